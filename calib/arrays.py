@@ -1,0 +1,32 @@
+"""The array type, and normal probabilities that stay accurate in the tails."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import log_ndtr, ndtr
+
+Array: TypeAlias = NDArray[Any]
+
+LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
+Z95 = 1.6448536269514722
+
+
+def log_between(lower: Array, upper: Array) -> Array:
+    """log(Φ(upper) − Φ(lower)); −inf where the bounds are reversed."""
+    # Mirrored onto the negative side, where Φ is small and keeps its digits.
+    high, low = np.minimum(upper, -lower), np.minimum(lower, -upper)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        result = np.log(np.maximum(ndtr(high) - ndtr(low), 0.0))
+        far = high < -30
+        if far.any():
+            top = log_ndtr(high[far])
+            result[far] = top + np.log(-np.expm1(np.minimum(log_ndtr(low[far]) - top, 0.0)))
+    return result
+
+
+def normal_grid(points: int = 41, reach: float = 5.0) -> tuple[Array, Array]:
+    """Nodes and weights for E[f(Z)]. Evenly spaced, because damage functions have steps and kinks."""
+    nodes = np.linspace(-reach, reach, points)
+    weights = np.exp(-0.5 * nodes**2)
+    return nodes, weights / weights.sum()

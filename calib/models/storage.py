@@ -1,0 +1,171 @@
+"""The saved model: one NetCDF file in ArviZ's layout. docs/model-file.md describes it."""
+
+import io
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+
+from calib.arrays import Array
+from calib.errors import InputError
+from calib.models.model import Equation, FittedModel, Posterior
+from calib.models.records import Records
+from calib.models.transforms import TRANSFORMS
+from calib.tables import limits
+from calib.tables.text import read_bytes
+
+FORMAT_VERSION = 1
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def to_bytes(model: FittedModel) -> bytes:
+    records = model.records
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["created_by"] = "calib"
+        file.attrs["name"] = model.name
+        file.attrs["warnings"] = json.dumps(model.summary["warnings"])
+        described = {
+            "equation": asdict(model.equation),
+            "groups": model.groups,
+            "ranges": model.ranges,
+            "spec": model.spec,
+            "summary": model.summary,
+            "provenance": model.provenance,
+            "columns": list(records.columns),
+            "marks": list(records.marks),
+            "forms": records.forms,
+        }
+        for key, value in described.items():
+            file.attrs[key] = json.dumps(value)
+        _write_posterior(file.create_group("posterior"), model)
+        if len(records):
+            _write_records(file.create_group("constant_data"), records)
+            group = file.create_group("observed_data")
+            group.dimensions["observation"] = len(model.observations["lower"])
+            for name, values in model.observations.items():
+                _put(group, name, ("observation",), values)
+    return buffer.getvalue()
+
+
+def _put(group: Any, name: str, dimensions: tuple[str, ...], values: Array) -> Any:
+    if values.dtype == object:
+        import h5py
+
+        return group.create_variable(name, dimensions, data=values, dtype=h5py.string_dtype())
+    # The checksum makes a damaged file an error, where it would otherwise be wrong numbers.
+    return group.create_variable(name, dimensions, data=values, fletcher32=True, compression="gzip")
+
+
+def _write_posterior(group: Any, model: FittedModel) -> None:
+    posterior = model.posterior
+    shape = (posterior.chains, len(posterior) // posterior.chains)
+    for name, size in zip(("chain", "draw"), shape, strict=True):
+        group.dimensions[name] = size
+        _put(group, name, (name,), np.arange(size))
+    separate = posterior.sigma.shape[1] > 1
+    variables = [
+        ("theta", posterior.theta, "term", model.equation.coefficients),
+        ("sigma", posterior.sigma, "state" if separate else None, model.equation.states),
+        ("tau", posterior.tau, "group", model.groups),
+        ("state_correlation", posterior.state_correlation, None, ()),
+    ]
+    for name, draws, dimension, names in variables:
+        if draws is None or not draws.size:
+            continue
+        if dimension is None:
+            _put(group, name, ("chain", "draw"), draws.reshape(shape))
+            continue
+        group.dimensions[dimension] = len(names)
+        _put(group, dimension, (dimension,), np.array(names, dtype=object))
+        _put(group, name, ("chain", "draw", dimension), draws.reshape(*shape, -1))
+
+
+def _write_records(group: Any, records: Records) -> None:
+    group.dimensions["record"] = len(records)
+    for name in ("source", "row", "form"):
+        _put(group, name, ("record",), getattr(records, name))
+    # A column's own name may hold signs that NetCDF forbids.
+    for at, (name, values) in enumerate(records.columns.items()):
+        _put(group, f"column_{at}", ("record",), values).attrs["long_name"] = name
+    if records.marks:
+        group.dimensions["mark"] = len(records.marks)
+        _put(group, "marks", ("mark", "record"), np.array(list(records.marks.values())))
+
+
+def load_model(path: Path) -> FittedModel:
+    content = read_bytes(path, 5 * limits.TABLE_BYTES)
+    foreign = InputError(f"{path}: not a model saved by calib. Make one with `calib fit SPEC.toml -o MODEL.nc`.")
+    if not content.startswith(_HDF5):
+        raise foreign
+    try:
+        with h5netcdf.File(io.BytesIO(content), "r", phony_dims="sort") as file:
+            if file.attrs.get("created_by") != "calib":
+                raise foreign
+            version = int(file.attrs["format_version"])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: saved by a newer calib, in format version {version}; this one reads up to "
+                    f"{FORMAT_VERSION}. Upgrade calib."
+                )
+            return _read(file)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, AttributeError):
+        raise InputError(f"{path}: the model file is damaged or cut short. Copy or fit it again.") from None
+
+
+def _get(variable: Any) -> Array:
+    if np.prod(variable.shape, dtype=float) > 5 * limits.CELLS:
+        raise ValueError("larger than any model")
+    values = variable[...]
+    if values.dtype == object:
+        return np.array([text.decode() if isinstance(text, bytes) else text for text in values], dtype=object)
+    return values
+
+
+def _read(file: Any) -> FittedModel:
+    def described(key: str) -> Any:
+        return json.loads(file.attrs[key])
+
+    equation = Equation(**described("equation") | {"states": tuple(described("equation")["states"])})
+    groups = tuple(described("groups"))
+    draws = {name: _get(variable) for name, variable in file["posterior"].variables.items()}
+    chains, size = draws["sigma"].shape[0], draws["sigma"].shape[0] * draws["sigma"].shape[1]
+    posterior = Posterior(
+        draws.get("theta", np.empty(0)).reshape(size, len(equation.coefficients)),
+        draws["sigma"].reshape(size, -1),
+        draws.get("tau", np.empty(0)).reshape(size, len(groups)),
+        draws["state_correlation"].ravel() if "state_correlation" in draws else None,
+        chains,
+    )
+    if equation.transform not in TRANSFORMS or not np.isfinite(posterior.matrix()).all():
+        raise ValueError("not a usable model")
+    records, observations = Records(), {}
+    if "constant_data" in file.groups:
+        held = {name: _get(variable) for name, variable in file["constant_data"].variables.items()}
+        records = Records(
+            {name: held[f"column_{at}"] for at, name in enumerate(described("columns"))},
+            {name: held["marks"][at] for at, name in enumerate(described("marks"))},
+            held["source"],
+            held["row"],
+            held["form"],
+            tuple(described("forms")),
+        )
+        observations = {name: _get(variable) for name, variable in file["observed_data"].variables.items()}
+    return FittedModel(
+        str(file.attrs["name"]),
+        equation,
+        posterior,
+        groups,
+        described("ranges"),
+        described("spec"),
+        described("summary"),
+        records,
+        observations,
+        described("provenance"),
+    )

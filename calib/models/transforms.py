@@ -1,0 +1,30 @@
+"""The transforms T that make a model's error normal with constant scatter."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from calib.arrays import Array
+
+
+@dataclass(frozen=True)
+class Transform:
+    function: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    log_slope: Callable[[Array], Array]  # log dT/dy, as a function of T(y)
+    domain: str
+
+    def __call__(self, y: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.function(np.asarray(y, dtype=float))
+
+
+TRANSFORMS = {
+    "none": Transform(np.asarray, np.asarray, np.zeros_like, "finite"),
+    # The clip keeps a wild draw finite; costs are capped far below it.
+    "log": Transform(np.log, lambda t: np.exp(np.minimum(t, 100.0)), np.negative, "above zero"),
+    "sqrt": Transform(np.sqrt, lambda t: np.maximum(t, 0.0) ** 2, lambda t: -np.log(2 * t), "zero or more"),
+    "logit": Transform(logit, expit, lambda t: np.logaddexp(0, t) + np.logaddexp(0, -t), "between 0 and 1"),
+}

@@ -1,0 +1,121 @@
+"""Seeded chunks of work, on local cores or a Dask cluster. A chunk's random numbers depend on its key alone."""
+
+import os
+import threading
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from calib import progress
+from calib.errors import InputError, missing_extra
+
+Shared = TypeVar("Shared")
+Chunk = TypeVar("Chunk")
+Result = TypeVar("Result")
+
+_cluster: ContextVar[Any] = ContextVar("cluster", default=None)
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+def stream(seed: int, *key: int | str) -> np.random.Generator:
+    """An independent random stream for each key."""
+    words = [zlib.crc32(part.encode()) if isinstance(part, str) else part for part in key]
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=words))
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Threaded BLAS would fight the chunks for cores, and its sums depend on the number of threads."""
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _thread_pools().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if limit := _blas_limits.pop():
+                limit.restore_original_limits()
+
+
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    """Within this, chunks marked `distribute` go to the Dask scheduler at `address`."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise missing_extra("A scheduler", "cluster") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(f"No Dask scheduler answers at {address}. Is it running?") from None
+    token = _cluster.set(client)
+    try:
+        try:
+            client.wait_for_workers(1, timeout=30)
+        except TimeoutError:
+            raise InputError(f"The Dask scheduler at {address} has no workers.") from None
+        yield
+    finally:
+        _cluster.reset(token)
+        client.close()
+
+
+def _run_one(work: Callable[[Any, Any], Any], shared: list, chunk: list) -> Any:
+    with serial_blas():
+        return work(shared[0], chunk[0])
+
+
+class _Opaque(list):
+    """Dask looks inside plain containers and dataclasses; this it passes on whole."""
+
+
+def run_chunks(
+    work: Callable[[Shared, Chunk], Result],
+    shared: Shared,
+    chunks: Sequence[Chunk],
+    label: str | None = None,
+    distribute: bool = False,
+) -> Iterator[Result]:
+    """`work(shared, chunk)` for each chunk, in order. Few results are held at once."""
+    client = _cluster.get() if distribute else None
+    with ExitStack() as stack:
+        advance = stack.enter_context(progress.task(label, len(chunks))) if label else lambda: None
+        parcel: Any = _Opaque([shared])
+        if client is None:
+            workers = min(cores(), 16)
+            stack.enter_context(serial_blas())
+            pool = ThreadPoolExecutor(workers)
+            stack.callback(pool.shutdown, cancel_futures=True)
+            futures = (pool.submit(_run_one, work, parcel, [chunk]) for chunk in chunks)
+        else:
+            workers = max(sum(client.nthreads().values()), 1)
+            # A task, unlike scattered data, is computed again if its worker is lost.
+            parcel = client.submit(_Opaque, parcel, pure=False)
+            futures = (client.submit(_run_one, work, parcel, _Opaque([chunk]), pure=False) for chunk in chunks)
+        running = deque(islice(futures, 2 * workers))
+        while running:
+            result = running.popleft().result()
+            running.extend(islice(futures, 1))
+            advance()
+            yield result

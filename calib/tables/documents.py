@@ -1,0 +1,128 @@
+"""TOML files, or dicts in their place, checked against a schema."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from calib.errors import InputError, shorten, suggest
+from calib.tables import limits
+from calib.tables.text import decode, read_bytes
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_text(value: Any) -> Any:
+    return repr(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Formula = Annotated[str, BeforeValidator(_as_text)]
+OneOrMore = BeforeValidator(_listed)
+
+
+class Section(BaseModel):
+    """A table of a document. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+Schema = TypeVar("Schema", bound=Section)
+
+
+@dataclass(frozen=True)
+class Document:
+    content: dict[str, Any]
+    source: str
+    folder: Path
+
+    def locate(self, file: Any) -> Any:
+        """A path in a file is relative to that file. A DataFrame or a model passes through."""
+        if not isinstance(file, str | os.PathLike):
+            return file
+        path = self.folder / file
+        return path if path.exists() else self.folder / os.fspath(file).replace("\\", "/")
+
+    def fault(self, key: str, cause: str) -> InputError:
+        return InputError(f"{self.source}, key '{key}': {cause}")
+
+    def checked(self, schema: type[Schema]) -> Schema:
+        try:
+            return schema.model_validate(self.content)
+        except ValidationError as error:
+            raise self._explain(schema, error) from None
+
+    def _explain(self, schema: type[Section], error: ValidationError) -> InputError:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        first = min(error.errors(), key=lambda e: (e["type"] != "extra_forbidden", -len(e["loc"])))
+        steps = [step for step in first["loc"] if isinstance(step, int) or not re.search(r"[\[(]", step)]
+        key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+        if first["type"] == "extra_forbidden":
+            return self.fault(key, f"unknown key. {suggest(str(steps[-1]), _keys_at(schema, steps[:-1]))}")
+        if first["type"] == "missing":
+            return self.fault(key, "this key is required.")
+        cause = first["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+        cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table of keys", cause)
+        if first["type"] != "value_error":
+            cause += f", not {shorten(repr(first['input']), 40)}"
+        return self.fault(key, f"{cause}.") if key else InputError(f"{self.source}: {cause}.")
+
+
+def _sections(annotation: Any) -> Iterator[type[Section]]:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, Section):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _sections(inner)
+
+
+def _keys_at(schema: type[Section], steps: list[Any]) -> list[str]:
+    fields = {field.alias or name: field for name, field in schema.model_fields.items()}
+    for at, step in enumerate(steps):
+        if step in fields:
+            inner = next(_sections(fields[step].annotation), None)
+            return _keys_at(inner, steps[at + 1 :]) if inner else []
+    return list(fields)
+
+
+def read_document(given: Any, what: str) -> Document:
+    if isinstance(given, Mapping):
+        return Document(dict(given), f"the {what}", Path())
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"The {what} must be a path or a dict, not {type(given).__name__}.")
+    path = Path(given)
+    text = decode(read_bytes(path, limits.DOCUMENT_BYTES), str(path))
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+    try:
+        return Document(tomllib.loads(text), str(path), path.parent)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {shorten(str(error), 150)}.{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, error: str) -> str:
+    number = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1] if number else ""
+    if re.search("[“”‘’„]", line):
+        return ' Replace the curly quotation marks with straight ones (").'
+    if "\\" in line:
+        return " Write a Windows path with / or between single quotes."
+    return " Write decimals with a point." if re.search(r"= *-?\d+,\d", line) else ""

@@ -1,0 +1,151 @@
+"""From a CSV, TSV or Excel file to its non-empty rows of cells."""
+
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from calib.errors import InputError, suggest
+from calib.tables import limits
+from calib.tables.text import decode, fold, read_bytes
+
+Row = tuple[int, list[Any]]
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LAST_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*[^/]>')
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows with the numbers that a spreadsheet shows for them. An empty cell is ""."""
+
+    source: str
+    rows: list[Row]
+    delimiter: str | None
+
+
+def read_grid(path: Path, sheet: str | None, encoding: str | None, expected: Collection[str]) -> Grid:
+    content = read_bytes(path, limits.TABLE_BYTES)
+    if content.startswith(_WORKBOOK_MARKS):
+        return _workbook(content, str(path), sheet, expected)
+    if sheet is not None:
+        raise InputError(f"{path}: a sheet ('{sheet}') is named, but this is a text file, not a workbook.")
+    return _delimited(decode(content, str(path), encoding, expected), str(path))
+
+
+def _collect(rows: Iterable[Row], source: str) -> list[Row]:
+    kept: list[Row] = []
+    widest = 0
+    for number, cells in rows:
+        cells = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
+        if cells.count("") == len(cells):
+            continue
+        kept.append((number, cells))
+        widest = max(widest, len(cells))
+        _check_size(len(kept), widest, source)
+    return kept
+
+
+def _check_size(rows: int, columns: int, source: str) -> None:
+    if rows > limits.ROWS + 100 or columns > limits.COLUMNS or rows * columns > limits.CELLS:
+        raise InputError(
+            f"{source}: past the limit of {limits.ROWS:,} rows, {limits.COLUMNS:,} columns "
+            f"or {limits.CELLS:,} cells. Keep only the rows and columns that you need."
+        )
+
+
+def _delimited(text: str, source: str) -> Grid:
+    declared = re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text, re.IGNORECASE)
+    if declared:
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = max("\t;,|", key=lambda candidate: _regularity(text, candidate))
+    return Grid(source, _collect(_split(text, delimiter, source), source), delimiter)
+
+
+def _reader(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+
+
+def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
+    number = 0
+    try:
+        for number, cells in enumerate(_reader(text, delimiter), start=1):
+            # An unclosed quotation mark swallows the rows below it.
+            if any("\n" in cell and cell.count(delimiter) >= max(len(cells) - 1, 1) * cell.count("\n")
+                   and re.search(rf"\n.*\d{re.escape(delimiter)}|{re.escape(delimiter)}\d[^\n]*\n", cell)
+                   for cell in cells):
+                raise csv.Error("a cell runs over several rows")
+            yield number, cells
+            number += 1
+    except csv.Error as error:
+        raise InputError(f"{source}, row {max(number, 1)}: {error}. Is a quotation mark left open?") from None
+
+
+def _regularity(text: str, delimiter: str) -> tuple[float, float]:
+    """The share of rows that this delimiter cuts into one same width; a tie goes to the rarer sign."""
+    try:
+        rows = [row for row in islice(_reader(text[:500_000], delimiter), 200) if any(row)]
+    except csv.Error:
+        rows = [line.split(delimiter) for line in text[:500_000].splitlines()[:200]]
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return (0.0, delimiter == ",")
+    # Rows may stop short of the last columns, but a header is as wide as any of them.
+    header = max(len(row) for row in rows[:30] if not any(cell.strip()[:1].isdigit() for cell in row[1:2])
+                 or row is rows[0])
+    fitting = sum(count for width, count in widths.items() if width <= header)
+    return (round(0.5 * (fitting + sum(widths.values())) / len(rows), 1), 0.0)
+
+
+def _workbook(content: bytes, source: str, sheet: str | None, expected: Collection[str]) -> Grid:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        _check_archive(content, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = book.sheet_names
+        if sheet is not None:
+            names = [name for name in names if fold(name) == fold(sheet)]
+            if not names:
+                raise InputError(f"{source}: no sheet '{sheet}'. {suggest(sheet, book.sheet_names)}")
+        sheets = {
+            name: _collect(enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1), source)
+            for name in names
+        }
+    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise InputError(f"{source}: cannot be opened as a workbook ({error}).") from None
+    wanted = {fold(name) for name in expected}
+    found = {
+        name: max(len(wanted & {fold(str(cell)) for cell in cells}) for _, cells in rows[:50])
+        for name, rows in sheets.items()
+        if rows
+    }
+    best = [name for name in found if found[name] == max(found.values())]
+    if len(best) > 1:
+        raise InputError(f"{source}: the table could be on any of the sheets {', '.join(best)}. Name the sheet.")
+    if not best:
+        return Grid(source, [], None)
+    return Grid(source if len(book.sheet_names) == 1 else f"{source} [{best[0]}]", sheets[best[0]], None)
+
+
+def _check_archive(content: bytes, source: str) -> None:
+    """A small workbook can unpack to a huge sheet, which is read as a full rectangle."""
+    if not content.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > 2 * limits.TABLE_BYTES:
+            raise InputError(f"{source}: unpacks to more than the limit of {2 * limits.TABLE_BYTES / 1e6:g} MB.")
+        for name in archive.namelist():
+            if "worksheets/" in name and name.endswith(".xml"):
+                rows, letters = 0, (0, b"")
+                for cell in _LAST_CELL.finditer(archive.read(name)):
+                    rows, letters = max(rows, int(cell[2])), max(letters, (len(cell[1]), cell[1]))
+                columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters[1])))
+                _check_size(rows, columns, source)

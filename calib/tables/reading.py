@@ -1,0 +1,151 @@
+"""Finds the table in a file: its header, and which rows are data."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.errors import InputError, listing, shorten
+from calib.tables import limits
+from calib.tables.grid import Grid, Row, read_grid
+from calib.tables.numbers import decimal_mark, is_blank, is_number
+from calib.tables.table import Table, label
+from calib.tables.text import fold
+
+_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|std\.? ?dev\.?|standard deviation):?")
+_MISTYPED = re.compile(r"[^\[(]{0,2}\d\S*( \S{1,4})?")
+
+
+def read_table(
+    data: Any,
+    expected: Collection[str] = (),
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """A path, a DataFrame or a dict of columns. `expected` column names help to find the header."""
+    if isinstance(data, Table):
+        return data
+    if not isinstance(data, str | os.PathLike):
+        return _from_frame(data, decimal)
+    grid = read_grid(Path(data), sheet, encoding, expected)
+    if not grid.rows:
+        raise InputError(f"{grid.source}: the file is empty.")
+    at = _find_header(grid.rows, expected)
+    header = grid.rows[at][1]
+    body, notes = _rectangle(grid, header, grid.rows[at + 1 :])
+    numeric = _numeric_columns(body, len(header))
+    subheader = []
+    while len(body) > 1 and len(subheader) < 5 and _is_description(body[0][1], numeric):
+        subheader.append(body.pop(0))
+    if subheader:
+        notes.append(
+            f"{grid.source}, row{'s' * (len(subheader) > 1)} {listing([number for number, _ in subheader])}: "
+            "no numbers here, so read as units or descriptions and left out."
+        )
+    while len(body) > 1 and _is_footer(body[-1][1], numeric):
+        number, cells = body.pop()
+        words = shorten(next(label(cell) for cell in cells if cell != ""), 40)
+        notes.append(f"{grid.source}, row {number}: '{words}' was read as a note under the table and left out.")
+    if not body:
+        raise InputError(f"{grid.source}: no rows of data under the header.")
+    found = decimal_mark(cell for _, cells in body[:2000] for cell in cells)
+    return Table(
+        grid.source,
+        tuple(label(cell) for cell in header),
+        np.array([cells for _, cells in body], dtype=object),
+        np.array([number for number, _ in body]),
+        decimal or found or _usual_mark(grid, body),
+        decimal is not None,
+        tuple(notes),
+        tuple(" ".join(label(cell) for cell in cells if cell != "") for _, cells in grid.rows[:at]),
+        tuple(cells for _, cells in subheader),
+    )
+
+
+def _usual_mark(grid: Grid, body: list[Row]) -> str:
+    commas = any(isinstance(c, str) and "," in c and is_number(c) for _, cells in body[:2000] for c in cells)
+    return "," if grid.delimiter == ";" and commas else "."
+
+
+def _find_header(rows: list[Row], expected: Collection[str]) -> int:
+    top = [[cell for cell in cells if cell != ""] for _, cells in rows[:100]]
+    wanted = {fold(name) for name in expected}
+    hits = [len(wanted & {fold(label(cell)) for cell in cells}) for cells in top]
+    usual = Counter(len(cells) for cells in top[len(top) // 2 :]).most_common(1)[0][0]
+    wide = [len(cells) >= min(max(2, 0.6 * usual), usual) for cells in top]
+    if max(hits):
+        return max(range(len(top)), key=lambda i: (hits[i], wide[i], -i))
+    return wide.index(True)
+
+
+def _rectangle(grid: Grid, header: list[Any], rows: list[Row]) -> tuple[list[Row], list[str]]:
+    width = len(header)
+    named = max(i for i, cell in enumerate(header) if cell != "") + 1
+    body, repeated = [], []
+    for number, cells in rows:
+        if cells == header:
+            repeated.append(number)
+            continue
+        # In text, a stray delimiter shifts every later cell into the wrong column.
+        if grid.delimiter and len(cells) > width and any(cell != "" for cell in cells[named:]):
+            raise InputError(
+                f"{grid.source}, row {number}: {len(cells)} cells, where the header has {width}. "
+                f"Is there a stray '{grid.delimiter}', or a decimal comma?"
+            )
+        body.append((number, cells if len(cells) == width else (cells + [""] * width)[:width]))
+    notes = [f"{grid.source}: the header is repeated in rows {listing(repeated)}, left out."] if repeated else []
+    return body, notes
+
+
+def _numeric_columns(body: list[Row], width: int) -> list[int]:
+    sample = [cells for _, cells in body[:200]]
+    filled = [[cells[i] for cells in sample if not is_blank(cells[i])] for i in range(width)]
+    return [i for i, cells in enumerate(filled) if cells and 2 * sum(map(is_number, cells)) >= len(cells)]
+
+
+def _is_description(cells: list[Any], numeric: list[int]) -> bool:
+    words = [cells[i] for i in numeric if not is_blank(cells[i])]
+    if not numeric or any(is_number(cell) or not isinstance(cell, str) for cell in words):
+        return False
+    if not words:
+        return len(numeric) > 1 and sum(not is_blank(cell) for cell in cells) <= 1
+    return not all(_MISTYPED.fullmatch(word) for word in words)
+
+
+def _is_footer(cells: list[Any], numeric: list[int]) -> bool:
+    filled = [cell for cell in cells if cell != ""]
+    if not numeric or not isinstance(filled[0], str):
+        return False
+    sentence = len(filled) == 1 < len(cells) and re.search(r"[^\W\d]{3}[: ]|^[#*]", filled[0])
+    return bool(sentence or _SUMMARY.fullmatch(fold(filled[0])))
+
+
+def _from_frame(data: Any, decimal: str | None) -> Table:
+    import pandas as pd
+
+    try:
+        frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The data must be a path, a DataFrame or a dict of columns ({error}).") from None
+    if not 0 < len(frame) <= limits.ROWS:
+        raise InputError(f"The table has {len(frame):,} rows; it needs from 1 to {limits.ROWS:,}.")
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    cells = frame.astype(object).to_numpy(copy=True)
+    cells[frame.isna().to_numpy()] = ""
+    for column, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            cells[:, column] = [_plain(cell) for cell in cells[:, column]]
+    names = tuple(label(name) for name in frame.columns)
+    return Table("the table", names, cells, np.arange(1, len(frame) + 1), decimal or ".", decimal is not None)
+
+
+def _plain(cell: Any) -> Any:
+    cell = cell.item() if isinstance(cell, np.generic) else cell
+    return cell if isinstance(cell, int | float) else str(cell).strip()

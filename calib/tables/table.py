@@ -1,0 +1,108 @@
+"""A table whose columns are read on request, so that a fault is named by row and column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.errors import InputError, listing, suggest
+from calib.tables.numbers import BadNumber, decimal_mark, parse_numbers
+from calib.tables.text import fold
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str
+    names: tuple[str, ...]
+    cells: Array  # objects, (rows, columns)
+    rows: Array  # as a spreadsheet numbers them
+    decimal: str = "."
+    decimal_declared: bool = False
+    notes: tuple[str, ...] = ()
+    preamble: tuple[str, ...] = ()  # the text above the header
+    subheader: tuple[Sequence[Any], ...] = ()  # units or descriptions under it
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self._matches(name))
+
+    def take(self, which: Array) -> "Table":
+        return replace(self, cells=self.cells[which], rows=self.rows[which])
+
+    def renamed(self, source: str) -> "Table":
+        return replace(self, source=source)
+
+    def fault(self, position: int, column: str | None, cause: str) -> InputError:
+        place = f", column '{column}'" if column else ""
+        return InputError(f"{self.source}, row {self.rows[position]}{place}: {cause}")
+
+    def require(self, good: Array, column: str | None, cause: str) -> None:
+        if not np.all(good):
+            raise self.fault(int(np.argmin(good)), column, cause)
+
+    def name_rows(self, which: Array) -> str:
+        rows = self.rows[which].tolist()
+        return f"{self.source}, row{'s' * (len(rows) > 1)} {listing(rows, 20)}"
+
+    def _matches(self, name: str) -> list[int]:
+        for spell in (str, fold, _bare):
+            wanted = spell(name)
+            found = [i for i, own in enumerate(self.names) if own and spell(own) == wanted]
+            if found:
+                return found
+        numbered = re.fullmatch(r"(.+)#([1-9]\d?)", name)
+        return self._matches(numbered[1])[int(numbered[2]) - 1 :][:1] if numbered else []
+
+    def index(self, name: str) -> int:
+        found = self._matches(name)
+        if not found:
+            raise InputError(f"{self.source}: no column '{name}'. {suggest(name, self.names)}")
+        if any((self.cells[:, other] != self.cells[:, found[0]]).any() for other in found[1:]):
+            raise InputError(
+                f"{self.source}: columns {listing([i + 1 for i in found])} are all named '{name}' and differ. "
+                f"Rename one, or write `{name}#1` for the first and `{name}#2` for the second."
+            )
+        return found[0]
+
+    def numbers(self, name: str) -> Array:
+        """NaN where a cell is empty."""
+        cells = self.cells[:, self.index(name)].tolist()
+        mark = self.decimal if self.decimal_declared else decimal_mark(dict.fromkeys(cells)) or self.decimal
+        try:
+            return parse_numbers(cells, mark, self.decimal_declared)
+        except BadNumber as error:
+            raise self.fault(error.position, name, str(error)) from None
+
+    def filled(self, name: str) -> Array:
+        """Numbers, where every cell must hold a finite one."""
+        values = self.numbers(name)
+        self.require(np.isfinite(values), name, "needs a number.")
+        return values
+
+    def positive(self, name: str) -> Array:
+        values = self.filled(name)
+        self.require(values > 0, name, "must be above zero.")
+        return values
+
+    def text(self, name: str) -> Array:
+        return labels(self.cells[:, self.index(name)])
+
+
+def labels(cells: Array) -> Array:
+    """Cells as text, with 3.0 from a workbook spelled as the 3 of a CSV file."""
+    return np.array([label(cell) for cell in cells.tolist()], dtype=object)
+
+
+def label(cell: Any) -> str:
+    if isinstance(cell, float):
+        return "" if cell != cell else f"{cell:.15g}"
+    return " ".join(str(cell).split())
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\s_]+", "", fold(name))
