@@ -1,0 +1,1 @@
+"""pelicun's and OpenQuake's formats."""

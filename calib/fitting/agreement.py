@@ -1,0 +1,72 @@
+"""Whether new tests agree with what a model predicted before it saw them."""
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from calib.arrays import LOG_ROOT_2PI, Array, log_between
+from calib.fitting.gathering import complete
+from calib.fitting.groups import codes
+from calib.fitting.intervals import to_intervals
+from calib.models.model import FittedModel
+from calib.models.prediction import design, locations
+from calib.models.records import Records
+
+SIGNIFICANCE = 0.01  # for each of: too high, too low, too scattered
+
+
+def compare(before: FittedModel, after: FittedModel, new: Records) -> None:
+    """Adds the earlier figures to the summary of `after`, and a warning if the new rows disagree with them."""
+    after.summary["before"] = {k: before.summary[k] for k in ("n", "parameters", "states") if k in before.summary}
+    after.summary["warnings"] += [
+        f"The new tests disagree with the earlier model: {how}. The result is a compromise that may describe "
+        "neither. Check the units, and whether the specimens are of the same kind."
+        for how in _disagreements(before, new)
+    ]
+
+
+def _disagreements(model: FittedModel, new: Records) -> list[str]:
+    """Predictive p-values of the mean score and of the scatter, for each state."""
+    equation, posterior = model.equation, model.posterior.thinned(1000)
+    new, _ = complete(new, equation, list(model.groups))
+    intervals, _ = to_intervals(new, equation.transform, len(equation.states), list(model.groups), equation.inputs)
+    states = max(len(equation.states), 1)
+    intervals = intervals.take(np.flatnonzero(intervals.lower_state < states)[:: -(-len(intervals) // 2000) or 1])
+    rows = new.take(intervals.record)
+    centres = np.array([locations(design(model, rows.columns, len(rows), s), posterior) for s in range(states)])
+    scatters = np.array([posterior.scatter(state) for state in range(states)])
+    low, high = (
+        (value[:, None] - centres[state, np.arange(len(rows))]) / scatters[state]
+        for value, state in ((intervals.lower, intervals.lower_state), (intervals.upper, intervals.upper_state))
+    )
+    score, information = _score(low, high, intervals.exact[:, None])
+    # The states of one specimen are tested apart; states seen at a single look are already one each.
+    strata = np.where(intervals.single_look, 0, intervals.upper_state)
+    found = []
+    for stratum in np.unique(strata):
+        own, tests = strata == stratum, len(np.unique(strata))
+        weight = intervals.weight[own, None] * information[own]
+        variance = weight.sum(axis=0)
+        for group, name in enumerate(model.groups):
+            level = codes(rows.columns[name][own])
+            member = level == np.arange(level.max() + 1)[:, None]
+            shared = ((member @ weight) ** 2 - member @ (weight * information[own])).sum(axis=0)
+            variance = variance + shared * (posterior.tau[:, group] / scatters[stratum]) ** 2
+        higher = float(ndtr(-(intervals.weight[own] @ score[own]) / np.sqrt(variance + 1e-300)).mean())
+        exact = score[own & intervals.exact]
+        wider = float(chdtrc(len(exact) - 1, len(exact) * exact.var(axis=0)).mean()) if len(exact) > 2 else 1.0
+        which = f"for {equation.states[stratum]} " if tests > 1 else ""
+        for p, how in ((higher, "lie higher"), (1 - higher, "lie lower"), (wider, "scatter more")):
+            if p * tests < SIGNIFICANCE:
+                found.append(f"{which}they {how} than it predicted (p = {max(p, 1e-16):.1g})")
+                break
+    return ["; ".join(found)] if found else []
+
+
+def _score(low: Array, high: Array, exact: Array) -> tuple[Array, Array]:
+    """The derivative of the log likelihood for a shift of the mean, and the information on that shift."""
+    log_p = np.maximum(log_between(low, high), -1e12)
+    low, high = np.clip(low, -1e6, 1e6), np.clip(high, -1e6, 1e6)
+    at_low, at_high = (np.exp(np.minimum(-0.5 * z**2 - LOG_ROOT_2PI - log_p, 30)) for z in (low, high))
+    score = at_low - at_high
+    information = np.clip(score**2 - low * at_low + high * at_high, 0, 1)
+    return np.where(exact, high, score), np.where(exact, 1.0, information)

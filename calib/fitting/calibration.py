@@ -1,0 +1,190 @@
+"""One calibration from start to finish: rows, problem, elimination, checks, summary."""
+
+from dataclasses import replace
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from calib._version import __version__
+from calib.arrays import Array
+from calib.errors import InputError
+from calib.fitting import samplers
+from calib.fitting.assembly import Assembly, assemble
+from calib.fitting.checks import run_checks
+from calib.fitting.elimination import Selection, eliminate
+from calib.fitting.fragility import describe_states
+from calib.fitting.gathering import complete
+from calib.fitting.intervals import count_states
+from calib.fitting.problem import Problem
+from calib.fitting.propriety import require_proper
+from calib.fitting.residuals import fitted_scores, quantile_residuals
+from calib.fitting.samplers.sample import ESS_LIMIT, RHAT_LIMIT
+from calib.fitting.spec import Spec, tight
+from calib.models.model import Equation, FittedModel, parameter_names
+from calib.models.records import Records, is_empty
+from calib.models.transforms import TRANSFORMS
+from calib.parallel import serial_blas, stream
+from calib.tables import units
+from calib.tables.table import labels
+
+
+def state_names(spec: Spec, records: Records) -> tuple[str, ...]:
+    if not spec.is_fragility:
+        return ()
+    count = max(count_states(records), len(spec.prior and spec.prior.median or []), 1)
+    if spec.states and len(spec.states) < count:
+        raise InputError(f"key 'states': names {len(spec.states)} damage states, but there are {count}.")
+    columns = spec.observed.value if spec.observed and spec.observed.value else []
+    named = spec.states or (columns if len(set(columns)) == count > 1 else [])
+    return tuple(named or (f"DS{state + 1}" for state in range(count)))
+
+
+def choose_terms(spec: Spec, equation: Equation, assembly: Assembly, whole_path: bool = True) -> Selection:
+    problem = assembly.problem.merged()
+    require_proper(problem)
+    # A published model's terms stand unless elimination is asked for.
+    kept = {tight(term) for term in (*spec.keep, *(() if spec.eliminate else spec.prior_terms))}
+    free = [term for term in equation.terms if tight(term) not in kept]
+    if spec.eliminate is False or not len(assembly.records):
+        free = []
+
+    def fit(reduced: Problem, retry: bool) -> samplers.Sample:
+        # Keyed by the terms, so that a model's draws do not depend on the path that led to it.
+        return samplers.draw(reduced, stream(spec.seed, *reduced.names), spec.sampler, spec.draws, retry)
+
+    return eliminate(problem, free, int(equation.deterministic is None), spec.tolerance, fit, whole_path)
+
+
+def calibrate(spec: Spec, candidates: Equation, records: Records, notes: list[str]) -> FittedModel:
+    """`candidates` holds the terms to start from. `notes` are warnings from reading the rows."""
+    with serial_blas():
+        records, left_out = complete(records, candidates, spec.group)
+        candidates = replace(candidates, states=state_names(spec, records))
+        assembly = assemble(spec, candidates, records)
+        selection = choose_terms(spec, candidates, assembly)
+        return _describe(spec, candidates, assembly, selection, notes + left_out + assembly.warnings)
+
+
+def _describe(
+    spec: Spec, candidates: Equation, assembly: Assembly, selection: Selection, warnings: list[str]
+) -> FittedModel:
+    records, sample = assembly.records, selection.sample
+    terms = {term: text for term, text in candidates.terms.items() if term not in selection.dropped}
+    equation = replace(candidates, terms=terms)
+    groups = tuple(spec.group) if len(records) else ()
+    names = parameter_names(equation, groups, sample.posterior)
+    observations: dict[str, Array] = {}
+    checks: dict[str, Any] = {}
+    if len(records):
+        problem = assembly.problem.keeping(equation.coefficients)
+        residual = quantile_residuals(*fitted_scores(problem, sample), problem.exact, stream(spec.seed, "residuals"))
+        checks, failed = run_checks(spec, assembly, problem, sample, residual)
+        warnings += failed
+        observations = _observations(equation, assembly, residual)
+    summary: dict[str, Any] = {
+        "name": spec.name,
+        "kind": spec.kind,
+        "note": spec.note,
+        "n": _rows_used(assembly),
+        "sampler": sample.sampler,
+        "parameters": dict(zip(names, sample.summaries(), strict=True)),
+        "correlation": sample.correlation().tolist(),
+        "dropped": selection.dropped,
+        "path": selection.path,
+        "diagnostics": sample.diagnostics,
+        "checks": checks,
+    }
+    if spec.is_fragility:
+        summary["states"] = describe_states(equation, assembly, selection.problem, sample.posterior)
+        summary["reference"] = {term: assembly.typical[term] for term in terms}
+        warnings += _fragility_doubts(spec, assembly, summary["states"])
+    summary["warnings"] = _convergence(selection) + warnings
+    packages = ["numpy", "scipy", *(["nutpie", "numba"] if sample.sampler == "nuts" else [])]
+    provenance = {
+        "seed": spec.seed,
+        "versions": {"calib": __version__, **{package: metadata.version(package) for package in packages}},
+        "candidates": candidates.terms,
+        "typical": [*(assembly.typical[term] for term in terms), assembly.typical_offset],
+        "updated_from": [],
+    }
+    ranges = _ranges(spec, candidates, records)
+    described = spec.as_dict() | ({"demand_type": units.demand_code(spec.demand_type)} if spec.demand_type else {})
+    return FittedModel(
+        spec.name or "", equation, sample.posterior, groups, ranges, described, summary, records, observations, provenance
+    )
+
+
+def _rows_used(assembly: Assembly) -> int:
+    records = assembly.records
+    used = np.isin(records.form, [at for at, form in enumerate(records.forms) if "specimen" in form])
+    used[assembly.intervals.record] = True
+    return int(used.sum())
+
+
+def _observations(equation: Equation, assembly: Assembly, residual: Array) -> dict[str, Array]:
+    intervals = assembly.intervals
+    inverse = TRANSFORMS[equation.transform].inverse
+    bounds = {
+        name: np.where(np.isfinite(value), inverse(value), value)
+        for name, value in (("lower", intervals.lower), ("upper", intervals.upper))
+    }
+    return bounds | {
+        "record": intervals.record,
+        "weight": intervals.weight,
+        "lower_state": intervals.lower_state,
+        "upper_state": intervals.upper_state,
+        "single_look": intervals.single_look.astype(np.int8),
+        "residual": residual,
+    }
+
+
+def _ranges(spec: Spec, equation: Equation, records: Records) -> dict[str, list]:
+    ranges: dict[str, list] = {name: list(stated) for name, stated in spec.ranges.items()}
+    for name in equation.inputs if len(records) else []:
+        values = records.columns[name][~is_empty(records.columns[name])]
+        if name in equation.text_inputs:
+            ranges[name] = sorted(set(labels(values)))
+        else:
+            values = np.append(values, ranges.get(name, []))
+            ranges[name] = [float(values.min()), float(values.max())]
+    return ranges
+
+
+def _convergence(selection: Selection) -> list[str]:
+    found, warnings = selection.sample.diagnostics, []
+    if not found["converged"]:
+        warnings.append(
+            f"NOT CONVERGED: do not rely on these numbers. Even after longer runs, R-hat is {found['rhat']:.3f} (limit "
+            f"{RHAT_LIMIT}), the effective sample size is {found['ess']:.0f} (at least {ESS_LIMIT}) and there are "
+            f"{found['divergences']} divergences. Try more draws, fewer terms or groups, or a prior."
+        )
+    if not all(step["converged"] for step in selection.path[: len(selection.dropped) + 2]) and found["converged"]:
+        warnings.append("A step of the elimination did not converge, so the choice of terms is uncertain.")
+    return warnings
+
+
+def _fragility_doubts(spec: Spec, assembly: Assembly, states: list[dict[str, Any]]) -> list[str]:
+    medians = [state["median"]["q50"] for state in states]
+    warnings = []
+    if medians != sorted(medians):
+        warnings.append("The medians do not rise from each damage state to the next. Are the states in order?")
+    if len(assembly.intervals):
+        bounds = np.concatenate([assembly.intervals.lower, assembly.intervals.upper])
+        demands = np.exp(bounds[np.isfinite(bounds)])
+        if spec.demand_type and spec.unit:
+            doubt = units.drift_doubt(units.demand_code(spec.demand_type), spec.unit, float(np.median(demands)))
+            warnings += [doubt] if doubt else []
+        for state, median in zip(states, medians, strict=True):
+            if not spec.prior and not demands.min() / 1.1 <= median <= demands.max() * 1.1:
+                warnings.append(
+                    f"Extrapolation: the median of {state['name']}, {median:.3g}, is outside the demands tested "
+                    f"({demands.min():.3g} to {demands.max():.3g})."
+                )
+        beta = states[0]["classical"]["beta"]
+        if not spec.prior and (beta is None or assembly.intervals.weight.sum() < 6 * len(states)):
+            warnings.append(
+                "These tests say little about beta, so it rests largely on the default prior (median 0.4, as in "
+                "FEMA P-58's fragilities)."
+            )
+    return warnings

@@ -1,0 +1,161 @@
+"""Checks of a fit, in plain words. Each names the likely cause and what to try."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc, ndtr
+
+from calib.arrays import Array
+from calib.errors import listing
+from calib.fitting.assembly import Assembly
+from calib.fitting.gathering import names_a_specimen
+from calib.fitting.groups import codes
+from calib.fitting.influence import PARETO_LIMIT, pareto_k
+from calib.fitting.problem import Problem
+from calib.fitting.residuals import fitted_scores
+from calib.fitting.samplers import Sample
+from calib.fitting.spec import Spec
+from calib.models.records import Records, is_empty
+from calib.tables.table import label
+from calib.tables.text import fold
+
+SIGNIFICANCE = 0.01
+
+
+def run_checks(
+    spec: Spec, assembly: Assembly, problem: Problem, sample: Sample, residual: Array
+) -> tuple[dict[str, Any], list[str]]:
+    """The test results, and a warning for each that fails."""
+    records, intervals = assembly.records, assembly.intervals
+    results: dict[str, Any] = {}
+    warnings = []
+    measured = ~intervals.single_look
+    location = problem.upper.x @ sample.posterior.theta.mean(axis=0) + assembly.offset
+    if measured.sum() >= 8 and np.ptp(location[measured]) > 0 and assembly.typical:
+        results["unequal_scatter_p"], grows = breusch_pagan(residual[measured], location[measured])
+        if results["unequal_scatter_p"] < SIGNIFICANCE:
+            warnings.append(
+                f"Unequal scatter: the errors {'grow' if grows else 'shrink'} as the prediction grows (Breusch-Pagan "
+                f"p = {results['unequal_scatter_p']:.2g}), so intervals are too narrow at one end and too wide at "
+                "the other. Try another transform, or a term that is missing."
+            )
+    if measured.sum() >= 4 and np.ptp(residual[measured]) > 1e-9:
+        results["normality_p"] = shapiro_wilk(residual[measured])
+        if results["normality_p"] < SIGNIFICANCE:
+            worst = intervals.record[measured][np.argmax(np.abs(residual[measured]))]
+            warnings.append(
+                f"Non-normal residuals (Shapiro-Wilk p = {results['normality_p']:.2g}): the tails of predictions are "
+                f"uncertain. The largest is at {records.name_rows(np.array([worst]))}. Check that row"
+                f"{'' if spec.is_fragility else ', or try another transform'}."
+            )
+    counts_p = _counts_agree(assembly, problem, sample) if intervals.single_look.any() else None
+    if counts_p is not None:
+        results["counts_p"] = counts_p
+        if counts_p < SIGNIFICANCE:
+            warnings.append(
+                f"Poor fit: the shares that failed depart from the curve by more than chance (Pearson chi-square "
+                f"p = {counts_p:.2g}). The curve may not be lognormal, or the specimens not all alike."
+            )
+    if measured.all() and len(intervals) >= 4:
+        warnings += _influential(spec, assembly, problem, sample, results)
+    return results, warnings + _ungrouped(spec, assembly, residual)
+
+
+def breusch_pagan(residual: Array, location: Array) -> tuple[float, bool]:
+    """Koenker's form, against the prediction: the p-value, and whether the scatter grows with it."""
+    if np.ptp(residual**2) == 0:
+        return 1.0, False
+    correlation = np.corrcoef(residual**2, location)[0, 1]
+    return float(chdtrc(1, len(residual) * correlation**2)), bool(correlation > 0)
+
+
+def shapiro_wilk(residual: Array) -> float:
+    from scipy.stats import shapiro
+
+    return float(shapiro(residual[:: -(-len(residual) // 5000)]).pvalue)
+
+
+def _counts_agree(assembly: Assembly, problem: Problem, sample: Sample) -> float | None:
+    """Pearson's test on bins of predicted probability (Hosmer and Lemeshow 1980), for the worst state."""
+    looks = assembly.intervals.single_look
+    intervals, (low, high) = assembly.intervals.take(looks), (z[looks] for z in fitted_scores(problem, sample))
+    theta, sigma = sample.posterior.theta.mean(axis=0), np.median(sample.posterior.sigma, axis=0)
+    damaged = np.isfinite(high)
+    state = np.where(damaged, intervals.upper_state, intervals.lower_state)
+    scale = np.minimum(np.arange(intervals.lower_state.max() + 1), len(sigma) - 1)
+    margin = np.where(damaged, high, low) * sigma[scale[state]]
+    found = []
+    for level in range(len(scale)):
+        shift = theta[state] - theta[level] if len(scale) > 1 else 0.0
+        expected = ndtr((margin + shift) / sigma[scale[level]])
+        order = np.argsort(expected)
+        weight, expected, reached = intervals.weight[order], expected[order], (damaged & (state >= level))[order]
+        variance = np.cumsum(weight * expected * (1 - expected))
+        # Bins hold equal variance, at least 2 each, and never part the rows of one demand.
+        last = np.flatnonzero(np.append(np.diff(expected) > 1e-9, True))
+        bins = int(min(10, variance[-1] // 2))
+        if bins >= 3:
+            ends = last[np.searchsorted(variance[last], variance[-1] * np.arange(1, bins) / bins)]
+            ends = np.unique(np.append(ends, last[-1]))
+            excess = np.diff(np.cumsum(weight * (reached - expected))[ends], prepend=0)
+            spread = np.maximum(np.diff(variance[ends], prepend=0), 1.0)
+            if len(ends) >= 3:
+                found.append(chdtrc(len(ends) - 2, (excess**2 / spread).sum()))
+    return float(min(1.0, min(found) * len(found))) if found else None
+
+
+def specimen_column(records: Records) -> str | None:
+    named = [name for name, values in records.columns.items() if values.dtype == object and names_a_specimen(name)]
+    return next((name for name in named if not is_empty(records.columns[name]).any()), None)
+
+
+def _influential(spec: Spec, assembly: Assembly, problem: Problem, sample: Sample, results: dict) -> list[str]:
+    records, at = assembly.records, assembly.intervals.record
+    name, unit = specimen_column(records), at
+    if spec.group and problem.level_counts.max() > len(set(at)) / 20:
+        finest = int(np.argmax(problem.level_counts))
+        if names_a_specimen(spec.group[finest]) or problem.level_counts[finest] > len(set(at)) / 5:
+            name, unit = spec.group[finest], problem.levels[:, finest]
+    found = pareto_k(problem, sample, unit)
+    if found:
+        results["pareto_k"] = min(max(found.values()), 99.0)
+    rows = np.unique(at[np.isin(unit, [key for key, k in found.items() if k > PARETO_LIMIT])])
+    if not len(rows):
+        return []
+    who = f" ({listing(list(dict.fromkeys(map(label, records.columns[name][rows]))))})" if name else ""
+    return [
+        f"Influential specimens: {records.name_rows(rows)}{who}. Leaving one out moves the fit markedly (PSIS-LOO "
+        f"Pareto k up to {results['pareto_k']:.2f}). Check the entries, and compare with a fit that leaves them out."
+    ]
+
+
+def _ungrouped(spec: Spec, assembly: Assembly, residual: Array) -> list[str]:
+    """Specimens that recur, or labels whose rows err alike, although the fit takes rows as independent."""
+    records, intervals = assembly.records, assembly.intervals
+    logs = [form["specimen"] for form in records.forms if "specimen" in form]
+    known = {fold(name) for name in (*spec.group, *logs)}
+    name = specimen_column(records)
+    if name and not any(map(names_a_specimen, known)) and fold(name) not in known:
+        count = codes(*(records.columns[column] for column in (*spec.group, name))).max() + 1
+        if 1 < count < len(records):
+            remedy = f'specimen = "{name}" under [observed]' if intervals.single_look.all() else f'group = ["{name}"]'
+            return [
+                f"Repeated specimens are fitted without a group: {len(records)} rows come from {count} values of "
+                f"'{name}'. Rows of one specimen are not independent, so the intervals are too narrow. Set {remedy}."
+            ]
+    if spec.group or intervals.single_look.any():
+        return []
+    first = np.unique(intervals.record, return_index=True)[1]
+    for column, marks in records.marks.items():
+        level, error = codes(marks[intervals.record[first]]), residual[first]
+        size = np.bincount(level)
+        if (marks % 2 == 1).all() and 2 < len(size) <= len(level) / 2:
+            between = (np.bincount(level, error - error.mean()) ** 2 / size).sum()
+            dof = len(size) - 1, len(level) - len(size)
+            ratio = between / dof[0] / max((len(level) * error.var() - between) / dof[1], 1e-12)
+            if fdtrc(*dof, ratio) < SIGNIFICANCE / 10:
+                return [
+                    f"Rows with the same '{column}' err alike, but are fitted without a group. If it names a "
+                    f'specimen or a test programme, the intervals are too narrow: set group = ["{column}"].'
+                ]
+    return []

@@ -1,0 +1,72 @@
+"""A fragility's medians and dispersions, with the classical estimates that engineers compare them to."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.fitting.assembly import Assembly
+from calib.fitting.likelihood import Likelihood
+from calib.fitting.mode import find_mode
+from calib.fitting.priors import flat
+from calib.fitting.problem import Problem
+from calib.fitting.propriety import fits_without_error, has_unique_maximum
+from calib.models.model import Equation, Posterior
+from calib.models.statistics import predictive_lognormal, summarise
+
+
+def describe_states(
+    equation: Equation, assembly: Assembly, problem: Problem, posterior: Posterior
+) -> list[dict[str, Any]]:
+    """For the average specimen of the table, where there are covariates."""
+    count = len(equation.states)
+    typical = np.array([assembly.typical[term] for term in equation.terms])
+
+    def log_medians(theta: Array) -> Array:
+        return theta[..., :count] + (theta[..., count:] @ typical)[..., None] + assembly.typical_offset
+
+    classical: list[dict[str, float | None] | None] = [None] * count
+    if len(problem.weight) and problem.exact.all() and not equation.terms:
+        classical = [_by_moments(problem, state, assembly.typical_offset) for state in range(count)]
+    elif (estimate := _maximum_likelihood(problem)) is not None:
+        classical = [
+            {"median": float(np.exp(centre)), "beta": float(estimate[1][min(state, len(estimate[1]) - 1)])}
+            for state, centre in enumerate(log_medians(estimate[0]))
+        ]
+    states = []
+    for state, (name, centre) in enumerate(zip(equation.states, log_medians(posterior.theta).T, strict=True)):
+        median, beta_total = predictive_lognormal(centre, posterior.scatter(state))
+        states.append(
+            {
+                "name": name,
+                "median": summarise(np.exp(np.minimum(centre, 100))),
+                "beta": summarise(posterior.scatter(state)),
+                "predictive_median": median,
+                "beta_total": beta_total,
+                "classical": classical[state] or {"median": None, "beta": None},
+            }
+        )
+    return states
+
+
+def _by_moments(problem: Problem, state: int, offset: float) -> dict[str, float | None] | None:
+    """FEMA P-58, Appendix H: the geometric mean, and the deviation of the logarithms with n − 1."""
+    own = problem.upper.x[:, state] == 1
+    logs = np.repeat(problem.upper.value[own], problem.weight[own].astype(int))
+    if not len(logs):
+        return None
+    return {"median": float(np.exp(logs.mean() + offset)), "beta": float(logs.std(ddof=1)) if len(logs) > 1 else None}
+
+
+def _maximum_likelihood(problem: Problem) -> tuple[Array, Array] | None:
+    """θ and β with every interval taken as independent, and no prior."""
+    prior = flat(len(problem.names), problem.scales)
+    stack = Likelihood.of(replace(problem, prior=prior))
+    if not len(problem.weight) or not has_unique_maximum(stack) or fits_without_error(stack):
+        return None
+    mode = find_mode(stack, prior, jacobian=False)
+    # Where failures are no likelier at higher demands, β has no finite maximum and the search drifts.
+    bounded = np.linalg.norm(mode.root[len(problem.names) :], axis=1).max() < 100
+    usable = mode.converged and bounded and np.abs(mode.theta).max() < 200
+    return (mode.theta, np.exp(mode.log_sigma)) if usable else None

@@ -1,0 +1,143 @@
+"""Takes from a table the rows and columns that a spec needs."""
+
+import re
+import zlib
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import PurePath
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.errors import InputError, suggest
+from calib.fitting.spec import Observed, Spec
+from calib.models.expressions import Expression, likely_names, parse, quote_if_column
+from calib.models.model import Equation
+from calib.models.records import Records, is_empty
+from calib.tables.numbers import is_number
+from calib.tables.table import Table, label
+from calib.tables.text import fold
+
+_SPECIMEN = re.compile(r"(specimen|sample|test|wall|column|col|beam|unit)[\s_.-]*(id|name|no\.?|number|label)?")
+
+
+def names_a_specimen(column: str) -> bool:
+    return bool(_SPECIMEN.fullmatch(fold(column))) or fold(column).startswith("specimen")
+
+
+def expected_names(spec: Spec) -> set[str]:
+    observed = spec.observed.model_dump(exclude_none=True, exclude={"floor"}) if spec.observed else {}
+    texts = [*spec.candidates, *spec.group, spec.where, spec.by, spec.deterministic]
+    texts += [text for given in observed.values() for text in ([given] if isinstance(given, str) else given)]
+    return {name for text in texts if text and text != "1" for name in likely_names(text)}
+
+
+def resolve(text: str, table: Table | None, key: str) -> str:
+    """The expression that `text` stands for in this table."""
+    resolved = quote_if_column(text, table if table is not None else ())
+    try:
+        parse(resolved)
+    except InputError as error:
+        hint = suggest(text, table.names) if table is not None else ""
+        hint = f" If it is a column, the table lacks it. {hint}" if hint.startswith("Did") else ""
+        raise InputError(f"key '{key}': {error}{hint}") from None
+    return resolved
+
+
+def resolve_observed(observed: Observed, table: Table) -> dict:
+    form = observed.model_dump(exclude_none=True)
+    for key, given in form.items():
+        if isinstance(given, list):
+            form[key] = [resolve(text, table, f"observed.{key}") for text in given]
+        elif key not in ("floor", "specimen"):
+            form[key] = resolve(given, table, f"observed.{key}")
+    return form
+
+
+def observed_expressions(form: dict) -> list[Expression]:
+    given = [value for key, value in form.items() if key not in ("floor", "specimen")]
+    return [parse(text) for value in given for text in (value if isinstance(value, list) else [value])]
+
+
+def _read(table: Table, expressions: Iterable[Expression]) -> dict[str, Array]:
+    expressions = list(expressions)
+    text = {name for expression in expressions for name in expression.text_names}
+    names = dict.fromkeys(name for expression in expressions for name in expression.names)
+    for expression in expressions:
+        for name in expression.number_names & text:
+            raise InputError(f"{table.source}: the column '{name}' is used both as text and as a number.")
+    return {name: table.text(name) if name in text else table.numbers(name) for name in names}
+
+
+def select(table: Table, where: str | None) -> tuple[Table, list[str]]:
+    if where is None:
+        return table, []
+    condition = parse(resolve(where, table, "where"))
+    met = np.broadcast_to(condition(_read(table, [condition])), len(table))
+    unknown = np.isnan(met)
+    if not (met[~unknown] != 0).any():
+        raise InputError(f"{table.source}: no row meets the condition where = {where!r}.")
+    warnings = [f"{table.name_rows(unknown)}: left out, because a cell that 'where' needs is empty."]
+    return table.take(~unknown & (met != 0)), warnings if unknown.any() else []
+
+
+def gather(table: Table, equation: Equation, groups: list[str], form: dict, spare: Equation | None = None) -> Records:
+    """`spare` holds terms whose columns are kept if the table has them, for a later selection."""
+    expressions = equation.expressions + observed_expressions(form)
+    if spare is not None:
+        expressions += [e for e in spare.expressions if all(name in table for name in e.names)]
+    columns = _read(table, expressions)
+    for name in [*groups, *filter(None, [form.get("specimen")])]:
+        columns.setdefault(name, table.text(name))
+    used = {fold(table.names[table.index(name)]) for name in columns}
+    marks = {}
+    for at, name in enumerate(table.names):
+        if name and fold(name) not in used:
+            used.add(fold(name))
+            marks[fold(name)] = _checksums(table, at)
+    specimen = next((name for name in table.names if fold(name) in marks and names_a_specimen(name)), None)
+    if specimen is not None:
+        with suppress(InputError):
+            columns[fold(specimen)] = table.text(specimen)
+    source = np.full(len(table), PurePath(table.source).name, dtype=object)
+    return Records(columns, marks, source, table.rows, np.zeros(len(table), dtype=int), (form,))
+
+
+def _checksums(table: Table, at: int) -> Array:
+    """Zero for an empty cell, odd for text, even for a number."""
+    cells = table.cells[:, at].tolist()
+    known = {}
+    for cell in dict.fromkeys(cells):
+        text, numeric = fold(label(cell)), is_number(cell)
+        if numeric:
+            with suppress(ValueError):
+                text = f"{float(text.replace(',', '.')):.10g}"
+        known[cell] = (zlib.crc32(text.encode()) | 3) - numeric if text else 0
+    return np.array([known[cell] for cell in cells], dtype=np.uint32)
+
+
+def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[Records, list[str]]:
+    """Leaves out the rows with an empty cell that the model needs."""
+    keep = np.ones(len(records), dtype=bool)
+    needs = {name: keep.copy() for name in (*equation.inputs, *groups)}
+    for at, form in enumerate(records.forms):
+        # An empty bound is an open end, and one of several states may go unrecorded.
+        optional = ("lower", "upper") if len(form.get("value", [])) < 2 else ("value", "reached")
+        required = {key: value for key, value in form.items() if key not in optional}
+        own = records.take(records.form == at)
+        for expression in observed_expressions(required):
+            open_rows = np.zeros(len(records), dtype=bool)
+            open_rows[records.form == at] = np.isnan(expression(own.columns))
+            for name in expression.names:
+                needs[name] = needs.get(name, False) | open_rows
+        if "specimen" in form:
+            needs[form["specimen"]] = needs.get(form["specimen"], False) | (records.form == at)
+    warnings = []
+    for name, needed in needs.items():
+        empty = needed & is_empty(records.columns[name]) if name in records.columns else needed
+        if empty.any():
+            warnings.append(f"{records.name_rows(empty, 50)}: left out, because '{name}' is empty.")
+        keep &= ~empty
+    if len(records) and not keep.any():
+        raise InputError(f"no row is complete. {warnings[0]}")
+    return records.take(keep), warnings

@@ -1,0 +1,238 @@
+"""Every form of [observed] as weighted intervals on T(y)."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.errors import InputError, listing
+from calib.fitting.groups import codes
+from calib.models.expressions import parse
+from calib.models.records import Records, is_empty
+from calib.models.transforms import TRANSFORMS
+from calib.tables import limits
+from calib.tables.table import label
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """`lower` bounds T(y) of `lower_state` and `upper` that of `upper_state`. Equal bounds are exact."""
+
+    record: Array
+    lower: Array
+    upper: Array
+    weight: Array
+    lower_state: Array
+    upper_state: Array
+    single_look: Array  # a pass, a fail or a state seen once, at a demand chosen beforehand
+
+    def __len__(self) -> int:
+        return len(self.record)
+
+    @property
+    def exact(self) -> Array:
+        return (self.lower == self.upper) & (self.lower_state == self.upper_state)
+
+    def take(self, which: Array) -> "Intervals":
+        return Intervals(*(getattr(self, field.name)[which] for field in fields(self)))
+
+
+def _make(
+    record: Array,
+    lower: Array | float,
+    upper: Array | float,
+    weight: Array | float = 1.0,
+    state: Array | int = 0,
+    single_look: bool = False,
+) -> Intervals:
+    return Intervals(*np.broadcast_arrays(record, lower, upper, weight, state, state, single_look))
+
+
+def _join(parts: list[Intervals]) -> Intervals:
+    return Intervals(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Intervals)))
+
+
+def no_intervals() -> Intervals:
+    return _make(np.empty(0, dtype=int), 0.0, 0.0)
+
+
+def count_states(records: Records) -> int:
+    count = 0
+    for at, form in enumerate(records.forms):
+        if "state" in form:
+            count = max(count, int(_Reader(records.take(records.form == at), "log").states(form).max(initial=1)))
+        else:
+            count = max(count, len(form.get("value") or form.get("lower") or form.get("upper") or [1]))
+    return count
+
+
+def to_intervals(
+    records: Records, transform: str, states: int, groups: list[str], inputs: list[str]
+) -> tuple[Intervals, list[str]]:
+    parts, warnings = [no_intervals()], []
+    for at, form in enumerate(records.forms):
+        own = np.flatnonzero(records.form == at)
+        if not len(own):
+            continue
+        reader = _Reader(records.take(own), transform)
+        if "value" in form:
+            found = reader.values(form)
+        elif "failed" in form:
+            found = reader.counts(form)
+        elif "specimen" in form:
+            found = reader.inspections(form, states, groups, inputs)
+        elif "state" in form:
+            found = reader.highest_states(form, states)
+        else:
+            found = reader.bounds(form)
+        found = found.take((np.isfinite(found.lower) | np.isfinite(found.upper)) & (found.weight > 0))
+        silent = ~np.isin(np.arange(len(own)), found.record)
+        if silent.any() and "specimen" not in form:
+            reader.warn(silent, "left out, because neither a value nor a bound is given.")
+        parts.append(replace(found, record=own[found.record]))
+        warnings += reader.warnings
+    return _join(parts), warnings
+
+
+class _Reader:
+    def __init__(self, records: Records, transform: str) -> None:
+        self.records, self.name, self.transform = records, transform, TRANSFORMS[transform]
+        self.index = np.arange(len(records))
+        self.warnings: list[str] = []
+
+    def warn(self, which: Array, cause: str) -> None:
+        if which.any():
+            self.warnings.append(f"{self.records.name_rows(which, 50)}: {cause}")
+
+    def read(self, text: str) -> Array:
+        """NaN only where a cell is empty."""
+        expression = parse(text)
+        values = np.broadcast_to(expression(self.records.columns), len(self.records))
+        empty = np.any([is_empty(self.records.columns[name]) for name in expression.names], axis=0)
+        self.records.require(~np.isnan(values) | empty, f"'{text}' has no value: a root or log of a negative?")
+        return values
+
+    def whole(self, text: str, what: str) -> Array:
+        values = self.read(text)
+        good = np.isfinite(values) & (values >= 0) & (values == np.round(values))
+        self.records.require(good, f"'{text}' must be {what}.")
+        return values
+
+    def transformed(self, text: str, y: Array, needed: Array) -> Array:
+        t = self.transform(y)
+        self.records.require(
+            np.isfinite(t) | ~needed,
+            f"'{text}' must be {self.transform.domain} under the transform '{self.name}'. If the value means "
+            "'nothing seen', use floor or reached; to leave such rows out, use where.",
+        )
+        return t
+
+    def values(self, form: dict) -> Intervals:
+        parts, floor = [], form.get("floor", -np.inf)
+        if "floor" in form and not np.isfinite(self.transform(floor)):
+            raise InputError(
+                f"key 'observed.floor': must be {self.transform.domain} under the transform '{self.name}'. "
+                "Give the smallest value that could have been seen, or use the transform 'sqrt'."
+            )
+        before = np.full(len(self.index), -np.inf)
+        for state, text in enumerate(form["value"]):
+            y = self.read(text)
+            reached = self.read(form["reached"][state]) if "reached" in form else np.ones(len(y))
+            known = ~np.isnan(y) & ~np.isnan(reached)
+            self.records.require(np.isin(reached, (0, 1)) | ~known, "'reached' must be true or false, 1 or 0.")
+            self.warn(
+                ~known,
+                f"'{text}' is empty, so it counts as not recorded. If the test stopped before this state, give "
+                "the last demand and use 'reached': without it, the median comes out too low.",
+            )
+            run_out = known & (reached == 0)
+            under = known & ~run_out & (y <= floor)
+            seen = known & ~run_out & ~under
+            t = self.transformed(text, y, seen | (run_out & (y != 0)))
+            lower = np.where(seen | run_out, t, -np.inf)
+            upper = np.where(seen, t, np.where(under, self.transform(floor), np.inf))
+            self.warn(upper < before, f"'{text}' comes before an earlier damage state. Are the columns in order?")
+            before = np.maximum(before, lower)
+            if self.name in ("sqrt", "none") and (seen & (y == 0)).mean() > 0.1 and not (y < 0).any():
+                self.warnings.append(
+                    f"'{text}' is exactly 0 in {(y == 0).sum()} rows. If that means 'no damage yet', set floor = 0."
+                )
+            parts.append(_make(self.index, lower, upper, state=state))
+        return _join(parts)
+
+    def bounds(self, form: dict) -> Intervals:
+        parts = []
+        for state in range(len(form.get("lower") or form["upper"])):
+            ends = []
+            for key, open_end in (("lower", -np.inf), ("upper", np.inf)):
+                y = self.read(form[key][state]) if key in form else np.full(len(self.index), np.nan)
+                is_open = np.isnan(y) | (y == open_end) | (self.transform(y) == open_end)
+                if self.name == "log" or (self.name, key) == ("sqrt", "lower"):
+                    is_open |= y == 0
+                t = self.transformed(form[key][state] if key in form else key, y, ~is_open)
+                ends.append(np.where(is_open, open_end, t))
+            self.records.require(ends[0] <= ends[1], "the lower bound is above the upper bound.")
+            parts.append(_make(self.index, ends[0], ends[1], state=state))
+        return _join(parts)
+
+    def demands(self, form: dict, damaged: Array) -> Array:
+        demand = self.read(form["demand"])
+        t = self.transform(demand)
+        self.records.require(
+            np.isfinite(t) | ((demand == 0) & ~damaged), f"the demand '{form['demand']}' must be {self.transform.domain}."
+        )
+        return t
+
+    def counts(self, form: dict) -> Intervals:
+        failed = self.whole(form["failed"], "a count of failures, or true or false")
+        total = self.whole(form.get("of", "1"), "a count of specimens")
+        remedy = "" if "of" in form else " Name the column of totals with 'of'."
+        self.records.require(failed <= total, f"more failed than were tested.{remedy}")
+        t = self.demands(form, failed > 0)
+        return _join(
+            [
+                _make(self.index, -np.inf, t, failed, single_look=True),
+                _make(self.index, t, np.inf, total - failed, single_look=True),
+            ]
+        )
+
+    def states(self, form: dict) -> Array:
+        state = self.whole(form["state"], "a damage state: 0 for undamaged, then 1, 2, ...")
+        self.records.require(state <= limits.STATES, f"the damage state is past the limit of {limits.STATES}.")
+        return state.astype(int)
+
+    def highest_states(self, form: dict, states: int) -> Intervals:
+        state = self.states(form)
+        t = self.demands(form, state > 0)
+        # The state seen was reached at or under this demand, and the next one was not.
+        lower, upper = np.where(state < states, t, -np.inf), np.where(state > 0, t, np.inf)
+        found = _make(self.index, lower, upper, state=np.maximum(state - 1, 0), single_look=True)
+        return replace(found, lower_state=np.minimum(state, states - 1))
+
+    def inspections(self, form: dict, states: int, groups: list[str], inputs: list[str]) -> Intervals:
+        columns = self.records.columns
+        state = self.states(form)
+        t = self.demands(form, state > 0)
+        specimen = codes(*(columns[name] for name in (*groups, form["specimen"])))
+        order = np.lexsort((t, specimen))
+        first = order[np.unique(specimen[order], return_index=True)[1]]
+
+        def named(rows: Array) -> str:
+            return listing(list(dict.fromkeys(map(label, columns[form["specimen"]][rows]))))
+
+        for name in inputs:
+            changed = columns[name] != columns[name][first][specimen]
+            self.warn(changed, f"'{name}' changes within {named(changed)}; the value at the lowest demand is used.")
+        parts, healed = [], np.zeros(len(t), dtype=bool)
+        for level in range(states):
+            lower, upper = np.full(len(first), -np.inf), np.full(len(first), np.inf)
+            np.minimum.at(upper, specimen[state > level], t[state > level])
+            before = t < upper[specimen]
+            np.maximum.at(lower, specimen[before], t[before])
+            healed |= ~before & (state <= level)
+            parts.append(_make(first, lower, upper, state=level))
+        self.warn(
+            healed,
+            f"{named(healed)} shows less damage than at a lower demand. Damage is taken to start where first seen.",
+        )
+        return _join(parts)

@@ -1,0 +1,38 @@
+"""The conjugate posterior: Student t for θ and scaled inverse χ² for σ² (Box and Tiao 1973; Gardoni et al. 2002)."""
+
+import numpy as np
+from scipy.special import chdtri, stdtrit
+
+from calib.fitting.likelihood import Likelihood
+from calib.fitting.priors import mean_sigma_factor
+from calib.fitting.problem import Problem
+from calib.fitting.samplers.sample import CHAINS, Sample
+from calib.models.model import Posterior
+from calib.models.statistics import LEVELS, summary
+
+
+def applies(problem: Problem) -> bool:
+    return bool(problem.exact.all()) and not problem.has_effects and not problem.prior.precision.any()
+
+
+def sample(problem: Problem, draws: int, rng: np.random.Generator) -> Sample:
+    stack, centre, basis = Likelihood.of(problem).whitened()
+    size = len(centre)
+    dof = float(stack.weight.sum() - size + problem.prior.dof[0])
+    s = float(np.sqrt((stack.weight @ stack.value**2 + problem.prior.squares[0]) / dof))
+    sigma = s * np.sqrt(dof / rng.chisquare(dof, (draws, 1)))
+    theta = centre + sigma * (rng.standard_normal((draws, size)) @ basis.T)
+
+    errors = np.linalg.norm(basis, axis=1)
+    widening = np.sqrt(dof / (dof - 2))
+    closed = [
+        summary(mean, s * error * widening, mean + s * error * stdtrit(dof, LEVELS))
+        for mean, error in zip(centre, errors, strict=True)
+    ]
+    factor = mean_sigma_factor(dof)
+    closed.append(summary(s * factor, s * np.sqrt(widening**2 - factor**2), s * np.sqrt(dof / chdtri(dof, LEVELS))))
+    correlation = np.eye(size + 1)
+    correlation[:size, :size] = (basis / errors[:, None]) @ (basis / errors[:, None]).T
+    posterior = Posterior(theta, sigma, np.empty((draws, 0)), chains=CHAINS)
+    diagnostics = {"rhat": 1.0, "ess": float(draws), "divergences": 0, "converged": True}
+    return Sample("exact", posterior, diagnostics, None, closed, correlation)

@@ -1,0 +1,64 @@
+"""What every sampler returns, and the diagnostics that judge it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.models.model import Posterior
+from calib.models.statistics import Summary, summarise
+
+CHAINS = 4
+# Vehtari et al. (2021).
+RHAT_LIMIT, ESS_LIMIT = 1.01, 400
+DIVERGENT_SHARE = 0.001
+
+
+@dataclass(frozen=True)
+class Sample:
+    sampler: str
+    posterior: Posterior
+    diagnostics: dict[str, Any]
+    effects: Array | None = None  # (draws, levels of all groups)
+    closed_form: list[Summary] = field(default_factory=list)
+    closed_correlation: Array | None = None
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.diagnostics["converged"])
+
+    def summaries(self) -> list[Summary]:
+        return self.closed_form or [summarise(draws) for draws in self.posterior.matrix().T]
+
+    def correlation(self) -> Array:
+        if self.closed_correlation is not None:
+            return self.closed_correlation
+        return np.atleast_2d(np.corrcoef(self.posterior.matrix().T))
+
+    def variation(self) -> Array:
+        """The coefficient of variation of each θ."""
+        theta = self.posterior.theta
+        if self.closed_form:
+            return np.array([s["cov"] or np.inf for s in self.closed_form[: theta.shape[1]]])
+        return theta.std(axis=0, ddof=1) / np.abs(theta.mean(axis=0))
+
+    def model_error(self) -> float:
+        """The mean of σ, with the group deviations added in quadrature."""
+        if self.closed_form:
+            return float(self.closed_form[-1]["mean"] or 0)
+        return float(np.mean([self.posterior.scatter(k) for k in range(self.posterior.sigma.shape[1])]))
+
+
+def diagnose(posterior: Posterior, divergences: int = 0) -> dict[str, Any]:
+    """The worst rank-normalised R-hat and bulk or tail effective sample size over all parameters."""
+    from arviz_stats.base import array_stats
+
+    chains = posterior.matrix().T.reshape(-1, posterior.chains, len(posterior) // posterior.chains)
+    with np.errstate(all="ignore"):
+        rhat = np.max(array_stats.rhat(chains))
+        ess = np.min([array_stats.ess(chains), array_stats.ess(chains, method="tail", prob=(0.05, 0.95))])
+    # A chain that never moves leaves both undefined.
+    rhat, ess = float(np.nan_to_num(rhat, nan=99.0, posinf=99.0)), float(np.nan_to_num(ess))
+    converged = rhat <= RHAT_LIMIT and ess >= ESS_LIMIT and divergences <= DIVERGENT_SHARE * len(posterior)
+    return {"rhat": rhat, "ess": ess, "divergences": divergences, "converged": converged}

@@ -1,0 +1,201 @@
+"""The keys of a model spec."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from calib.errors import InputError, suggest
+from calib.tables import limits, units
+from calib.tables.documents import Formula, NonNegative, Number, OneOrMore, Positive, Section, Whole
+
+Formulas = Annotated[list[Formula], OneOrMore, Field(max_length=limits.TERMS)]
+PerState = Annotated[list[Formula], OneOrMore, Field(min_length=1, max_length=limits.STATES)]
+PositivePerState = Annotated[list[Positive], OneOrMore, Field(min_length=1, max_length=limits.STATES)]
+
+# The keys that make each form of [observed], then those that it may add.
+_FORMS: list[tuple[set[str], set[str]]] = [
+    ({"value"}, {"reached", "floor"}),
+    ({"lower"}, {"upper"}),
+    ({"upper"}, set()),
+    ({"demand", "failed"}, {"of"}),
+    ({"demand", "state"}, {"specimen"}),
+]
+
+
+class Observed(Section):
+    value: PerState | None = None
+    reached: PerState | None = None
+    floor: Number | None = None
+    lower: PerState | None = None
+    upper: PerState | None = None
+    demand: Formula | None = None
+    failed: Formula | None = None
+    of: Formula | None = None
+    state: Formula | None = None
+    specimen: str | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = self.model_dump(exclude_none=True)
+        if not any(needs <= set(given) <= needs | may for needs, may in _FORMS):
+            raise ValueError(
+                f"{' with '.join(given) or 'nothing'} is not a form of observation. Give value (with reached or "
+                "floor); lower and upper; demand and failed (with of); or demand and state (with specimen)"
+            )
+        if len({len(value) for value in given.values() if isinstance(value, list)}) > 1:
+            raise ValueError("these lists must be of one length, an entry for each damage state")
+        return self
+
+    @property
+    def per_state(self) -> list[str]:
+        return self.value or self.lower or self.upper or []
+
+
+class Estimate(Section):
+    mean: Number
+    cov: Positive | None = None
+    sd: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_spread(self) -> Self:
+        if (self.cov is None) == (self.sd is None) or not self.deviation:
+            raise ValueError("give the mean and either cov or sd; a mean of zero needs sd")
+        return self
+
+    @property
+    def deviation(self) -> float:
+        return self.sd or abs(self.mean) * (self.cov or 0.0)
+
+
+class PriorSpec(Section):
+    terms: dict[str, Estimate] | None = None
+    correlation: list[list[Number]] | None = None
+    sigma: Estimate | None = None
+    median: PositivePerState | None = None
+    beta: PositivePerState | None = None
+    worth: Annotated[Number, Field(ge=1, le=1e6)] | None = None
+    id: str | None = None
+    library: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = set(self.model_dump(exclude_none=True))
+        if given & {"terms", "correlation", "sigma"}:
+            if given - {"terms", "correlation", "sigma"} or self.sigma is None:
+                raise ValueError("a prior from a paper's table takes terms, correlation and sigma; sigma is required")
+            if self.sigma.mean <= 0:
+                raise ValueError("the mean of sigma must be above zero")
+        elif "id" not in given and not {"median", "beta"} <= given:
+            raise ValueError("give terms and sigma, or a median and beta, or the id of a FEMA P-58 or Hazus curve")
+        elif self.worth is None:
+            raise ValueError("state how many tests the earlier curve is worth, as in worth = 10 (--worth 10)")
+        elif self.median and self.beta and len(self.beta) not in (1, len(self.median)):
+            raise ValueError("give one beta, or one for each median")
+        elif self.median and self.median != sorted(self.median):
+            raise ValueError("the medians must rise from each damage state to the next")
+        return self
+
+
+class Spec(Section):
+    name: str | None = None
+    note: str | None = None
+    kind: Literal["regression", "fragility"] = "regression"
+    data: Any = None
+    sheet: Formula | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    where: str | None = None
+    by: str | None = None
+    transform: Literal["none", "log", "sqrt", "logit"] | None = None
+    deterministic: Formula | None = None
+    terms: Formulas | None = None
+    keep: Formulas = []
+    eliminate: bool | None = None
+    tolerance: NonNegative = 0.02
+    group: Annotated[list[str], OneOrMore, Field(max_length=10)] = []
+    states: PerState | None = None
+    shared_beta: bool | None = None
+    demand_type: str | None = None
+    unit: str | None = None
+    units: dict[str, str] = {}
+    ranges: dict[str, tuple[Number, Number]] = {}
+    sampler: Literal["auto", "exact", "metropolis", "nuts"] = "auto"
+    draws: Annotated[Whole, Field(ge=40, le=limits.DRAWS)] | None = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    observed: Observed | None = None
+    prior: PriorSpec | None = None
+
+    @property
+    def is_fragility(self) -> bool:
+        return self.kind == "fragility"
+
+    @property
+    def transform_name(self) -> str:
+        return "log" if self.is_fragility else self.transform or "none"
+
+    @property
+    def prior_terms(self) -> dict[str, Estimate]:
+        return {tight(term): estimate for term, estimate in (self.prior and self.prior.terms or {}).items()}
+
+    @property
+    def candidates(self) -> list[str]:
+        """The terms as typed, with the prior's own. A fragility's constants are not among them."""
+        terms = list(self.terms or [])
+        typed = {tight(term) for term in terms}
+        terms += [term for term in (self.prior and self.prior.terms or {}) if tight(term) not in typed]
+        if self.is_fragility:
+            return [term for term in terms if tight(term) != "1"]
+        return ["1"] if self.terms is None and not terms else terms
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_defaults=True, exclude={"data"})
+
+    @model_validator(mode="after")
+    def _terms_agree(self) -> Self:
+        terms = [tight(term) for term in self.candidates]
+        for at, term in enumerate(terms):
+            if term in terms[:at]:
+                raise ValueError(f"the term '{self.candidates[at]}' is listed twice in 'terms'")
+        for term in self.keep:
+            if tight(term) not in terms and not (self.is_fragility and term == "1"):
+                raise ValueError(f"'keep' names '{term}', which is not in 'terms'. {suggest(term, self.candidates)}")
+        if not terms and not self.is_fragility and self.deterministic is None:
+            raise ValueError("'terms' is empty and there is no deterministic model")
+        for key, names in (("group", self.group), ("states", self.states or [])):
+            if len(set(names)) < len(names):
+                raise ValueError(f"'{key}' lists a name twice")
+        for name, (least, greatest) in self.ranges.items():
+            if least > greatest:
+                raise ValueError(f"the range of '{name}' must run from least to greatest")
+        return self
+
+    @model_validator(mode="after")
+    def _kind_agrees(self) -> Self:
+        if self.is_fragility and self.transform not in (None, "log"):
+            raise ValueError("a fragility is lognormal: leave 'transform' out")
+        if not self.is_fragility:
+            needs_fragility = {
+                "'states'": self.states,
+                "'shared_beta'": self.shared_beta is not None,
+                "'demand_type'": self.demand_type,
+                "a prior from a median or an id": self.prior and self.prior.worth,
+                "a list of damage states": self.observed and len(self.observed.per_state) > 1,
+                "an observed 'state'": self.observed and self.observed.state,
+            }
+            for what, given in needs_fragility.items():
+                if given:
+                    raise ValueError(f'{what} needs kind = "fragility" (--kind fragility)')
+        if self.demand_type is not None:
+            try:
+                code = units.demand_code(self.demand_type)
+                if self.unit is not None:
+                    units.to_base(code, self.unit)
+                elif not (self.prior and self.prior.id):
+                    raise ValueError("'demand_type' needs 'unit', the unit of the table's demands: %, rad, g, ...")
+            except InputError as error:
+                raise ValueError(str(error)) from None
+        return self
+
+
+def tight(term: str) -> str:
+    return "".join(term.split())

@@ -1,0 +1,122 @@
+"""A spec with its table read: what a fit starts from."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+from calib.errors import InputError, suggest
+from calib.exchange.libraries import find_fragility
+from calib.fitting.agreement import compare
+from calib.fitting.calibration import calibrate
+from calib.fitting.gathering import expected_names, gather, resolve, resolve_observed, select
+from calib.fitting.spec import Spec
+from calib.models.model import Equation, FittedModel
+from calib.models.records import Records
+from calib.tables import units
+from calib.tables.documents import Document
+from calib.tables.reading import read_table
+from calib.tables.table import Table
+
+
+@contextmanager
+def blamed_on(source: str, *others: str) -> Iterator[None]:
+    """Numerical code does not know the file; this puts its name in front."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((source, *others, *(PurePath(other).name for other in others))):
+            raise
+        raise InputError(f"{source}{', ' if str(error).startswith('key ') else ': '}{error}") from None
+
+
+@dataclass(frozen=True)
+class Study:
+    spec: Spec
+    source: str
+    table: Table | None  # the rows that meet `where`
+    notes: list[str]
+    library_entry: dict[str, Any]
+
+    def blame(self) -> Any:
+        return blamed_on(self.source, *([self.table.source] if self.table is not None else []))
+
+    def candidates(self) -> Equation:
+        spec = self.spec
+        equation = Equation(
+            spec.transform_name,
+            {term: resolve(term, self.table, "terms") for term in spec.candidates},
+            spec.deterministic and resolve(spec.deterministic, self.table, "deterministic"),
+            floor=spec.observed.floor if spec.observed else None,
+        )
+        for name in spec.ranges:
+            if name not in equation.inputs:
+                raise InputError(f"key 'ranges.{name}': not an input of the model. {suggest(name, equation.inputs)}")
+        return equation
+
+    def records(self) -> Records:
+        if self.table is None or self.spec.observed is None:
+            return Records()
+        form = resolve_observed(self.spec.observed, self.table)
+        return gather(self.table, self.candidates(), self.spec.group, form)
+
+
+def open_study(document: Document) -> Study:
+    spec = document.checked(Spec)
+    entry: dict[str, Any] = {}
+    if spec.prior and spec.prior.id:
+        with blamed_on(document.source):
+            spec, entry = _with_library_curve(spec, document)
+    if spec.shared_beta is None and spec.prior and len(set(spec.prior.beta or [])) > 1:
+        spec = spec.model_copy(update={"shared_beta": False})
+    if spec.data is None:
+        if spec.prior is None:
+            raise document.fault("data", "name the table of tests, or give a [prior] to state a published model.")
+        name = spec.name or spec.prior.id or PurePath(document.source).stem
+        return Study(spec.model_copy(update={"name": name}), document.source, None, [], entry)
+    if spec.observed is None:
+        raise document.fault("observed", 'say what was measured, as in value = "crack_length" (--value).')
+    table = read_spec_table(spec, document.locate(spec.data))
+    with blamed_on(document.source, table.source):
+        table, notes = select(table, spec.where)
+    name = spec.name or (spec.prior and spec.prior.id) or (spec.observed.per_state or [spec.kind])[0]
+    return Study(spec.model_copy(update={"name": name}), document.source, table, [*table.notes, *notes], entry)
+
+
+def read_spec_table(spec: Spec, data: Any) -> Table:
+    return read_table(data, expected_names(spec), sheet=spec.sheet, encoding=spec.encoding, decimal=spec.decimal)
+
+
+def _with_library_curve(spec: Spec, document: Document) -> tuple[Spec, dict[str, Any]]:
+    """Writes the library's numbers into the spec, so that the saved model does not need the library."""
+    assert spec.prior and spec.prior.id
+    if spec.prior.median or spec.prior.beta:
+        raise InputError("key 'prior': give an id, or a median and beta, not both.")
+    entry = find_fragility(spec.prior.id, spec.prior.library, document.locate)
+    if spec.demand_type and units.demand_code(spec.demand_type) != entry.demand_type:
+        raise InputError(f"key 'demand_type': {entry.id} depends on {entry.demand_type}, not {spec.demand_type}.")
+    unit = spec.unit or units.base_unit(entry.demand_type)
+    medians = [median / units.to_base(entry.demand_type, unit) for median in entry.medians]
+    library = spec.prior.library and PurePath(spec.prior.library).name
+    prior = spec.prior.model_copy(update={"median": medians, "beta": list(entry.betas), "library": library})
+    described = {"id": entry.id, "offset": entry.offset, "directional": entry.directional, "weights": entry.weights}
+    return spec.model_copy(update={"prior": prior, "unit": unit, "demand_type": entry.demand_type}), described
+
+
+def fit_study(study: Study) -> FittedModel:
+    spec = study.spec
+    with study.blame():
+        candidates, records = study.candidates(), study.records()
+        model = calibrate(spec, candidates, records, list(study.notes))
+        if len(records) and _prior_is_whole_model(spec, model.equation.states, candidates):
+            alone = spec.model_copy(update={"sampler": "auto", "states": list(model.equation.states) or None})
+            compare(calibrate(alone, candidates, Records(), []), model, model.records)
+    if study.library_entry:
+        model.provenance["library"] = study.library_entry
+    return model
+
+
+def _prior_is_whole_model(spec: Spec, states: tuple[str, ...], candidates: Equation) -> bool:
+    stated = len(spec.prior.median or spec.prior_terms) if spec.prior else -1
+    return stated == len(states) + len(candidates.terms)
