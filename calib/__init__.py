@@ -1,0 +1,32 @@
+"""Bayesian damage models and fragilities from lab tests, carried into earthquake loss."""
+
+from importlib import import_module
+from typing import Any
+
+from calib._version import __version__
+from calib.errors import CalibWarning, InputError
+
+# Loaded on first use, so that `calib --help` is quick and a loss run never loads the samplers.
+_HOMES = {
+    "fit": "calib.api.fitting",
+    "ModelSet": "calib.api.fitting",
+    "load": "calib.api.model",
+    "Model": "calib.api.model",
+    "Result": "calib.api.result",
+    "assess_building": "calib.api.building",
+    "plan_tests": "calib.api.building",
+}
+
+__all__ = ["CalibWarning", "InputError", "__version__", "reliability", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "reliability":
+        return import_module("calib.reliability")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'calib' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 Array: TypeAlias = NDArray[Any]
 
@@ -30,3 +30,19 @@ def normal_grid(points: int = 41, reach: float = 5.0) -> tuple[Array, Array]:
     nodes = np.linspace(-reach, reach, points)
     weights = np.exp(-0.5 * nodes**2)
     return nodes, weights / weights.sum()
+
+
+def weighted_quantile(values: Array, weights: Array, levels: tuple[float, ...]) -> Array:
+    order = np.argsort(values)
+    cumulative = np.cumsum(weights[order])
+    return values[order][np.searchsorted(cumulative, np.array(levels) * cumulative[-1])]
+
+
+def latin_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Standard normals, stratified along the last axis."""
+    return ndtri((rng.random(shape).argsort(axis=-1) + rng.random(shape)) / shape[-1])
+
+
+def triangular_factor(rows: Array) -> Array:
+    """R of the QR decomposition: rows.T @ rows = R.T @ R, without squaring the condition number."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))

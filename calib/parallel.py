@@ -39,6 +39,9 @@ def cores() -> int:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
+    # Freeing one large block teaches glibc to keep freed memory. Otherwise each temporary array of a
+    # chunk goes back to the system and is faulted in again, which doubles the time of a loss run.
+    np.empty(30_000_000, dtype=np.uint8)
     return ThreadpoolController()
 
 

@@ -38,6 +38,7 @@ class Libraries:
     def __init__(self, names: Iterable[Any], locate: Callable[[Any], Any]) -> None:
         self._rows: dict[str, tuple[Table, int]] = {}
         self.fragility_ids: list[str] = []
+        self.unpriced: set[str] = set()  # FEMA P-58 leaves the cost of contents to the user
         for name in names:
             is_name = isinstance(name, str)
             if is_name and fold(name) not in _BUILT_IN and not locate(name).exists() and "." not in name[-5:]:
@@ -45,6 +46,9 @@ class Libraries:
             tables = built_in(name) if is_name and fold(name) in _BUILT_IN else [read_table(locate(name), _HEADERS)]
             for table in tables:
                 self._add(table)
+            if is_name and fold(name) == "fema p-58":
+                ids = {text.casefold() for text in labels(tables[0].cells[:, 0])}
+                self.unpriced = {own for own in ids if f"{own}-cost" not in self._rows}
 
     def _add(self, table: Table) -> None:
         if "Demand-Type" not in table and "Quantity-Unit" not in table:

@@ -73,7 +73,8 @@ class Entry:
     def require_complete(self) -> None:
         if self.number("Incomplete", 0):
             raise self.fault(
-                None, "is marked incomplete. Give its missing values in a library of your own, listed before this one."
+                None,
+                "is marked incomplete. Give its missing values in a library of your own, listed before this one.",
             )
 
     def numbered(self, prefix: str) -> list[int]:
@@ -83,8 +84,10 @@ class Entry:
         return sorted({int(found[1]) for name, cell in cells if cell != "" and (found := pattern.fullmatch(name))})
 
 
-def read_fragility(entry: Entry) -> Fragility:
-    entry.require_complete()
+def read_fragility(entry: Entry, replaced: int = 0) -> Fragility:
+    """The first `replaced` limit states get their curves elsewhere, so theirs may be missing."""
+    if not replaced:
+        entry.require_complete()
     try:
         code = units.demand_code(entry.text("Demand-Type"))
         factor = units.to_base(code, entry.text("Demand-Unit"))
@@ -95,9 +98,9 @@ def read_fragility(entry: Entry) -> Fragility:
         family = entry.text(f"LS{state}-Family").casefold()
         if family not in ("lognormal", "", "deterministic"):
             raise entry.fault(f"LS{state}-Family", f"has a {family} capacity; calib reads lognormal ones.")
-        medians.append(entry.number(f"LS{state}-Theta_0") * factor)
+        medians.append(1.0 if state <= replaced else entry.number(f"LS{state}-Theta_0") * factor)
         fixed = family != "lognormal" and not entry.text(f"LS{state}-Theta_1")
-        betas.append(1e-6 if fixed else entry.number(f"LS{state}-Theta_1"))
+        betas.append(1e-6 if fixed or state <= replaced else entry.number(f"LS{state}-Theta_1"))
         if medians[-1] <= 0 or betas[-1] <= 0:
             raise entry.fault(f"LS{state}-Theta_0", "needs a median and a dispersion above zero.")
         column = f"LS{state}-DamageStateWeights"

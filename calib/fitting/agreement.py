@@ -36,7 +36,10 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
     scatters = np.array([posterior.scatter(state) for state in range(states)])
     low, high = (
         (value[:, None] - centres[state, np.arange(len(rows))]) / scatters[state]
-        for value, state in ((intervals.lower, intervals.lower_state), (intervals.upper, intervals.upper_state))
+        for value, state in (
+            (intervals.lower, intervals.lower_state),
+            (intervals.upper, intervals.upper_state),
+        )
     )
     score, information = _score(low, high, intervals.exact[:, None])
     # The states of one specimen are tested apart; states seen at a single look are already one each.

@@ -36,7 +36,9 @@ def fit_each(study: Study) -> tuple[dict[str, Outcome], list[str]]:
         replace(study, table=table.take(np.arange(0))).records()
     values = table.text(spec.by)
     empty = values == ""
-    notes = study.notes + ([f"{table.name_rows(empty)}: left out, because '{spec.by}' is empty."] if empty.any() else [])
+    notes = study.notes + (
+        [f"{table.name_rows(empty)}: left out, because '{spec.by}' is empty."] if empty.any() else []
+    )
     level = codes(values)
     parts = []
     for first in np.sort(np.unique(level, return_index=True)[1]):

@@ -15,6 +15,7 @@ from calib.fitting.checks import run_checks
 from calib.fitting.elimination import Selection, eliminate
 from calib.fitting.fragility import describe_states
 from calib.fitting.gathering import complete
+from calib.fitting.groups import specimen_group
 from calib.fitting.intervals import count_states
 from calib.fitting.problem import Problem
 from calib.fitting.propriety import require_proper
@@ -32,7 +33,7 @@ from calib.tables.table import labels
 def state_names(spec: Spec, records: Records) -> tuple[str, ...]:
     if not spec.is_fragility:
         return ()
-    count = max(count_states(records), len(spec.prior and spec.prior.median or []), 1)
+    count = max(count_states(records), len((spec.prior and spec.prior.median) or []), 1)
     if spec.states and len(spec.states) < count:
         raise InputError(f"key 'states': names {len(spec.states)} damage states, but there are {count}.")
     columns = spec.observed.value if spec.observed and spec.observed.value else []
@@ -106,12 +107,21 @@ def _describe(
         "versions": {"calib": __version__, **{package: metadata.version(package) for package in packages}},
         "candidates": candidates.terms,
         "typical": [*(assembly.typical[term] for term in terms), assembly.typical_offset],
+        "specimen_group": specimen_group(spec.group, assembly.problem.level_counts, len(records)),
         "updated_from": [],
     }
     ranges = _ranges(spec, candidates, records)
-    described = spec.as_dict() | ({"demand_type": units.demand_code(spec.demand_type)} if spec.demand_type else {})
     return FittedModel(
-        spec.name or "", equation, sample.posterior, groups, ranges, described, summary, records, observations, provenance
+        spec.name or "",
+        equation,
+        sample.posterior,
+        groups,
+        ranges,
+        spec.as_dict(),
+        summary,
+        records,
+        observations,
+        provenance,
     )
 
 

@@ -9,7 +9,7 @@ from calib.arrays import Array
 from calib.errors import listing
 from calib.fitting.assembly import Assembly
 from calib.fitting.gathering import names_a_specimen
-from calib.fitting.groups import codes
+from calib.fitting.groups import codes, specimen_group
 from calib.fitting.influence import PARETO_LIMIT, pareto_k
 from calib.fitting.problem import Problem
 from calib.fitting.residuals import fitted_scores
@@ -78,7 +78,10 @@ def shapiro_wilk(residual: Array) -> float:
 def _counts_agree(assembly: Assembly, problem: Problem, sample: Sample) -> float | None:
     """Pearson's test on bins of predicted probability (Hosmer and Lemeshow 1980), for the worst state."""
     looks = assembly.intervals.single_look
-    intervals, (low, high) = assembly.intervals.take(looks), (z[looks] for z in fitted_scores(problem, sample))
+    intervals, (low, high) = (
+        assembly.intervals.take(looks),
+        (z[looks] for z in fitted_scores(problem, sample)),
+    )
     theta, sigma = sample.posterior.theta.mean(axis=0), np.median(sample.posterior.sigma, axis=0)
     damaged = np.isfinite(high)
     state = np.where(damaged, intervals.upper_state, intervals.lower_state)
@@ -89,7 +92,11 @@ def _counts_agree(assembly: Assembly, problem: Problem, sample: Sample) -> float
         shift = theta[state] - theta[level] if len(scale) > 1 else 0.0
         expected = ndtr((margin + shift) / sigma[scale[level]])
         order = np.argsort(expected)
-        weight, expected, reached = intervals.weight[order], expected[order], (damaged & (state >= level))[order]
+        weight, expected, reached = (
+            intervals.weight[order],
+            expected[order],
+            (damaged & (state >= level))[order],
+        )
         variance = np.cumsum(weight * expected * (1 - expected))
         # Bins hold equal variance, at least 2 each, and never part the rows of one demand.
         last = np.flatnonzero(np.append(np.diff(expected) > 1e-9, True))
@@ -112,10 +119,8 @@ def specimen_column(records: Records) -> str | None:
 def _influential(spec: Spec, assembly: Assembly, problem: Problem, sample: Sample, results: dict) -> list[str]:
     records, at = assembly.records, assembly.intervals.record
     name, unit = specimen_column(records), at
-    if spec.group and problem.level_counts.max() > len(set(at)) / 20:
-        finest = int(np.argmax(problem.level_counts))
-        if names_a_specimen(spec.group[finest]) or problem.level_counts[finest] > len(set(at)) / 5:
-            name, unit = spec.group[finest], problem.levels[:, finest]
+    if (finest := specimen_group(spec.group, problem.level_counts, len(records))) is not None:
+        name, unit = spec.group[finest], problem.levels[:, finest]
     found = pareto_k(problem, sample, unit)
     if found:
         results["pareto_k"] = min(max(found.values()), 99.0)

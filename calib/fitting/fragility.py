@@ -56,7 +56,10 @@ def _by_moments(problem: Problem, state: int, offset: float) -> dict[str, float 
     logs = np.repeat(problem.upper.value[own], problem.weight[own].astype(int))
     if not len(logs):
         return None
-    return {"median": float(np.exp(logs.mean() + offset)), "beta": float(logs.std(ddof=1)) if len(logs) > 1 else None}
+    return {
+        "median": float(np.exp(logs.mean() + offset)),
+        "beta": float(logs.std(ddof=1)) if len(logs) > 1 else None,
+    }
 
 
 def _maximum_likelihood(problem: Problem) -> tuple[Array, Array] | None:

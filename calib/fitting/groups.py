@@ -49,3 +49,11 @@ def group_levels(records: Records, groups: list[str]) -> tuple[Array, list[str]]
         if count < 5:
             warnings.append(f"The group '{name}' has only {count} levels, so tau[{name}] rests largely on its prior.")
     return np.column_stack(levels) if levels else np.empty((len(records), 0), dtype=int), warnings
+
+
+def specimen_group(groups: list[str], level_counts: Array, rows: int) -> int | None:
+    """The finest group, if its name or its few rows a level say that it stands for specimens."""
+    if not len(level_counts):
+        return None
+    finest = int(np.argmax(level_counts))
+    return finest if names_a_specimen(groups[finest]) or level_counts[finest] > rows / 5 else None

@@ -179,7 +179,8 @@ class _Reader:
         demand = self.read(form["demand"])
         t = self.transform(demand)
         self.records.require(
-            np.isfinite(t) | ((demand == 0) & ~damaged), f"the demand '{form['demand']}' must be {self.transform.domain}."
+            np.isfinite(t) | ((demand == 0) & ~damaged),
+            f"the demand '{form['demand']}' must be {self.transform.domain}.",
         )
         return t
 

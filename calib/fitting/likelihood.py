@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr
 
-from calib.arrays import LOG_ROOT_2PI, Array, log_between
+from calib.arrays import LOG_ROOT_2PI, Array, log_between, triangular_factor
 from calib.fitting.problem import Problem
 
 
@@ -64,7 +64,7 @@ class Likelihood:
             own = np.flatnonzero(self.scale[self.exact] == scale)
             rows = np.column_stack([self.x[own], self.value[own]]) * np.sqrt(self.weight[own])[:, None]
             counts.append(self.weight[own].sum())
-            factors.append(np.linalg.qr(rows, mode="r") if len(own) else rows)
+            factors.append(triangular_factor(rows) if len(own) else rows)
         return Evaluator(self, counts, factors)
 
     def derivatives(self, theta: Array, t: Array) -> tuple[float, Array, Array]:
@@ -92,7 +92,11 @@ class Likelihood:
             hessian[:, size:] += bend
             hessian[size:, :size] += bend[:size].T
         exact = -0.5 * z[self.exact] ** 2 - t[self.scale[self.exact]]
-        return float(self.weight[: self.low.stop] @ np.concatenate([exact, log_one, log_two])), gradient, hessian
+        return (
+            float(self.weight[: self.low.stop] @ np.concatenate([exact, log_one, log_two])),
+            gradient,
+            hessian,
+        )
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib.arrays import Array
+from calib.arrays import Array, triangular_factor
 from calib.errors import InputError, listing
 from calib.fitting.likelihood import Likelihood
 from calib.fitting.problem import Problem
@@ -48,7 +48,7 @@ def _unit_columns(x: Array) -> Array:
 def _null_vector(x: Array) -> Array | None:
     if not x.shape[1]:
         return None
-    square = np.linalg.qr(np.vstack([_unit_columns(x), np.zeros((x.shape[1], x.shape[1]))]), mode="r")
+    square = triangular_factor(np.vstack([_unit_columns(x), np.zeros((x.shape[1], x.shape[1]))]))
     _, values, vectors = np.linalg.svd(square)
     return vectors[-1] if values[-1] <= 1e-10 * values[0] else None
 

@@ -135,14 +135,14 @@ class Spec(Section):
 
     @property
     def prior_terms(self) -> dict[str, Estimate]:
-        return {tight(term): estimate for term, estimate in (self.prior and self.prior.terms or {}).items()}
+        return {tight(term): estimate for term, estimate in ((self.prior and self.prior.terms) or {}).items()}
 
     @property
     def candidates(self) -> list[str]:
         """The terms as typed, with the prior's own. A fragility's constants are not among them."""
         terms = list(self.terms or [])
         typed = {tight(term) for term in terms}
-        terms += [term for term in (self.prior and self.prior.terms or {}) if tight(term) not in typed]
+        terms += [term for term in ((self.prior and self.prior.terms) or {}) if tight(term) not in typed]
         if self.is_fragility:
             return [term for term in terms if tight(term) != "1"]
         return ["1"] if self.terms is None and not terms else terms

@@ -100,8 +100,15 @@ def _with_library_curve(spec: Spec, document: Document) -> tuple[Spec, dict[str,
     medians = [median / units.to_base(entry.demand_type, unit) for median in entry.medians]
     library = spec.prior.library and PurePath(spec.prior.library).name
     prior = spec.prior.model_copy(update={"median": medians, "beta": list(entry.betas), "library": library})
-    described = {"id": entry.id, "offset": entry.offset, "directional": entry.directional, "weights": entry.weights}
-    return spec.model_copy(update={"prior": prior, "unit": unit, "demand_type": entry.demand_type}), described
+    described = {
+        "id": entry.id,
+        "offset": entry.offset,
+        "directional": entry.directional,
+        "weights": entry.weights,
+    }
+    return spec.model_copy(
+        update={"prior": prior, "unit": unit, "demand_type": spec.demand_type or entry.demand_type}
+    ), described
 
 
 def fit_study(study: Study) -> FittedModel:

@@ -56,7 +56,10 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         refit.summary.update(dropped=model.summary["dropped"], path=model.summary["path"])
     earlier = {"name": model.name, "n": model.summary["n"], "added": new.source[0], "rows": len(new)}
     provenance = model.provenance | refit.provenance
-    provenance |= {"candidates": everything.terms, "updated_from": [*model.provenance["updated_from"], earlier]}
+    provenance |= {
+        "candidates": everything.terms,
+        "updated_from": [*model.provenance["updated_from"], earlier],
+    }
     described = {key: value for key, value in refit.spec.items() if key != "eliminate"}
     described |= {key: model.spec[key] for key in ("eliminate", "data") if key in model.spec}
     return replace(refit, spec=described, provenance=provenance, ranges=model.ranges | refit.ranges)

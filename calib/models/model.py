@@ -10,6 +10,7 @@ from calib.arrays import Array
 from calib.models.expressions import Expression, parse
 from calib.models.records import Records
 from calib.models.transforms import TRANSFORMS
+from calib.tables.units import demand_code
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class FittedModel:
 
     @property
     def demand_type(self) -> str | None:
-        return self.spec.get("demand_type")
+        return demand_code(self.spec["demand_type"]) if "demand_type" in self.spec else None
 
     @property
     def unit(self) -> str | None:

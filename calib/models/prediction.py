@@ -21,6 +21,11 @@ class Prediction:
     columns: dict[str, Array]
     warnings: list[str]
 
+    def rows(self) -> list[dict[str, Any]]:
+        """None stands where a row has no prediction."""
+        cells = zip(*(values.tolist() for values in self.columns.values()), strict=True)
+        return [{name: None if x != x else x for name, x in zip(self.columns, row, strict=True)} for row in cells]
+
 
 def design(model: FittedModel, columns: Mapping[str, Any], rows: int, state: int = 0) -> Array:
     """The multipliers of θ, then the deterministic part: (rows, coefficients + 1)."""
@@ -71,7 +76,7 @@ def demand_names(model: FittedModel) -> list[str]:
 def predict(model: FittedModel, table: Table) -> Prediction:
     equation = model.equation
     columns = {n: table.text(n) if n in equation.text_inputs else table.numbers(n) for n in equation.inputs}
-    warnings = list(table.notes)
+    warnings = [text for text in model.summary["warnings"] if text.startswith("NOT CONVERGED")] + list(table.notes)
     usable = np.ones(len(table), dtype=bool)
     extrapolated = np.zeros(len(table), dtype=bool)
     for name, values in columns.items():
@@ -128,3 +133,15 @@ def extrapolation(model: FittedModel, values: Mapping[str, Any]) -> list[str]:
         for name, value in values.items()
         if name in model.equation.inputs and model.outside(name, np.array([value])).any()
     ]
+
+
+def single_inputs(model: FittedModel, given: Mapping[str, Any]) -> dict[str, Any]:
+    """One value for each input: text where the model compares it with text, a number otherwise."""
+    check_inputs(model, given)
+    inputs: dict[str, Any] = {}
+    for name in model.equation.inputs:
+        try:
+            inputs[name] = str(given[name]) if name in model.equation.text_inputs else float(given[name])
+        except (TypeError, ValueError):
+            raise InputError(f"the input '{name}' must be a number, not '{given[name]}'.") from None
+    return inputs

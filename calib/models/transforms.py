@@ -16,7 +16,7 @@ class Transform:
     log_slope: Callable[[Array], Array]  # log dT/dy, as a function of T(y)
     domain: str
 
-    def __call__(self, y: Array) -> Array:
+    def __call__(self, y: Array | list[float] | float) -> Array:
         with np.errstate(all="ignore"):
             return self.function(np.asarray(y, dtype=float))
 

@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -55,13 +55,15 @@ class Document:
     content: dict[str, Any]
     source: str
     folder: Path
+    inputs: list[Path] = field(default_factory=list)  # every file read through it, which no output may replace
 
     def locate(self, file: Any) -> Any:
         """A path in a file is relative to that file. A DataFrame or a model passes through."""
         if not isinstance(file, str | os.PathLike):
             return file
         path = self.folder / file
-        return path if path.exists() else self.folder / os.fspath(file).replace("\\", "/")
+        self.inputs.append(path if os.path.exists(path) else self.folder / os.fspath(file).replace("\\", "/"))
+        return self.inputs[-1]
 
     def fault(self, key: str, cause: str) -> InputError:
         return InputError(f"{self.source}, key '{key}': {cause}")
@@ -75,7 +77,7 @@ class Document:
     def _explain(self, schema: type[Section], error: ValidationError) -> InputError:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         first = min(error.errors(), key=lambda e: (e["type"] != "extra_forbidden", -len(e["loc"])))
-        steps = [step for step in first["loc"] if isinstance(step, int) or not re.search(r"[\[(]", step)]
+        steps = [step for step in first["loc"] if step != "power_laws"]
         key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
         if first["type"] == "extra_forbidden":
             return self.fault(key, f"unknown key. {suggest(str(steps[-1]), _keys_at(schema, steps[:-1]))}")
@@ -96,7 +98,7 @@ def _sections(annotation: Any) -> Iterator[type[Section]]:
 
 
 def _keys_at(schema: type[Section], steps: list[Any]) -> list[str]:
-    fields = {field.alias or name: field for name, field in schema.model_fields.items()}
+    fields = {info.alias or name: info for name, info in schema.model_fields.items()}
     for at, step in enumerate(steps):
         if step in fields:
             inner = next(_sections(fields[step].annotation), None)
@@ -113,7 +115,7 @@ def read_document(given: Any, what: str) -> Document:
     text = decode(read_bytes(path, limits.DOCUMENT_BYTES), str(path))
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     try:
-        return Document(tomllib.loads(text), str(path), path.parent)
+        return Document(tomllib.loads(text), str(path), path.parent, [path])
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {shorten(str(error), 150)}.{_hint(text, str(error))}") from None
 

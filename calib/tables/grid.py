@@ -78,9 +78,12 @@ def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
     try:
         for number, cells in enumerate(_reader(text, delimiter), start=1):
             # An unclosed quotation mark swallows the rows below it.
-            if any("\n" in cell and cell.count(delimiter) >= max(len(cells) - 1, 1) * cell.count("\n")
-                   and re.search(rf"\n.*\d{re.escape(delimiter)}|{re.escape(delimiter)}\d[^\n]*\n", cell)
-                   for cell in cells):
+            if any(
+                "\n" in cell
+                and cell.count(delimiter) >= max(len(cells) - 1, 1) * cell.count("\n")
+                and re.search(rf"\n.*\d{re.escape(delimiter)}|{re.escape(delimiter)}\d[^\n]*\n", cell)
+                for cell in cells
+            ):
                 raise csv.Error("a cell runs over several rows")
             yield number, cells
             number += 1
@@ -98,8 +101,9 @@ def _regularity(text: str, delimiter: str) -> tuple[float, float]:
     if not widths:
         return (0.0, delimiter == ",")
     # Rows may stop short of the last columns, but a header is as wide as any of them.
-    header = max(len(row) for row in rows[:30] if not any(cell.strip()[:1].isdigit() for cell in row[1:2])
-                 or row is rows[0])
+    header = max(
+        len(row) for row in rows[:30] if not any(cell.strip()[:1].isdigit() for cell in row[1:2]) or row is rows[0]
+    )
     fitting = sum(count for width, count in widths.items() if width <= header)
     return (round(0.5 * (fitting + sum(widths.values())) / len(rows), 1), 0.0)
 

@@ -13,9 +13,7 @@ _NO_VALUE = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "n
 _TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 _TRUTH |= {"wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0, "verdadero": 1.0, "falso": 0.0, "vero": 1.0}
 _INFINITE = re.compile(r"([+-]?)(inf|infinity|∞)")
-_PLAIN = {
-    mark: re.compile(rf"[+-]?(\d+\{mark}?\d*|\{mark}\d+)([eE][+-]?\d+)?", re.ASCII) for mark in (".", ",")
-}
+_PLAIN = {mark: re.compile(rf"[+-]?(\d+\{mark}?\d*|\{mark}\d+)([eE][+-]?\d+)?", re.ASCII) for mark in (".", ",")}
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([\{other} '’\u00a0\u202f\u2009]\d{{3}})+(\{mark}\d*)?", re.ASCII)
     for mark, other in ((".", ","), (",", "."))

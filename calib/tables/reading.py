@@ -40,7 +40,7 @@ def read_table(
     header = grid.rows[at][1]
     body, notes = _rectangle(grid, header, grid.rows[at + 1 :])
     numeric = _numeric_columns(body, len(header))
-    subheader = []
+    subheader: list[Row] = []
     while len(body) > 1 and len(subheader) < 5 and _is_description(body[0][1], numeric):
         subheader.append(body.pop(0))
     if subheader:

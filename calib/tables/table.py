@@ -28,8 +28,8 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __contains__(self, name: str) -> bool:
-        return bool(self._matches(name))
+    def __contains__(self, name: object) -> bool:
+        return bool(self._matches(str(name)))
 
     def take(self, which: Array) -> "Table":
         return replace(self, cells=self.cells[which], rows=self.rows[which])
@@ -41,7 +41,7 @@ class Table:
         place = f", column '{column}'" if column else ""
         return InputError(f"{self.source}, row {self.rows[position]}{place}: {cause}")
 
-    def require(self, good: Array, column: str | None, cause: str) -> None:
+    def require(self, good: Array | np.bool_, column: str | None, cause: str) -> None:
         if not np.all(good):
             raise self.fault(int(np.argmin(good)), column, cause)
 

@@ -14,7 +14,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "mac_roman", "cp850")
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp932",
+    "gbk",
+    "cp949",
+    "mac_roman",
+    "cp850",
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
@@ -64,9 +75,7 @@ def _unmarked(content: bytes, expected: Collection[str]) -> str:
     words = [word.casefold() for word in expected if not word.isascii()]
     if words:
         sample = content[:1_000_000]
-        hits = {
-            page: sum(word in sample.decode(page, "replace").casefold() for word in words) for page in _CODE_PAGES
-        }
+        hits = {page: sum(word in sample.decode(page, "replace").casefold() for word in words) for page in _CODE_PAGES}
         if any(hits.values()):
             return content.decode(max(hits, key=hits.__getitem__), "replace")
     # Detection is unreliable on the few accented letters of a Western table, so it is

@@ -11,8 +11,16 @@ from typing import Any
 from calib.errors import InputError
 
 
-def write_files(contents: Mapping[Path, bytes | str]) -> None:
+def spare_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    existing = [path for path in inputs if os.path.exists(path)]
+    for output in outputs:
+        if os.path.exists(output) and any(output.samefile(path) for path in existing):
+            raise InputError(f"{output}: is one of the inputs, and would be lost. Write to another name.")
+
+
+def write_files(contents: Mapping[Path, bytes | str], inputs: Iterable[Path] = ()) -> None:
     """Every file goes to a temporary name first, so a full disk leaves all earlier ones as they were."""
+    spare_inputs(contents, inputs)
     staged: dict[Path, Path] = {}
     path = Path()
     try:

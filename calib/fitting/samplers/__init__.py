@@ -16,7 +16,11 @@ __all__ = ["Sample", "draw"]
 
 
 def draw(
-    problem: Problem, rng: np.random.Generator, sampler: str = "auto", draws: int | None = None, retry: bool = True
+    problem: Problem,
+    rng: np.random.Generator,
+    sampler: str = "auto",
+    draws: int | None = None,
+    retry: bool = True,
 ) -> Sample:
     """With `retry`, a run that fails its diagnostics is followed by harder ones; the best is returned."""
     draws = draws and CHAINS * -(-draws // CHAINS)

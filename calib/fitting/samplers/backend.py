@@ -56,7 +56,11 @@ def run(arguments: tuple[Array, ...], start: Callable[[int], Array], **settings:
     )
     try:
         trace = nutpie.sample(
-            CompiledPyMCModel(**fields), cores=min(cores(), 4), save_warmup=False, progress_bar=False, **settings
+            CompiledPyMCModel(**fields),
+            cores=min(cores(), 4),
+            save_warmup=False,
+            progress_bar=False,
+            **settings,
         )
     except RuntimeError as error:
         raise InputError(f"the sampler could not start ({error}). Are some values far out of scale?") from None

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calib.arrays import Array
+from calib.arrays import Array, triangular_factor
 from calib.fitting.likelihood import Evaluator
 from calib.fitting.mode import Mode
 from calib.fitting.priors import Prior
@@ -46,7 +46,7 @@ def attempts(mode: Mode, prior: Prior, draws: int, rng: np.random.Generator) -> 
         weight = np.exp(log_weight - log_weight.max())
         if weight.sum() ** 2 > 10 * len(centre) * (weight**2).sum():
             centre = weight @ points / weight.sum()
-            root = np.linalg.qr((points - centre) * np.sqrt(weight / weight.sum())[:, None], mode="r").T
+            root = triangular_factor((points - centre) * np.sqrt(weight / weight.sum())[:, None]).T
 
 
 def _evaluate(evaluate: Evaluator, chunk: tuple[Array, Array]) -> Array:

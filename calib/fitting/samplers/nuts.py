@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from calib.arrays import Array
+from calib.arrays import Array, triangular_factor
 from calib.fitting.mode import Mode
 from calib.fitting.problem import Problem
 from calib.fitting.samplers.sample import CHAINS, Sample, diagnose
@@ -103,11 +103,18 @@ def _coordinates(
     # With few levels τ is vague, and a centred effect would form a funnel with it.
     centred = centring * signal / (1 + signal) * np.clip(counts[level_group] / 8, 0, 1)
 
-    root = np.linalg.qr(mode.root[:terms].T, mode="r").T
+    root = triangular_factor(mode.root[:terms].T).T
     rows = [stack.value - stack.x @ mode.point[:terms], stack.weight, stack.sign, *(stack.x @ root).T]
     index = [stack.scale, level[:, groups] if linked else np.full(len(level), -1), *level[:, :groups].T]
     levels = [1 - centred, centred * np.log(tau[level_group]), *np.linalg.solve(root, shear.T)]
-    scales = [prior.dof, prior.squares, prior.centre, prior.precision, np.log(sigma), 0 * sigma + prior.tau_scale]
+    scales = [
+        prior.dof,
+        prior.squares,
+        prior.centre,
+        prior.precision,
+        np.log(sigma),
+        0 * sigma + prior.tau_scale,
+    ]
     sizes = [terms, groups, linked, stack.exact.stop, stack.single.stop]
     start = np.r_[np.zeros(terms), np.log(sigma), np.log(tau[:groups]), [logit(share)] * linked, 0 * centred]
     sigma_error = np.minimum(np.linalg.norm(mode.root[terms:], axis=1), 0.3)

@@ -1,0 +1,120 @@
+"""`calib.fit`."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from calib.api.model import Model, nest_observed
+from calib.api.result import PathLike, announce
+from calib.errors import InputError
+from calib.fitting.batch import fit_each
+from calib.fitting.study import fit_study, open_study
+from calib.models.storage import to_bytes
+from calib.parallel import on_cluster
+from calib.report.content import Content
+from calib.report.fit import batch_content
+from calib.report.page import notebook_html, page_files
+from calib.report.terminal import plain_text
+from calib.tables.documents import Document, read_document
+from calib.tables.writing import write_files
+
+
+class ModelSet(dict[str, Model]):
+    """The models of a fit with `by`, by value. `failed` says why a value has none."""
+
+    def __init__(self, models: dict[str, Model], failed: dict[str, str], by: str, notes: list[str]) -> None:
+        super().__init__(models)
+        self.failed, self._by, self._notes = failed, by, notes
+
+    @property
+    def warnings(self) -> list[str]:
+        shared: dict[str, list[str]] = {}
+        for value, model in self.items():
+            for warning in model.warnings:
+                shared.setdefault(warning, []).append(value)
+        failures = [f"NOT FITTED: {value}: {cause}" for value, cause in self.failed.items()]
+        return failures + self._notes + [f"{', '.join(values)}: {warning}" for warning, values in shared.items()]
+
+    def _file_names(self) -> dict[str, str]:
+        """Safe on any system, and distinct even where letter case is not."""
+        names: dict[str, str] = {}
+        for value in self:
+            stem = name = re.sub(r"[^\w.-]+", "_", value).strip("._")[:60] or "model"
+            copy = 1
+            while name.casefold() in {taken.casefold() for taken in names.values()}:
+                copy += 1
+                name = f"{stem}_{copy}"
+            names[value] = name
+        return names
+
+    def summary(self) -> dict[str, Any]:
+        models = {value: self[value].summary() | {"file": f"{name}.nc"} for value, name in self._file_names().items()}
+        return {"by": self._by, "models": models, "failed": dict(self.failed), "warnings": self.warnings}
+
+    def save(self, folder: PathLike) -> None:
+        names = self._file_names()
+        write_files({Path(folder, f"{names[value]}.nc"): to_bytes(model._fitted) for value, model in self.items()})
+
+    def report(self, folder: PathLike) -> Path:
+        """An overview, and a folder with a page for each model."""
+        files = {Path(folder, name): data for name, data in page_files(self._content()).items()}
+        for value, stem in self._file_names().items():
+            files |= {Path(folder, stem, name): data for name, data in page_files(self[value]._content()).items()}
+        write_files(files)
+        return Path(folder, "report.html")
+
+    def _content(self) -> Content:
+        return batch_content(self.summary())
+
+    def __repr__(self) -> str:
+        return plain_text(self._content())
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._content())
+
+
+def spec_document(spec: Any, data: Any, keys: Mapping[str, Any]) -> Document:
+    """A spec file or dict, or a table in its place, with `keys` laid over it."""
+    is_path = isinstance(spec, str | os.PathLike)
+    if isinstance(spec, Mapping) or (is_path and Path(spec).suffix.lower() == ".toml"):
+        document = read_document(spec, "spec")
+    elif spec is not None and data is not None:
+        raise InputError("With `data` given, the first argument must be a spec: a .toml file or a dict.")
+    else:
+        data = data if spec is None else spec
+        document = Document({}, os.fspath(spec) if is_path else "the spec", Path())
+    keys = nest_observed(keys)
+    for section in ("observed", "prior"):
+        earlier = document.content.get(section)
+        # A floor or a worth alone adjusts the section; a new response or curve replaces it.
+        if isinstance(earlier, dict) and section in keys and set(keys[section]) <= {"floor", "reached", "of", "worth"}:
+            keys[section] = earlier | keys[section]
+    if isinstance(data, str | os.PathLike) and document.folder != Path():
+        data = Path(data).absolute()
+    return replace(document, content=document.content | keys | ({} if data is None else {"data": data}))
+
+
+def fit(spec: Any = None, data: Any = None, *, scheduler: str | None = None, **keys: Any) -> Any:
+    """Fits a spec (a .toml path or a dict), or a table (a path or a DataFrame) with the spec's keys as keywords.
+
+    Returns a `Model` or, with `by`, a `ModelSet`.
+    """
+    document = spec_document(spec, data, keys)
+    study = open_study(document)
+    result: Model | ModelSet
+    if study.spec.by is None:
+        result = Model(fit_study(study), tuple(document.inputs))
+    else:
+        with on_cluster(scheduler):
+            outcomes, notes = fit_each(study)
+        models = {value: Model(own) for value, own in outcomes.items() if not isinstance(own, str)}
+        failed = {value: own for value, own in outcomes.items() if isinstance(own, str)}
+        if not models:
+            first = next(iter(failed.items()), ("", "the column is empty."))
+            raise InputError(f"No value of '{study.spec.by}' could be fitted. {first[0]}: {first[1]}")
+        result = ModelSet(models, failed, study.spec.by, notes)
+    announce(result.warnings)
+    return result

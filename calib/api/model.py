@@ -1,0 +1,168 @@
+"""A fitted model, as users hold it."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.api.result import PathLike, announce, write_report
+from calib.arrays import Array
+from calib.errors import InputError, suggest
+from calib.models import prediction, storage
+from calib.models.model import FittedModel
+from calib.models.normal import NormalPosterior
+from calib.report.content import Content
+from calib.report.fit import fit_content
+from calib.report.page import notebook_html
+from calib.report.terminal import plain_text
+from calib.tables.reading import read_table
+from calib.tables.writing import write_files
+
+OBSERVED_KEYS = ("value", "reached", "floor", "lower", "upper", "demand", "failed", "of", "state", "specimen")
+_UPDATE_KEYS = (
+    "observed",
+    "where",
+    "sheet",
+    "encoding",
+    "decimal",
+    "name",
+    "note",
+    "seed",
+    "sampler",
+    "draws",
+)
+
+
+def nest_observed(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys of [observed] may be given beside the others. Those that are None are not given."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    observed = {key: given.pop(key) for key in OBSERVED_KEYS if key in given}
+    return given | ({"observed": {**given.get("observed", {}), **observed}} if observed else {})
+
+
+class Model:
+    """A posterior with its equation and its rows. Get one from `calib.fit` or `calib.load`."""
+
+    def __init__(self, fitted: FittedModel, inputs: tuple[Path, ...] = ()) -> None:
+        self._fitted, self._inputs = fitted, inputs
+
+    @property
+    def name(self) -> str:
+        return self._fitted.name
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._fitted.summary["warnings"])
+
+    def summary(self) -> dict[str, Any]:
+        """The fields that `calib show --json` prints."""
+        return copy.deepcopy(self._fitted.summary)
+
+    @property
+    def parameters(self) -> Any:
+        """A DataFrame of each parameter's mean, sd, cov, q05, q50 and q95."""
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self._fitted.summary["parameters"], orient="index")
+
+    @property
+    def draws(self) -> Any:
+        """A DataFrame of the joint posterior draws."""
+        import pandas as pd
+
+        return pd.DataFrame(self._fitted.posterior.matrix(), columns=self._fitted.parameter_names)
+
+    def predict(
+        self, data: Any, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+    ) -> Any:
+        """A DataFrame of quantiles of y for a new specimen of a new programme, one row for each of `data`."""
+        import pandas as pd
+
+        found = self._predict(data, sheet, encoding, decimal)
+        announce(found.warnings)
+        return pd.DataFrame(found.columns, index=data.index if isinstance(data, pd.DataFrame) else None)
+
+    def _predict(
+        self, data: Any, sheet: str | None, encoding: str | None, decimal: str | None
+    ) -> prediction.Prediction:
+        expected = self._fitted.equation.inputs + prediction.demand_names(self._fitted)
+        return prediction.predict(
+            self._fitted, read_table(data, expected, sheet=sheet, encoding=encoding, decimal=decimal)
+        )
+
+    def update(self, data: Any, *, reselect: bool = False, force: bool = False, **keys: Any) -> "Model":
+        """A new model, fitted to this one's rows and `data` together. `keys` are spec keys for the new table."""
+        from calib.fitting.updating import update
+
+        keys = nest_observed(keys)
+        for key in keys.keys() - _UPDATE_KEYS:
+            raise InputError(f"An update cannot change '{key}'. {suggest(key, (*_UPDATE_KEYS, *OBSERVED_KEYS))}")
+        tables = (Path(data),) if isinstance(data, str | Path) else ()
+        model = Model(update(self._fitted, data, keys, reselect, force), tables)
+        announce(model.warnings)
+        return model
+
+    def save(self, path: PathLike) -> None:
+        write_files({Path(path): storage.to_bytes(self._fitted)}, self._inputs)
+
+    def report(self, folder: PathLike) -> Path:
+        """Writes the page, its figures and the tables, and returns the page's path."""
+        return write_report(self._content(), folder, self._inputs)
+
+    def export(
+        self,
+        path: PathLike,
+        to: str = "csv",
+        *,
+        at: Mapping[str, Any] | None = None,
+        id: str | None = None,
+        period: float | None = None,
+    ) -> None:
+        """To "csv", "pelicun" or "openquake". `at` gives the covariates' values, and `period` that of SA."""
+        from calib.exchange.export import export
+
+        found = export(self._fitted, to, at or {}, id, period)
+        write_files({Path(path): found.text}, self._inputs)
+        announce(found.warnings)
+
+    @property
+    def variables(self) -> list[str]:
+        """The standard normal variables that `evaluate` takes: the parameters, then ε."""
+        return [name for name in self._fitted.parameter_names if name != "state_correlation"] + ["epsilon"]
+
+    def evaluate(self, normals: Any, inputs: Mapping[str, Any] | None = None, *, state: int = 1) -> Array:
+        """y at points in standard normal space, (points, variables): the link to `calib.reliability`."""
+        fitted, normals = self._fitted, np.atleast_2d(normals)
+        prediction.check_inputs(fitted, inputs or {})
+        if normals.shape[1] != len(self.variables) or not 1 <= state <= max(len(fitted.equation.states), 1):
+            raise InputError(f"'{self.name}' takes one column for each of {self.variables}, and a state that it has.")
+        if not hasattr(self, "_normal"):
+            self._normal = NormalPosterior.of(fitted)
+        drawn = self._normal.at(normals[:, :-1])
+        centre = fitted.equation.location(inputs or {}, drawn.theta, state - 1)
+        return fitted.equation.response(centre + drawn.scatter(state - 1) * normals[:, -1])
+
+    def _content(self) -> Content:
+        return fit_content(self._fitted)
+
+    def __repr__(self) -> str:
+        return plain_text(self._content())
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._content())
+
+
+def load(path: PathLike) -> Model:
+    """Opens a saved model. No code in the file is run."""
+    return Model(storage.load_model(Path(path)))
+
+
+def unwrapped(given: Any) -> Any:
+    """A building or region with each `Model` in it replaced by what the numerical code takes."""
+    if isinstance(given, Mapping):
+        return {key: unwrapped(value) for key, value in given.items()}
+    if isinstance(given, list | tuple):
+        return [unwrapped(value) for value in given]
+    return given._fitted if isinstance(given, Model) else given

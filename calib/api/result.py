@@ -1,0 +1,66 @@
+"""A finished result, and the ways to show and keep it."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from calib.errors import CalibWarning, InputError, suggest
+from calib.report.content import Content
+from calib.report.page import notebook_html, page_files
+from calib.report.terminal import plain_text
+from calib.tables.writing import write_files
+
+PathLike = str | os.PathLike[str]
+
+
+def announce(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, CalibWarning, stacklevel=3)
+
+
+def checked_seed(seed: Any) -> int:
+    if isinstance(seed, bool) or not hasattr(seed, "__index__") or seed < 0:
+        raise InputError(f"The seed must be a whole number of zero or more, not {seed!r}.")
+    return int(seed)
+
+
+def write_report(content: Content, folder: PathLike, inputs: Iterable[Path] = ()) -> Path:
+    write_files({Path(folder, name): data for name, data in page_files(content).items()}, inputs)
+    return Path(folder, "report.html")
+
+
+class Result(dict[str, Any]):
+    """The fields that the command prints with --json."""
+
+    def __init__(
+        self,
+        fields: dict[str, Any],
+        describe: Callable[[dict[str, Any]], Content],
+        inputs: Iterable[Path] = (),
+    ) -> None:
+        super().__init__(fields)
+        self._describe, self._inputs = describe, list(inputs)
+
+    def table(self, name: str) -> Any:
+        """One of the result's lists, as a DataFrame."""
+        import pandas as pd
+
+        tables = [key for key, rows in self.items() if isinstance(rows, list) and key not in ("warnings", "notes")]
+        if name not in tables:
+            raise InputError(f"The result has no table '{name}'. {suggest(name, tables)}")
+        return pd.json_normalize(self[name], sep="_")
+
+    def report(self, folder: PathLike) -> Path:
+        """Writes the page, its figures and the tables, and returns the page's path."""
+        return write_report(self._content(), folder, self._inputs)
+
+    def _content(self) -> Content:
+        return self._describe(dict(self))
+
+    def __repr__(self) -> str:
+        return plain_text(self._content())
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._content())

@@ -1,0 +1,60 @@
+"""The `calib` command: one thin module a command. Heavy libraries load only once a command runs."""
+
+import io
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from calib._version import __version__
+from calib.cli import demo, export, fit, loss, plan, predict, show, update
+from calib.errors import CalibWarning, InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    demo.demo,
+    fit.fit,
+    update.update,
+    show.show,
+    predict.predict,
+    export.export,
+    loss.loss,
+    plan.plan,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"calib {__version__}")
+        raise typer.Exit()
+
+
+@app.callback()
+def _calib(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Bayesian damage models and fragilities from lab tests, carried into earthquake loss.
+
+    Start with: calib demo
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    from calib import progress
+    from calib.cli.output import progress_bar, say
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows code page has no θ
+    try:
+        with warnings.catch_warnings(), progress.shown_by(progress_bar if sys.stderr.isatty() else None):
+            warnings.simplefilter("ignore", CalibWarning)  # each command prints its own
+            app(arguments, prog_name="calib")
+    except InputError as error:
+        say(f"Error: {error}", error=True)
+        sys.exit(2)
+    except MemoryError:
+        say("Error: out of memory. Use fewer rows, samples or draws.", error=True)
+        sys.exit(2)

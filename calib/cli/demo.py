@@ -1,0 +1,50 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import calib
+from calib.cli import options as shared
+from calib.cli.output import present, say
+
+_MODELS = ("wall_crack_length", "wall_spall_area", "wall_spalling")
+_BUILDING = "examples/wall_building.toml"
+
+
+def demo(
+    output: Annotated[Path, shared.text("Default: calib-demo.", "-o", "--output", metavar="DIR")] = Path("calib-demo"),
+    seed: shared.Seed = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Run the worked example, from lab table to loss report."""
+    _copy_examples(output)
+    pages = {}
+    for name in _MODELS:
+        say(f"$ calib fit observations/{name}.toml -o fitted_models/{name}.nc\n", error=as_json)
+        model = calib.fit(output / f"observations/{name}.toml", seed=seed)
+        model.save(output / f"fitted_models/{name}.nc")
+        pages[name] = str(model.report(output / name))
+        if not as_json:
+            present(model, False, None, "")
+    say(f"$ calib loss {_BUILDING}\n", error=as_json)
+    result = calib.assess_building(output / _BUILDING, seed=seed or 0)
+    page = result.report(output).resolve()
+    if as_json:
+        typer.echo(json.dumps(result | {"report": str(page), "fit_reports": pages}))
+    else:
+        present(result, False, None, "", *(f"Fit report: {own}" for own in pages.values()), f"Report: {page}")
+
+
+def _copy_examples(folder: Path) -> None:
+    """A copy that the user has edited stays as it is, and is the one that runs."""
+    from calib.tables.writing import write_files
+
+    package = Path(calib.__file__).parent
+    home = package / "bundled" if (package / "bundled").is_dir() else package.parent
+    files = [path for part in ("observations", "examples") for path in (home / part).rglob("*") if path.is_file()]
+    copies = {folder / path.relative_to(home): path.read_bytes() for path in files}
+    for path, content in copies.items():
+        if path.is_file() and path.read_bytes() != content:
+            say(f"Keeping your edited {path}.", error=True)
+    write_files({path: content for path, content in copies.items() if not path.is_file()})

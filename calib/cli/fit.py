@@ -1,0 +1,149 @@
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import calib
+from calib.cli import options as shared
+from calib.cli.options import text
+from calib.cli.output import present
+
+
+def fit(
+    source: Annotated[Path, Argument(metavar="SPEC.toml|TABLE", help="A spec, or a CSV, TSV or Excel table.")],
+    output: Annotated[
+        Path | None, text("Save the model; with --by, a folder.", "-o", "--output", metavar="MODEL.nc")
+    ] = None,
+    value: shared.Value = None,
+    terms: Annotated[
+        list[str] | None,
+        text('Candidate terms, as in "1, log(drift), fc". 1 is the constant.', "--terms", "--term", "-t"),
+    ] = None,
+    transform: Annotated[str | None, text("Of the response. Default: none.", metavar="none|log|sqrt|logit")] = None,
+    kind: Annotated[str | None, text("Default: regression.", metavar="regression|fragility")] = None,
+    group: Annotated[
+        list[str] | None, text("Programme or specimen effects; may be repeated.", metavar="COLUMN")
+    ] = None,
+    where: shared.Where = None,
+    deterministic: Annotated[str | None, text("An existing formula that the terms correct.")] = None,
+    keep: Annotated[list[str] | None, text("Terms never to drop.")] = None,
+    eliminate: Annotated[
+        bool | None, Option(help="Drop uninformative terms, as by default.", show_default=False)
+    ] = None,
+    tolerance: Annotated[
+        float | None, text("The rise in model error that stops elimination. Default: 0.02.", metavar="SHARE")
+    ] = None,
+    reached: shared.Reached = None,
+    floor: shared.Floor = None,
+    lower: shared.Lower = None,
+    upper: shared.Upper = None,
+    demand: shared.Demand = None,
+    failed: shared.Failed = None,
+    of: shared.Of = None,
+    state: shared.State = None,
+    specimen: shared.Specimen = None,
+    demand_type: Annotated[
+        str | None, text("A fragility's demand: PID, PFA, PGA, SA(1.0), ...", metavar="CODE")
+    ] = None,
+    unit: shared.Unit = None,
+    shared_beta: Annotated[
+        bool | None,
+        Option(
+            "--shared-beta/--separate-betas",
+            help="One beta for all states, as by default.",
+            show_default=False,
+        ),
+    ] = None,
+    by: Annotated[str | None, text("Fit one model for each value of this column.", metavar="COLUMN")] = None,
+    prior: Annotated[str | None, text("Start from a FEMA P-58 or Hazus curve.", metavar="ID")] = None,
+    library: shared.Library = None,
+    median: Annotated[
+        list[float] | None, text("Start from this median; repeat for each state.", metavar="NUMBER")
+    ] = None,
+    beta: Annotated[list[float] | None, text("With this dispersion.", metavar="NUMBER")] = None,
+    worth: shared.Worth = None,
+    name: shared.Name = None,
+    sheet: shared.Sheet = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    sampler: Annotated[str | None, text("Default: auto.", metavar="auto|exact|metropolis|nuts")] = None,
+    draws: Annotated[int | None, text("Posterior draws in all. Default: 4000 or 8000.", metavar="N")] = None,
+    seed: shared.Seed = None,
+    write_spec: Annotated[
+        Path | None, text("Write these settings as a spec for next time.", metavar="SPEC.toml")
+    ] = None,
+    report: shared.Report = None,
+    scheduler: shared.Scheduler = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Fit a model to a table of tests.
+
+    \b
+    calib fit spec.toml -o model.nc
+    calib fit tests.csv --value crack_length --terms "1, log(drift), fc" --transform log -o model.nc
+    calib fit tests.csv --kind fragility --value drift --demand-type PID --unit % -o model.nc
+    """
+    keys = dict(locals())
+    for other in ("source", "output", "write_spec", "report", "as_json", "scheduler"):
+        del keys[other]
+    curve = {
+        "id": keys.pop("prior"),
+        **{key: keys.pop(key) for key in ("library", "median", "beta", "worth")},
+    }
+    keys["prior"] = {key: given for key, given in curve.items() if given is not None} or None
+    keys |= {key: _split(keys[key]) for key in ("terms", "keep", "group")}
+    if prior or median:
+        keys["kind"] = kind or "fragility"
+
+    result = calib.fit(source, scheduler=scheduler, **keys)
+    closing = ["Not saved: add -o MODEL.nc to keep it."]
+    if write_spec:
+        _write_spec(source, keys, write_spec)
+    if output:
+        result.save(output)
+        closing = [f"Saved: {output}"]
+        closing += [] if report or isinstance(result, dict) else [f"For figures: calib show {output} --report DIR"]
+    present(result, as_json, report, *closing, *([f"Spec: {write_spec}"] if write_spec else []))
+
+
+def _split(given: list[str] | None) -> list[str] | None:
+    """At the commas that are outside brackets and quotation marks."""
+    if not given:
+        return None
+    parts = []
+    for entry in given:
+        parts.append("")
+        depth = 0
+        for piece in re.findall(r"""`[^`]*`|"[^"]*"|(?<!\w)'[^']*'|.""", entry, re.DOTALL):
+            depth += (piece in "([") - (piece in ")]")
+            if piece == "," and not depth:
+                parts.append("")
+            else:
+                parts[-1] += piece
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _write_spec(source: Path, keys: dict[str, Any], path: Path) -> None:
+    import tomli_w
+
+    from calib.api.fitting import spec_document
+    from calib.tables.writing import write_files
+
+    if path.suffix.lower() != ".toml":
+        raise calib.InputError(f"{path}: a spec's name must end in .toml.")
+    document = spec_document(source, None, keys)
+
+    def relative(file: Any) -> str:
+        try:
+            return Path(os.path.relpath(document.locate(file).resolve(), path.parent.resolve())).as_posix()
+        except ValueError:  # on another Windows drive
+            return str(document.locate(file).resolve())
+
+    content: dict[str, Any] = {
+        key: relative(given) if key == "data" else given for key, given in document.content.items()
+    }
+    if "library" in content.get("prior", {}) and document.locate(content["prior"]["library"]).exists():
+        content["prior"] = content["prior"] | {"library": relative(content["prior"]["library"])}
+    write_files({path: tomli_w.dumps(content)}, document.inputs)

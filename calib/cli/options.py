@@ -1,0 +1,45 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def text(help: str, *names: str, metavar: str = "EXPR") -> Any:
+    return Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+ModelFile = Annotated[Path, Argument(metavar="MODEL.nc", help="A saved model.")]
+BuildingFile = Annotated[Path, Argument(metavar="BUILDING.toml", help="A building file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int | None, Option(min=0, help="Fixes the result, whatever the number of cores. Default: 0.")]
+Report = Annotated[Path | None, text("Write an HTML page with figures and CSV tables here.", "--report", metavar="DIR")]
+Folder = Annotated[
+    Path | None, text("Write an HTML page with figures and CSV tables here.", "-o", "--output", metavar="DIR")
+]
+Scheduler = Annotated[str | None, text("Run on the Dask cluster at this address.", metavar="ADDRESS")]
+
+Name = Annotated[str | None, text("The model's name.", metavar="TEXT")]
+Where = Annotated[str | None, text('Use only these rows, as in "drift > 0".')]
+Sheet = Annotated[str | None, text("The workbook's sheet.", metavar="NAME")]
+Encoding = Annotated[str | None, text("The table's encoding, if it is misread, as in cp1251.", metavar="NAME")]
+Decimal = Annotated[str | None, text("The table's decimal mark, if it is in doubt.", metavar=".|,")]
+
+Value = Annotated[
+    list[str] | None, text("The measured response; repeat for each damage state.", "--value", "--response")
+]
+Reached = Annotated[list[str] | None, text("False where the test stopped before --value was reached.")]
+Floor = Annotated[float | None, text("A --value at or under this means only 'under it'.", metavar="NUMBER")]
+Lower = Annotated[list[str] | None, text("The response is above this.")]
+Upper = Annotated[list[str] | None, text("The response is under this.")]
+Demand = Annotated[str | None, text("The demand at which --failed or --state was seen.")]
+Failed = Annotated[str | None, text("How many had failed.")]
+Of = Annotated[str | None, text("Out of how many. Default: 1.")]
+State = Annotated[str | None, text("The highest damage state seen; 0 is undamaged.")]
+Specimen = Annotated[
+    str | None, text("With --state: the rows are an inspection log of these specimens.", metavar="COLUMN")
+]
+Unit = Annotated[str | None, text("The unit of the response or demand: %, rad, g, ...", metavar="TEXT")]
+Worth = Annotated[float | None, text("How many tests the earlier curve is worth.", metavar="TESTS")]
+Library = Annotated[str | None, text("Where to look for the ID. Default: FEMA P-58, then Hazus.", metavar="NAME|FILE")]

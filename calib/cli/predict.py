@@ -1,0 +1,38 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import calib
+from calib.cli import options as shared
+from calib.cli.output import say, warn
+
+
+def predict(
+    model: shared.ModelFile,
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="One row of inputs for each prediction.")],
+    output: Annotated[
+        Path | None, shared.text("Write the predictions as CSV.", "-o", "--output", metavar="FILE")
+    ] = None,
+    sheet: shared.Sheet = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    seed: Annotated[int | None, typer.Option(help="Accepted for scripts; predictions draw no random numbers.")] = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Predict for a new specimen of a new programme."""
+    from calib.report.fit import prediction_content
+    from calib.report.terminal import plain_text
+    from calib.tables.writing import records_csv, write_files
+
+    opened = calib.load(model)
+    found = opened._predict(table, sheet, encoding, decimal)
+    rows = found.rows()
+    if output:
+        write_files({output: records_csv(rows)}, [model, table])
+    if as_json:
+        typer.echo(json.dumps({"rows": rows, "warnings": found.warnings}, allow_nan=False))
+    else:
+        say(f"Saved: {output}" if output else plain_text(prediction_content(opened._fitted, rows)))
+    warn(found.warnings)

@@ -1,0 +1,138 @@
+"""A model in other tools' formats. A fragility goes out as its predictive curve, parameter uncertainty included."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from calib.errors import InputError, suggest
+from calib.models.model import FittedModel
+from calib.models.prediction import design, extrapolation, locations, single_inputs
+from calib.models.statistics import predictive_lognormal
+from calib.tables import units
+from calib.tables.writing import csv_text
+
+FORMATS = ("csv", "pelicun", "openquake")
+_PELICUN_UNITS = {"ratio": "unitless", "acceleration": "g", "speed": "mps", "length": "m"}
+
+
+@dataclass(frozen=True)
+class Export:
+    text: str
+    warnings: list[str]
+
+
+def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None, period: float | None) -> Export:
+    if to not in FORMATS:
+        raise InputError(f"'{to}' is not an export format. {suggest(to, FORMATS)}")
+    warnings = [text for text in model.summary["warnings"] if text.startswith("NOT CONVERGED")]
+    if to == "csv":
+        return Export(_draws(model), warnings)
+    if not model.is_fragility:
+        raise InputError(f"'{model.name}' is not a fragility, and {to} takes nothing else. Its draws export as csv.")
+    if model.demand_type is None or model.unit is None:
+        raise InputError(f"'{model.name}' has no demand_type and unit, so it cannot be converted. Fit it with them.")
+    try:
+        inputs = single_inputs(model, at)
+    except InputError as error:
+        raise InputError(f"{error} Give each covariate's value, as in --at name=0.3.") from None
+    to_base = np.log(units.to_base(model.demand_type, model.unit))
+    curves = [
+        predictive_lognormal(
+            locations(design(model, inputs, 1, state), model.posterior)[0] + to_base,
+            model.posterior.scatter(state),
+        )
+        for state in range(len(model.equation.states))
+    ]
+    if not np.isfinite(curves).all():
+        raise InputError(f"a term of '{model.name}' is not finite at these values.")
+    name = name or model.provenance.get("library", {}).get("id") or _identifier(model.name)
+    text = _pelicun(model, name, curves) if to == "pelicun" else _openquake(model, name, curves, period)
+    return Export(text, warnings + extrapolation(model, inputs))
+
+
+def _draws(model: FittedModel) -> str:
+    length = len(model.posterior) // model.posterior.chains
+    rows = ([*divmod(at, length), *row] for at, row in enumerate(model.posterior.matrix().tolist()))
+    return csv_text(["chain", "draw", *model.parameter_names], rows)
+
+
+def _identifier(text: str) -> str:
+    """pelicun splits an ID at hyphens, and OpenQuake splits a list of states at spaces."""
+    return re.sub(r"[^A-Za-z0-9_.]+", "_", text).strip("_")[:75] or "model"
+
+
+def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]]) -> str:
+    if "-" in name:
+        raise InputError(f"pelicun cannot read the ID '{name}', because it splits IDs at hyphens.")
+    kind = model.demand_type or ""
+    long_name, dimension = units.DEMAND_TYPES[kind]
+    if kind == "SA" and (period := _period(model)):
+        long_name += f"|{period:.2f}"
+    library = model.provenance.get("library", {})
+    row: dict[str, Any] = {
+        "ID": name,
+        "Incomplete": 0,
+        "Demand-Type": long_name,
+        "Demand-Unit": "rad" if kind in ("LR", "LBR") else _PELICUN_UNITS[dimension],
+        "Demand-Offset": library.get("offset", 0),
+        "Demand-Directional": int(library.get("directional", True)),
+    }
+    splits = [*library.get("weights", []), *[()] * len(curves)]
+    for number, ((median, beta), weights) in enumerate(zip(curves, splits, strict=False), 1):
+        row |= {f"LS{number}-Family": "lognormal", f"LS{number}-Theta_0": median, f"LS{number}-Theta_1": beta}
+        row[f"LS{number}-DamageStateWeights"] = " | ".join(map(repr, weights)) if len(weights) > 1 else ""
+    return csv_text(list(row), [list(row.values())])
+
+
+def _period(model: FittedModel) -> float | None:
+    found = re.search(r"[(_|]\s*(\d+\.?\d*)", model.spec["demand_type"])
+    return float(found[1]) if found else None
+
+
+def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]], period: float | None) -> str:
+    kind, period = model.demand_type or "", period or _period(model)
+    if kind not in ("PGA", "SA", "PGV"):
+        raise InputError(f"OpenQuake's fragilities depend on PGA, SA or PGV, but '{model.name}' depends on {kind}.")
+    if kind == "SA" and not (period and 0 < period < 100):
+        raise InputError("OpenQuake needs the period of SA, in seconds. Give it, as in --period 1.0.")
+    if not re.fullmatch(r"[!-~]+", name) or re.search("['\"#]", name):
+        raise InputError(f"OpenQuake cannot read the ID '{name}'. Use plain letters and signs, without spaces.")
+    median, beta = np.array(curves).T
+    median = median * (100 if kind == "PGV" else 1)  # OpenQuake's velocities are in cm/s
+    states = [_identifier(state).replace(".", "_") for state in model.equation.states]
+    if len(set(states)) < len(states):
+        states = [f"DS{number + 1}" for number in range(len(states))]
+    add = ElementTree.SubElement
+    root = ElementTree.Element("nrml", xmlns="http://openquake.org/xmlns/nrml/0.5")
+    body = add(
+        root,
+        "fragilityModel",
+        id=_identifier(name).replace(".", "_"),
+        assetCategory="buildings",
+        lossCategory="structural",
+    )
+    words = " ".join(filter(None, [f"{model.name}: predictive curves from calib.", model.summary["note"]]))
+    add(body, "description").text = "".join(sign for sign in words if sign.isprintable())
+    add(body, "limitStates").text = " ".join(states)
+    function = add(body, "fragilityFunction", id=name, format="continuous", shape="logncdf")
+    # OpenQuake holds the curves flat outside these levels, so they lie where the curves are flat already.
+    least, greatest = (median * np.exp(-6 * beta)).min(), (median * np.exp(6 * beta)).max()
+    imt = f"SA({period})" if kind == "SA" else kind
+    add(
+        function,
+        "imls",
+        imt=imt,
+        noDamageLimit=f"{least / 2:.6g}",
+        minIML=f"{least:.6g}",
+        maxIML=f"{greatest:.6g}",
+    )
+    # logncdf takes the arithmetic mean and deviation.
+    mean = median * np.exp(beta**2 / 2)
+    for state, own, deviation in zip(states, mean, mean * np.sqrt(np.expm1(beta**2)), strict=True):
+        add(function, "params", ls=state, mean=f"{own:.10g}", stddev=f"{deviation:.10g}")
+    ElementTree.indent(root)
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"

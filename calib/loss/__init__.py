@@ -1,0 +1,1 @@
+"""Loss of one building, from saved models and library components."""

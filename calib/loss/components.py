@@ -1,0 +1,167 @@
+"""A component with a fitted model, unit by unit: damage, then repair action, then cost and time.
+
+Talachian et al., Eqs. 4-6. A fragility's damage states are its repair actions.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from calib.arrays import LOG_ROOT_2PI, Array, latin_normals
+from calib.loss.demands import Tap
+from calib.loss.prices import Price
+from calib.loss.scene import Moments, Outcome, Scene, Use
+from calib.models.expressions import Expression
+from calib.models.transforms import TRANSFORMS
+
+# When worlds are compared, this many stratified units stand for a greater number.
+_STAND_INS = 24
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(28)
+
+
+@dataclass(frozen=True)
+class Action:
+    above: float  # the damage y beyond which it is taken
+    unit_cost: Price | None = None  # for each unit of repair quantity
+    cost: Price | None = None
+    unit_time: Price | None = None
+    time: Price | None = None
+
+
+@dataclass(frozen=True)
+class Place:
+    story: int | None
+    count: int
+    taps: dict[str, Tap]
+
+
+@dataclass(frozen=True)
+class FittedComponent:
+    name: str
+    of_class: int
+    use: Use
+    places: tuple[Place, ...]
+    actions: tuple[Action, ...]
+    scale: float
+    demand: Expression | None  # a fragility's, in the unit of its model
+
+    @property
+    def is_stepped(self) -> bool:
+        return self.demand is not None
+
+    @property
+    def has_time(self) -> bool:
+        return any(action.time or action.unit_time for action in self.actions)
+
+    @property
+    def taps(self) -> list[Tap]:
+        return [tap for place in self.places for tap in place.taps.values()]
+
+    def _scores(self, scene: Scene, variables: Mapping[str, Any]) -> list[Array]:
+        """Under the k-th, ε takes the unit to state k or higher."""
+        assert self.demand is not None
+        scores = self.use.scores(scene, variables, np.log(np.maximum(self.demand(variables), 1e-300)))
+        for state in reversed(range(len(scores) - 1)):
+            scores[state] = np.maximum(scores[state], scores[state + 1])
+        return scores
+
+    def _errors(self, scene: Scene, rng: np.random.Generator, count: int) -> Iterator[tuple[Array, Array, float]]:
+        """Each unit's ε for damage and for price, some units at a time, and how many units each stands for."""
+        stratified = scene.crossed and count > _STAND_INS
+        units = _STAND_INS if stratified else count
+        step = 4 if scene.crossed else max(100_000 // len(scene), 1)
+        for start in range(0, units, step):
+            shape = (min(step, units - start), 1, len(scene))
+            damage, price = latin_normals(rng, (2, *shape)) if scene.crossed else rng.standard_normal((2, *shape))
+            if stratified:
+                damage = ndtri((start + np.arange(shape[0])[:, None, None] + ndtr(damage)) / units)
+            damage = np.sqrt(scene.capacity.own) * damage + scene.common("capacity", self.of_class)
+            yield damage, np.sqrt(scene.cost.own) * price + scene.common("cost", self.of_class), count / units
+
+    def simulate(self, scene: Scene, rng: np.random.Generator) -> Outcome:
+        by_story: dict[int | None, Any] = {}
+        time: Any = 0.0
+        beyond: Any = 0.0
+        for place in self.places:
+            variables = scene.variables(place.taps)
+            response = self.use.respond(variables)
+            scores = self._scores(scene, variables) if self.is_stepped else []
+            centre = None if self.is_stepped else self.use.location(scene, response.inputs)
+            for error, price_error, stands_for in self._errors(scene, rng, place.count):
+                if centre is None:
+                    reached = [error < score for score in scores]
+                else:
+                    # ε is a capacity, as for a fragility: a strong unit is less damaged.
+                    y = self.use.model.equation.response(centre - self.use.scatter(scene) * error)
+                    reached = [y > action.above for action in self.actions]
+                    variables |= {"damage": y, "quantity": self.scale * y}
+                share = stands_for * (1.0 if self.is_stepped else response.damaged)
+                cost = share * self._spent(scene, variables, reached, price_error, "cost")
+                by_story[place.story] = by_story.get(place.story, 0.0) + cost
+                if not scene.crossed:
+                    time = time + share * self._spent(scene, variables, reached, price_error, "time")
+                    beyond = beyond + cost * response.beyond
+        return Outcome(by_story, time, beyond)
+
+    def _spent(self, scene: Scene, variables: dict[str, Any], reached: list[Array], error: Array, what: str) -> Any:
+        total: Any = 0.0
+        for at, action in enumerate(self.actions):
+            taken = reached[at] & ~reached[at + 1] if at + 1 < len(reached) else reached[at]
+            if price := getattr(action, what):
+                total = total + np.einsum("u...,u...->...", taken, price.value(scene, variables, error))
+            if price := getattr(action, f"unit_{what}"):
+                quantity = variables["quantity"] if taken.all() else variables["quantity"] * taken
+                total = total + np.einsum("u...,u...->...", quantity, price.value(scene, variables, error))
+        return total
+
+    def moments(self, scene: Scene) -> Moments:
+        by_story: dict[int | None, Any] = {}
+        sums: list[Any] = [0.0] * 5
+        for place in self.places:
+            variables = scene.variables(place.taps)
+            one = self._stepped_moments(scene, variables) if self.is_stepped else self._smooth_moments(scene, variables)
+            mean, square, by_capacity, by_cost = one
+            by_story[place.story] = by_story.get(place.story, 0.0) + place.count * mean
+            parts = (np.maximum(square - mean**2, 0), by_capacity, by_capacity**2, by_cost, by_cost**2)
+            sums = [total + place.count * part for total, part in zip(sums, parts, strict=True)]
+        return Moments(by_story, sums[0], (sums[1], sums[2]), (sums[3], sums[4]))
+
+    def _stepped_moments(self, scene: Scene, variables: Mapping[str, Any]) -> list[Any]:
+        """Baker and Cornell 2008, Eqs. 5-6."""
+        scores = [*self._scores(scene, variables), np.array(-40.0)]
+        chance, density = [ndtr(z) for z in scores], [np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]
+        sums: list[Any] = [0.0] * 4
+        for at, action in enumerate(self.actions):
+            assert action.cost is not None
+            mean, square, covariance = action.cost.moments(scene, variables)
+            p = chance[at] - chance[at + 1]
+            parts = (p * mean, p * square, (density[at] - density[at + 1]) * mean, p * covariance)
+            sums = [total + part for total, part in zip(sums, parts, strict=True)]
+        return sums
+
+    def _smooth_moments(self, scene: Scene, variables: Mapping[str, Any]) -> list[Any]:
+        """Gauss-Legendre over the range of ε that leads to each action."""
+        equation, response = self.use.model.equation, self.use.respond(variables, scene.smooth)
+        centre = self.use.location(scene, response.inputs)
+        scatter = self.use.scatter(scene) * scene.damage_dispersion
+        edges = np.nan_to_num(TRANSFORMS[equation.transform]([a.above for a in self.actions] + [np.inf]), nan=1e300)
+        with np.errstate(over="ignore"):
+            limits = [np.clip((edge - centre) / scatter, -5.5, 7.5) for edge in edges]
+        sums: list[Any] = [0.0] * 4
+        for action, low, high in zip(self.actions, limits, limits[1:], strict=False):
+            error = 0.5 * (low + high) + 0.5 * (high - low) * _NODES[:, None, None]
+            weight = 0.5 * (high - low) * _WEIGHTS[:, None, None] * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)
+            y = equation.response(centre + scatter * error)
+            own = {**variables, "damage": y, "quantity": self.scale * y}
+            mean = deviation = by_cost = 0.0
+            for price, amount in ((action.unit_cost, own["quantity"]), (action.cost, 1.0)):
+                if price:
+                    first, second, covariance = price.moments(scene, own)
+                    mean, by_cost = mean + amount * first, by_cost + amount * covariance
+                    deviation = deviation + amount * np.sqrt(np.maximum(second - first**2, 0))
+            parts = (mean, mean**2 + deviation**2, mean * error, by_cost)
+            sums = [total + (weight * part).sum(axis=0) for total, part in zip(sums, parts, strict=True)]
+        return [total * response.damaged for total in sums]

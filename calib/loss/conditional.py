@@ -1,0 +1,48 @@
+"""The mean and variance of repair cost given the demands and the parameters, with no sampling."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from calib.arrays import Array
+from calib.loss.building import Component
+from calib.loss.scene import Moments, Scene
+
+
+def combine(
+    scene: Scene, components: Sequence[Component], moments: Sequence[Moments]
+) -> tuple[Array, Array, list[Any]]:
+    """The mean and variance of a sum, and its covariance with the structure's capacity and cost variables.
+
+    Elements covary by the shares of Baker and Cornell 2008, Eqs. 7-8, to first order in their normal variables.
+    """
+    mean: Any = sum((part.mean for part in moments), np.zeros((1, len(scene))))
+    variance: Any = sum((part.variance for part in moments), np.zeros((1, len(scene))))
+    loadings: list[Any] = []
+    for what in ("capacity", "cost"):
+        sharing = getattr(scene, what)
+        by_class: dict[int, Any] = {}
+        for component, part in zip(components, moments, strict=True) if sharing.own < 1 else ():
+            total, squares = getattr(part, what)
+            by_class[component.of_class] = by_class.get(component.of_class, 0.0) + total
+            variance = variance - (1 - sharing.own) * squares
+        loadings.append(np.sqrt(sharing.structure) * sum(by_class.values()))
+        variance = variance + loadings[-1] ** 2 + sharing.of_class * sum(total**2 for total in by_class.values())
+    return mean, np.maximum(variance, 0), loadings
+
+
+def lognormal(mean: Array, variance: Array) -> tuple[Array, Array]:
+    """The log median and β of the lognormal with these moments (Baker and Cornell 2008, Eq. 21)."""
+    mean = np.maximum(mean, 1e-100)
+    beta = np.sqrt(np.maximum(np.log1p(np.maximum(variance, 0) / mean**2), 1e-16))
+    return np.log(mean) - beta**2 / 2, beta
+
+
+def capped(mean: Array, variance: Array, cap: float) -> tuple[Array, Array]:
+    """The mean and mean square of the lesser of that lognormal and the cap."""
+    centre, beta = lognormal(mean, variance)
+    z = (np.log(cap) - centre) / beta
+    over = ndtr(-z)
+    return mean * ndtr(z - beta) + cap * over, (mean**2 + variance) * ndtr(z - 2 * beta) + cap**2 * over

@@ -1,0 +1,46 @@
+"""Annual rates of exceeding an intensity, on the weighted branches of a logic tree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.arrays import Array
+
+_CELLS = 400
+
+
+@dataclass(frozen=True)
+class Hazard:
+    im: Array
+    rates: Array  # (branches, levels)
+    weights: Array
+
+    def at(self, im: Array) -> Array:
+        """Interpolated log-log, (branches, intensities)."""
+        return np.exp([np.interp(np.log(im), np.log(self.im), np.log(rates)) for rates in self.rates])
+
+    def cells(self, first: float = 0.0, last: float = np.inf) -> "Cells":
+        """Nothing counts below `first`, and the rate beyond `last` is lumped there."""
+        first, last = max(first, self.im[0]), min(last, self.im[-1])
+        edges = np.geomspace(first, last, _CELLS + 1 if last > first else 1)
+        rates = self.at(edges)
+        occurrence = np.maximum(-np.diff(rates, append=0, axis=1), 0)
+        return Cells(np.append(np.sqrt(edges[:-1] * edges[1:]), last), occurrence, self.weights)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Narrow ranges of intensity, and how often a year each occurs."""
+
+    im: Array
+    rates: Array  # (branches, cells)
+    weights: Array
+
+    @property
+    def mean(self) -> Array:
+        return self.weights @ self.rates
+
+    def branch_at(self, fractile: Array) -> Array:
+        """Branches from the mildest to the severest, by their cumulative weight."""
+        order = np.argsort(self.rates @ self.im)
+        return order[np.minimum(np.searchsorted(np.cumsum(self.weights[order]), fractile), len(order) - 1)]

@@ -1,0 +1,46 @@
+"""A weighted distribution in fixed memory, however many samples it is given."""
+
+import numpy as np
+
+from calib.arrays import Array
+
+_WIDTH, _LOG_LEAST, _BINS = 0.002, -18.0, 30_000
+
+
+class Histogram:
+    """Bins 0.2 % wide. Each keeps the mean of its values, so zero and the replacement cost stay exact."""
+
+    def __init__(self) -> None:
+        self._weight, self._moment = np.zeros(_BINS), np.zeros(_BINS)
+        self._square = 0.0
+
+    def add(self, values: Array, weights: Array) -> None:
+        with np.errstate(divide="ignore"):
+            bins = np.clip((np.log(values) - _LOG_LEAST) / _WIDTH, 0, _BINS - 1).astype(int)
+        np.add.at(self._weight, bins, weights)
+        np.add.at(self._moment, bins, weights * values)
+        self._square += float(weights @ values**2)
+
+    def _filled(self) -> tuple[Array, Array]:
+        filled = self._weight > 0
+        return self._moment[filled] / self._weight[filled], self._weight[filled]
+
+    def statistics(self) -> dict[str, float]:
+        values, weights = self._filled()
+        if not len(values):
+            return dict.fromkeys(("mean", "sd", "p10", "p50", "p90"), 0.0)
+        total = weights.sum()
+        mean = values @ weights / total
+        p10, p50, p90 = values[np.searchsorted(np.cumsum(weights), total * np.array([0.1, 0.5, 0.9]))]
+        sd = np.sqrt(max(self._square / total - mean**2, 0))
+        return {"mean": float(mean), "sd": float(sd), "p10": float(p10), "p50": float(p50), "p90": float(p90)}
+
+    def weight_above(self, thresholds: Array) -> Array:
+        values, weights = self._filled()
+        above = np.append(np.cumsum(weights[::-1])[::-1], 0)
+        return above[np.searchsorted(values, thresholds * (1 + 1e-9))]
+
+    def level_exceeded(self, share: float) -> float:
+        """The value that this share of the weight above zero exceeds."""
+        values, weights = (part[self._filled()[0] > 0] for part in self._filled())
+        return float(values[np.searchsorted(np.cumsum(weights), (1 - share) * weights.sum())]) if len(values) else 0.0

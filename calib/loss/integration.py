@@ -1,0 +1,123 @@
+"""Integrates the conditional moments over the demands (Miranda and Aslani, Eqs. 2-3)."""
+
+import itertools
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from calib.arrays import Array, normal_grid
+from calib.loss.building import Building
+from calib.loss.conditional import capped, combine
+from calib.loss.scene import Moments, Scene
+from calib.models.model import Posterior
+from calib.models.normal import NormalPosterior
+from calib.parallel import run_chunks
+
+
+@dataclass(frozen=True)
+class Setting:
+    draws: Sequence[Posterior]
+    demand_dispersion: float = 1.0
+    damage_dispersion: float = 1.0
+    shift: float = 0.0  # of the log medians, in standard errors of their estimate
+
+
+@dataclass(frozen=True)
+class Level:
+    """At one intensity, for each world. Costs are multiplied by the probability of repair."""
+
+    repaired: Array
+    irreparable: Array
+    collapse: Array
+    first: Array
+    second: Array
+    components: Array  # (components, worlds)
+    by_story: dict[int | None, float]
+
+    def mean(self, replacement_cost: float) -> Array:
+        """Baker and Cornell 2008, Eq. 17."""
+        return self.first + (1 - self.repaired) * replacement_cost
+
+
+def worlds_of(building: Building, count: int, seed: int, varying: Collection[int] | None = None) -> list[Posterior]:
+    """Draws that stand for each posterior; a model that is not `varying` stays at its centre."""
+    worlds = []
+    for at, model in enumerate(building.models):
+        normal = NormalPosterior.of(model)
+        if varying is None or at in varying:
+            worlds.append(normal.representative(model.posterior, count, seed, at).take((slice(None), None)))
+        else:
+            worlds.append(normal.at(np.zeros((1, 1, normal.size))))
+    return worlds
+
+
+def demand_nodes(building: Building) -> tuple[Array, Array]:
+    """An even grid where one factor drives the demands, a scrambled Sobol set where several do."""
+    if building.demands.factors == 1:
+        nodes, weights = normal_grid(141, 5.6)
+        return nodes[:, None], weights
+    from scipy.stats import qmc
+
+    count = 512 if building.models else 4096
+    return ndtri(qmc.Sobol(building.demands.factors, seed=0).random(count)), np.full(count, 1 / count)
+
+
+def repair_moments(building: Building, scene: Scene) -> tuple[Array, Array, Array, list[Moments]]:
+    """The mean and mean square after surge and the cap, the mean before them, and the components' own."""
+    parts = [component.moments(scene) for component in building.components]
+    raw, variance, _ = combine(scene, building.components, parts)
+    mean = raw
+    if building.surge:
+        factor, square = building.surge.moments(scene, raw)
+        mean, variance = raw * factor, (raw**2 + variance) * square - (raw * factor) ** 2
+    return *capped(mean, np.maximum(variance, 0), building.replacement_cost), raw, parts
+
+
+def _level(shared: tuple[Building, Setting, Array, Array], im: float) -> Level:
+    building, setting, nodes, weights = shared
+    demands, levels = building.demands, np.full(len(nodes), im)
+    scene = building.scene(
+        levels, nodes * setting.demand_dispersion, setting.draws, damage_dispersion=setting.damage_dispersion
+    )
+    if setting.shift:
+        scene.log_demand[:] += (
+            setting.shift * demands.between(levels, demands.beta / np.sqrt(demands.analyses)[:, None]).T
+        )
+    first, second, raw, parts = repair_moments(building, scene)
+    repaired, irreparable, collapse = (fate * weights for fate in building.fates(scene))
+    scale = repaired * first / np.maximum(raw, 1e-300)
+    by_story: dict[int | None, float] = {}
+    for part in parts:
+        for story, mean in part.by_story.items():
+            by_story[story] = by_story.get(story, 0.0) + float((scale * mean).sum(axis=1).mean())
+    sums: Any = np.broadcast_arrays(
+        *(x.sum(axis=1) for x in (repaired, irreparable, collapse, repaired * first, repaired * second))
+    )
+    components = np.array([(scale * part.mean).sum(axis=1) for part in parts]).reshape(len(parts), len(scale))
+    return Level(sums[0], sums[1], sums[2], sums[3], sums[4], components, by_story)
+
+
+def integrate(building: Building, levels: Array, setting: Setting) -> list[Level]:
+    return list(run_chunks(_level, (building, setting, *demand_nodes(building)), levels.tolist(), distribute=True))
+
+
+def annual_levels(building: Building) -> Array:
+    """The stripes, with levels between them wherever they are over 20 % apart."""
+    im = building.demands.im
+    if building.hazard is None:
+        return im
+    steps = [np.geomspace(a, b, int(np.ceil(np.log(b / a) / 0.18)) + 1)[1:-1] for a, b in itertools.pairwise(im)]
+    return np.sort(np.concatenate([im, *steps]))
+
+
+def onto(im: Array, levels: Array, values: Array) -> Array:
+    """Values by level (first axis) at other intensities: a monotone cubic in logarithms."""
+    if len(levels) == 1:
+        return np.repeat(values, len(im), axis=0)
+    from scipy.interpolate import PchipInterpolator
+
+    floor = 1e-9 * values.max(initial=0) + 1e-300
+    return np.maximum(np.exp(PchipInterpolator(np.log(levels), np.log(values + floor))(np.log(im))) - floor, 0)

@@ -1,0 +1,69 @@
+"""What the moments method shows on the way: loss by demand, sensitivity to dispersions, the first-order figures."""
+
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.loss.building import Building
+from calib.loss.hazard import Cells
+from calib.loss.integration import Setting, integrate, onto, repair_moments, worlds_of
+from calib.loss.scene import Scene
+from calib.tables.units import base_unit
+
+FACTORS = (0.0, 0.5, 1.0, 2.0)
+
+
+def loss_by_demand(building: Building, seed: int) -> list[dict[str, Any]]:
+    """E[L | EDP] for each component that depends on one type of demand (Miranda and Aslani, Eq. 2)."""
+    demands, draws, curves = building.demands, worlds_of(building, 200, seed), []
+    for component in building.components:
+        columns = sorted({column for tap in component.taps for column in tap.columns})
+        kinds = {demands.keys[column][0] for column in columns}
+        if len(kinds) == 1:
+            centre, beta, kind = demands.log_median[:, columns], demands.beta[:, columns], kinds.pop()
+            grid = np.linspace((centre - beta).min() - 0.1, (centre + 2 * beta).max() + 0.1, 40)
+            scene = Scene(np.full(len(grid), np.median(demands.im)), np.tile(grid, (len(demands.keys), 1)), draws)
+            mean = np.minimum(component.moments(scene).mean, building.replacement_cost).mean(axis=0)
+            described = {"name": component.name, "demand_type": kind, "unit": base_unit(kind)}
+            curves.append(described | {"demand": np.exp(grid).tolist(), "mean": mean.tolist()})
+    return curves
+
+
+def sensitivity(building: Building, cells: Cells, levels: Array, seed: int) -> list[dict[str, Any]]:
+    """Annual repair cost with the dispersions scaled, over its value as they are (Miranda and Aslani, Table 1)."""
+    centre = worlds_of(building, 1, seed, [])
+    annual = {}
+    for demand in FACTORS:
+        for damage in FACTORS:
+            found = integrate(building, levels, Setting(centre, demand, max(damage, 1e-6)))
+            annual[demand, damage] = cells.mean @ onto(
+                cells.im, levels, np.array([level.components[:, 0] for level in found])
+            )
+    usual = np.maximum(annual[1.0, 1.0], 1e-300)
+    return [
+        {
+            "demand_factor": demand,
+            "damage_factor": damage,
+            "ratio": float(parts.sum() / usual.sum()) if len(usual) else 1.0,
+            "components": {
+                c.name: float(ratio)
+                for c, ratio in zip(building.components, np.minimum(parts / usual, 1e12), strict=True)
+            },
+        }
+        for (demand, damage), parts in annual.items()
+    ]
+
+
+def first_order(building: Building, im: float, seed: int) -> dict[str, Any]:
+    """Baker and Cornell 2008, Eqs. 9-18: costs at the median demands, and their slopes there."""
+    count, step = building.demands.factors, 0.01
+    nodes = np.vstack([np.zeros(count), step * np.eye(count), -step * np.eye(count)])
+    scene = building.scene(np.full(len(nodes), im), nodes, worlds_of(building, 200, seed))
+    first, second, _, _ = repair_moments(building, scene)
+    first, second = first.mean(axis=0), second.mean(axis=0)
+    slopes = (first[1 : count + 1] - first[count + 1 :]) / (2 * step)
+    chance = integrate(building.without_components(), np.array([im]), Setting(scene.draws))[0].repaired.mean()
+    mean = chance * first[0] + (1 - chance) * building.replacement_cost
+    square = chance * (second[0] + slopes @ slopes) + (1 - chance) * building.replacement_cost**2
+    return {"fosm": {"mean": float(mean), "sd": float(np.sqrt(max(square - mean**2, 0)))}}

@@ -1,0 +1,132 @@
+"""How far more tests are expected to narrow the annual loss.
+
+Each world's parameters give both a loss and simulated test results. Regressing the one on the other
+gives the variance that such results would explain, with no refit (Strong et al. 2015).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from calib import progress
+from calib.arrays import Array
+from calib.loss.building import Building
+from calib.loss.realisations import Exposure
+from calib.loss.simulation import uncertain_sources, whole_exposure
+from calib.loss.totals import sample_totals
+from calib.loss.worlds import sample_worlds, world_draws
+from calib.models.model import FittedModel, Posterior
+from calib.models.prediction import design, locations
+from calib.models.records import is_empty
+from calib.models.transforms import TRANSFORMS
+from calib.parallel import stream
+
+_DESIGNS = 8  # programmes of N specimens that are averaged over
+_SHAPE = (4, 16)
+
+
+def plan(building: Building, tests: int, seed: int) -> dict[str, Any]:
+    with progress.task("Planning", len(building.models) + 1) as advance:
+        pilots = [
+            sample_totals(building, Exposure.stripes(np.array([im])), 2000, seed).cost.statistics()
+            for im in building.demands.im
+        ]
+        exposure = whole_exposure(building, np.array([np.hypot(pilot["mean"], pilot["sd"]) for pilot in pilots]))
+        mean = float(np.mean(sample_totals(building, exposure, None, seed).chunk_means))
+        everything = sample_worlds(building, exposure, uncertain_sources(building, exposure), seed, shape=_SHAPE)
+        scale = mean / (everything.tables["loss"].mean() or 1.0)
+        now = everything.split.deviation * scale
+        advance()
+        rows: list[dict[str, Any]] = []
+        for at, model in enumerate(building.models):
+            own = sample_worlds(building, exposure, [at], seed, shape=everything.shape, grow=False)
+            loss = own.tables["loss"].mean(axis=1)
+            chosen = world_draws(building, at, slice(0, len(loss)), seed)
+            rng = stream(seed, "tests", at)
+            learnt = np.mean([_explained(loss, _test_statistics(model, chosen, tests, rng)) for _ in range(_DESIGNS)])
+            variance = min(own.split.variance * scale**2, now**2)
+            after = float(np.sqrt(now**2 - learnt * variance))
+            rows.append(
+                {
+                    "name": model.name,
+                    "share_of_epistemic_variance": variance / now**2 if now else 0.0,
+                    "sd_epistemic_after": after,
+                    "narrowing": 1 - after / now if now else 0.0,
+                    "narrowing_if_known": 1 - float(np.sqrt(1 - variance / now**2)) if now else 0.0,
+                }
+            )
+            advance()
+    rows.sort(key=lambda row: -row["narrowing"])
+    error = everything.split.error
+    return {"tests": tests, "mean": mean, "sd_epistemic": now, "sampling_error": error, "models": rows}
+
+
+def _specimens(model: FittedModel, tests: int, rng: np.random.Generator) -> tuple[dict[str, Any], Array]:
+    """The inputs of each new row, and its specimen: like the model's own tests, or spread over its stated ranges."""
+    records, inputs = model.records, model.equation.inputs
+    if not len(records):
+        spans = {name: model.ranges.get(name, (1.0, 1.0)) for name in inputs}
+        return {n: a + (b - a) * (rng.permutation(tests) + 0.5) / tests for n, (a, b) in spans.items()}, np.arange(
+            tests
+        )
+    owner = np.arange(len(records))
+    if (finest := _specimen_group(model)) is not None and not model.is_fragility:
+        owner = np.unique(records.columns[model.groups[finest]], return_inverse=True)[1]
+    usable = np.unique(owner[~np.any([is_empty(records.columns[name]) for name in inputs] or [0 * owner], axis=0)])
+    rows = [np.flatnonzero(owner == one) for one in np.resize(rng.permutation(usable), tests)]
+    return records.take(np.concatenate(rows)).columns, np.repeat(np.arange(tests), [len(own) for own in rows])
+
+
+def _specimen_group(model: FittedModel) -> int | None:
+    """The group that stands for specimens; the others are shared by a whole new programme."""
+    return model.provenance.get("specimen_group")
+
+
+def _test_statistics(model: FittedModel, chosen: Array, tests: int, rng: np.random.Generator) -> Array:
+    """What a programme of `tests` specimens would show in each world, (worlds, statistics)."""
+    equation, posterior = model.equation, model.posterior
+    worlds: Posterior = posterior.take(chosen)
+    columns, specimen = _specimens(model, tests, rng)
+    shape = (len(specimen), len(chosen))
+    effects = np.zeros(shape)
+    for group, tau in enumerate(worlds.tau.T):
+        own = group == _specimen_group(model)
+        effects += tau * (
+            rng.standard_normal((tests, len(chosen)))[specimen] if own else rng.standard_normal(len(chosen))
+        )
+    # Where the model does not know how a specimen's states go together, any correlation is as likely.
+    alike = rng.random(len(chosen)) if posterior.state_correlation is None else posterior.state_correlation[chosen]
+    common, statistics, residuals = rng.standard_normal(shape), [], []
+    for state in range(max(len(equation.states), 1)):
+        matrix = design(model, columns, len(specimen), state)
+        error = np.sqrt(alike) * common + np.sqrt(1 - alike) * rng.standard_normal(shape)
+        y = locations(matrix, worlds) + effects + worlds.sigma[:, min(state, worlds.sigma.shape[1] - 1)] * error
+        if equation.floor is not None:
+            y = np.maximum(y, TRANSFORMS[equation.transform](np.array(equation.floor)))
+        y -= y.mean(axis=1, keepdims=True)
+        by_specimen = (
+            np.array([np.bincount(specimen, column) / np.bincount(specimen) for column in matrix[:, :-1].T])
+            .reshape(-1, tests)
+            .T
+        )
+        span = np.column_stack([np.ones(len(specimen)), matrix[:, :-1], by_specimen[specimen]])
+        vectors, values, _ = np.linalg.svd(span / np.maximum(np.abs(span).max(axis=0), 1e-300), full_matrices=False)
+        basis = vectors[:, values > 1e-9 * values[0]]
+        statistics += list(basis.T @ y)
+        if basis.shape[1] < len(specimen):
+            residuals.append(np.sqrt(((y - basis @ (basis.T @ y)) ** 2).sum(axis=0)))
+    return np.column_stack([*statistics, *residuals])
+
+
+def _explained(loss: Array, statistics: Array) -> float:
+    """The share of the variance of loss that the statistics explain."""
+    if loss.std() <= 1e-12 * loss.mean():
+        return 0.0
+    standard = np.clip((statistics - statistics.mean(axis=0)) / np.maximum(statistics.std(axis=0), 1e-300), -5, 5)
+    terms = np.column_stack([np.ones(len(loss)), standard, standard**2])
+    # Loss is about lognormal in the parameters: find the telling combination in logs, then its link to loss itself.
+    logs = np.log(loss + 0.01 * loss.mean())
+    index = terms @ np.linalg.lstsq(terms, logs - logs.mean(), rcond=None)[0]
+    link = np.column_stack([np.ones(len(loss)), index, index**2, np.exp(index)])
+    residual = loss - link @ np.linalg.lstsq(link, loss, rcond=None)[0]
+    return float(np.clip(1 - residual.var() / loss.var() * len(loss) / (len(loss) - terms.shape[1] - 2), 0, 1))

@@ -1,0 +1,71 @@
+"""A cost or a repair time: a lognormal figure, or a fitted model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Array, normal_grid
+from calib.loss.scene import Scene, Use
+
+
+@dataclass(frozen=True)
+class Lognormal:
+    median: float
+    beta: float
+
+    def value(self, scene: Scene, variables: Mapping[str, Any], error: Array) -> Array:
+        return self.median * np.exp(self.beta * error)
+
+    def moments(self, scene: Scene, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+        """The mean, the mean square, and the covariance with ε."""
+        mean = self.median * np.exp(self.beta**2 / 2)
+        return mean, mean**2 * np.exp(self.beta**2), mean * self.beta
+
+
+@dataclass(frozen=True)
+class Modelled:
+    use: Use
+
+    def value(self, scene: Scene, variables: Mapping[str, Any], error: Array) -> Array:
+        return self.use.value(scene, self.use.respond(variables).inputs, error)
+
+    def moments(self, scene: Scene, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+        centre, scatter = (
+            self.use.location(scene, self.use.respond(variables).inputs),
+            self.use.scatter(scene),
+        )
+        mean = square = covariance = 0.0
+        for node, weight in zip(*normal_grid(15, 5.25), strict=True):
+            value = np.maximum(self.use.model.equation.response(centre + scatter * node), 0)
+            mean, square = mean + weight * value, square + weight * value**2
+            covariance = covariance + weight * node * value
+        return mean, square, covariance
+
+
+Price = Lognormal | Modelled
+
+
+@dataclass(frozen=True)
+class Surge:
+    """Demand surge from a damage-factor model (Talachian et al., Eq. 16), as a factor on the repair cost."""
+
+    use: Use
+    replacement_cost: float
+    least: float  # the range of damage factors that the model knows
+    greatest: float
+
+    def _variables(self, scene: Scene, repair: Array) -> dict[str, Array]:
+        # Outside its range the model's ratio is held, so that a trifling repair does not pick up its constant.
+        return {"im": scene.im, "DF": np.clip(repair / self.replacement_cost, self.least, self.greatest)}
+
+    def factor(self, scene: Scene, repair: Array, error: Array) -> Array:
+        variables = self._variables(scene, repair)
+        return Modelled(self.use).value(scene, variables, error) / variables["DF"]
+
+    def moments(self, scene: Scene, repair: Array) -> tuple[Array, Array]:
+        """The factor's mean and mean square."""
+        variables = self._variables(scene, repair)
+        mean, square, _ = Modelled(self.use).moments(scene, variables)
+        return mean / variables["DF"], square / variables["DF"] ** 2

@@ -1,0 +1,1 @@
+"""From a building file and its tables to a `Building`."""

@@ -1,0 +1,118 @@
+"""The whole building file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.loss.building import Building, Component, Irreparable
+from calib.loss.hazard import Hazard
+from calib.loss.prices import Lognormal, Surge
+from calib.loss.reading.components import Context, read_component
+from calib.loss.reading.demands import read_demands
+from calib.loss.reading.hazard import read_hazard
+from calib.loss.reading.inventory import read_inventory
+from calib.loss.reading.spec import BuildingSpec, IrreparableSpec, SurgeSpec
+from calib.loss.scene import Sharing, Use
+from calib.models.shelf import Shelf
+from calib.tables import units
+from calib.tables.documents import Document
+
+
+@dataclass(frozen=True)
+class BuildingFile:
+    source: str
+    spec: BuildingSpec
+    building: Building
+    warnings: list[str]
+
+
+def read_building(document: Document) -> BuildingFile:
+    spec = document.checked(BuildingSpec)
+    warnings: list[str] = []
+    demands = read_demands(spec.demands, document, warnings)
+    context = Context(document, demands, spec.stories, Shelf(document, warnings), warnings)
+    hazard = read_hazard(spec.hazard, document, demands.im, warnings) if spec.hazard else None
+    if hazard is not None:
+        _check_overlap(hazard, context)
+    components: list[Component] = [*read_inventory(spec.inventory, spec, context)] if spec.inventory else []
+    for number, component in enumerate(spec.component, 1):
+        with context.at(f"component[{number}]"):
+            components.append(read_component(component, context))
+    untimed = [
+        component.name for component in components[len(components) - len(spec.component) :] if not component.has_time
+    ]
+    if untimed and any(component.has_time for component in components):
+        warnings.append(f"No repair time is given for {', '.join(untimed)}, so it counts as zero.")
+    with context.at("collapse"):
+        collapse, log_unit = _collapse(spec, context)
+    with context.at("irreparable"):
+        irreparable = _irreparable(spec.irreparable, context) if spec.irreparable else None
+    with context.at("surge"):
+        surge = _surge(spec.surge, spec.replacement_cost, context) if spec.surge else None
+    capacity, cost = (Sharing(s.structure, s.of_class) for s in (spec.correlation.capacity, spec.correlation.cost))
+    building = Building(
+        spec.replacement_cost,
+        spec.replacement_time,
+        demands,
+        hazard,
+        tuple(components),
+        tuple(context.shelf.models),
+        collapse,
+        log_unit,
+        irreparable,
+        surge,
+        capacity,
+        cost,
+        np.unique(spec.losses) if spec.losses else None,
+    )
+    return BuildingFile(document.source, spec, building, list(dict.fromkeys(warnings)))
+
+
+def _check_overlap(hazard: Hazard, context: Context) -> None:
+    im = context.demands.im
+    spans = f"The hazard runs from {hazard.im[0]:g} to {hazard.im[-1]:g}, the demands from {im[0]:g} to {im[-1]:g}"
+    if hazard.im[-1] < im[0] or hazard.im[0] > im[-1]:
+        raise context.document.fault("hazard", f"{spans}, so they have no intensity in common. Are the units the same?")
+    if hazard.im[0] > im[0] * 1.001 or hazard.im[-1] < im[-1] / 1.001:
+        context.warnings.append(f"{spans}. Annual results use only the range that both cover.")
+
+
+def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | Use | None, float]:
+    if spec.collapse is None:
+        return None, 0.0
+    if spec.collapse.median is not None:
+        if not spec.collapse.median or "beta" not in spec.collapse.model_fields_set:
+            raise InputError("needs a median above zero, and a beta.")
+        return Lognormal(spec.collapse.median, spec.collapse.beta), 0.0
+    use = context.use(spec.collapse, ["im"], fragility=True)
+    model = use.model
+    if len(model.equation.states) > 1:
+        context.warnings.append(f"The last state of '{model.name}', {model.equation.states[-1]}, is taken as collapse.")
+    own, wanted = units.measure(model.unit or spec.im_unit), units.measure(spec.im_unit)
+    if own is None or wanted is None:
+        return use, 0.0
+    if own[0] != wanted[0]:
+        raise InputError(
+            f"'{model.name}' is in {model.unit}, but collapse depends on the intensity, in {spec.im_unit}."
+        )
+    return use, float(np.log(own[1] / wanted[1]))
+
+
+def _irreparable(spec: IrreparableSpec, context: Context) -> Irreparable:
+    kind = "RID" if spec.yield_drift is None else "PID"
+    columns = tuple(at for at, key in enumerate(context.demands.keys) if key[0] == kind)
+    if not columns:
+        raise InputError("needs residual drifts (RID) among the demands, or peak drifts (PID) and yield_drift.")
+    if max(spec.median, spec.yield_drift or 0) > 0.2:
+        raise InputError("its drifts are in rad: 1 % is 0.01.")
+    return Irreparable(spec.median, spec.beta, spec.yield_drift, columns)
+
+
+def _surge(spec: SurgeSpec, replacement_cost: float, context: Context) -> Surge:
+    use = context.use(spec, ["DF", "im"], fragility=False)
+    name = next((name for name, formula in use.formulas.items() if formula.tree == ("name", "DF")), None)
+    if name is None:
+        raise InputError('one input must be the damage factor before surge, as in inputs = { df_before = "DF" }.')
+    least, greatest = use.model.ranges.get(name, (0.0, 1.0))
+    return Surge(use, replacement_cost, max(least, 1e-3), greatest)

@@ -1,0 +1,188 @@
+"""The [[component]] tables, and every other use of a fitted model in a building file."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import cycle, islice, pairwise, product, zip_longest
+
+import numpy as np
+
+from calib.errors import InputError, suggest
+from calib.loss.components import Action, FittedComponent, Place
+from calib.loss.demands import Demands
+from calib.loss.prices import Lognormal, Modelled, Price
+from calib.loss.reading.spec import ComponentSpec, CurveOrModel, ModelUse, RepairSpec
+from calib.loss.scene import Use
+from calib.models.expressions import Expression, parse
+from calib.models.prediction import check_inputs, design, extrapolation
+from calib.models.shelf import Shelf
+from calib.tables import units
+from calib.tables.documents import Document
+
+FLOOR_DEMANDS = ("PFA", "PFV", "PFD")  # numbered from the ground, so story 1 stands on floor 0
+
+
+@dataclass(frozen=True)
+class Context:
+    document: Document
+    demands: Demands
+    stories: int | None
+    shelf: Shelf
+    warnings: list[str]
+    classes: dict[str, int] = field(default_factory=dict)
+
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise (
+                error if str(error).startswith(self.document.source) else self.document.fault(key, str(error))
+            ) from None
+
+    def class_number(self, name: str) -> int:
+        return self.classes.setdefault(name, len(self.classes))
+
+    def use(self, given: ModelUse, variables: Collection[str], fragility: bool | None = None) -> Use:
+        model, index = self.shelf.open(given.model)
+        if fragility is not None and fragility != model.is_fragility:
+            raise InputError(f"the model '{model.name}' is {'not ' * fragility}a fragility, which does not fit here.")
+        check_inputs(model, given.inputs)
+        constants: dict[str, object] = {}
+        formulas = {}
+        for name in model.equation.inputs:
+            if name in model.equation.text_inputs:
+                constants[name] = given.inputs[name].strip("'\"")
+            elif (formula := checked_formula(given.inputs[name], variables)).names:
+                formulas[name] = formula
+            else:
+                constants[name] = float(formula({}))
+        self.warnings.extend(extrapolation(model, constants))
+        for name in formulas.keys() - model.ranges.keys():
+            self.warnings.append(
+                f"The model '{model.name}' states no range for '{name}', so extrapolation cannot be detected. "
+                "Give 'ranges' in its spec."
+            )
+        typical = {name: np.mean(model.ranges.get(name, 1.0)) for name in formulas}
+        if not np.isfinite(design(model, constants | typical, 1)).all():
+            raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
+        return Use(model, index, constants, formulas)
+
+    def price(self, given: CurveOrModel | None, variables: Collection[str]) -> Price | None:
+        if given is None:
+            return None
+        if given.median is not None:
+            return Lognormal(given.median, given.beta)
+        return Modelled(self.use(given, variables, fragility=False))
+
+
+def checked_formula(text: str, variables: Collection[str]) -> Expression:
+    formula = parse(text)
+    for name in formula.names:
+        if name not in variables:
+            raise InputError(f"'{name}' in '{text}' is not a demand of this building. {suggest(name, variables)}")
+    return formula
+
+
+def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
+    variables = [*context.demands.types, "im"]
+    use = context.use(spec, variables)
+    name = spec.name or use.model.name
+    demand = _fragility_demand(spec, use, variables) if use.model.is_fragility else None
+    actions = _states(spec, use, context, variables) if demand else _repairs(spec, use, context, variables)
+    prices = [price for action in actions for price in vars(action).values() if isinstance(price, Modelled)]
+    formulas = [*use.formulas.values(), *(f for price in prices for f in price.use.formulas.values())]
+    named = {variable for formula in [*formulas, *([demand] if demand else [])] for variable in formula.names}
+    places = _places(spec, name, [kind for kind in context.demands.types if kind in named], context)
+    if not use.formulas and not demand:
+        context.warnings.append(
+            f"'{name}' has no input that depends on a demand, so its damage is the same in every earthquake."
+        )
+    return FittedComponent(name, context.class_number(spec.of_class or name), use, places, actions, spec.scale, demand)
+
+
+def _fragility_demand(spec: ComponentSpec, use: Use, variables: list[str]) -> Expression:
+    kind, unit = use.model.demand_type, use.model.unit
+    if spec.demand is not None:
+        return checked_formula(spec.demand, variables)
+    if kind is None or unit is None:
+        raise InputError(
+            f"the fragility '{use.model.name}' has no demand_type and unit. Fit it with them, or say here what it "
+            'sees, as in demand = "100 * PID".'
+        )
+    if kind not in variables:
+        raise InputError(
+            f"needs the demand {kind}, but [demands] gives only {', '.join(variables[:-1])}. If {kind} is the "
+            'intensity itself, write demand = "im".'
+        )
+    return parse(f"{kind} / {units.to_base(kind, unit)!r}")
+
+
+def _refuse(spec: ComponentSpec, keys: set[str], cause: str) -> None:
+    for key in sorted(spec.model_fields_set & keys):
+        raise InputError(f"'{key}' does not apply: {cause}.")
+
+
+def _states(spec: ComponentSpec, use: Use, context: Context, variables: list[str]) -> tuple[Action, ...]:
+    _refuse(spec, {"unit_cost", "unit_time", "repairs", "scale"}, "a fragility takes 'costs', one for each state")
+    count = len(use.model.equation.states)
+    if len(spec.costs) != count or len(spec.times) not in (0, count):
+        raise InputError(
+            f"'{use.model.name}' has {count} damage state{'s' * (count > 1)}; 'costs' and 'times' need one each."
+        )
+    return tuple(
+        Action(0.0, cost=context.price(cost, variables), time=context.price(time, variables))
+        for cost, time in zip_longest(spec.costs, spec.times)
+    )
+
+
+def _repairs(spec: ComponentSpec, use: Use, context: Context, variables: list[str]) -> tuple[Action, ...]:
+    _refuse(spec, {"costs", "times", "demand"}, "a continuous model takes 'inputs', and 'unit_cost' or 'repairs'")
+    if spec.repairs:
+        _refuse(spec, {"unit_cost", "unit_time"}, "each of 'repairs' has its own")
+    repairs = spec.repairs or [RepairSpec(unit_cost=spec.unit_cost, unit_time=spec.unit_time)]
+    if any(repair.unit_cost is None and repair.cost is None for repair in repairs):
+        raise InputError("needs a price, as in unit_cost = { median = 150, beta = 0.3 }.")
+    if any(later.above <= earlier.above for earlier, later in pairwise(repairs)):
+        raise InputError("'above' must rise from each of 'repairs' to the next.")
+    variables = [*variables, "damage", "quantity"]
+    return tuple(
+        Action(
+            r.above,
+            *(context.price(price, variables) for price in (r.unit_cost, r.cost, r.unit_time, r.time)),
+        )
+        for r in repairs
+    )
+
+
+def _places(spec: ComponentSpec, name: str, kinds: list[str], context: Context) -> tuple[Place, ...]:
+    """The units are dealt evenly over the stories and directions that the component may stand in."""
+    demands = context.demands
+    known = {place + (kind in FLOOR_DEMANDS) for kind in kinds for place in demands.locations(kind)}
+    if known and context.stories:
+        known = {story for story in known if story <= context.stories}
+        if all((kind, None, None) in demands.keys for kind in kinds):
+            known = set(range(1, context.stories + 1))
+    if spec.story and context.stories and max(spec.story) > context.stories + 1:
+        raise InputError(f"story {max(spec.story)} is above the roof of a building of {context.stories}.")
+    stories: list[int | None] = [*(spec.story or sorted(known))] or [None]
+    ways = sorted({way for kind in kinds for way in demands.directions(kind)})
+    directions: list[int | None] = [spec.direction] if spec.direction is not None else [*ways] or [None]
+    if len(stories) > 1 and not spec.story:
+        context.warnings.append(
+            f"'{name}' names no story, so its units are dealt evenly over the stories, lowest first."
+        )
+    slots = sorted(
+        product(range(len(stories)), range(len(directions))),
+        key=lambda s: ((s[1] - s[0]) % len(directions), s),
+    )
+    places = []
+    for (at, way), count in Counter(islice(cycle(slots), spec.count)).items():
+        story = stories[at]
+        taps = {
+            kind: demands.tap(kind, None if story is None else story - (kind in FLOOR_DEMANDS), directions[way])
+            for kind in kinds
+        }
+        places.append(Place(story, count, taps))
+    return tuple(places)

@@ -1,0 +1,173 @@
+"""The keys of a building file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from calib.tables import limits
+from calib.tables.documents import Formula, NonNegative, Number, OneOrMore, Positive, Section, Share, Whole
+
+Dispersion = Annotated[Number, Field(ge=0, le=5)]
+Levels = Annotated[list[Positive], OneOrMore, Field(min_length=1, max_length=limits.INTENSITIES)]
+Count = Annotated[Whole, Field(ge=1)]
+
+
+def _exactly(section: Section, ignoring: set[str], *forms: set[str]) -> None:
+    if section.model_fields_set - ignoring not in forms:
+        raise ValueError("give one of: " + "; ".join(" with ".join(sorted(form)) for form in forms))
+
+
+class HazardSpec(Section):
+    file: Any = None
+    site: Count | None = None
+    im: Levels | None = None
+    rate: list[NonNegative] | None = None
+    return_period: Levels | None = None
+    k0: Positive | None = None
+    k: Positive | None = None
+    beta: Dispersion = 0.0
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        _exactly(self, {"beta", "site"}, {"file"}, {"im", "rate"}, {"im", "return_period"}, {"k0", "k"})
+        return self
+
+
+class PowerLaw(Section):
+    a: Positive
+    b: Annotated[Number, Field(ge=-10, le=10)]
+    beta: Dispersion
+
+
+class DemandsSpec(Section):
+    im: Levels
+    file: Annotated[list[Any], OneOrMore] = []
+    stripes: Annotated[list[Whole], OneOrMore] | None = None
+    units: dict[str, str] = {}
+    correlation: Share | None = None
+    analyses: Annotated[Whole, Field(ge=2)] | None = None
+    collapse_drift: Positive | None = None
+    power_laws: dict[str, PowerLaw] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_laws(cls, given: Any) -> Any:
+        """A power law is written under its demand's code, as in PID = { a, b, beta }."""
+        if not isinstance(given, dict):
+            return given
+        laws = {key: value for key, value in given.items() if str(key)[:2].isupper() and key != "IM"}
+        return {key: value for key, value in given.items() if key not in laws} | {"power_laws": laws}
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if any(later <= earlier for earlier, later in zip(self.im, self.im[1:], strict=False)):
+            raise ValueError("the levels in 'im' must rise")
+        if not self.file and not self.power_laws:
+            raise ValueError("give a file, or power laws such as PID = { a = 0.02, b = 1.0, beta = 0.35 }")
+        return self
+
+
+class ModelUse(Section):
+    model: Any = None
+    inputs: dict[str, Formula] = {}
+
+
+class CurveOrModel(ModelUse):
+    median: NonNegative | None = None
+    beta: Dispersion = 0.0
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.model is None) == (self.median is None) or (self.model is not None and self.beta):
+            raise ValueError("give a median with its beta, or a model with its inputs")
+        return self
+
+
+Price = Annotated[CurveOrModel, BeforeValidator(lambda v: {"median": v} if isinstance(v, int | float) else v)]
+Replacement = Annotated[ModelUse, BeforeValidator(lambda v: v if isinstance(v, dict) else {"model": v})]
+
+
+class IrreparableSpec(Section):
+    median: Positive
+    beta: Annotated[Positive, Field(le=5)]
+    yield_drift: Positive | None = None
+
+
+class SurgeSpec(ModelUse):
+    model: Any
+
+
+class InventorySpec(Section):
+    file: Any
+    libraries: Annotated[list[Any], OneOrMore] = ["FEMA P-58"]
+    occupancy: str | None = None
+    models: dict[str, Replacement] = {}
+
+
+class Shares(Section):
+    """Shares of variance; what is left belongs to each element alone."""
+
+    structure: Share = 0.0
+    of_class: Annotated[Share, Field(alias="class")] = 0.0
+
+    @model_validator(mode="after")
+    def _at_most_all(self) -> Self:
+        if self.structure + self.of_class > 1 + 1e-12:
+            raise ValueError("structure and class are shares of one variance, so their sum cannot exceed 1")
+        return self
+
+
+class CorrelationSpec(Section):
+    cost: Shares = Field(default_factory=Shares)
+    capacity: Shares = Field(default_factory=Shares)
+
+
+class RepairSpec(Section):
+    name: str | None = None
+    above: NonNegative = 0.0
+    unit_cost: Price | None = None
+    unit_time: Price | None = None
+    cost: Price | None = None
+    time: Price | None = None
+
+
+class ComponentSpec(ModelUse):
+    model: Any
+    name: str | None = None
+    count: Annotated[Count, Field(le=limits.UNITS)] = 1
+    story: Annotated[list[Annotated[Whole, Field(ge=0)]], OneOrMore, Field(min_length=1)] | None = None
+    direction: Literal[0, 1, 2] | None = None
+    of_class: Annotated[str | None, Field(alias="class")] = None
+    demand: Formula | None = None
+    scale: Positive = 1.0
+    unit_cost: Price | None = None
+    unit_time: Price | None = None
+    repairs: list[RepairSpec] = []
+    costs: Annotated[list[Price], OneOrMore] = []
+    times: Annotated[list[Price], OneOrMore] = []
+
+
+class BuildingSpec(Section):
+    name: str | None = None
+    note: str | None = None
+    replacement_cost: Annotated[Positive, Field(le=1e18)]
+    replacement_time: Positive | None = None
+    stories: Annotated[Count, Field(le=limits.STORIES)] | None = None
+    currency: str = "$"
+    im_name: str = "Intensity"
+    im_unit: str = "g"
+    losses: Annotated[list[Positive], Field(min_length=1, max_length=200)] | None = None
+    hazard: HazardSpec | None = None
+    demands: DemandsSpec
+    collapse: CurveOrModel | None = None
+    irreparable: IrreparableSpec | None = None
+    surge: SurgeSpec | None = None
+    correlation: CorrelationSpec = Field(default_factory=CorrelationSpec)
+    inventory: InventorySpec | None = None
+    component: Annotated[list[ComponentSpec], OneOrMore] = []
+
+    @model_validator(mode="after")
+    def _has_something_to_lose(self) -> Self:
+        if not (self.component or self.inventory or self.collapse):
+            raise ValueError("add a [[component]] or an [inventory]")
+        return self

@@ -1,0 +1,102 @@
+"""Parts of the result that every method words alike."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.loss.building import Building
+from calib.loss.hazard import Cells
+
+CAUSES = ("repair", "irreparable", "collapse")
+
+
+def shares(values: Sequence[float] | Array) -> list[float]:
+    total = float(np.sum(values))
+    return [float(value / total) if total > 0 else 0.0 for value in values]
+
+
+def default_losses(least: float, greatest: float, replacement_cost: float) -> Array:
+    """Round figures, ten a decade or more, ending just under the replacement cost if that is reached."""
+    greatest = min(greatest, replacement_cost) or replacement_cost
+    least = min(max(least, greatest * 1e-5), greatest / 10)
+    per_decade = 10 if greatest > 100 * least else 20
+    steps = np.arange(np.ceil(per_decade * np.log10(least)), np.floor(per_decade * np.log10(greatest)) + 1)
+    losses = np.array([float(f"{10 ** (step / per_decade):.2g}") for step in steps])
+    last = [0.999 * replacement_cost] if greatest > 0.99 * replacement_cost else []
+    return np.unique([*losses[losses < 0.999 * greatest], *last])
+
+
+def breakdown(
+    building: Building,
+    causes: Array,
+    components: Array,
+    by_story: Mapping[int | None, float],
+    variances: Array,
+) -> dict[str, Any]:
+    """Components and stories divide the repair cost; the causes divide the whole loss."""
+    stories = sorted(by_story, key=lambda story: (story is None, story))
+    return {
+        "components": [
+            {
+                "name": component.name,
+                "mean": float(mean),
+                "share_of_mean": share,
+                "share_of_epistemic_variance": part,
+            }
+            for component, mean, share, part in zip(
+                building.components, components, shares(components), shares(variances), strict=True
+            )
+        ],
+        "stories": [
+            {"story": story, "mean": float(by_story[story]), "share_of_mean": share}
+            for story, share in zip(stories, shares([by_story[story] for story in stories]), strict=True)
+        ],
+        "causes": [
+            {"name": name, "mean": float(mean), "share_of_mean": share}
+            for name, mean, share in zip(CAUSES, causes, shares(causes), strict=True)
+        ],
+    }
+
+
+def source_rows(variances: Sequence[tuple[str, float]]) -> list[dict[str, Any]]:
+    """Each source's own variance, as a share of their sum; what they cause only together is spread in proportion."""
+    return [
+        {"name": name, "sd": float(np.sqrt(variance)), "share_of_epistemic_variance": share}
+        for (name, variance), share in zip(variances, shares([variance for _, variance in variances]), strict=True)
+    ]
+
+
+def collapse_rate(building: Building, cells: Cells) -> float:
+    return float(cells.mean @ building.mean_collapse(cells.im))
+
+
+def range_warnings(building: Building, means: Sequence[float], annual: float) -> list[str]:
+    """Where the levels of intensity are too few to hold the annual results."""
+    cells = building.cells()
+    if building.hazard is None or cells is None or not annual:
+        return []
+    im, warnings = building.demands.im, []
+    first, last = np.interp(np.log(cells.im[[0, -1]]), np.log(im), means)
+    # What one halving of the intensity would add, were loss proportional to it.
+    below = building.hazard.cells(cells.im[0] / 2, cells.im[0]) if building.hazard.im[0] < im[0] else None
+    missed = first * (below.mean[:-1] @ below.im[:-1]) / cells.im[0] if below else 0.0
+    if missed > 0.1 * annual:
+        warnings.append(
+            f"Nothing counts below the first level, {im[0]:g}, although loss there is still {first:,.0f}. Weaker "
+            f"earthquakes could add {100 * missed / annual:.0f} % or more to the annual loss. Add lower levels."
+        )
+    tail = cells.mean[-1] * last / annual
+    if tail > 0.1 and last < 0.9 * building.replacement_cost:
+        warnings.append(
+            f"{100 * tail:.0f} % of the annual loss comes from intensities beyond {cells.im[-1]:g}, which take that "
+            "level's loss, so it is understated. Add higher levels."
+        )
+    within, whole = collapse_rate(building, cells), collapse_rate(building, building.hazard.cells())
+    if building.collapse is not None and whole > 1.1 * within:
+        warnings.append(
+            f"The collapse rate is {within:.3g} a year over the levels given, but {whole:.3g} over the whole "
+            "hazard curve. Widen the levels."
+        )
+    return warnings

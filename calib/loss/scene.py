@@ -1,0 +1,146 @@
+"""One batch of earthquakes at a building, and how a fitted model is evaluated in it.
+
+Arrays end in (worlds, samples). A world is one joint draw of every model's parameters, which are
+epistemic; a sample is one earthquake, which is aleatory. Whatever does not vary has length 1 there.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from calib.arrays import Array
+from calib.loss.demands import Tap
+from calib.models.expressions import Expression
+from calib.models.model import FittedModel, Posterior
+from calib.parallel import stream
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """Shares of a variance that belong to the whole structure and to a class (Baker and Cornell 2008, Eqs. 7-8)."""
+
+    structure: float = 0.0
+    of_class: float = 0.0
+
+    @property
+    def own(self) -> float:
+        return max(1 - self.structure - self.of_class, 0.0)
+
+
+@dataclass(frozen=True)
+class Scene:
+    im: Array
+    log_demand: Array  # (keys, samples)
+    draws: Sequence[Posterior]  # for each of the building's models
+    key: tuple[int, ...] = (0,)  # seeds the random numbers, which all worlds have in common
+    capacity: Sharing = Sharing()
+    cost: Sharing = Sharing()
+    crossed: bool = False  # every world meets every sample
+    smooth: bool = False  # for a search by gradients
+    damage_dispersion: float = 1.0  # a factor, for the sensitivity table
+    _seen: dict[Any, Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.im)
+
+    def rng(self, *purpose: int | str) -> np.random.Generator:
+        return stream(self.key[0], *self.key[1:], *purpose)
+
+    def log(self, tap: Tap) -> Array:
+        if tap not in self._seen:
+            self._seen[tap] = self.log_demand[list(tap.columns)].max(axis=0) + np.log(tap.factor)
+        return self._seen[tap]
+
+    def variables(self, taps: Mapping[str, Tap]) -> dict[str, Any]:
+        return {"im": self.im} | {name: np.exp(self.log(tap)) for name, tap in taps.items()}
+
+    def common(self, what: str, of_class: int) -> Array | float:
+        """The part of a standard normal `capacity` or `cost` variable that elements of a class have in common."""
+        sharing: Sharing = getattr(self, what)
+        total: Array | float = 0.0
+        for share, owner in ((sharing.structure, (what,)), (sharing.of_class, (what, of_class))):
+            if share:
+                if owner not in self._seen:
+                    self._seen[owner] = self.rng(*owner).standard_normal(len(self))
+                total = total + np.sqrt(share) * self._seen[owner]
+        return total
+
+
+@dataclass(frozen=True)
+class Response:
+    """A model's T(y) at the inputs of a scene."""
+
+    inputs: dict[str, Any]
+    damaged: Array | float  # 0 below the model's range
+    beyond: Array | bool
+
+
+@dataclass(frozen=True)
+class Use:
+    """A fitted model with what the building file gives for its inputs."""
+
+    model: FittedModel
+    index: int  # among the building's models
+    constants: dict[str, Any]
+    formulas: dict[str, Expression]
+
+    def respond(self, variables: Mapping[str, Any], smooth: bool = False) -> Response:
+        """Varying inputs are held within the range that the model was fitted on."""
+        inputs = dict(self.constants)
+        damaged: Array | float = 1.0
+        beyond: Array | bool = False
+        for name, formula in self.formulas.items():
+            value = formula(variables)
+            if name in self.model.ranges:
+                least, greatest = self.model.ranges[name]
+                slack = 1e-9 * max(abs(least), abs(greatest))
+                ramp = expit((value - least) / (0.05 * abs(least))) if smooth and least else value >= least - slack
+                damaged, beyond = damaged * ramp, beyond | (value > greatest + slack)
+                value = np.clip(value, least, greatest)
+            inputs[name] = value
+        return Response(inputs, damaged, beyond)
+
+    def location(self, scene: Scene, inputs: Mapping[str, Any], state: int = 0) -> Array:
+        return self.model.equation.location(inputs, scene.draws[self.index].theta, state)
+
+    def scatter(self, scene: Scene, state: int = 0) -> Array:
+        return scene.draws[self.index].scatter(state)
+
+    def value(self, scene: Scene, inputs: Mapping[str, Any], error: Array) -> Array:
+        """y for this ε. Neither damage nor a price can be negative."""
+        return np.maximum(self.model.equation.response(self.location(scene, inputs) + self.scatter(scene) * error), 0)
+
+    def scores(self, scene: Scene, variables: Mapping[str, Any], log_demand: Array) -> list[Array]:
+        """For each state of a fragility, the ε under which it is reached."""
+        inputs = self.respond(variables).inputs
+        return [
+            (log_demand - self.location(scene, inputs, state)) / (self.scatter(scene, state) * scene.damage_dispersion)
+            for state in range(len(self.model.equation.states))
+        ]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one component costs in a scene."""
+
+    by_story: dict[int | None, Array]
+    time: Array | float = 0.0
+    beyond: Array | float = 0.0  # cost that arose above the range of its model
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Of one component's cost, given the demands and the parameters."""
+
+    by_story: dict[int | None, Array]  # the mean
+    variance: Array  # were its elements independent
+    # Each element's covariance with its own standard normal capacity and cost: their sums, and sums of squares.
+    capacity: tuple[Array, Array]
+    cost: tuple[Array, Array]
+
+    @property
+    def mean(self) -> Array:
+        return sum(self.by_story.values())  # type: ignore[return-value]

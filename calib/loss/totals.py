@@ -1,0 +1,80 @@
+"""The distribution of loss with every uncertainty sampled together."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from calib.loss.building import Building
+from calib.loss.histogram import Histogram
+from calib.loss.realisations import Exposure, draw_scene, repair
+from calib.parallel import run_chunks
+
+# By default, sampling goes on until the mean's standard error is this small, or this many are drawn.
+TARGET_ERROR = 0.003
+_FIRST, _MOST, _CHUNK = 20_000, 1_000_000, 4000
+
+
+@dataclass
+class Totals:
+    cost: Histogram = field(default_factory=Histogram)
+    time: Histogram = field(default_factory=Histogram)
+    sums: dict[Any, Any] = field(default_factory=dict)
+    chunk_means: list[float] = field(default_factory=list)
+    samples: int = 0
+
+    def mean(self, key: Any) -> Any:
+        return self.sums[key] / self.samples
+
+    @property
+    def error(self) -> float:
+        """The mean's standard error over the mean. Chunks are independent, though the samples in one are not."""
+        means = np.array(self.chunk_means)
+        return float(means.std(ddof=1) / np.sqrt(len(means)) / means.mean()) if means.mean() else 0.0
+
+
+def _chunk(shared: tuple[Building, Exposure, int], chunk: tuple[int, int]) -> tuple[Any, ...]:
+    (building, exposure, seed), (number, size) = shared, chunk
+    scene, by_branch = draw_scene(building, exposure, size, (seed, 0, number), None)
+    weight = size * exposure.weights @ by_branch
+    repairs = repair(building, scene)
+    # Collapse and irreparable drift enter by their probabilities, which adds no sampling noise.
+    repaired, irreparable, collapse = (weight * fate[0] for fate in building.fates(scene))
+    scale, total, replaced = (
+        repaired * repairs.factor[0],
+        repairs.total[0],
+        irreparable.sum() + collapse.sum(),
+    )
+    sums: dict[Any, Any] = {
+        "causes": np.array([repaired @ total, irreparable.sum(), collapse.sum()]),
+        "components": np.array([scale @ cost[0] for cost in repairs.by_component]),
+        "beyond": np.array([np.sum(scale * cost) for cost in repairs.beyond]),
+        "capped": repaired @ (total >= building.replacement_cost),
+    }
+    sums |= {("story", story): scale @ cost[0] for story, cost in repairs.by_story.items()}
+    cost = np.append(total, building.replacement_cost), np.append(repaired, replaced)
+    time = repairs.time[0], repaired
+    if building.replacement_time:
+        time = np.append(np.minimum(time[0], building.replacement_time), building.replacement_time), cost[1]
+    return cost, time, sums
+
+
+def sample_totals(building: Building, exposure: Exposure, samples: int | None, seed: int) -> Totals:
+    totals = Totals()
+    wanted = samples or _FIRST
+    count = max(10, -(-wanted // _CHUNK))
+    sizes = [wanted // count + (number < wanted % count) for number in range(count)]
+    while sizes:
+        chunks = list(enumerate(sizes, len(totals.chunk_means)))
+        results = run_chunks(_chunk, (building, exposure, seed), chunks, distribute=True)
+        for size, (cost, time, sums) in zip(sizes, results, strict=True):
+            totals.cost.add(*cost)
+            totals.time.add(*time)
+            totals.sums = {key: totals.sums.get(key, 0.0) + value for key, value in sums.items()}
+            totals.chunk_means.append(float(cost[0] @ cost[1]) / size)
+            totals.samples += size
+        if samples or totals.error <= TARGET_ERROR:
+            break
+        needed = min(1.2 * totals.samples * (totals.error / TARGET_ERROR) ** 2, 4 * totals.samples, _MOST)
+        sizes = sizes[:1] * int(-(-(needed - totals.samples) // sizes[0]))
+    return totals

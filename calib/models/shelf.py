@@ -1,0 +1,40 @@
+"""The saved models that one assessment uses, each opened once so that all its users share its draws."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Any
+
+from calib.errors import InputError
+from calib.models.model import FittedModel
+from calib.models.storage import load_model
+from calib.tables.documents import Document
+
+
+class Shelf:
+    def __init__(self, document: Document, warnings: list[str]) -> None:
+        self.models: list[FittedModel] = []
+        self._document, self._warnings = document, warnings
+        self._known: dict[Any, int] = {}
+
+    def open(self, given: Any) -> tuple[FittedModel, int]:
+        """A path or a model, with its place on the shelf. Two copies of one model are one model."""
+        if isinstance(given, str | os.PathLike):
+            path = Path(self._document.locate(given))
+            if path not in self._known:
+                self._known[path] = self._place(load_model(path))
+            index = self._known[path]
+        elif isinstance(given, FittedModel):
+            index = self._place(given)
+        else:
+            raise InputError("a model is the path of a saved model, or a model from calib.fit or calib.load.")
+        return self.models[index], index
+
+    def _place(self, model: FittedModel) -> int:
+        identity = (model.name, hashlib.sha256(model.posterior.matrix().tobytes()).digest())
+        if identity not in self._known:
+            self._known[identity] = len(self.models)
+            self.models.append(model)
+            if not model.summary["diagnostics"]["converged"]:
+                self._warnings.append(f"NOT CONVERGED: the model '{model.name}' failed its sampling diagnostics.")
+        return self._known[identity]

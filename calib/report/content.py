@@ -1,0 +1,63 @@
+"""What a result says, whether the terminal or a page shows it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    is_equation: bool = False
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    page_only: bool = False
+    labels: int = 1  # columns of words; the rest are numbers
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`draw` fills a matplotlib figure, and is called only when a page is made."""
+
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[Any], None]
+    height: float = 4.4
+
+
+@dataclass(frozen=True)
+class Content:
+    title: str
+    subtitle: str
+    notes: Sequence[str]
+    warnings: Sequence[str]
+    blocks: Sequence[Text | Grid | Plot]
+    files: dict[str, str] = field(default_factory=dict)
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    if 10**digits - 0.5 <= abs(value) < 1e13:
+        return f"{float(f'{value:.{digits}g}'):,.0f}"
+    return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".") if value else "0"
+
+
+def percent(share: float | None, places: int = 0) -> str:
+    return "–" if share is None else f"{100 * share:.{places}f} %"
+
+
+def span(low: float, high: float) -> str:
+    return f"{number(low)} to {number(high)}"
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} [{unit}]" if unit else name

@@ -1,0 +1,273 @@
+"""What is said of a fitted model."""
+
+from functools import partial
+from typing import Any
+
+from calib.models.model import FittedModel
+from calib.report import fit_figures, fragility_figure
+from calib.report.content import Content, Grid, Plot, Text, number, span, with_unit
+from calib.tables.writing import records_csv
+
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_CHECKS = {
+    "unequal_scatter_p": ("Equal scatter", "Breusch-Pagan p"),
+    "normality_p": ("Normal residuals", "Shapiro-Wilk p"),
+    "counts_p": ("Goodness of fit to the counts", "Pearson χ² p"),
+    "pareto_k": ("No specimen dominates", "Greatest PSIS-LOO Pareto k"),
+}
+
+
+def fit_content(model: FittedModel) -> Content:
+    summary = model.summary
+    blocks: list[Text | Grid | Plot] = [Text(_equation(model), is_equation=True)]
+    if model.is_fragility:
+        blocks.append(_states(model))
+    blocks.append(_parameters(model))
+    if summary["dropped"]:
+        blocks.append(Text("Dropped, in order: " + ", ".join(summary["dropped"]) + "."))
+    if "inclusion" in summary:
+        rows = [(term, number(chance, 2)) for term, chance in summary["inclusion"].items()]
+        blocks.append(Grid("Averaged over sets of terms", ("Term", "Probability of being in the model"), rows))
+    if "before" in summary:
+        blocks.append(_before_and_after(summary))
+    blocks += _plots(model)
+    if summary["checks"]:
+        blocks.append(_checks(model))
+    if ranges := [
+        (with_unit(n, model.spec.get("units", {}).get(n)), model.describe_range(n))
+        for n in model.equation.inputs
+        if n in model.ranges
+    ]:
+        blocks.append(
+            Grid(
+                "Range of the inputs",
+                ("Input", "Range"),
+                ranges,
+                "Outside these, the model extrapolates.",
+                True,
+            )
+        )
+    tables = {"parameters": [{"parameter": name} | values for name, values in summary["parameters"].items()]}
+    tables |= {name: summary[name] for name in ("states", "path") if name in summary}
+    files = {f"{name}.csv": records_csv(rows) for name, rows in tables.items()}
+    return Content(
+        model.name,
+        _subtitle(model),
+        [summary["note"]] if summary["note"] else [],
+        summary["warnings"],
+        blocks,
+        files,
+    )
+
+
+def _subtitle(model: FittedModel) -> str:
+    summary, found = model.summary, model.summary["diagnostics"]
+    rows = f"{summary['n']:,} row{'s' * (summary['n'] != 1)}" if summary["n"] else "As published, with no tests added"
+    if summary["sampler"] == "exact":
+        return f"{rows}; exact posterior."
+    verdict = "converged" if found["converged"] else "NOT CONVERGED"
+    return (
+        f"{rows}; sampler {summary['sampler']}, {verdict} (R-hat {found['rhat']:.3f}, {found['ess']:,.0f} "
+        "effective draws)."
+    )
+
+
+def _theta(at: int) -> str:
+    return "θ" + str(at + 1).translate(_SUBSCRIPTS)
+
+
+def _equation(model: FittedModel) -> str:
+    equation = model.equation
+
+    def transformed(text: str) -> str:
+        return text if equation.transform == "none" else f"{equation.transform}({text})"
+
+    count = len(equation.states)
+    parts = [transformed(equation.deterministic)] if equation.deterministic else []
+    parts += ["θ[state]" if count > 1 else _theta(0)] * bool(count)
+    for at, term in enumerate(equation.terms, count):
+        parts.append(_theta(at) + ("" if term == "1" else f"·({term})" if set(term) & set("+-<>= ") else f"·{term}"))
+    parts += [f"u[{group}]" for group in model.groups]
+    left = fit_figures.response_label(model) + (" at damage" if count else "")
+    return f"{transformed(left)} = {' + '.join([*parts, 'σ·ε'])}"
+
+
+def _parameters(model: FittedModel) -> Grid:
+    summary, count = model.summary, len(model.equation.coefficients)
+    correlated = range(count) if 1 < count <= 12 else range(0)
+    rows = []
+    for at, (name, values) in enumerate(summary["parameters"].items()):
+        row = [
+            f"{_theta(at)} {name}" if at < count else name,
+            number(values["mean"], 4),
+            number(values["cov"]),
+        ]
+        row.append(span(values["q05"], values["q95"]))
+        rows.append(
+            row + [f"{summary['correlation'][at][other]:.2f}" if other <= at < count else "" for other in correlated]
+        )
+    header = ["Parameter", "Mean", "c.o.v.", "90 % interval", *(f"ρ {_theta(at)}" for at in correlated)]
+    return Grid("Posterior statistics", header, rows, "ρ is the correlation between coefficients." * bool(correlated))
+
+
+def _states(model: FittedModel) -> Grid:
+    header = [
+        "State",
+        with_unit("Median", model.unit),
+        "90 % interval",
+        "β",
+        "90 % interval",
+        "Total β",
+        "Classical median",
+        "Classical β",
+    ]
+    rows = [
+        [
+            state["name"],
+            *(
+                text
+                for key in ("median", "beta")
+                for text in (number(state[key]["q50"]), span(state[key]["q05"], state[key]["q95"]))
+            ),
+            *map(number, (state["beta_total"], state["classical"]["median"], state["classical"]["beta"])),
+        ]
+        for state in model.summary["states"]
+    ]
+    caption = "Total β adds the uncertainty of the parameters; use it for a single curve."
+    if model.summary["reference"]:
+        caption += (
+            " For " + ", ".join(f"{term} = {number(mean)}" for term, mean in model.summary["reference"].items()) + "."
+        )
+    return Grid("Fragility", header, rows, caption)
+
+
+def _before_and_after(summary: dict[str, Any]) -> Grid:
+    def figures(side: dict[str, Any]) -> dict[str, Any]:
+        of_states = {f"{s['name']} {key}": s[key] for s in side.get("states", []) for key in ("median", "beta")}
+        return of_states or side["parameters"]
+
+    before, after = figures(summary["before"]), figures(summary)
+    rows = [["Rows", str(summary["before"]["n"]), "", str(summary["n"]), ""]]
+    for name in before | after:
+        cells = [
+            (number(s[name]["q50"]), span(s[name]["q05"], s[name]["q95"])) if name in s else ("–", "")
+            for s in (before, after)
+        ]
+        rows.append([name, *cells[0], *cells[1]])
+    return Grid("Before and after the new tests", ("", "Before", "90 % interval", "After", "90 % interval"), rows)
+
+
+def _checks(model: FittedModel) -> Grid:
+    rows = []
+    for key, value in model.summary["checks"].items():
+        name, statistic = _CHECKS[key]
+        passed = value <= 0.7 if key == "pareto_k" else value >= 0.01
+        name = "Goodness of fit to a lognormal" if key == "normality_p" and model.is_fragility else name
+        rows.append((name, statistic, number(value, 2), "passes" if passed else "fails"))
+    return Grid(
+        "Checks",
+        ("Check", "Statistic", "Value", "Verdict"),
+        rows,
+        "A check fails at p under 0.01, or k over 0.7.",
+        True,
+        2,
+    )
+
+
+def _plots(model: FittedModel) -> list[Plot]:
+    plots = []
+    bands = (
+        "The dark band is parameter (epistemic) uncertainty alone; the light one adds the model's (aleatory) scatter."
+    )
+    if model.is_fragility:
+        caption = "The band is parameter (epistemic) uncertainty; the predictive curve averages over it."
+        caption += " Curves and data are scaled to the average specimen." * bool(model.equation.inputs)
+        plots.append(Plot("fragility", "Curves and data", caption, partial(fragility_figure.curves, model), 5.6))
+    else:
+        if len(model.records):
+            plots.append(
+                Plot(
+                    "prediction",
+                    "Data against prediction",
+                    bands,
+                    partial(fit_figures.against_prediction, model),
+                    5,
+                )
+            )
+        if name := fit_figures.main_input(model):
+            caption = "The other inputs are at their middle values for the curve, but differ between the tests." * (
+                len(model.equation.inputs) > 1
+            )
+            plots.append(
+                Plot(
+                    "response",
+                    f"The model against {name}",
+                    caption or bands,
+                    partial(fit_figures.against_input, model),
+                )
+            )
+    if len(model.summary["path"]) > 1:
+        caption = (
+            "Each step drops the term with the greatest coefficient of variation. It stops before the model error "
+            f"rises {100 * model.spec.get('tolerance', 0.02):g} % over its lowest."
+        )
+        plots.append(
+            Plot("elimination", "Elimination path", caption, partial(fit_figures.elimination_path, model), 5.4)
+        )
+    if len(model.records) > 2 and not model.observations["single_look"].any():
+        caption = (
+            "They should form a level band on the left and follow the line on the right. An open circle is a "
+            "random point within an interval."
+        )
+        plots.append(Plot("residuals", "Residuals", caption, partial(fit_figures.residuals, model), 3.6))
+    return plots
+
+
+def batch_content(summary: dict[str, Any]) -> Content:
+    """A fit with `by`."""
+    models, rows = summary["models"], []
+    for value, own in models.items():
+        for state in own.get("states", []):
+            figures = (
+                state["median"]["q50"],
+                state["beta"]["q50"],
+                state["beta_total"],
+                *state["classical"].values(),
+            )
+            rows.append([value, state["name"], str(own["n"]), *map(number, figures)])
+        if "states" not in own:
+            terms = ", ".join(f"{name} {number(values['mean'])}" for name, values in own["parameters"].items())
+            rows.append([value, terms, str(own["n"])])
+    header = [summary["by"], "State", "Rows", "Median", "β", "Total β", "Classical median", "Classical β"]
+    header = header if rows and len(rows[0]) > 3 else [summary["by"], "Posterior means", "Rows"]
+    subtitle = f"{len(models)} fitted, {len(summary['failed'])} not fitted."
+    return Content(
+        f"Models by {summary['by']}",
+        subtitle,
+        [],
+        summary["warnings"],
+        [Grid("Models", header, rows, labels=2)],
+    )
+
+
+def prediction_content(model: FittedModel, rows: list[dict[str, Any]]) -> Content:
+    several = len(model.equation.states) > 1
+    keys = [
+        key
+        for key in rows[0]
+        if key not in ("row", "extrapolated") and (("[" in key and "median_" not in key) or not several)
+    ]
+    cells = [
+        [str(row["row"]), *(number(row[key]) for key in keys), "extrapolated" * row["extrapolated"]] for row in rows
+    ]
+    caption = "q05 to q95 holds 90 % of new specimens." + " median_q05 to median_q95 is the band on their median." * (
+        not several
+    )
+    grid = Grid(fit_figures.response_label(model), ["Row", *keys, ""], cells, caption)
+    return Content(
+        model.name,
+        "Predictions for a new specimen of a new programme.",
+        [model.summary["note"] or ""],
+        [],
+        [grid],
+    )

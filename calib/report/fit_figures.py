@@ -1,0 +1,165 @@
+"""Figures of a continuous model, its elimination path and its residuals."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from calib.arrays import Array
+from calib.models.model import FittedModel
+from calib.models.prediction import bands, design
+from calib.models.records import is_empty
+from calib.report.axes import BLUE, GREY, RED, label
+from calib.report.content import with_unit
+
+_MOST_POINTS = 3000
+
+
+def response_label(model: FittedModel) -> str:
+    observed = model.spec.get("observed", {})
+    columns = observed.get("value") or observed.get("lower") or observed.get("upper") or [observed.get("demand", "y")]
+    name = columns[0].strip("`") if len(columns) == 1 and len(columns[0]) < 45 else "demand"
+    return with_unit(name, model.unit or model.spec.get("units", {}).get(name))
+
+
+def shown(model: FittedModel) -> tuple[dict[str, Array], Array]:
+    """The observations that a figure draws, and their design rows."""
+    step = -(-len(model.observations["record"]) // _MOST_POINTS)
+    seen = {name: values[::step] for name, values in model.observations.items()}
+    rows = model.records.take(seen["record"])
+    return seen, design(model, rows.columns, len(rows))
+
+
+def _draw_bands(axes: Any, x: Array, found: dict[str, Array]) -> None:
+    axes.fill_between(x, found["q05"], found["q95"], color=BLUE, alpha=0.13, lw=0, label="90 % band: a new specimen")
+    axes.fill_between(
+        x,
+        found["median_q05"],
+        found["median_q95"],
+        color=BLUE,
+        alpha=0.33,
+        lw=0,
+        label="90 % band: the median",
+    )
+    axes.plot(x, found["q50"], color=BLUE, label="Median")
+
+
+def _draw_data(axes: Any, x: Array, seen: dict[str, Array]) -> None:
+    lower, upper = seen["lower"], seen["upper"]
+    between = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
+    for which, y, marker, name in (
+        (lower == upper, lower, "o", "Measured"),
+        (np.isinf(lower), upper, "v", "At or under"),
+        (np.isinf(upper), lower, "^", "Above"),
+    ):
+        if which.any():
+            style = (
+                {"color": "#222222", "ms": 3, "alpha": 0.7} if marker == "o" else {"color": RED, "ms": 4, "mfc": "none"}
+            )
+            axes.plot(x[which], y[which], marker, label=name, **style)
+    if between.any():
+        axes.vlines(x[between], lower[between], upper[between], color=GREY, lw=1, label="Between")
+
+
+def against_prediction(model: FittedModel, figure: Any) -> None:
+    axes = figure.subplots()
+    seen, matrix = shown(model)
+    found = bands(model, matrix)
+    order = np.argsort(matrix[:, :-1] @ model.posterior.theta.mean(axis=0) + matrix[:, -1])
+    varies = np.ptp(found["q50"]) > 0
+    x = found["q50"] if varies else np.argsort(order) + 1.0
+    _draw_bands(axes, x[order], {name: values[order] for name, values in found.items()})
+    _draw_data(axes, x, seen)
+    log = "xy"[not varies :] if model.equation.transform == "log" else ""
+    label(
+        axes,
+        f"Predicted median of {response_label(model)}" if varies else "Row",
+        f"Observed {response_label(model)}",
+        log,
+    )
+    figure.legend(loc="outside lower center", ncols=3)
+
+
+def main_input(model: FittedModel) -> str | None:
+    numeric = [name for name in model.equation.inputs if name not in model.equation.text_inputs]
+    known = len(model.records) or all(name in model.ranges for name in model.equation.inputs)
+    return next((name for name in numeric if known and np.ptp(model.ranges[name]) > 0), None)
+
+
+def against_input(model: FittedModel, figure: Any) -> None:
+    axes, name = figure.subplots(), main_input(model)
+    assert name is not None
+    columns: dict[str, Any] = {}
+    for other in model.equation.inputs:
+        if len(model.records):
+            values = np.sort(model.records.columns[other][~is_empty(model.records.columns[other])])
+            columns[other] = values[len(values) // 2]
+        else:
+            columns[other] = np.mean(model.ranges[other])
+    x = np.linspace(model.ranges[name][0], model.ranges[name][1], 80)
+    matrix = design(model, columns | {name: x}, len(x))
+    finite = np.isfinite(matrix).all(axis=1)
+    if finite.any():
+        _draw_bands(axes, x[finite], bands(model, matrix[finite]))
+    if len(model.records):
+        seen, _ = shown(model)
+        _draw_data(axes, model.records.columns[name][seen["record"]], seen)
+    log = "y" if model.equation.transform == "log" else ""
+    label(axes, with_unit(name, model.spec.get("units", {}).get(name)), response_label(model), log)
+    figure.legend(loc="outside lower center", ncols=3)
+
+
+def elimination_path(model: FittedModel, figure: Any) -> None:
+    path = model.summary["path"]
+    above, below = figure.subplots(2, sharex=True)
+    errors, chosen = [step["model_error"] for step in path], sum(step["accepted"] for step in path) - 1
+    above.plot(errors[: chosen + 1], "o-", color=BLUE, label="Steps taken")
+    above.plot(
+        range(chosen, len(path)),
+        errors[chosen:],
+        "o--",
+        color=GREY,
+        mfc="white",
+        zorder=1,
+        label="Steps not taken",
+    )
+    above.plot(chosen, errors[chosen], "o", ms=13, mfc="none", color=RED, label="Chosen model")
+    above.legend()
+    for at, step in enumerate(path):
+        below.plot(
+            [at] * len(step["cov"]),
+            list(step["cov"].values()),
+            "_",
+            ms=10,
+            color=BLUE if at <= chosen else GREY,
+        )
+        if at + 1 < len(path):
+            below.plot(at, step["cov"][path[at + 1]["dropped"]], "x", color=RED, label=None if at else "Dropped next")
+    below.legend()
+    transform = model.equation.transform
+    label(above, None, "Model error" + ("" if transform == "none" else f" of {transform}(y)"), "y")
+    label(below, None, "c.o.v. of each θ [–]", "y")
+    below.set_xticks(
+        range(len(path)),
+        ["all terms", *(f"without {step['dropped'][:24]}" for step in path[1:])],
+        rotation=30,
+        ha="right",
+    )
+
+
+def residuals(model: FittedModel, figure: Any) -> None:
+    left, right = figure.subplots(1, 2, sharey=True)
+    seen, matrix = shown(model)
+    residual, exact = seen["residual"], seen["lower"] == seen["upper"]
+    fitted = matrix[:, :-1] @ model.posterior.theta.mean(axis=0) + matrix[:, -1]
+    varies, transform = np.ptp(fitted) > 0, model.equation.transform
+    x = fitted if varies else model.records.row[seen["record"]]
+    expected = ndtri((np.argsort(np.argsort(residual)) + 0.5) / len(residual))
+    for axes, own in ((left, x), (right, expected)):
+        axes.plot(own[exact], residual[exact], "o", ms=3, color="#222222", alpha=0.7)
+        axes.plot(own[~exact], residual[~exact], "o", ms=3.5, mfc="none", color=RED, alpha=0.7)
+    left.axhline(0, color=BLUE)
+    right.axline((0, 0), slope=1, color=BLUE)
+    name = response_label(model) if transform == "none" else f"{transform}({response_label(model)})"
+    label(left, f"Predicted {name}" if varies else "Row", "Residual [σ]")
+    label(right, "Normal quantile [σ]", None)

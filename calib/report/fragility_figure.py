@@ -1,0 +1,145 @@
+"""Fragility curves over their data."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from calib.arrays import Array
+from calib.models.model import FittedModel
+from calib.models.prediction import design
+from calib.report.axes import GREY, colour, label
+from calib.report.fit_figures import response_label
+
+
+def _as_average_specimen(model: FittedModel) -> dict[str, Array]:
+    """The observations, each scaled by what its covariates are estimated to do."""
+    seen, count = dict(model.observations), len(model.equation.states)
+    if seen:
+        rows = model.records.take(seen["record"])
+        apart = design(model, rows.columns, len(rows))[:, count:] - model.provenance["typical"]
+        scale = np.exp(-apart @ np.append(model.posterior.theta.mean(axis=0)[count:], 1))
+        seen |= {"lower": seen["lower"] * scale, "upper": seen["upper"] * scale}
+    return seen
+
+
+def curves(model: FittedModel, figure: Any) -> None:
+    seen, states = _as_average_specimen(model), model.summary["states"]
+    measured = seen["single_look"] == 0 if seen else np.zeros(0, dtype=bool)
+    axes, *strip = np.atleast_1d(
+        figure.subplots(2, sharex=True, height_ratios=(3, 2)) if measured.any() else figure.subplots()
+    )
+    ends = [
+        state["predictive_median"] * np.exp(side * 2.3 * state["beta_total"]) for state in states for side in (-1, 1)
+    ]
+    bounds = np.concatenate([seen["lower"], seen["upper"]]) if seen else np.empty(0)
+    ends += list(bounds[np.isfinite(bounds)])
+    log = bool(max(ends) > 60 * min(ends))
+    x = (
+        np.geomspace(min(ends) / 1.2, max(ends) * 1.2, 200)
+        if log
+        else np.linspace(max(ends) * 1e-3, max(ends) * 1.08, 200)
+    )
+    posterior, typical = model.posterior.thinned(2000), np.array(model.provenance["typical"])
+    for at, state in enumerate(states):
+        centre = posterior.theta[:, at] + posterior.theta[:, len(states) :] @ typical[:-1] + typical[-1]
+        draws = ndtr((np.log(x)[:, None] - centre) / posterior.scatter(at))
+        axes.fill_between(x, *np.quantile(draws, (0.05, 0.95), axis=1), color=colour(at), alpha=0.2, lw=0)
+        axes.plot(
+            x,
+            draws.mean(axis=1),
+            color=colour(at),
+            label=state["name"][:40] if len(states) > 1 else "Predictive curve",
+        )
+        if state["classical"]["beta"]:
+            classical = ndtr(np.log(x / state["classical"]["median"]) / state["classical"]["beta"])
+            axes.plot(x, classical, "--", color=colour(at), lw=1)
+        if seen and not measured.all():
+            _draw_shares(axes, {name: values[~measured] for name, values in seen.items()}, at)
+        own = measured & (seen["upper_state"] == at) if seen else measured
+        if own.any():
+            axes.step(
+                *_turnbull(seen["lower"][own], seen["upper"][own]),
+                where="post",
+                color=colour(at),
+                lw=0.9,
+                alpha=0.8,
+            )
+            _draw_specimens(strip[0], seen["lower"][own], seen["upper"][own], at, x[0])
+    axes.fill_between([], [], color=GREY, alpha=0.2, lw=0, label="90 % credible band")
+    if any(state["classical"]["beta"] for state in states):
+        axes.plot([], [], "--", color=GREY, lw=1, label="Classical fit")
+    if seen:
+        axes.plot([], [], "-" if measured.any() else "o", color=GREY, lw=0.9, mfc="none", label="Share observed")
+    axes.set(xlim=(x[0] if log else 0, x[-1]), ylim=(-0.02, 1.02))
+    label(axes, None, "Probability of reaching the state [–]")
+    if strip:
+        strip[0].set(yticks=[], ylabel="Specimens")
+    label([axes, *strip][-1], response_label(model), None, "x" * log)
+    named = {
+        name: handle for own in (axes, *strip) for handle, name in zip(*own.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=4)
+
+
+def _draw_shares(axes: Any, seen: dict[str, Array], state: int) -> None:
+    """At each demand, or in up to 20 groups of like demand."""
+    damaged = np.isfinite(seen["upper"])
+    demand, weight = np.where(damaged, seen["upper"], seen["lower"]), seen["weight"]
+    levels, group = np.unique(demand, return_inverse=True)
+    if len(levels) > 30:
+        before = np.cumsum(np.bincount(group, weight)) - np.bincount(group, weight)
+        group = np.unique((before * min(20, weight.sum() // 6) / weight.sum()).astype(int)[group], return_inverse=True)[
+            1
+        ]
+    total = np.bincount(group, weight)
+    reached = np.bincount(group, weight * (damaged & (seen["upper_state"] >= state)))
+    axes.plot(
+        np.bincount(group, weight * demand) / total,
+        reached / total,
+        "o",
+        ms=5,
+        mfc="none",
+        color=colour(state),
+    )
+
+
+def _turnbull(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The empirical distribution of intervals (Turnbull 1976); Kaplan and Meier's where they are run-outs."""
+    step = -(-len(lower) // 1000)
+    lower, upper = lower[::step], upper[::step]
+    points = np.unique(upper)
+    inside = ((points > lower[:, None]) | (lower == upper)[:, None] & (points == lower[:, None])) & (
+        points <= upper[:, None]
+    )
+    mass, inside = np.full(len(points), 1 / len(points)), inside.astype(float)
+    for _ in range(200):
+        mass = mass * ((1 / (inside @ mass)) @ inside) / len(lower)
+    finite = np.isfinite(points)
+    return np.append(points[finite][:1], points[finite]), np.append(
+        np.zeros(int(finite.any())), np.cumsum(mass)[finite]
+    )
+
+
+def _draw_specimens(axes: Any, lower: Array, upper: Array, state: int, left: float) -> None:
+    order = np.lexsort((lower, np.where(np.isfinite(upper), upper, lower)))[:: -(-len(lower) // 400)]
+    lower, upper, tint = lower[order], upper[order], colour(state)
+    y = state + 0.9 * (np.arange(len(order)) + 0.5) / len(order)
+    size = 5 if len(order) < 60 else 3
+    for which, x, style, name in (
+        (lower == upper, lower, {"marker": "o"}, "Reached at"),
+        (np.isinf(upper), lower, {"marker": ">", "mfc": "none"}, "Run-out: not reached by"),
+        (np.isinf(lower), upper, {"marker": "<", "mfc": "none"}, "Reached before"),
+    ):
+        if which.any():
+            axes.plot(x[which], y[which], ls="", ms=size, color=tint, label=name, **style)
+    between = np.isfinite(upper) & np.isfinite(lower) & (lower < upper)
+    if between.any():
+        axes.hlines(
+            y[between],
+            np.maximum(lower[between], left),
+            upper[between],
+            color=tint,
+            lw=1.3,
+            label="Reached between",
+        )

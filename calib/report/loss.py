@@ -1,0 +1,243 @@
+"""What is said of a building's loss, and of a test plan."""
+
+import json
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from calib.report import loss_figures as figures
+from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
+from calib.tables.writing import records_csv
+
+Result = dict[str, Any]
+
+
+def result_files(result: Result) -> dict[str, str]:
+    """The whole result as JSON, and each of its tables as CSV."""
+    files = {"results.json": json.dumps(result, indent=1, allow_nan=False)}
+    for name, rows in result.items():
+        rows = [rows] if name == "annual" and rows else rows
+        if isinstance(rows, list) and rows and isinstance(rows[0], dict):
+            files[f"{name}.csv"] = records_csv([flat for row in rows for flat in _unrolled(row)])
+    return files
+
+
+def _unrolled(row: dict[str, Any]) -> list[dict[str, Any]]:
+    """A curve becomes a row for each point; any other list, a column for each entry."""
+    lists = {key: value for key, value in row.items() if isinstance(value, list)}
+    if len(lists) > 1:
+        return [row | dict(zip(lists, point, strict=True)) for point in zip(*lists.values(), strict=True)]
+    return [row | {key: {str(at): entry for at, entry in enumerate(value, 1)} for key, value in lists.items()}]
+
+
+def loss_content(result: Result) -> Content:
+    method = (
+        "three methods"
+        if result["method"] == "compare"
+        else figures.METHOD_NAMES[result["method"]].replace("Sim", "sim").replace("Mom", "mom")
+    )
+    subtitle = f"Loss by {method}, in {result['currency']}. Replacement cost {result['replacement_cost']:,.0f}."
+    return Content(
+        result["name"],
+        subtitle,
+        result["notes"],
+        result["warnings"],
+        list(_blocks(result)),
+        result_files(result),
+    )
+
+
+def _blocks(result: Result) -> Iterator[Text | Grid | Plot]:
+    annual, money = result["annual"], result["currency"]
+    if annual:
+        text = f"Expected annual loss: {number(annual['mean'])} {money}"
+        if annual["q95"] > annual["q05"]:
+            text += f", with a 90 % epistemic band of {span(annual['q05'], annual['q95'])}"
+        if "sampling_error" in annual:
+            text += f" (sampling error {percent(annual['sampling_error']['mean'], 1)})"
+        text += f". Collapse rate: {number(annual['collapse_rate'])} a year." if annual["collapse_rate"] else "."
+        if annual.get("share_beyond_range"):
+            text += f" {percent(annual['share_beyond_range'], 1)} of the loss arises beyond the models' ranges."
+        yield Text(text, is_equation=True)
+    if any(row["rate"] for row in result["exceedance"]):
+        caption = (
+            "How often a year one earthquake costs more than a given loss. The band is what remains unknown of "
+            "that rate."
+        )
+        yield Plot("exceedance", "Exceedance curve", caption, partial(figures.exceedance, result))
+    caption = (
+        "Aleatory scatter remains however much is tested. Epistemic uncertainty comes from the models' "
+        "parameters, and more tests narrow it."
+    )
+    yield Plot("intensities", "Loss by intensity", caption, partial(figures.by_intensity, result), 4)
+    yield from _by_intensity(result)
+    if result["components"]:
+        yield Plot("breakdown", "Where the loss comes from", "", partial(figures.breakdown, result), 4.6)
+        ranked = sorted(result["components"], key=lambda row: -row["mean"])
+        rows = [
+            (
+                r["name"],
+                number(r["mean"]),
+                percent(r["share_of_mean"], 1),
+                percent(r["share_of_epistemic_variance"]),
+            )
+            for r in ranked
+        ]
+        header = (
+            "Component",
+            with_unit("Annual" if annual else "Mean", money),
+            "Share of mean",
+            "Share of epistemic variance",
+        )
+        yield Grid("Repair cost by component", header, rows, page_only=len(rows) > 12)
+    if any(row["mean"] for row in result.get("causes", [])[1:]):
+        yield Text(
+            "By cause: " + ", ".join(f"{row['name']} {percent(row['share_of_mean'])}" for row in result["causes"]) + "."
+        )
+    if result.get("models"):
+        shares = [
+            (row["name"], number(row["sd"]), percent(row["share_of_epistemic_variance"])) for row in result["models"]
+        ]
+        yield Grid(
+            "Sources of epistemic uncertainty",
+            ("Source", with_unit("Deviation", money), "Share of variance"),
+            shares,
+        )
+    if result.get("loss_by_demand"):
+        caption = "The costliest components, with the same demand at every story (Miranda and Aslani, Eq. 2)."
+        yield Plot("loss_by_demand", "Loss by demand", caption, partial(figures.by_demand, result), 3.8)
+    if "sensitivity" in result:
+        yield _sensitivity(result["sensitivity"])
+    if "design_points" in result:
+        yield _design_points(result)
+    if "comparison" in result:
+        yield _comparison(result)
+
+
+def _by_intensity(result: Result) -> Iterator[Grid]:
+    rows, im = result["intensities"], figures.im_label(result)
+    keys = ("mean", "sd", "sd_aleatory", "sd_epistemic", "p10", "p50", "p90")
+    header = [im, "Mean", "Deviation", "Aleatory", "Epistemic", "10 %", "50 %", "90 %"]
+    caption = ""
+    if "sampling_error" in rows[0]:
+        worst = {key: max(row["sampling_error"][key] for row in rows) for key in rows[0]["sampling_error"]}
+        caption = f"Sampling error (one standard error) is at most {percent(worst['mean'], 1)} of a mean"
+        caption += (
+            f" and {percent(worst['sd_epistemic'], 1)} of an epistemic deviation." if worst["sd_epistemic"] else "."
+        )
+    cells = [[f"{row['im']:g}", *(number(row[key]) for key in keys)] for row in rows]
+    yield Grid(with_unit("Loss at each intensity", result["currency"]), header, cells, caption, labels=0)
+    if "time" in rows[0]:
+        cells = [[f"{row['im']:g}", *map(number, row["time"].values())] for row in rows]
+        caption = "All repairs added up. A replaced building counts only if replacement_time is given."
+        yield Grid(
+            "Repair time [worker-days]",
+            [im, "Mean", "Deviation", "10 %", "50 %", "90 %"],
+            cells,
+            caption,
+            labels=0,
+        )
+
+
+def _sensitivity(rows: list[dict[str, Any]]) -> Grid:
+    factors = sorted({row["demand_factor"] for row in rows})
+    cells = [[f"× {f:g}", *(f"{row['ratio']:.2f}" for row in rows if row["demand_factor"] == f)] for f in factors]
+    header = ["Demand dispersion", *(f"Damage dispersion × {factor:g}" for factor in factors)]
+    return Grid(
+        "Sensitivity to the dispersions",
+        header,
+        cells,
+        "Annual repair cost, over its value with the dispersions as they are.",
+    )
+
+
+def _design_points(result: Result) -> Grid:
+    rows = [
+        [
+            f"{point['im']:g}",
+            *(number(point[key]) for key in ("loss", "form", "sorm", "sampled")),
+            percent(point["sampled_cov"]),
+            ", ".join(
+                f"{name} {percent(share)}"
+                for name, share in sorted(point["importance"].items(), key=lambda item: -item[1])[:2]
+            ),
+        ]
+        for point in result["design_points"]
+    ]
+    header = [
+        figures.im_label(result),
+        "Loss",
+        "FORM",
+        "SORM",
+        "Sampled",
+        "Its c.o.v.",
+        "Greatest importance",
+    ]
+    caption = (
+        "The probability of exceeding each loss. Stepped costs are smoothed to a lognormal with their mean and "
+        "variance."
+    )
+    return Grid("Design points", header, rows, caption, labels=0)
+
+
+def _comparison(result: Result) -> Grid:
+    methods = list(figures.METHOD_NAMES)
+    rates = [row for row in result["comparison"] if row["quantity"] == "rate"]
+    rows = []
+    for row in [row for row in result["comparison"] if row["quantity"] != "rate"] + rates[::-5][::-1]:
+        name = row["quantity"] + (
+            "" if row["at"] is None else f" of loss {row['at']:,.0f}" if row in rates else f" at {row['at']:g}"
+        )
+        ratios = [
+            None if row[key] is None or not row["simulation"] else row[key] / row["simulation"] for key in methods[1:]
+        ]
+        rows.append(
+            [
+                name,
+                number(row["simulation"]),
+                *("–" if r is None else f"{r:.2f}{' !' * (abs(r - 1) > 0.1)}" for r in ratios),
+            ]
+        )
+    caption = "The approximations are given as ratios to the simulation; ! marks one that is over 10 % off."
+    return Grid("The methods side by side", ["Quantity", *figures.METHOD_NAMES.values()], rows, caption)
+
+
+def plan_content(result: Result) -> Content:
+    money = result["currency"]
+    text = (
+        f"Expected annual loss: {number(result['mean'])} {money}, with an epistemic deviation of "
+        f"{number(result['sd_epistemic'])}."
+    )
+    rows = [
+        (
+            r["name"],
+            percent(r["share_of_epistemic_variance"]),
+            number(r["sd_epistemic_after"]),
+            percent(r["narrowing"], 1),
+            percent(r["narrowing_if_known"], 1),
+        )
+        for r in result["models"]
+    ]
+    header = (
+        "Model",
+        "Share of variance",
+        with_unit("Deviation after", money),
+        "Narrower by",
+        "At the very most",
+    )
+    caption = (
+        "For one new programme of specimens like each model's own. Fragility specimens are tested through every state."
+    )
+    blocks: list[Text | Grid | Plot] = [
+        Text(text, is_equation=True),
+        Grid("Which model to test", header, rows, caption),
+        Plot("plan", "What the tests would buy", "", partial(figures.plan, result), 3.2),
+    ]
+    return Content(
+        result["name"],
+        f"The worth of {result['tests']} more specimens.",
+        result["notes"],
+        result["warnings"],
+        blocks,
+        result_files(result),
+    )
