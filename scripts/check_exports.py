@@ -1,0 +1,45 @@
+"""Has pelicun and OpenQuake read calib's exports, and compares their damage probabilities with calib's."""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from harness import ROOT, peer_python, pelicun_python, run
+
+import calib
+
+warnings.simplefilter("ignore", calib.CalibWarning)
+# The engine's own pins include GDAL, which its NRML reader does not use.
+OPENQUAKE = "numpy scipy pandas h5py shapely pyproj pyzmq psutil toml numba decorator requests alpha_shapes h3 fiona geopandas matplotlib docutils"
+
+# Simulated tests: three states of twelve specimens.
+rng = np.random.default_rng(0)
+capacity = np.exp(0.35 * rng.standard_normal((12, 1)) + 0.15 * rng.standard_normal((12, 3))) * [0.4, 0.9, 1.8]
+TESTS = dict(zip(("slight", "moderate", "severe"), capacity.T, strict=True))
+DEMANDS = [0.3, 0.8, 1.5]
+worst = 0.0
+
+with tempfile.TemporaryDirectory() as folder:
+    for to, kind, unit, factor, name, python in (
+        ("pelicun", "PID", "%", 0.01, "fragility.csv", pelicun_python()),
+        ("pelicun", "PFA", "m/s2", 1 / 9.80665, "fragility.csv", pelicun_python()),
+        (
+            "openquake",
+            "SA(0.3)",
+            "m/s2",
+            1 / 9.80665,
+            "fragility.xml",
+            peer_python("openquake", ["--no-deps", "openquake.engine"], OPENQUAKE.split()),
+        ),
+    ):
+        model = calib.fit(data=TESTS, kind="fragility", value=list(TESTS), demand_type=kind, unit=unit, name="wall")
+        model.export(Path(folder, name), to)
+        ours = model.predict({"demand": DEMANDS})[[f"probability[{state}]" for state in TESTS]].to_numpy()
+        reader = ROOT / f"scripts/peers/{to}_reader.py"
+        theirs = run(python, reader, Path(folder, name), kind, *(demand * factor for demand in DEMANDS)).result
+        difference = np.abs(ours - theirs["reached"]).max()
+        worst = max(worst, difference)
+        print(f"{to}, {kind} in {unit}: probabilities differ by at most {difference:.4f}")
+sys.exit(int(worst > 0.01))

@@ -1,0 +1,15 @@
+# Sourced by the other scripts: makes a virtual environment and installs calib in it, unless that is done already.
+# PYTHON chooses the interpreter, and CALIB_VENV the folder.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv=${CALIB_VENV:-$root/.venv}
+
+install_calib() {
+    local python=${PYTHON:-python3} wanted=$root$1 stamp
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "calib needs Python 3.11 or later.")'
+    stamp=$venv/installed-$( (cat "$root/pyproject.toml" && echo "$wanted") | cksum | cut -d' ' -f1)
+    [ -e "$stamp" ] && return
+    echo "Installing calib into $venv. This takes a few minutes, once." >&2
+    [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
+    "$venv/bin/python" -m pip install --quiet --editable "$wanted" >&2
+    touch "$stamp"
+}

@@ -1,0 +1,86 @@
+"""What the benchmarks and checks share: reference data, peers' environments, and timing of whole processes."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import venv
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = Path(os.environ.get("CALIB_REFERENCE_DATA", ROOT.parent / "shared/data")).resolve()
+CALIB = [sys.executable, "-m", "calib"]
+WALL_PROPERTIES = ["aspect_ratio", "fc_mpa", "rho_v_pct", "rho_h_pct", "axial_load_ratio", "boundary_element"]
+STRIPES = [0.158, 0.387, 0.615, 0.843, 1.071, 1.299, 1.528, 1.756]
+
+
+def reference(name: str) -> Path:
+    if not (REFERENCE / name).exists():
+        sys.exit(f"{name} is missing. Set CALIB_REFERENCE_DATA to the folder that docs/validation.md describes.")
+    return REFERENCE / name
+
+
+def office() -> dict:
+    """The four-story example of pelicun's documentation, with neither collapse nor irreparable drift."""
+    folder = REFERENCE / "office"
+    return {
+        "replacement_cost": 21.6e6,
+        "stories": 4,
+        "demands": {"im": STRIPES, "file": str(folder / "demands.csv"), "units": {"PFA": "g", "PID": "rad"}},
+        "inventory": {
+            "file": str(folder / "components.csv"),
+            "libraries": [str(folder / "fragility_additions.csv"), "FEMA P-58"],
+        },
+    }
+
+
+def peer_python(name: str, *installs: list[str]) -> str:
+    """A peer whose pins conflict with calib's gets an environment of its own."""
+    folder = Path(os.environ.get("CALIB_PEERS", ROOT)) / f".venv-{name}"
+    python = str(folder / "bin/python")
+    if not (folder / "ready").exists():
+        venv.create(folder, with_pip=True)
+        for arguments in installs:
+            subprocess.run([python, "-m", "pip", "install", "--quiet", *arguments], check=True)
+        (folder / "ready").touch()
+    return python
+
+
+def pelicun_python() -> str:
+    return peer_python("pelicun", ["pelicun==3.10.*"])
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    megabytes: float
+    result: dict
+
+
+def run(*command: object) -> Run:
+    """A command whose last line of output is JSON, with its wall time and peak memory."""
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen([str(part) for part in command], stdout=out, stderr=errors)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        out.seek(0)
+        errors.seek(0)
+        if status:
+            sys.exit(errors.read())
+        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        last = out.read().strip().splitlines()[-1]
+        return Run(seconds, megabytes, json.loads(last) if last.startswith("{") else {})
+
+
+def run_calib(command: str, document: dict, *flags: object) -> Run:
+    import tomli_w
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "input.toml")
+        path.write_text(tomli_w.dumps(document))
+        saved = ["-o", Path(folder, "model.nc")] if command == "fit" else []
+        return run(*CALIB, command, path, "--json", *saved, *flags)
