@@ -12,7 +12,8 @@ import calib
 
 warnings.simplefilter("ignore", calib.CalibWarning)
 # The engine's own pins include GDAL, which its NRML reader does not use.
-OPENQUAKE = "numpy scipy pandas h5py shapely pyproj pyzmq psutil toml numba decorator requests alpha_shapes h3 fiona geopandas matplotlib docutils"
+OPENQUAKE = """numpy scipy pandas h5py shapely pyproj pyzmq psutil toml numba decorator requests alpha_shapes h3
+fiona geopandas matplotlib docutils"""
 
 # Simulated tests: three states of twelve specimens.
 rng = np.random.default_rng(0)

@@ -7,7 +7,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from scipy.special import ndtr
 
+from calib.arrays import Array
 from calib.errors import InputError, suggest
 from calib.models.model import FittedModel
 from calib.models.prediction import design, extrapolation, locations, single_inputs
@@ -40,18 +42,26 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
     except InputError as error:
         raise InputError(f"{error} Give each covariate's value, as in --at name=0.3.") from None
     to_base = np.log(units.to_base(model.demand_type, model.unit))
-    curves = [
-        predictive_lognormal(
-            locations(design(model, inputs, 1, state), model.posterior)[0] + to_base,
-            model.posterior.scatter(state),
-        )
+    draws = [
+        (locations(design(model, inputs, 1, state), model.posterior)[0] + to_base, model.posterior.scatter(state))
         for state in range(len(model.equation.states))
     ]
+    curves = [predictive_lognormal(*own) for own in draws]
     if not np.isfinite(curves).all():
         raise InputError(f"a term of '{model.name}' is not finite at these values.")
+    if (gap := max(_gap(*own, *curve) for own, curve in zip(draws, curves, strict=True))) > 0.02:
+        warnings.append(
+            f"With so few tests the predictive curve has longer tails than a lognormal. The exported one has its "
+            f"median and total beta, and differs from it by up to {gap:.3f} in probability."
+        )
     name = name or model.provenance.get("library", {}).get("id") or _identifier(model.name)
     text = _pelicun(model, name, curves) if to == "pelicun" else _openquake(model, name, curves, period)
     return Export(text, warnings + extrapolation(model, inputs))
+
+
+def _gap(log_median: Array, beta: Array, median: float, beta_total: float) -> float:
+    z = np.linspace(-3, 3, 61)
+    return float(np.abs(ndtr((np.log(median) + z[:, None] * beta_total - log_median) / beta).mean(1) - ndtr(z)).max())
 
 
 def _draws(model: FittedModel) -> str:

@@ -68,7 +68,11 @@ def _at_intensity(building: Building, totals: Totals, worlds: Worlds | None) -> 
         "irreparable_probability": float(irreparable),
         "share_beyond_range": float(beyond / row["mean"]) if repair else 0.0,
         "samples": totals.samples,
-        "sampling_error": {"mean": totals.error, "sd_epistemic": worlds.split.error if worlds else 0.0},
+        "sampling_error": {
+            "mean": totals.error,
+            "sd": totals.deviation_error,
+            "sd_epistemic": worlds.split.error if worlds else 0.0,
+        },
     }
     return row | ({"time": totals.time.statistics()} if building.has_time else {})
 

@@ -21,6 +21,7 @@ class Totals:
     time: Histogram = field(default_factory=Histogram)
     sums: dict[Any, Any] = field(default_factory=dict)
     chunk_means: list[float] = field(default_factory=list)
+    chunk_squares: list[float] = field(default_factory=list)
     samples: int = 0
 
     def mean(self, key: Any) -> Any:
@@ -31,6 +32,14 @@ class Totals:
         """The mean's standard error over the mean. Chunks are independent, though the samples in one are not."""
         means = np.array(self.chunk_means)
         return float(means.std(ddof=1) / np.sqrt(len(means)) / means.mean()) if means.mean() else 0.0
+
+    @property
+    def deviation_error(self) -> float:
+        """The same for the deviation, which a rare replacement can make far rougher than the mean."""
+        means, squares = np.array(self.chunk_means), np.array(self.chunk_squares)
+        variances = squares - 2 * means * means.mean() + means.mean() ** 2
+        varies = variances.mean() > 1e-10 * squares.mean()
+        return float(variances.std(ddof=1) / np.sqrt(len(means)) / (2 * variances.mean())) if varies else 0.0
 
 
 def _chunk(shared: tuple[Building, Exposure, int], chunk: tuple[int, int]) -> tuple[Any, ...]:
@@ -72,6 +81,7 @@ def sample_totals(building: Building, exposure: Exposure, samples: int | None, s
             totals.time.add(*time)
             totals.sums = {key: totals.sums.get(key, 0.0) + value for key, value in sums.items()}
             totals.chunk_means.append(float(cost[0] @ cost[1]) / size)
+            totals.chunk_squares.append(float(cost[0] ** 2 @ cost[1]) / size)
             totals.samples += size
         if samples or totals.error <= TARGET_ERROR:
             break

@@ -121,7 +121,8 @@ def _by_intensity(result: Result) -> Iterator[Grid]:
     caption = ""
     if "sampling_error" in rows[0]:
         worst = {key: max(row["sampling_error"][key] for row in rows) for key in rows[0]["sampling_error"]}
-        caption = f"Sampling error (one standard error) is at most {percent(worst['mean'], 1)} of a mean"
+        caption = f"Sampling error (one standard error) is at most {percent(worst['mean'], 1)} of a mean, "
+        caption += f"{percent(worst['sd'], 1)} of a deviation"
         caption += (
             f" and {percent(worst['sd_epistemic'], 1)} of an epistemic deviation." if worst["sd_epistemic"] else "."
         )

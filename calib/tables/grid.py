@@ -36,7 +36,7 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None, expected: Col
         return _workbook(content, str(path), sheet, expected)
     if sheet is not None:
         raise InputError(f"{path}: a sheet ('{sheet}') is named, but this is a text file, not a workbook.")
-    return _delimited(decode(content, str(path), encoding, expected), str(path))
+    return _delimited(decode(content, str(path), encoding, expected), str(path), expected)
 
 
 def _collect(rows: Iterable[Row], source: str) -> list[Row]:
@@ -60,12 +60,12 @@ def _check_size(rows: int, columns: int, source: str) -> None:
         )
 
 
-def _delimited(text: str, source: str) -> Grid:
+def _delimited(text: str, source: str, expected: Collection[str]) -> Grid:
     declared = re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text, re.IGNORECASE)
     if declared:
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = max("\t;,|", key=lambda candidate: _regularity(text, candidate))
+        delimiter = max("\t;,|", key=lambda candidate: _regularity(text, candidate, expected))
     return Grid(source, _collect(_split(text, delimiter, source), source), delimiter)
 
 
@@ -91,21 +91,22 @@ def _split(text: str, delimiter: str, source: str) -> Iterator[Row]:
         raise InputError(f"{source}, row {max(number, 1)}: {error}. Is a quotation mark left open?") from None
 
 
-def _regularity(text: str, delimiter: str) -> tuple[float, float]:
-    """The share of rows that this delimiter cuts into one same width; a tie goes to the rarer sign."""
+def _regularity(text: str, delimiter: str, expected: Collection[str]) -> tuple[int, float]:
+    """How many expected names this delimiter sets apart, then how evenly it cuts the rows."""
     try:
         rows = [row for row in islice(_reader(text[:500_000], delimiter), 200) if any(row)]
     except csv.Error:
         rows = [line.split(delimiter) for line in text[:500_000].splitlines()[:200]]
+    hits = [_named(row, expected) for row in rows[:50]]
+    if any(hits):
+        table = rows[hits.index(max(hits)) :]
+        return max(hits), sum(len(row) == len(table[0]) for row in table) / len(table)
     widths = Counter(len(row) for row in rows if len(row) > 1)
-    if not widths:
-        return (0.0, delimiter == ",")
-    # Rows may stop short of the last columns, but a header is as wide as any of them.
-    header = max(
-        len(row) for row in rows[:30] if not any(cell.strip()[:1].isdigit() for cell in row[1:2]) or row is rows[0]
-    )
-    fitting = sum(count for width, count in widths.items() if width <= header)
-    return (round(0.5 * (fitting + sum(widths.values())) / len(rows), 1), 0.0)
+    return 0, (widths.total() + max(widths.values(), default=0)) / max(len(rows), 1)
+
+
+def _named(cells: list[Any], expected: Collection[str]) -> int:
+    return len({fold(name) for name in expected} & {fold(str(cell)) for cell in cells})
 
 
 def _workbook(content: bytes, source: str, sheet: str | None, expected: Collection[str]) -> Grid:
@@ -125,12 +126,7 @@ def _workbook(content: bytes, source: str, sheet: str | None, expected: Collecti
         }
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
         raise InputError(f"{source}: cannot be opened as a workbook ({error}).") from None
-    wanted = {fold(name) for name in expected}
-    found = {
-        name: max(len(wanted & {fold(str(cell)) for cell in cells}) for _, cells in rows[:50])
-        for name, rows in sheets.items()
-        if rows
-    }
+    found = {name: max(_named(cells, expected) for _, cells in rows[:50]) for name, rows in sheets.items() if rows}
     best = [name for name in found if found[name] == max(found.values())]
     if len(best) > 1:
         raise InputError(f"{source}: the table could be on any of the sheets {', '.join(best)}. Name the sheet.")
