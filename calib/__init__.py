@@ -15,6 +15,7 @@ _HOMES = {
     "Result": "calib.api.result",
     "assess_building": "calib.api.building",
     "plan_tests": "calib.api.building",
+    "assess_portfolio": "calib.api.portfolio",
 }
 
 __all__ = ["CalibWarning", "InputError", "__version__", "reliability", *_HOMES]

@@ -39,6 +39,4 @@ with tempfile.TemporaryDirectory() as folder:
     flags = ["--kind", "fragility", "--demand", "pga_g", "--state", "damage_state", "--by", "building_class"]
     survey = run(*CALIB, "fit", reference("survey/laquila_2009.csv"), *flags, "-o", Path(folder), "--json")
 rows = sum(model["n"] for model in survey.result["models"].values())
-print(
-    f"L'Aquila: {rows:,} rows, {len(survey.result['models'])} classes, {survey.seconds:.1f} s, {survey.megabytes:.0f} MB"
-)
+print(f"L'Aquila: {rows:,} rows, {survey.seconds:.1f} s, {survey.megabytes:.0f} MB")

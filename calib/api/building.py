@@ -3,7 +3,7 @@
 from typing import Any
 
 from calib.api.model import unwrapped
-from calib.api.result import Result, announce, checked_seed
+from calib.api.result import Result, announce, checked_samples, checked_seed
 from calib.loss import assessment
 from calib.loss.reading.building import read_building
 from calib.parallel import on_cluster
@@ -23,7 +23,9 @@ def assess_building(
     document = read_document(unwrapped(building), "building")
     file = read_building(document)
     with on_cluster(scheduler):
-        result = Result(assessment.assess(file, method, samples, checked_seed(seed)), loss_content, document.inputs)
+        result = Result(
+            assessment.assess(file, method, checked_samples(samples), checked_seed(seed)), loss_content, document.inputs
+        )
     announce(result["warnings"])
     return result
 

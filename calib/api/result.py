@@ -8,8 +8,10 @@ from typing import Any
 
 from calib.errors import CalibWarning, InputError, suggest
 from calib.report.content import Content
+from calib.report.files import result_tables
 from calib.report.page import notebook_html, page_files
 from calib.report.terminal import plain_text
+from calib.tables import limits
 from calib.tables.writing import write_files
 
 PathLike = str | os.PathLike[str]
@@ -24,6 +26,12 @@ def checked_seed(seed: Any) -> int:
     if isinstance(seed, bool) or not hasattr(seed, "__index__") or seed < 0:
         raise InputError(f"The seed must be a whole number of zero or more, not {seed!r}.")
     return int(seed)
+
+
+def checked_samples(samples: Any) -> int | None:
+    if samples is not None and not (hasattr(samples, "__index__") and 20 <= samples <= limits.SAMPLES):
+        raise InputError(f"The number of samples must be a whole number from 20 to the limit of {limits.SAMPLES:,}.")
+    return samples and int(samples)
 
 
 def write_report(content: Content, folder: PathLike, inputs: Iterable[Path] = ()) -> Path:
@@ -44,13 +52,13 @@ class Result(dict[str, Any]):
         self._describe, self._inputs = describe, list(inputs)
 
     def table(self, name: str) -> Any:
-        """One of the result's lists, as a DataFrame."""
+        """One of the result's tables, by the name of its CSV file, as a DataFrame."""
         import pandas as pd
 
-        tables = [key for key, rows in self.items() if isinstance(rows, list) and key not in ("warnings", "notes")]
+        tables = result_tables(self)
         if name not in tables:
             raise InputError(f"The result has no table '{name}'. {suggest(name, tables)}")
-        return pd.json_normalize(self[name], sep="_")
+        return pd.json_normalize(tables[name], sep="_")
 
     def report(self, folder: PathLike) -> Path:
         """Writes the page, its figures and the tables, and returns the page's path."""

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from calib._version import __version__
-from calib.cli import demo, export, fit, loss, plan, predict, show, update
+from calib.cli import demo, export, fit, loss, plan, portfolio, predict, show, update
 from calib.errors import CalibWarning, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +21,7 @@ for command in (
     export.export,
     loss.loss,
     plan.plan,
+    portfolio.portfolio,
 ):
     app.command()(command)
 

@@ -80,8 +80,8 @@ def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]]) -
         raise InputError(f"pelicun cannot read the ID '{name}', because it splits IDs at hyphens.")
     kind = model.demand_type or ""
     long_name, dimension = units.DEMAND_TYPES[kind]
-    if kind == "SA" and (period := _period(model)):
-        long_name += f"|{period:.2f}"
+    if kind == "SA" and model.period:
+        long_name += f"|{model.period:.2f}"
     library = model.provenance.get("library", {})
     row: dict[str, Any] = {
         "ID": name,
@@ -98,13 +98,8 @@ def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]]) -
     return csv_text(list(row), [list(row.values())])
 
 
-def _period(model: FittedModel) -> float | None:
-    found = re.search(r"[(_|]\s*(\d+\.?\d*)", model.spec["demand_type"])
-    return float(found[1]) if found else None
-
-
 def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]], period: float | None) -> str:
-    kind, period = model.demand_type or "", period or _period(model)
+    kind, period = model.demand_type or "", period or model.period
     if kind not in ("PGA", "SA", "PGV"):
         raise InputError(f"OpenQuake's fragilities depend on PGA, SA or PGV, but '{model.name}' depends on {kind}.")
     if kind == "SA" and not (period and 0 < period < 100):

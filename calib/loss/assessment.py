@@ -13,7 +13,6 @@ from calib.loss.planning import plan
 from calib.loss.reading.building import BuildingFile
 from calib.loss.simulation import simulate
 from calib.parallel import serial_blas
-from calib.tables import limits
 
 METHODS = ("simulation", "moments", "form", "compare")
 
@@ -38,8 +37,6 @@ def _heading(file: BuildingFile, seed: int) -> dict[str, Any]:
 def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> dict[str, Any]:
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
-    if samples is not None and not 20 <= samples <= limits.SAMPLES:
-        raise InputError(f"The number of samples must be from 20 to the limit of {limits.SAMPLES:,}.")
     building = file.building
     with serial_blas():
         if method == "moments":

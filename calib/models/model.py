@@ -1,5 +1,6 @@
 """A fitted model: its equation, its posterior draws, and what is known of how it was fitted."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -113,6 +114,12 @@ class FittedModel:
     @property
     def demand_type(self) -> str | None:
         return demand_code(self.spec["demand_type"]) if "demand_type" in self.spec else None
+
+    @property
+    def period(self) -> float | None:
+        """Of a demand such as SA(0.3), in seconds."""
+        found = re.search(r"[(_|]\s*(\d+\.?\d*)", self.spec.get("demand_type", ""))
+        return float(found[1]) if found else None
 
     @property
     def unit(self) -> str | None:

@@ -60,7 +60,9 @@ def form(
         return evaluate(limit_state, points)
 
     def slope_at(u: Array) -> Array:
+        nonlocal evaluations
         if gradient is not None:
+            evaluations += 1
             return np.asarray(gradient(u), dtype=float)
         steps = _STEP * np.eye(variables)
         both = values(np.concatenate([u + steps, u - steps]))

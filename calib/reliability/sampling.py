@@ -1,6 +1,7 @@
 """Crude and importance sampling of a limit state, in seeded chunks."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from calib.arrays import Array
 from calib.errors import InputError
 from calib.parallel import run_chunks, stream
 from calib.reliability.first_order import DesignPoint, LimitState, evaluate
+
+_FIRST = 1000  # samples before the error is first judged
 
 
 @dataclass(frozen=True)
@@ -19,33 +22,49 @@ class Estimate:
     evaluations: int
 
 
-def _chunk(shared: tuple[LimitState, Array, bool, int], chunk: tuple[int, int]) -> tuple[float, float]:
+def _chunk(shared: tuple[LimitState, Array, bool, int], chunk: tuple[int, int]) -> tuple[Array, float]:
     limit_state, centre, count_safe, seed = shared
     noise = stream(seed, "reliability", chunk[0]).standard_normal((chunk[1], len(centre)))
-    values = evaluate(limit_state, centre + noise)
+    weight = np.exp(-noise @ centre - 0.5 * centre @ centre)
+    values = limit_state(centre + noise).reshape(len(noise), -1)
     if np.isnan(values).any():
         raise InputError("The limit state is not a number at some of the sampled points.")
-    weight = np.exp(-noise @ centre - 0.5 * centre @ centre) * ((values <= 0) != count_safe)
-    return float(weight.sum()), float(weight @ weight)
+    counted = (values <= 0) != count_safe
+    return weight @ counted, float(((weight * counted.mean(axis=1)) ** 2).sum())
 
 
-def _sample(limit_state: LimitState, centre: Array, count_safe: bool, samples: int, seed: int) -> Estimate:
+def sample_in_worlds(
+    limit_state: LimitState, centre: Array, count_safe: bool, samples: int, seed: int, cov: float | None
+) -> tuple[Estimate, Array]:
+    """Unit normals about `centre`. The limit state may give a column for each world; all meet the same samples.
+
+    Returns the mean over the worlds, and each world's probability.
+    """
     if samples < 2:
         raise InputError("Sampling needs at least two samples.")
-    size = max(min(10_000, 1_000_000 // len(centre)), 1)
-    chunks = [(number, min(size, samples - start)) for number, start in enumerate(range(0, samples, size))]
-    mean, square = np.sum(list(run_chunks(_chunk, (limit_state, centre, count_safe, seed), chunks)), axis=0) / samples
-    probability = float(np.clip(1 - mean if count_safe else mean, 0, 1))
-    error = np.sqrt(max(square - mean**2, 0) / (samples - 1))
-    return Estimate(probability, float(error / probability) if probability else None, samples)
+    size = int(np.clip(1_000_000 // len(centre), 32, 10_000 if cov is None else 500))
+    sums, square, done, wanted = np.zeros(()), 0.0, 0, samples if cov is None else min(_FIRST, samples)
+    while True:
+        chunks = [(start, min(size, wanted - start)) for start in range(done, wanted, size)]
+        for part, part_square in run_chunks(_chunk, (limit_state, centre, count_safe, seed), chunks, distribute=True):
+            sums, square = sums + part, square + part_square
+        done, mean = wanted, float(sums.mean()) / wanted
+        probability = float(np.clip(1 - mean if count_safe else mean, 0, 1))
+        error = float(np.sqrt(max(square / done - mean**2, 0) / (done - 1)) / probability) if probability else None
+        if cov is None or done >= samples or (error is not None and error <= cov):
+            return Estimate(probability, error, done), np.clip(1 - sums / done if count_safe else sums / done, 0, 1)
+        wanted = min(int(done * min(1.1 * ((error or 1e9) / cov) ** 2, 4)), samples)
 
 
-def crude_sampling(limit_state: LimitState, variables: int, *, samples: int = 100_000, seed: int = 0) -> Estimate:
-    return _sample(limit_state, np.zeros(variables), False, samples, seed)
+def crude_sampling(
+    limit_state: LimitState, variables: int, *, samples: int = 100_000, seed: int = 0, cov: float | None = None
+) -> Estimate:
+    """With `cov`, sampling stops before `samples` once the error is that small."""
+    return sample_in_worlds(partial(evaluate, limit_state), np.zeros(variables), False, samples, seed, cov)[0]
 
 
 def importance_sampling(
-    limit_state: LimitState, design: DesignPoint, *, samples: int = 10_000, seed: int = 0
+    limit_state: LimitState, design: DesignPoint, *, samples: int = 10_000, seed: int = 0, cov: float | None = None
 ) -> Estimate:
     """Unit normals about the design point. Where failure is the likely side, the safe side is counted."""
-    return _sample(limit_state, design.point, design.beta < 0, samples, seed)
+    return sample_in_worlds(partial(evaluate, limit_state), design.point, design.beta < 0, samples, seed, cov)[0]

@@ -1,35 +1,75 @@
 """The second-order reliability method (Hohenbichler and Rackwitz 1988)."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy.special import log_ndtr
 
 from calib.arrays import LOG_ROOT_2PI, Array
-from calib.reliability.first_order import DesignPoint, LimitState, evaluate
+from calib.parallel import run_chunks, stream
+from calib.reliability.first_order import DesignPoint, Gradient, LimitState, evaluate
 
 _STEP = 1e-2
+_PROBES = 24
 
 
-def sorm(limit_state: LimitState, design: DesignPoint, *, hessian: Array | None = None) -> float | None:
-    """The probability of failure, or None where the surface curves too sharply for the formula."""
+def sorm(
+    limit_state: LimitState, design: DesignPoint, *, hessian: Array | None = None, gradient: Gradient | None = None
+) -> float | None:
+    """The probability of failure, or None where the surface curves too sharply for the formula.
+
+    With `gradient`, thousands of variables cost about a hundred of its evaluations, and no Hessian is formed.
+    """
     if not design.converged:
         return None
-    matrix = _hessian(limit_state, design.point) if hessian is None else hessian
     # Where the origin fails, it is the safe side that is small.
     side, beta = (1.0, design.beta) if design.beta >= 0 else (-1.0, -design.beta)
     log_tail = log_ndtr(-beta)
     mills = np.exp(-0.5 * beta**2 - LOG_ROOT_2PI - log_tail)
-    alpha, along = design.alpha, matrix @ design.alpha
-    tangential = matrix - np.outer(along, alpha) - np.outer(alpha, along - (alpha @ along) * alpha)
-    tangential *= side * mills / np.linalg.norm(design.gradient)
-    tangential[np.diag_indices(len(alpha))] += 1
-    try:
-        # The product of (1 + mills κ) over the principal curvatures is this determinant.
-        log_probability = log_tail - np.log(np.diag(np.linalg.cholesky(tangential))).sum()
-    except np.linalg.LinAlgError:
-        return None
+    alpha, scale = design.alpha, side * mills / np.linalg.norm(design.gradient)
+    if hessian is None and gradient is None:
+        hessian = _hessian(limit_state, design.point)
+
+    def bend(rows: Array) -> Array:
+        """Each row times the Hessian within the tangent plane, whose eigenvalues become mills·κ."""
+        rows = rows - np.outer(rows @ alpha, alpha)
+        bent = rows @ hessian if hessian is not None else _differences(gradient, design.point, rows)
+        return scale * (bent - np.outer(bent @ alpha, alpha))
+
+    log_probability = log_tail - 0.5 * _log_determinant(bend, len(alpha), hessian is not None)
     if not log_probability < 0:
         return None
     return float(np.exp(log_probability) if side > 0 else -np.expm1(log_probability))
+
+
+def _differences(gradient: Any, u: Array, rows: Array) -> Array:
+    here, steps = gradient(u), 1e-4 / np.maximum(np.linalg.norm(rows, axis=1), 1e-8)
+    moved = np.array(list(run_chunks(lambda _, step: gradient(u + step), None, list(rows * steps[:, None]))))
+    return (moved - here) / steps[:, None]
+
+
+def _log_determinant(bend: Callable[[Array], Array], size: int, exactly: bool) -> float:
+    """Σ log(1 + λ) over the eigenvalues of `bend`; NaN if one is −1 or less.
+
+    The few great ones come from subspace iteration. The many small ones enter by their sum and sum of squares,
+    which random probes estimate (Hutchinson 1989).
+    """
+    rng, whole = stream(0, "curvatures"), exactly or size <= 4 * _PROBES
+    basis = np.eye(size) if whole else rng.standard_normal((_PROBES, size))
+    for _ in range(0 if whole else 2):
+        basis = np.linalg.qr(bend(basis).T)[0].T
+    matrix = bend(basis) @ basis.T
+    values = np.linalg.eigvalsh(0.5 * (matrix + matrix.T))
+    if values[0] <= -1:
+        return np.nan
+    if whole:
+        return float(np.log1p(values).sum())
+    probes = rng.choice([-1.0, 1.0], (_PROBES, size))
+    probes -= (probes @ basis.T) @ basis
+    bent = bend(probes)
+    rest = (probes * bent).sum() - 0.5 * ((bent**2).sum() + ((bent @ basis.T) ** 2).sum())
+    return float(np.log1p(values).sum() + rest / _PROBES)
 
 
 def _hessian(limit_state: LimitState, u: Array) -> Array:

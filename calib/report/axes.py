@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
+from calib.arrays import Array
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY = (
     "#0072b2",
@@ -13,6 +17,10 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY = (
     "#555555",
 )
 COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY)
+
+
+def column(rows: list[dict[str, Any]], key: str) -> Array:
+    return np.array([row.get(key) for row in rows], dtype=float)
 
 
 def colour(index: int) -> str:

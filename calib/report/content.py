@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 
@@ -40,7 +40,7 @@ class Content:
     notes: Sequence[str]
     warnings: Sequence[str]
     blocks: Sequence[Text | Grid | Plot]
-    files: dict[str, str] = field(default_factory=dict)
+    files: Callable[[], dict[str, str]] = dict  # tables beside the page, by name
 
 
 def number(value: float | None, digits: int = 3) -> str:

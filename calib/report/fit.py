@@ -49,14 +49,13 @@ def fit_content(model: FittedModel) -> Content:
         )
     tables = {"parameters": [{"parameter": name} | values for name, values in summary["parameters"].items()]}
     tables |= {name: summary[name] for name in ("states", "path") if name in summary}
-    files = {f"{name}.csv": records_csv(rows) for name, rows in tables.items()}
     return Content(
         model.name,
         _subtitle(model),
         [summary["note"]] if summary["note"] else [],
         summary["warnings"],
         blocks,
-        files,
+        lambda: {f"{name}.csv": records_csv(rows) for name, rows in tables.items()},
     )
 
 

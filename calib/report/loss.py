@@ -1,33 +1,14 @@
 """What is said of a building's loss, and of a test plan."""
 
-import json
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from calib.report import loss_figures as figures
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
-from calib.tables.writing import records_csv
+from calib.report.files import result_files
 
 Result = dict[str, Any]
-
-
-def result_files(result: Result) -> dict[str, str]:
-    """The whole result as JSON, and each of its tables as CSV."""
-    files = {"results.json": json.dumps(result, indent=1, allow_nan=False)}
-    for name, rows in result.items():
-        rows = [rows] if name == "annual" and rows else rows
-        if isinstance(rows, list) and rows and isinstance(rows[0], dict):
-            files[f"{name}.csv"] = records_csv([flat for row in rows for flat in _unrolled(row)])
-    return files
-
-
-def _unrolled(row: dict[str, Any]) -> list[dict[str, Any]]:
-    """A curve becomes a row for each point; any other list, a column for each entry."""
-    lists = {key: value for key, value in row.items() if isinstance(value, list)}
-    if len(lists) > 1:
-        return [row | dict(zip(lists, point, strict=True)) for point in zip(*lists.values(), strict=True)]
-    return [row | {key: {str(at): entry for at, entry in enumerate(value, 1)} for key, value in lists.items()}]
 
 
 def loss_content(result: Result) -> Content:
@@ -43,7 +24,7 @@ def loss_content(result: Result) -> Content:
         result["notes"],
         result["warnings"],
         list(_blocks(result)),
-        result_files(result),
+        partial(result_files, result),
     )
 
 
@@ -240,5 +221,5 @@ def plan_content(result: Result) -> Content:
         result["notes"],
         result["warnings"],
         blocks,
-        result_files(result),
+        partial(result_files, result),
     )

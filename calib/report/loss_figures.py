@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.arrays import Array
-from calib.report.axes import BLUE, GREEN, GREY, RED, bars, colour, label
+from calib.report.axes import BLUE, GREEN, GREY, RED, bars, colour, column, label
 from calib.report.content import with_unit
 
 Result = dict[str, Any]
@@ -16,10 +15,6 @@ METHOD_NAMES = {
     "form": "FORM",
     "sorm": "SORM",
 }
-
-
-def column(rows: list[dict[str, Any]], key: str) -> Array:
-    return np.array([row.get(key) for row in rows], dtype=float)
 
 
 def im_label(result: Result) -> str:

@@ -57,7 +57,7 @@ def _template(name: str) -> Any:
 
 def page_files(content: Content) -> dict[str, bytes | str]:
     """By name within the report's folder."""
-    files: dict[str, bytes | str] = dict(content.files)
+    files: dict[str, bytes | str] = dict(content.files())
     images = {}
     for plot in (block for block in content.blocks if isinstance(block, Plot)):
         rendered = _render(plot, ("png", "svg"))

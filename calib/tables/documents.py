@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
@@ -67,6 +68,14 @@ class Document:
 
     def fault(self, key: str, cause: str) -> InputError:
         return InputError(f"{self.source}, key '{key}': {cause}")
+
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        """Puts the file and this key in front of a fault from code that knows neither."""
+        try:
+            yield
+        except InputError as error:
+            raise (error if str(error).startswith(self.source) else self.fault(key, str(error))) from None
 
     def checked(self, schema: type[Schema]) -> Schema:
         try:

@@ -79,7 +79,7 @@ def assess(stripe, sa):
     assessment.loss.calculate()
     totals, _ = assessment.loss.aggregate_losses(future=True)
     cost = np.minimum(totals["repair_cost"].to_numpy().ravel(), 21.6e6)
-    time = totals[("repair_time", "sequential")].mean()
+    time = np.minimum(totals[("repair_time", "sequential")], 12500 if replacement else np.inf).mean()
     return {"mean": cost.mean(), "sd": cost.std(), "p90": np.quantile(cost, 0.9), "time": time}
 
 

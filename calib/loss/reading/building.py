@@ -37,18 +37,18 @@ def read_building(document: Document) -> BuildingFile:
         _check_overlap(hazard, context)
     components: list[Component] = [*read_inventory(spec.inventory, spec, context)] if spec.inventory else []
     for number, component in enumerate(spec.component, 1):
-        with context.at(f"component[{number}]"):
+        with document.at(f"component[{number}]"):
             components.append(read_component(component, context))
     untimed = [
         component.name for component in components[len(components) - len(spec.component) :] if not component.has_time
     ]
     if untimed and any(component.has_time for component in components):
         warnings.append(f"No repair time is given for {', '.join(untimed)}, so it counts as zero.")
-    with context.at("collapse"):
+    with document.at("collapse"):
         collapse, log_unit = _collapse(spec, context)
-    with context.at("irreparable"):
+    with document.at("irreparable"):
         irreparable = _irreparable(spec.irreparable, context) if spec.irreparable else None
-    with context.at("surge"):
+    with document.at("surge"):
         surge = _surge(spec.surge, spec.replacement_cost, context) if spec.surge else None
     capacity, cost = (Sharing(s.structure, s.of_class) for s in (spec.correlation.capacity, spec.correlation.cost))
     building = Building(

@@ -1,8 +1,7 @@
 """The [[component]] tables, and every other use of a fitted model in a building file."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import cycle, islice, pairwise, product, zip_longest
 
@@ -31,15 +30,6 @@ class Context:
     shelf: Shelf
     warnings: list[str]
     classes: dict[str, int] = field(default_factory=dict)
-
-    @contextmanager
-    def at(self, key: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise (
-                error if str(error).startswith(self.document.source) else self.document.fault(key, str(error))
-            ) from None
 
     def class_number(self, name: str) -> int:
         return self.classes.setdefault(name, len(self.classes))

@@ -26,7 +26,7 @@ def read_inventory(spec: InventorySpec, building: BuildingSpec, context: Context
     context.warnings.extend(table.notes)
     if building.stories is None:
         raise document.fault("stories", "is required with an [inventory].")
-    with context.at("inventory.libraries"):
+    with document.at("inventory.libraries"):
         libraries = Libraries(spec.libraries, document.locate)
     ids = table.text("ID") if "ID" in table else labels(table.cells[:, 0])
     table.require(ids != "", None, "the component's ID is empty.")
@@ -42,7 +42,7 @@ def read_inventory(spec: InventorySpec, building: BuildingSpec, context: Context
         rows = table.take(ids == name)
         use = None
         if name in spec.models:
-            with context.at(f"inventory.models.{name}"):
+            with document.at(f"inventory.models.{name}"):
                 use = context.use(spec.models[name], ["im"], fragility=True)
         try:
             components.append(_component(name, rows, use, libraries, building, context))

@@ -1,0 +1,161 @@
+"""One region from start to finish: exceedance, retrofit, resilience, wind."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from calib import progress
+from calib.arrays import Array
+from calib.portfolio import decisions, resilience, results
+from calib.portfolio.decisions import Choice
+from calib.portfolio.exceedance import Sampling, Threshold, curve_point, default_ratios, doubts
+from calib.portfolio.field import Field
+from calib.portfolio.losses import Losses, Part
+from calib.portfolio.parameters import Parameters
+from calib.portfolio.reading.earthquake import Seismic
+from calib.portfolio.reading.region import Region
+
+
+def repair_losses(region: Region, seed: int) -> Losses:
+    """Of the earthquake, or of the wind where there is none."""
+    if region.seismic is None:
+        return _wind_losses(region, seed)
+    seismic, assets = region.seismic, region.assets
+    parts = tuple(seismic.standing.repair())
+    return Losses(
+        seismic.field, parts, Parameters(seismic.shelf.models, seed), len(assets), 1, float(assets.value.sum()), seed
+    )
+
+
+def _wind_losses(region: Region, seed: int) -> Losses:
+    storm, assets = region.storm, region.assets
+    assert storm is not None
+    return Losses(
+        storm.field, storm.parts, Parameters(storm.shelf.models, seed), len(assets), 0, float(assets.value.sum()), seed
+    )
+
+
+class Assessment:
+    def __init__(self, region: Region, samples: int | None, seed: int) -> None:
+        analysis = region.spec.analysis
+        self.region, self.seed = region, seed
+        self.sampling = Sampling(analysis.method, analysis.cov, samples or analysis.samples)
+        self.warnings = list(region.warnings)
+        self.by_asset: dict[str, Array] = {}
+
+    def run(self) -> dict[str, Any]:
+        region, spec, assets = self.region, self.region.spec, self.region.assets
+        seismic, storm = region.seismic, region.storm
+        losses, hazard = repair_losses(region, self.seed), seismic or storm
+        assert hazard is not None
+        ratios = sorted(set(spec.analysis.loss_ratios or default_ratios(losses)))
+        found: dict[str, Any] = {"hazard": "earthquake" if seismic else "wind", "method": self.sampling.method}
+        found |= self._curve(losses, hazard.uncorrelated, ratios, "the loss ratio")
+        self.by_asset |= {"mean_loss": losses.mean_by_asset, "mean_loss_ratio": losses.mean_by_asset / assets.value}
+        if seismic:
+            self.by_asset |= results.shaking(seismic)
+            if spec.retrofit:
+                found |= self._retrofit(seismic, losses, found["exceedance"])
+            if spec.resilience:
+                found["resilience"] = self._resilience(seismic, losses)
+        if seismic and storm:
+            wind = _wind_losses(region, self.seed)
+            found["wind"] = self._curve(wind, storm.uncorrelated, ratios, "the wind's loss ratio")
+            self.by_asset["wind_mean_loss"] = wind.mean_by_asset
+            found["combined"] = results.combined(spec, found["exceedance"], found["wind"]["exceedance"])
+        models = [model for own in (seismic, storm) if own for model in own.shelf.models]
+        notes = [spec.note, *(f"{model.name}: {model.summary['note']}" for model in models if model.summary["note"])]
+        heading = {
+            "name": spec.name or PurePath(region.document.source).stem,
+            "notes": [note for note in dict.fromkeys(notes) if note],
+            "seed": self.seed,
+            "currency": spec.currency,
+            "buildings": sum(map(len, assets.buildings)),
+            "assets": len(assets),
+            "replacement_cost": losses.whole,
+            "trace": [list(place) for place in spec.earthquake.trace] if spec.earthquake else None,
+        }
+        tables = {
+            "classes": results.by_class(assets, self.by_asset),
+            "by_asset": results.by_asset(assets, self.by_asset),
+            "unclassed": region.unclassed,
+        }
+        return heading | found | tables | {"warnings": self.warnings}
+
+    def _curve(self, losses: Losses, uncorrelated: Field, ratios: Sequence[float], what: str) -> dict[str, Any]:
+        rows, apart = [], replace(losses, field=uncorrelated)
+        with progress.task(f"Exceeding {what}", len(ratios)) as advance:
+            for ratio in ratios:
+                rows.append(curve_point(Threshold(losses, ratio), apart, self.sampling))
+                advance()
+        self.warnings += doubts(rows, self.sampling, what)
+        return {
+            "variables": losses.size,
+            "mean_loss_ratio": float(losses.mean_by_asset.sum() / losses.whole),
+            "exceedance": rows,
+            "kinds": [{"name": name, "mean": float(mean.sum())} for name, mean in losses.means.items()],
+        }
+
+    def _retrofit(self, seismic: Seismic, losses: Losses, curve: list[dict[str, Any]]) -> dict[str, Any]:
+        spec, cost = self.region.spec.retrofit, seismic.retrofit_cost
+        assert spec is not None
+        ratio, choice = spec.loss_ratio or _one_in_ten(curve), _choice(losses, seismic.retrofitted.repair())
+        with self.region.document.at("retrofit.loss_ratio"):
+            gain = decisions.gains(Threshold(losses, ratio), choice.retrofitted)
+        self.by_asset |= {"retrofit_cost": cost, "gain": gain + 0 * cost, "gain_per_dollar": gain / cost}
+        plans: list[dict[str, Any]] = []
+        if spec.budget:
+            with progress.task("Rerunning the plans"):
+                plans, chosen = decisions.retrofit_plans(choice, gain, cost, spec.budget, ratio, self._reruns())
+            self.by_asset["retrofit"] = chosen
+            if not chosen.any():
+                self.warnings.append("The retrofit budget buys no whole asset. Raise it, or choose a smaller cell_km.")
+        return {"retrofit": {"loss_ratio": ratio, "level": spec.level, "budget": spec.budget, "plans": plans}}
+
+    def _reruns(self) -> Sampling:
+        """Plans differ by little, so all get the same number of the same random numbers."""
+        return replace(self.sampling, samples=self.sampling.samples or int(6.4 / self.sampling.cov**2))
+
+    def _resilience(self, seismic: Seismic, repair: Losses) -> dict[str, Any]:
+        spec, economy = self.region.spec.resilience, seismic.economy
+        assert spec is not None and economy is not None
+        potential, area = (
+            economy.potential_loss(seismic.standing),
+            resilience.mean_unrecovered(spec.shape, spec.remaining),
+        )
+        losses = replace(repair, parts=tuple(economy.parts(seismic.standing)), own_variables=2, whole=potential / area)
+        ratios = sorted(set(spec.loss_ratios or default_ratios(losses)))
+        found = self._curve(losses, seismic.uncorrelated, ratios, "the loss of resilience")
+        self.by_asset["mean_total_loss"] = losses.mean_by_asset
+        drop, time = float(losses.mean_by_asset.sum() / potential), np.linspace(0, 1, 41)
+        shapes = [
+            {
+                "shape": shape,
+                "mean_loss_ratio": drop * resilience.mean_unrecovered(shape, spec.remaining),
+                "time": time.tolist(),
+                "performance": (1 - drop * resilience.unrecovered(shape, time, spec.remaining)).tolist(),
+            }
+            for shape in resilience.SHAPES[: 3 if spec.remaining else 2]
+        ]
+        ratio = spec.loss_ratio or _one_in_ten(found["exceedance"])
+        plans: list[dict[str, Any]] = []
+        if spec.budget:
+            choice = _choice(losses, economy.parts(seismic.retrofitted))
+            costs = seismic.retrofit_cost, np.maximum(repair.mean_by_asset, 1e-9)
+            with self.region.document.at("resilience.loss_ratio"), progress.task("Rerunning the plans"):
+                plans, chosen = decisions.split_plans(choice, costs, spec.budget, ratio, self._reruns())
+            self.by_asset |= {"resilience_retrofit": chosen[0], "resilience_faster_repair": chosen[1]}
+        figures = {"shape": spec.shape, "potential_loss": potential, "robustness": 1 - drop, "shapes": shapes}
+        return found | figures | {"loss_ratio": ratio, "budget": spec.budget, "plans": plans}
+
+
+def _choice(standing: Losses, retrofitted: Sequence[Part]) -> Choice:
+    return Choice(standing, replace(standing, parts=tuple(retrofitted)))
+
+
+def _one_in_ten(curve: list[dict[str, Any]]) -> float:
+    """The threshold that a plan aims at if the file names none."""
+    return float(min(curve, key=lambda row: abs(np.log((row["sampled"] + 1e-300) / 0.1)))["loss_ratio"])

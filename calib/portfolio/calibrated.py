@@ -1,0 +1,49 @@
+"""A fitted fragility in a portfolio."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from calib.arrays import Array
+from calib.models.model import FittedModel, Posterior
+from calib.portfolio.curves import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class FittedState:
+    """The probability of one state, against the log demand in its base unit."""
+
+    model: FittedModel
+    index: int  # among the region's models
+    state: int
+    inputs: dict[str, Any]
+    log_unit: float
+
+    def _lognormal(self, posterior: Posterior) -> tuple[Array, Array]:
+        centre = self.model.equation.location(self.inputs, posterior.theta, self.state) + self.log_unit
+        return centre[:, None], posterior.scatter(self.state)[:, None]
+
+    @cached_property
+    def grid(self) -> Grid:
+        centre, beta = self._lognormal(self.model.posterior)
+        return Grid(float(np.quantile(centre - 6 * beta, 0.01)), float(np.quantile(centre + 6 * beta, 0.99)), 256)
+
+    def probability(self, draws: Sequence[Posterior], log_demand: Array) -> Array:
+        centre, beta = self._lognormal(draws[self.index])
+        return ndtr((log_demand - centre) / beta)
+
+    def table(self, draws: Sequence[Posterior]) -> Array:
+        return self.probability(draws, self.grid.nodes)
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """What stands in for a class's Hazus curves."""
+
+    states: tuple[tuple[int, FittedState], ...]  # by the number of the Hazus state that each replaces
+    systems: tuple[str, ...]
+    period: float | None  # of the spectral acceleration that the model takes; None for drift

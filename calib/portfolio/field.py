@@ -1,0 +1,156 @@
+"""A correlated field of log intensity, as a function of independent standard normal variables.
+
+A point is a site with a period. Covariances are products of a part between sites and a part between
+periods, so only their factors are held, and never a matrix of all points by all points.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr
+
+from calib.arrays import LOG_ROOT_2PI, Array
+
+# Up to this many sites, every site is a knot and the covariance is exact.
+_EXACT_SITES, _MOST_KNOTS, _MOST_CELLS = 500, 1500, 30_000_000
+
+
+def matrix_root(matrix: Array) -> Array:
+    """F with F Fᵀ = matrix, for one or a stack; negative eigenvalues count as zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Adds scale_a·scale_b·(mixing_a · mixing_b)·exp(−3h/range) to the covariance of points a and b."""
+
+    range_km: float  # 0: one site alone; infinite: all sites alike
+    mixing: Array  # (periods, factors)
+    scale: Array  # by point
+
+
+@dataclass(frozen=True)
+class Medians:
+    """Tabulated over up to two variables that are uniform between limits, such as magnitude and position."""
+
+    table: Array  # (nodes of each variable..., points)
+
+    @property
+    def size(self) -> int:
+        return self.table.ndim - 1
+
+    @cached_property
+    def _splines(self) -> list[Any]:
+        from scipy.interpolate import CubicSpline
+
+        return [CubicSpline(np.linspace(0, 1, nodes), np.eye(nodes)) for nodes in self.table.shape[:-1]]
+
+    def __call__(self, u: Array, by: int | None = None) -> Array:
+        """(samples, points); with `by`, the derivative by that variable."""
+        weights = np.ones((len(u), 1))
+        for at in range(self.size):
+            own = self._splines[at](ndtr(u[:, at]), int(at == by))
+            if at == by:
+                own *= np.exp(-0.5 * u[:, [at]] ** 2 - LOG_ROOT_2PI)
+            weights = (weights[:, :, None] * own[:, None]).reshape(len(u), -1)
+        return weights @ self.table.reshape(weights.shape[1], -1)
+
+
+@dataclass(frozen=True)
+class _Layer:
+    mixing: Array
+    bases: list[Array]  # for each period, (its points, knots)
+
+    @property
+    def size(self) -> int:
+        return self.mixing.shape[1] * self.bases[0].shape[1]
+
+
+@dataclass(frozen=True)
+class Field:
+    """The variables run: those of the medians, of each layer, and one for each point."""
+
+    medians: Medians
+    layers: tuple[_Layer, ...]
+    local: Any  # sparse: the factor of what the knots do not carry, which only the points of one site share
+    periods: tuple[slice, ...]  # the points of each period
+    deviation: Array  # of each point about its median
+    correlation_error: float  # no correlation between two sites is off by more
+
+    @classmethod
+    def of(cls, medians: Medians, sites: Array, site: Array, period: Array, sources: Sequence[Source]) -> "Field":
+        """`site` and `period` number each point's own, and the points come in order of period."""
+        ends = np.searchsorted(period, np.arange(period.max() + 2))
+        periods = tuple(slice(*pair) for pair in pairwise(ends))
+        layers, leftovers = [], []
+        variance, missed = np.zeros(len(site)), np.zeros(len(site))
+        for source in sources:
+            basis = _site_factor(sites, source.range_km, len(site))
+            left = np.maximum(1 - np.einsum("sk,sk->s", basis, basis), 0)[site]
+            own = source.scale[:, None] * source.mixing[period]
+            leftovers.append(np.sqrt(left)[:, None] * own)
+            variance += (own**2).sum(axis=1)
+            if basis.shape[1]:
+                layers.append(_Layer(source.mixing, [source.scale[p, None] * basis[site[p]] for p in periods]))
+                missed += left * (own**2).sum(axis=1)
+        local = _local_factor(site, np.hstack(leftovers))
+        error = float((missed / np.maximum(variance, 1e-300)).max())
+        return cls(medians, tuple(layers), local, periods, np.sqrt(variance), error)
+
+    @property
+    def size(self) -> int:
+        return self.medians.size + sum(layer.size for layer in self.layers) + len(self.deviation)
+
+    def __call__(self, u: Array) -> Array:
+        """(samples, points)."""
+        ends = np.cumsum([self.medians.size, *(layer.size for layer in self.layers)])
+        scenario, *shared, own = np.split(u, ends, axis=1)
+        values = self.medians(scenario) + (self.local @ own.T).T
+        for layer, normals in zip(self.layers, shared, strict=True):
+            by_factor = normals.reshape(len(u), layer.mixing.shape[1], -1)
+            for points, mixing, basis in zip(self.periods, layer.mixing, layer.bases, strict=True):
+                values[:, points] += (mixing @ by_factor) @ basis.T
+        return values
+
+    def pull_back(self, u: Array, slope: Array) -> Array:
+        """The gradient by the variables at the one point `u`, from the gradient by the field's values."""
+        parts = [self.medians(u[None], by) @ slope for by in range(self.medians.size)]
+        for layer in self.layers:
+            by_period = np.array([slope[p] @ basis for p, basis in zip(self.periods, layer.bases, strict=True)])
+            parts.append((layer.mixing.T @ by_period).ravel())
+        return np.concatenate([*parts, self.local.T @ slope])
+
+
+def _site_factor(sites: Array, range_km: float, points: int) -> Array:
+    """F with F Fᵀ = exp(−3h/range) wherever one of the two sites is a knot, and a little less elsewhere."""
+    if not 0 < range_km < np.inf:
+        return np.ones((len(sites), int(range_km > 0)))
+    near_enough = 1e-6 if len(sites) <= _EXACT_SITES else range_km / 120
+    most = int(np.clip(_MOST_CELLS // points, _EXACT_SITES, _MOST_KNOTS))
+    knots, gap = [0], cdist(sites[:1], sites)[0]
+    while gap.max() > near_enough and len(knots) < most:
+        knots.append(int(gap.argmax()))
+        np.minimum(gap, cdist(sites[knots[-1:]], sites)[0], out=gap)
+    correlation = cdist(sites[knots], sites)
+    np.exp(correlation * (-3 / range_km), out=correlation)
+    return solve_triangular(np.linalg.cholesky(correlation[:, knots]), correlation, lower=True).T
+
+
+def _local_factor(site: Array, loadings: Array) -> Any:
+    """A square factor of loadings·loadingsᵀ within each site. Sites with as many points are done together."""
+    order, count = np.argsort(site, kind="stable"), np.bincount(site)
+    values, rows, columns = [], [], []
+    for size in np.unique(count[count > 0]):
+        points = order[count[site[order]] == size].reshape(-1, size)
+        values.append(matrix_root(loadings[points] @ loadings[points].transpose(0, 2, 1)).ravel())
+        rows.append(np.repeat(points, size, axis=1).ravel())
+        columns.append(np.tile(points, size).ravel())
+    return sparse.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))))

@@ -1,0 +1,180 @@
+"""A portfolio's loss as a smooth function of standard normal variables, with its analytic gradient.
+
+The variables run: the field's; one for each asset's response; one for each asset's recovery time; and last
+the fitted models' parameters, which are epistemic and shared by every asset that uses the model.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from calib.arrays import Array, normal_grid
+from calib.portfolio.curves import Curves
+from calib.portfolio.field import Field
+from calib.portfolio.parameters import WORLDS, Fitted, Parameters
+
+
+@dataclass(frozen=True)
+class Part:
+    """One kind of loss of some assets: weight · f(log intensity + spread · response variable).
+
+    f is each asset's own of `curves`, followed by the `fitted` curve; either may be absent.
+    """
+
+    name: str
+    asset: Array
+    point: Array
+    weight: Array
+    spread: Array | None = None
+    curves: Curves | None = None
+    curve: Array | int = 0
+    fitted: Fitted | None = None
+    recovery_beta: Array | None = None  # of the recovery time, if the loss grows with it
+
+    def scaled(self, by_asset: Array) -> "Part":
+        """Without the assets whose factor is zero."""
+        kept = by_asset[self.asset] != 0
+        arrays = {name: values[kept] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        return replace(self, **arrays | {"weight": (self.weight * by_asset[self.asset])[kept]})
+
+    def inner(self, x: Array) -> Array:
+        return x if self.curves is None else self.curves(self.curve, x)
+
+    def value(self, x: Array, table: Array | None) -> Array:
+        """f(x), given one world's table of the fitted curve."""
+        y = self.inner(x)
+        return y if self.fitted is None or table is None else Curves(self.fitted.grid, table)(0, y)
+
+    def slope(self, x: Array, table: Array | None) -> Array:
+        slope = np.ones(x.shape) if self.curves is None else self.curves.slope(self.curve, x)
+        if self.fitted is None or table is None:
+            return slope
+        return slope * Curves(self.fitted.grid, table).slope(0, self.inner(x))
+
+
+@dataclass(frozen=True)
+class Losses:
+    field: Field
+    parts: tuple[Part, ...]
+    parameters: Parameters
+    assets: int
+    own_variables: int  # for each asset: 0, 1 (response) or 2 (and recovery time)
+    whole: float  # what the loss is a share of
+    seed: int
+
+    @property
+    def aleatory(self) -> int:
+        return self.field.size + self.own_variables * self.assets
+
+    @property
+    def size(self) -> int:
+        return self.aleatory + self.parameters.size
+
+    def _tables_at(self, normals: Array) -> dict[Fitted | None, Array]:
+        draws = self.parameters.at(normals)
+        return {own: own.table(draws) for own in dict.fromkeys(part.fitted for part in self.parts) if own}
+
+    def _arguments(self, u: Array) -> Iterator[tuple[Part, Array, Array]]:
+        """Each part with its x and its weight, (samples, its assets)."""
+        intensity, own = self.field(u[:, : self.field.size]), u[:, self.field.size :]
+        for part in self.parts:
+            x, weight = intensity.take(part.point, axis=1), part.weight
+            if part.spread is not None:
+                x += part.spread * own.take(part.asset, axis=1)
+            if part.recovery_beta is not None:
+                weight = weight * np.exp(part.recovery_beta * own.take(self.assets + part.asset, axis=1))
+            yield part, x, weight
+
+    def _sums(self, u: Array) -> tuple[Array, dict[Fitted, Array]]:
+        """The loss that no fitted model affects, and the weights on each fitted curve's nodes."""
+        fixed = np.zeros(len(u))
+        histograms: dict[Fitted, Array] = {}
+        for part, x, weight in self._arguments(u):
+            y = part.inner(x)
+            if part.fitted:
+                histograms[part.fitted] = histograms.get(part.fitted, 0) + part.fitted.grid.histogram(y, weight)
+            else:
+                fixed += y @ weight if weight.ndim == 1 else (y * weight).sum(axis=1)
+        return fixed, histograms
+
+    def ratio(self, u: Array) -> Array:
+        """The loss ratio at each row of all the variables."""
+        (total, histograms), tables = self._sums(u), self._tables_at(u[:, self.aleatory :])
+        return (
+            total + sum((histogram * tables[own]).sum(axis=1) for own, histogram in histograms.items())
+        ) / self.whole
+
+    def ratio_in_worlds(self, u: Array) -> Array:
+        """(samples, worlds), from the aleatory variables alone."""
+        total, histograms = self._sums(u)
+        if not histograms:
+            return total[:, None] / self.whole
+        shapes, amounts = zip(*map(self.parameters.in_worlds, histograms), strict=True)
+        loadings = [histogram @ shape for histogram, shape in zip(histograms.values(), shapes, strict=True)]
+        return (np.column_stack([total, *loadings]) / self.whole) @ np.vstack([np.ones(WORLDS), *amounts])
+
+    def gradient(self, u: Array) -> tuple[float, Array]:
+        """The loss ratio at one point, and its gradient."""
+        normals = u[None, self.aleatory :]
+        tables, total = self._tables_at(normals), 0.0
+        by_point, by_own = np.zeros(len(self.field.deviation)), np.zeros((self.own_variables, self.assets))
+        by_parameter, steps = np.zeros(normals.size), 1e-5 * np.eye(normals.size)
+        # The few parameters act through a small table, which is differenced.
+        moved = [self._tables_at(normals + side * steps) for side in (1, -1)] if tables else []
+        for part, x, weight in self._arguments(u[None]):
+            loss = (weight * part.value(x, tables.get(part.fitted)))[0]
+            slope = (weight * part.slope(x, tables.get(part.fitted)))[0]
+            total += loss.sum()
+            by_point += np.bincount(part.point, slope, len(by_point))
+            if part.spread is not None:
+                by_own[0, part.asset] += slope * part.spread
+            if part.recovery_beta is not None:
+                by_own[1, part.asset] += loss * part.recovery_beta
+            if part.fitted:
+                change = (moved[0][part.fitted] - moved[1][part.fitted]) / 2e-5
+                by_parameter += change @ part.fitted.grid.histogram(part.inner(x), weight)[0]
+        by_field = self.field.pull_back(u[: self.field.size], by_point)
+        return total / self.whole, np.concatenate([by_field, by_own.ravel(), by_parameter]) / self.whole
+
+    def by_asset(self, u: Array) -> Array:
+        """Each asset's loss at one point, in money."""
+        tables, total = self._tables_at(u[None, self.aleatory :]), np.zeros(self.assets)
+        for part, x, weight in self._arguments(u[None]):
+            total[part.asset] += (weight * part.value(x, tables.get(part.fitted)))[0]
+        return total
+
+    @cached_property
+    def means(self) -> dict[str, Array]:
+        """Each asset's expected loss of each kind, by quadrature: given the scenario, x is normal."""
+        size = self.field.medians.size
+        count = (1, 32, 89)[size]
+        lattice = (np.arange(count)[:, None] * np.array([1, 55][:size]) % count + 0.5) / count
+        found: dict[str, Array] = {}
+        for medians in self.field.medians(ndtri(lattice)):
+            for part in self.parts:
+                deviation = np.hypot(self.field.deviation[part.point], 0 if part.spread is None else part.spread)
+                nodes, weights = normal_grid(21 if size else 81, 5.0)
+                table = self.parameters.predictive(part.fitted) if part.fitted else None
+                mean = weights @ part.value(medians[part.point] + nodes[:, None] * deviation, table) * part.weight
+                if part.recovery_beta is not None:
+                    mean *= np.exp(part.recovery_beta**2 / 2)
+                found.setdefault(part.name, np.zeros(self.assets))[part.asset] += mean / count
+        return found
+
+    @cached_property
+    def greatest(self) -> float:
+        """No loss ratio is higher. A recovery time has no bound."""
+        total = 0.0
+        for part in self.parts:
+            if part.recovery_beta is not None:
+                return np.inf
+            table = np.matmul(*self.parameters.in_worlds(part.fitted)).max(axis=1)[None] if part.fitted else None
+            total += float(part.weight @ part.value(np.full(len(part.asset), 1e3), table))
+        return total / self.whole
+
+    @property
+    def mean_by_asset(self) -> Array:
+        return sum(self.means.values(), np.zeros(self.assets))

@@ -1,0 +1,54 @@
+"""The parameters of a region's fitted models: as normal variables for FORM, and as worlds for sampling."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.models.model import FittedModel, Posterior
+from calib.models.normal import NormalPosterior
+from calib.parallel import stream
+from calib.portfolio.curves import Grid
+
+WORLDS = 4000
+
+
+class Fitted(Protocol):
+    """A curve that depends on fitted models."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    def table(self, draws: Sequence[Posterior]) -> Array:
+        """(worlds, nodes)."""
+
+
+class Parameters:
+    """A world is one of each posterior's own draws; the models are paired at random."""
+
+    def __init__(self, models: Sequence[FittedModel], seed: int) -> None:
+        self._normals = [NormalPosterior.of(model) for model in models]
+        self._worlds = [
+            model.posterior.take(np.resize(stream(seed, "worlds", at).permutation(len(model.posterior)), WORLDS))
+            for at, model in enumerate(models)
+        ]
+        self._known: dict[Fitted, tuple[Array, Array]] = {}
+        self.size = sum(normal.size for normal in self._normals)
+
+    def at(self, normals: Array) -> list[Posterior]:
+        own = np.split(normals, np.cumsum([normal.size for normal in self._normals]), axis=1)
+        return [normal.at(u) for normal, u in zip(self._normals, own, strict=False)]
+
+    def in_worlds(self, curve: Fitted) -> tuple[Array, Array]:
+        """The curve's table as a few shapes (nodes, shapes), and how much of each a world has (shapes, worlds)."""
+        if curve not in self._known:
+            table = curve.table(self._worlds)
+            values, vectors = np.linalg.eigh(table.T @ table)
+            shapes = vectors[:, values >= 1e-11 * values[-1]]
+            self._known[curve] = shapes, (table @ shapes).T
+        return self._known[curve]
+
+    def predictive(self, curve: Fitted) -> Array:
+        shapes, amounts = self.in_worlds(curve)
+        return (shapes @ amounts.mean(axis=1))[None]

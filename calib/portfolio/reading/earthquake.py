@@ -1,0 +1,128 @@
+"""The earthquake, and what it does to the assets as they stand and as retrofitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.errors import InputError
+from calib.models.shelf import Shelf
+from calib.portfolio.assets import Assets
+from calib.portfolio.field import Field
+from calib.portfolio.geometry import along
+from calib.portfolio.ground_motion import GroundMotion, model_class
+from calib.portfolio.reading.fragilities import read_calibrated
+from calib.portfolio.reading.inventory import first_matching, matching
+from calib.portfolio.reading.spec import EarthquakeSpec, RegionSpec, ResilienceSpec, RetrofitSpec
+from calib.portfolio.resilience import Economy
+from calib.portfolio.shaking import Earthquake
+from calib.portfolio.vulnerability import Points, Vulnerability
+from calib.tables.documents import Document
+from calib.tables.reading import read_table
+
+_SHARES = ("owner_occupied", "recapture", "function_share")
+_ECONOMY = ("contents_ratio", "inventory", "disruption", "rent", "income", "recovery_days", "recovery_beta", *_SHARES)
+_NO_AREA = "needs every building's FloorArea, or its PlanArea and NumberOfStories."
+
+
+@dataclass(frozen=True)
+class Seismic:
+    earthquake: Earthquake
+    field: Field
+    uncorrelated: Field
+    standing: Vulnerability
+    retrofitted: Vulnerability
+    retrofit_cost: Array  # by asset; NaN where it is no candidate
+    economy: Economy | None
+    shelf: Shelf
+
+
+def read_seismic(spec: RegionSpec, assets: Assets, document: Document, warnings: list[str]) -> Seismic:
+    assert spec.earthquake is not None
+    shelf, calibrated = Shelf(document, warnings), []
+    for number, own in enumerate(spec.fragility, 1):
+        with document.at(f"fragility[{number}]"):
+            if not matching(own.of_class, assets.classes).any():
+                raise InputError(f"no building is of the class '{own.of_class}'.")
+            calibrated.append(read_calibrated(own, shelf, warnings))
+    upgraded = [own.retrofitted(spec.retrofit.level) if spec.retrofit else own for own in assets.classes]
+    variants = [
+        (
+            classes,
+            [
+                None if at is None else calibrated[at]
+                for at in first_matching([f.of_class for f in spec.fragility], classes)
+            ],
+        )
+        for classes in (assets.classes, upgraded)
+    ]
+    periods = [
+        [own.period for own in assets.classes],
+        *([(own and own.period) or np.nan for own in uses] for _, uses in variants),
+    ]
+    points = Points.of(assets.site, [assets.each(own) for own in periods])
+    with document.at("retrofit"):
+        cost = _retrofit_cost(spec.retrofit, assets) if spec.retrofit else np.full(len(assets), np.nan)
+    with document.at("resilience"):
+        economy = _economy(spec.resilience, assets, document, warnings) if spec.resilience else None
+    with document.at("earthquake"):
+        earthquake, vs30 = _earthquake(spec.earthquake, assets, warnings)
+        spectrum = earthquake.spectrum(assets.sites, vs30)
+        fields = earthquake.fields(assets.sites, vs30, points.site, points.period)
+    standing, retrofitted = (
+        Vulnerability(assets, *own, points, spectrum, spec.earthquake.capacity_beta) for own in variants
+    )
+    return Seismic(earthquake, *fields, standing, retrofitted, cost, economy, shelf)
+
+
+def _earthquake(spec: EarthquakeSpec, assets: Assets, warnings: list[str]) -> tuple[Earthquake, Array]:
+    vs30 = np.where(np.isnan(assets.vs30), spec.vs30 or np.nan, assets.vs30)
+    if np.isnan(vs30).any():
+        raise InputError("needs vs30, in m/s, unless the inventory has a Vs30 for every building.")
+    trace = assets.plane(np.array(spec.trace))
+    if spec.rupture_km is not None and spec.rupture_km >= along(trace)[-1]:
+        raise InputError(f"rupture_km must be less than the length of the trace, {along(trace)[-1]:.3g} km.")
+    kind = model_class(spec.gmm)
+    for name in spec.parameters.keys() - {parameter.name for parameter in kind.PARAMS}:
+        raise InputError(f"{spec.gmm} has no parameter '{name}'.")
+    motion = GroundMotion(
+        kind, spec.depth_km, {"mechanism": spec.mechanism} | spec.parameters, spec.between_event_share
+    )
+    magnitude = min(spec.magnitude), max(spec.magnitude)
+    earthquake = Earthquake(motion, magnitude, trace, spec.rupture_km, spec.vs30_beta, spec.vs30_range_km or 0.0)
+    distances = earthquake.distances(assets.sites)
+    if distances.min() > 1000:
+        raise InputError(f"the trace is {distances.min():,.0f} km from the buildings. Write longitude, then latitude.")
+    warnings += motion.doubts(earthquake.magnitudes, distances, vs30)
+    if spec.mechanism in ("NS", "RS") and distances.min() < 30:
+        warnings.append("The rupture is taken as vertical, so shaking above a dipping fault is understated.")
+    return earthquake, vs30
+
+
+def _retrofit_cost(spec: RetrofitSpec, assets: Assets) -> Array:
+    rates, size = (spec.cost_ratio, assets.value) if spec.cost_ratio else (spec.cost_per_area or {}, assets.area)
+    if size is None:
+        raise InputError(f"cost_per_area {_NO_AREA}")
+    by_class = [
+        np.nan if at is None or own.retrofitted(spec.level) == own else list(rates.values())[at]
+        for own, at in zip(assets.classes, first_matching(list(rates), assets.classes), strict=True)
+    ]
+    if np.isnan(by_class).all():
+        raise InputError(f"no building with a cost is below the level {spec.level}, so nothing can be retrofitted.")
+    return assets.each(by_class) * size
+
+
+def _economy(spec: ResilienceSpec, assets: Assets, document: Document, warnings: list[str]) -> Economy:
+    if assets.area is None:
+        raise InputError(_NO_AREA)
+    table = read_table(document.locate(spec.file), ("class", *_ECONOMY))
+    warnings += table.notes
+    rows = first_matching(list(table.text("class")), assets.classes)
+    for own in (own for own, row in zip(assets.classes, rows, strict=True) if row is None):
+        raise InputError(f"{table.source}: no row for {own.occupancy}. Add one, or a last row of the class 'all'.")
+    columns = {}
+    for name in _ECONOMY:
+        values, greatest = table.filled(name), 1 if name in _SHARES else 2 if name == "recovery_beta" else np.inf
+        table.require((values >= 0) & (values <= greatest), name, f"must be from 0 to {greatest:g}.")
+        columns[name] = values[np.array(rows)]
+    return Economy(**columns, contents_damage=np.array(spec.contents_damage))

@@ -1,0 +1,43 @@
+"""The fitted fragilities that a region file names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.models.prediction import design, extrapolation, single_inputs
+from calib.models.shelf import Shelf
+from calib.portfolio import hazus
+from calib.portfolio.calibrated import Calibrated, FittedState
+from calib.portfolio.ground_motion import PGA_PERIOD
+from calib.portfolio.reading.spec import FragilitySpec, ModelUse
+from calib.tables import units
+
+
+def fitted_states(spec: ModelUse, demands: Sequence[str], shelf: Shelf, warnings: list[str]) -> list[FittedState]:
+    model, index = shelf.open(spec.model)
+    if not model.is_fragility or model.demand_type not in demands:
+        raise InputError(f"'{model.name}' must be a fragility with a demand_type of {' or '.join(demands)}.")
+    inputs = single_inputs(model, spec.inputs)
+    if not np.isfinite(design(model, inputs, 1)).all():
+        raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
+    warnings += extrapolation(model, inputs)
+    log_unit = float(np.log(units.to_base(model.demand_type or "", model.unit or "")))
+    return [FittedState(model, index, state, inputs, log_unit) for state in range(len(model.equation.states))]
+
+
+def read_calibrated(spec: FragilitySpec, shelf: Shelf, warnings: list[str]) -> Calibrated:
+    states = fitted_states(spec, ("PID", "PRD", "PGA", "SA"), shelf, warnings)
+    model, names = states[0].model, spec.states or hazus.STATES
+    if len(names) != len(states):
+        raise InputError(
+            f"'{model.name}' has {len(states)} states. Under 'states', name the Hazus state that each stands for "
+            f"({', '.join(hazus.STATES)}, or none)."
+        )
+    replaced = [(hazus.STATES.index(name), own) for name, own in zip(names, states, strict=True) if name != "none"]
+    if not replaced or np.diff([number for number, _ in replaced]).min(initial=1) < 1:
+        raise InputError("'states' must name at least one Hazus state, each once, and in rising order.")
+    period = PGA_PERIOD if model.demand_type == "PGA" else model.period if model.demand_type == "SA" else None
+    if model.demand_type == "SA" and not period:
+        raise InputError(f"'{model.name}' states no period. Fit it with one, as in demand_type = \"SA(0.3)\".")
+    return Calibrated(tuple(replaced), tuple(spec.systems), period)

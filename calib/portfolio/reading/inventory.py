@@ -1,0 +1,174 @@
+"""A table of buildings: classed by Hazus's rules, then gathered into assets."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.errors import InputError, listing, suggest
+from calib.portfolio import hazus
+from calib.portfolio.assets import Assets
+from calib.portfolio.geometry import Plane
+from calib.portfolio.hazus import BuildingClass
+from calib.portfolio.reading.spec import InventorySpec
+from calib.tables import limits
+from calib.tables.documents import Document
+from calib.tables.reading import read_table
+from calib.tables.table import Table, labels
+
+COLUMNS = (
+    *("id", "Longitude", "Latitude", "ReplacementCost", "StructureType", "OccupancyClass"),
+    *("NumberOfStories", "YearBuilt", "DesignLevel", "PlanArea", "FloorArea", "Vs30"),
+)
+# The last year of each design level in California and the like, as Hazus and SimCenter class them.
+_LAST_YEARS = {"PC": 1940, "MC": 1975}
+_LEVEL_NAMES = {"PRE": "PC", "LOW": "LC", "MODERATE": "MC", "HIGH": "HC"} | {level: level for level in hazus.LEVELS}
+
+
+class _Unclassed(ValueError):
+    pass
+
+
+def classify(years: dict | None, kind: str, occupancy: str, stories: float, year: float, level: str) -> BuildingClass:
+    kind, height = kind.upper().replace(".", ""), ""
+    if kind[:-1] in hazus.HEIGHTS and kind[-1] in "LM" + "H" * int(np.isfinite(hazus.HEIGHTS[kind[:-1]][1])):
+        kind, height = kind[:-1], kind[-1]
+    if kind not in hazus.TYPES:
+        raise _Unclassed(f"'{kind}' is not a Hazus StructureType" if kind else "StructureType is empty")
+    occupancy = re.sub("(?<=RES3)[A-F]$", "", occupancy.upper())
+    if occupancy not in hazus.occupancies():
+        raise _Unclassed(f"'{occupancy}' is not a Hazus OccupancyClass" if occupancy else "OccupancyClass is empty")
+    if kind in hazus.HEIGHTS and not height:
+        if not stories >= 1:
+            raise _Unclassed("NumberOfStories is empty or under 1")
+        height = "LMH"[int(np.searchsorted(hazus.HEIGHTS[kind], stories))]
+    if level:
+        if (known := _LEVEL_NAMES.get(re.sub(r"[\s_-]*CODE$", "", level.upper()))) is None:
+            raise _Unclassed(f"'{level}' is not a DesignLevel from Pre-Code to High-Code")
+        level = known
+    elif 1000 <= year <= 2200:
+        last = years or ({"MC": _LAST_YEARS["MC"]} if kind == "W1" else _LAST_YEARS)
+        level = next((own for own in hazus.LEVELS if year <= last.get(own, 0)), "HC")
+    else:
+        raise _Unclassed("YearBuilt is empty or not a year, and there is no DesignLevel")
+    return BuildingClass(kind, height, "LC" if kind in hazus.REINFORCED and level != "PC" else level, occupancy)
+
+
+def matching(pattern: str, classes: Sequence[BuildingClass]) -> Array:
+    """Which classes have every word of a pattern such as "URM", "C2L-PC", "RES1" or "all"."""
+    words = set(re.split(r"[\s./-]+", pattern.strip().upper()))
+    known = {"ALL", *hazus.TYPES, *hazus.LEVELS, *(kind + height for kind in hazus.HEIGHTS for height in "LMH")}
+    known |= {part for occupancy in hazus.occupancies() for part in (occupancy, occupancy[:3])}
+    for word in sorted(words - known):
+        raise InputError(f"'{word}' is not a Hazus type, design level or occupancy. {suggest(word, sorted(known))}")
+    return np.array([words <= own.tags for own in classes])
+
+
+def first_matching(patterns: Sequence[str], classes: Sequence[BuildingClass]) -> list[int | None]:
+    """For each class, the number of the first pattern that names it."""
+    found = [matching(pattern, classes) for pattern in patterns]
+    return [next((number for number, own in enumerate(found) if own[at]), None) for at in range(len(classes))]
+
+
+class _Columns:
+    def __init__(self, table: Table, names: dict[str, str]) -> None:
+        self.table, self.names = table, dict(zip(COLUMNS, COLUMNS, strict=True)) | names
+        for name in (*COLUMNS[1:6], *names):
+            table.index(self.names[name])
+
+    def numbers(self, name: str) -> Array:
+        own = self.names[name]
+        return self.table.numbers(own) if own in self.table else np.full(len(self.table), np.nan)
+
+    def text(self, name: str) -> Array:
+        own = self.names[name]
+        return self.table.text(own) if own in self.table else np.full(len(self.table), "", dtype=object)
+
+    def within(self, name: str, least: float, greatest: float) -> Array:
+        values = self.numbers(name)
+        cause = f"must be from {least:g} to {greatest:g}."
+        self.table.require(~((values < least) | (values > greatest)), self.names[name], cause)
+        return values
+
+
+def read_inventory(spec: InventorySpec, document: Document, warnings: list[str]) -> tuple[Assets, list[dict]]:
+    """The assets, and the rows that could not be classed."""
+    for name in spec.columns.keys() - COLUMNS:
+        raise document.fault(f"inventory.columns.{name}", f"not a column that calib reads. {suggest(name, COLUMNS)}")
+    table = read_table(document.locate(spec.file), (*COLUMNS, *spec.columns.values()))
+    warnings += table.notes
+    columns = _Columns(table, spec.columns)
+    degrees = np.column_stack([columns.within("Longitude", -180, 360), columns.within("Latitude", -90, 90)])
+    value, stories = columns.within("ReplacementCost", 0, 1e15), columns.within("NumberOfStories", 0, limits.STORIES)
+    area = columns.within("FloorArea", 0, 1e12)
+    area = np.where(np.isnan(area), columns.within("PlanArea", 0, 1e12) * stories, area)
+    ids = np.where(columns.text("id") == "", labels(table.rows), columns.text("id"))
+    if len(repeated := np.flatnonzero(np.bincount(np.unique(ids, return_inverse=True)[1]) > 1)):
+        warnings.append(
+            f"{table.source}: the IDs {listing(list(np.unique(ids)[repeated]))} are repeated. Every row counts."
+        )
+
+    texts = [columns.text(name).tolist() for name in ("StructureType", "OccupancyClass", "DesignLevel")]
+    numbers = [np.nan_to_num(own).tolist() for own in (stories, columns.numbers("YearBuilt"))]
+    described = list(zip(*texts[:2], *numbers, texts[2], strict=True))
+    known: dict[tuple, BuildingClass | str] = {}
+    for own in set(described):
+        try:
+            known[own] = classify(spec.design_levels, *own)
+        except _Unclassed as error:
+            known[own] = str(error)
+    found = np.array([known[own] for own in described], dtype=object)
+    found[~(value > 0)] = "ReplacementCost is empty or zero"
+    found[np.isnan(degrees).any(axis=1)] = "Longitude or Latitude is empty"
+    kept = np.array([isinstance(own, BuildingClass) for own in found])
+    causes = list(dict.fromkeys(found[~kept]))
+    left_out = [
+        f"{table.name_rows(found == cause)}: not classed and left out, because {cause}." for cause in causes[:10]
+    ]
+    if not kept.any():
+        raise InputError(f"No building could be classed. {left_out[0]}")
+    if left_out:
+        share = 100 * np.nansum(value[~kept]) / np.nansum(value)
+        warnings += [*left_out, f"In all, {(~kept).sum():,} buildings with {share:.2g} % of the value are left out."]
+    unclassed = [{"row": int(table.rows[at]), "id": ids[at], "cause": found[at]} for at in np.flatnonzero(~kept)]
+    vs30 = columns.within("Vs30", 50, 5000)
+    assets = _gather(spec.cell_km, *(own[kept] for own in (found, degrees, value, area, vs30, ids)))
+    if len(assets) > limits.ASSETS:
+        raise document.fault("inventory.cell_km", f"gives {len(assets):,} assets, past the limit of {limits.ASSETS:,}.")
+    if (reach := np.linalg.norm(assets.sites, axis=1)).max() > 1000:
+        far = assets.buildings[int(np.argmax(reach[assets.site]))][0]
+        raise InputError(
+            f"{table.source}: building {far} is {reach.max():,.0f} km from the centre. Check its position."
+        )
+    return assets, unclassed
+
+
+def _gather(cell_km: float, found: Array, degrees: Array, value: Array, area: Array, vs30: Array, ids: Array) -> Assets:
+    plane = Plane.about(degrees)
+    position, classes = plane(degrees), sorted(set(found))
+    number = {own: at for at, own in enumerate(classes)}
+    of_class = np.array([number[own] for own in found])
+    site = np.unique(np.floor(position / max(cell_km, 1e-4)), axis=0, return_inverse=True)[1].ravel()
+    key = site * len(classes) + of_class if cell_km else np.arange(len(site))
+    _, first, asset = np.unique(key, return_index=True, return_inverse=True)
+
+    def mean(group: Array, values: Array, weight: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.bincount(group, weight * values) / np.bincount(group, weight)
+
+    buildings: list[list[str]] = [[] for _ in first]
+    for own, name in zip(asset, ids, strict=True):
+        buildings[own].append(name)
+    return Assets(
+        tuple(classes),
+        of_class[first],
+        site[first],
+        np.bincount(asset, value),
+        np.bincount(asset, area) if (area > 0).all() else None,
+        np.column_stack([mean(asset, axis, value) for axis in degrees.T]),
+        buildings,
+        plane,
+        np.column_stack([mean(site, axis, value) for axis in position.T]),
+        np.exp(mean(site, np.nan_to_num(np.log(vs30)), value * np.isfinite(vs30))),
+    )

@@ -1,0 +1,37 @@
+"""The whole region file."""
+
+from dataclasses import dataclass
+
+from calib.portfolio.assets import Assets
+from calib.portfolio.reading.earthquake import Seismic, read_seismic
+from calib.portfolio.reading.inventory import read_inventory
+from calib.portfolio.reading.spec import RegionSpec
+from calib.portfolio.reading.storm import Storm, read_storm
+from calib.tables.documents import Document
+
+
+@dataclass(frozen=True)
+class Region:
+    document: Document
+    spec: RegionSpec
+    assets: Assets
+    unclassed: list[dict]
+    seismic: Seismic | None
+    storm: Storm | None
+    warnings: list[str]
+
+
+def read_region(document: Document) -> Region:
+    spec = document.checked(RegionSpec)
+    warnings: list[str] = []
+    assets, unclassed = read_inventory(spec.inventory, document, warnings)
+    with document.at("wind"):
+        storm = read_storm(spec.wind, assets, document, warnings) if spec.wind else None
+    seismic = read_seismic(spec, assets, document, warnings) if spec.earthquake else None
+    error = max(hazard.field.correlation_error for hazard in (seismic, storm) if hazard)
+    if error > 0.1:
+        warnings.append(
+            f"The sites are many and far apart, so the correlation of close neighbours is understated by up to "
+            f"{error:.2f}. A greater cell_km avoids that."
+        )
+    return Region(document, spec, assets, unclassed, seismic, storm, warnings)

@@ -1,0 +1,107 @@
+"""The wind, and the table of components that it damages."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.errors import InputError, suggest
+from calib.models.shelf import Shelf
+from calib.portfolio.assets import Assets
+from calib.portfolio.calibrated import FittedState
+from calib.portfolio.field import Field
+from calib.portfolio.geometry import distance_to
+from calib.portfolio.losses import Part
+from calib.portfolio.reading.fragilities import fitted_states
+from calib.portfolio.reading.inventory import first_matching
+from calib.portfolio.reading.spec import WindSpec
+from calib.portfolio.wind import Component, Envelope, decayed, wind_field
+from calib.tables import units
+from calib.tables.documents import Document
+from calib.tables.reading import read_table
+from calib.tables.table import Table
+from calib.tables.text import fold
+
+
+@dataclass(frozen=True)
+class Storm:
+    field: Field
+    uncorrelated: Field
+    parts: tuple[Part, ...]
+    shelf: Shelf
+
+
+def read_storm(spec: WindSpec, assets: Assets, document: Document, warnings: list[str]) -> Storm:
+    shelf, fitted, unit = Shelf(document, warnings), {}, units.to_base("PWS", spec.unit)
+    if not 10 <= spec.speed * unit <= 150:
+        raise InputError(f"a gust of {spec.speed:g} {spec.unit} is {spec.speed * unit:.3g} m/s. Is the unit right?")
+    table = read_table(document.locate(spec.file), ("component", "median", "beta", "cost_share"))
+    warnings += table.notes
+    for name, use in spec.models.items():
+        with document.at(f"wind.models.{name}"):
+            if fold(name) not in map(fold, table.text("component")):
+                raise InputError(f"not a component of {table.source}. {suggest(name, table.text('component'))}")
+            fitted[fold(name)] = fitted_states(use, ("PWS",), shelf, warnings)[-1]
+    pattern = _optional(table, "class")
+    pattern[pattern == ""] = "all"
+    patterns = list(dict.fromkeys(pattern))
+    chosen = first_matching(patterns, assets.classes)
+    for own in (own for own, at in zip(assets.classes, chosen, strict=True) if at is None):
+        raise InputError(f"{table.source}: no rows for {own.name} {own.occupancy}. Add some, or a class 'all'.")
+    parts = []
+    for at, name in enumerate(patterns):
+        envelope = _envelope(table.take(pattern == name), spec.resistivity, unit, fitted)
+        asset = np.flatnonzero(assets.each(chosen) == at)
+        parts += [envelope.part(asset, assets.site[asset], assets.value[asset])] if len(asset) else []
+    inland = distance_to(assets.plane(np.array(spec.coast)), assets.sites)
+    if inland.min() > 1000:
+        raise InputError(f"the coast is {inland.min():,.0f} km from the buildings. Write longitude, then latitude.")
+    gust = decayed(spec.speed * unit, spec.gust_factor, inland / (3.6 * spec.forward_speed * unit), spec.decay_per_hour)
+    field, uncorrelated = (wind_field(assets.sites, gust, spec.beta, reach) for reach in (spec.range_km, 0.0))
+    return Storm(field, uncorrelated, tuple(parts), shelf)
+
+
+def _optional(table: Table, name: str) -> Array:
+    return table.text(name) if name in table else np.full(len(table), "", dtype=object)
+
+
+def _envelope(rows: Table, resistivity: float | None, unit: float, fitted: dict[str, FittedState]) -> Envelope:
+    bound = [fold(text) for text in _optional(rows, "bound")]
+    if set(bound) not in ({""}, {"upper", "lower"}):
+        raise rows.fault(0, "bound", "a class has no bounds, or rows for both 'upper' and 'lower'.")
+    if bound[0] and resistivity is None:
+        raise InputError("upper and lower bounds need 'resistivity', the index that weights their sum.")
+    location = (
+        np.nan_to_num(rows.numbers("location_factor"), nan=1) if "location_factor" in rows else np.ones(len(rows))
+    )
+    share = rows.filled("cost_share")
+    rows.require((share >= 0) & (share <= 1) & (location >= 0), "cost_share", "must be from 0 to 1.")
+    cost = share * location * (resistivity or 1 if bound[0] else 1)  # Eqs. 7.4-7.5
+    if share[np.array(bound) == bound[0]].sum() > 1.001:
+        raise rows.fault(0, "cost_share", "the shares of this class sum to more than 1.")
+    components: list[Component] = []
+    earlier: dict[tuple[str, str], int] = {}
+    for at, (name, causes) in enumerate(
+        zip(map(fold, rows.text("component")), _optional(rows, "caused_by"), strict=True)
+    ):
+        row, links = rows.take(np.array([at])), []
+        if (bound[at], name) in earlier:
+            raise row.fault(0, "component", f"'{name}' is given twice.")
+        for cause in filter(None, map(str.strip, re.split("[;|]", causes))):
+            found = re.fullmatch(r"(.+?)\s*:\s*(0?[.,]\d+|[01](?:[.,]0*)?)", cause)
+            if not found or (bound[at], fold(found[1])) not in earlier:
+                raise row.fault(
+                    0, "caused_by", f"'{cause}' should be a component above and a chance, as in 'roof: 0.8'."
+                )
+            links.append((earlier[bound[at], fold(found[1])], float(found[2].replace(",", "."))))
+        fragility: tuple[float, float] | FittedState
+        if name in fitted:
+            fragility = fitted[name]
+        elif links and np.isnan(row.numbers("median")[0]):  # damaged only through others
+            fragility = (np.inf, 1.0)
+        else:
+            fragility = (row.positive("median")[0] * unit, row.positive("beta")[0])
+        earlier[bound[at], name] = at
+        components.append(Component(fragility, float(cost[at]), tuple(links)))
+    return Envelope(tuple(components))

@@ -1,0 +1,74 @@
+"""Losses beyond repair, and the loss of resilience (Bonstrom 2013, Eqs. 6.1-6.12)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.portfolio import hazus
+from calib.portfolio.losses import Part
+from calib.portfolio.vulnerability import Vulnerability
+
+SHAPES = ("linear", "trigonometric", "exponential")
+
+
+def unrecovered(shape: str, time: Array, remaining: float | None) -> Array:
+    """The share of the loss that is left, at times from 0 to 1 of the recovery time."""
+    if shape == "exponential":
+        assert remaining is not None
+        return remaining**time
+    return 1 - time if shape == "linear" else (1 + np.cos(np.pi * time)) / 2
+
+
+def mean_unrecovered(shape: str, remaining: float | None) -> float:
+    """Eqs. 6.1-6.2: the loss of resilience is this times the total loss over the potential one."""
+    return float(unrecovered(shape, (np.arange(2000) + 0.5) / 2000, remaining).mean())
+
+
+@dataclass(frozen=True)
+class Economy:
+    """What each class holds and earns. Money is for a unit of floor area, and rent and income for a day."""
+
+    contents_ratio: Array  # over the replacement cost
+    inventory: Array
+    disruption: Array
+    rent: Array
+    owner_occupied: Array
+    income: Array
+    recapture: Array
+    recovery_days: Array  # the median, after complete damage
+    recovery_beta: Array
+    function_share: Array  # the time without function, over the recovery time
+    contents_damage: Array  # by state
+
+    def _losses(self, buildings: Vulnerability) -> list[tuple[str, str, Array, Array, bool]]:
+        """The name, the system whose damage drives it, the weights, the amounts, and whether it grows with time."""
+        assets = buildings.assets
+        assert assets.area is not None
+        days = np.array([hazus.consequences("structural", own.occupancy, "Time") for own in assets.classes])
+        days = days / days[:, -1:] * self.recovery_days[:, None]
+        owned, rent = self.owner_occupied[:, None], self.rent[:, None] * days
+        income = ((1 - self.recapture) * self.income * self.function_share)[:, None] * days
+        shaken = "acceleration-sensitive"
+        return [
+            ("contents", shaken, assets.value, np.outer(self.contents_ratio, self.contents_damage), False),
+            ("inventory", shaken, assets.area, np.outer(self.inventory, self.contents_damage), False),
+            ("relocation", "structural", assets.area, np.outer(self.disruption, np.ones(4)), False),
+            ("relocation", "structural", assets.area, owned * rent, True),
+            ("income", "structural", assets.area, income, True),
+            ("rental", "structural", assets.area, (1 - owned) * rent * [0, 1, 1, 1], True),
+        ]
+
+    def parts(self, buildings: Vulnerability) -> list[Part]:
+        betas = self.recovery_beta[buildings.assets.of_class]
+        return buildings.repair() + [
+            replace(part, recovery_beta=betas[part.asset] if timed else None)
+            for name, system, weight, amounts, timed in self._losses(buildings)
+            for part in buildings.parts(name, system, weight, list(amounts))
+        ]
+
+    def potential_loss(self, buildings: Vulnerability) -> float:
+        """Eq. 6.3: with everything in the complete state, and the median recovery time."""
+        assets = buildings.assets
+        others = (weight @ amounts[assets.of_class, -1] for _, _, weight, amounts, _ in self._losses(buildings))
+        return float(assets.value.sum() + sum(others))

@@ -1,0 +1,79 @@
+"""The tables of a region's result."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from calib.arrays import Array
+from calib.portfolio.assets import Assets
+from calib.portfolio.reading.earthquake import Seismic
+from calib.portfolio.reading.spec import RegionSpec
+
+
+def shaking(seismic: Seismic) -> dict[str, Array]:
+    """Each asset in the central scenario, and its chance of passing the ultimate point of its capacity curve."""
+    buildings, field = seismic.standing, seismic.field
+    assets, part = buildings.assets, buildings.every_asset
+    log_sa = field.medians(np.zeros((1, field.medians.size)))[0, part.point]
+    ultimate = [
+        np.interp(np.log(own.capacity.du / own.capacity.modal_height), drift, buildings.drift.grid.nodes)
+        for own, drift in zip(buildings.classes, buildings.drift.table, strict=True)
+    ]
+    assert part.spread is not None
+    return {
+        "period": assets.each([own.period for own in assets.classes]),
+        "median_sa": np.exp(log_sa),
+        "median_drift": np.exp(buildings.drift(assets.of_class, log_sa)),
+        "past_ultimate": ndtr((log_sa - assets.each(ultimate)) / np.hypot(field.deviation[part.point], part.spread)),
+    }
+
+
+def by_asset(assets: Assets, figures: dict[str, Array]) -> list[dict[str, Any]]:
+    columns = {
+        "asset": np.arange(1, len(assets) + 1),
+        "site": assets.site + 1,
+        "longitude": assets.degrees[:, 0].round(6),
+        "latitude": assets.degrees[:, 1].round(6),
+        "class": assets.each([own.name for own in assets.classes]),
+        "occupancy": assets.each([own.occupancy for own in assets.classes]),
+        "buildings": np.array([len(own) for own in assets.buildings]),
+        "replacement_cost": assets.value,
+        **figures,
+        "ids": np.array([" ".join(own) for own in assets.buildings], dtype=object),
+    }
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [{name: None if cell != cell else cell for name, cell in zip(columns, row, strict=True)} for row in rows]
+
+
+def by_class(assets: Assets, figures: dict[str, Array]) -> list[dict[str, Any]]:
+    """The costliest first."""
+    names, counts, rows = assets.each([own.name for own in assets.classes]), np.array([*map(len, assets.buildings)]), []
+    for name in np.unique(names):
+        own = names == name
+        value, loss = float(assets.value[own].sum()), float(figures["mean_loss"][own].sum())
+        row = {"class": str(name), "buildings": int(counts[own].sum()), "replacement_cost": value}
+        row |= {"mean_loss": loss, "mean_loss_ratio": loss / value}
+        if "retrofit_cost" in figures:
+            cost = figures["retrofit_cost"][own]
+            total = float(np.nansum(cost))
+            row |= {
+                "retrofit_cost": total,
+                "gain_per_dollar": float(np.nansum(figures["gain"][own])) / total if total else None,
+            }
+            row |= {"planned": float(cost[figures["retrofit"][own]].sum())} if "retrofit" in figures else {}
+        rows.append(row)
+    return sorted(rows, key=lambda row: -float(row["mean_loss"]))  # type: ignore[arg-type]
+
+
+def combined(spec: RegionSpec, earthquake: list[dict[str, Any]], wind: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Bonstrom 2013, Eq. 7.1, in annual rates: the two events do not coincide, so their rates add."""
+    assert spec.earthquake and spec.earthquake.return_period and spec.wind and spec.wind.return_period
+    rows = []
+    for pair in zip(earthquake, wind, strict=True):
+        rates = np.array([own["sampled"] for own in pair]) / [spec.earthquake.return_period, spec.wind.return_period]
+        # Both use one seed, so their errors are added as if they went together.
+        error = rates @ [own["sampled_cov"] or 0 for own in pair]
+        row = {"loss_ratio": pair[0]["loss_ratio"], "earthquake": float(rates[0]), "wind": float(rates[1])}
+        rows.append(row | {"rate": float(rates.sum()), "cov": float(error / rates.sum()) if rates.any() else None})
+    return rows

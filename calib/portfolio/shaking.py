@@ -1,0 +1,96 @@
+"""The correlated field of log spectral acceleration in one earthquake (Bonstrom 2013, Eqs. 4.1-4.3)."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.portfolio.capacity import Spectrum
+from calib.portfolio.field import Field, Medians, Source, matrix_root
+from calib.portfolio.geometry import along, distance_to, stretch
+from calib.portfolio.ground_motion import GroundMotion
+from calib.tables.reading import read_table
+
+_RANGES = {"short_range": 20.0, "long_range": 70.0, "same_site": 0.0}
+_MAGNITUDES, _POSITIONS = 5, 41
+
+
+@cache
+def _loth_baker() -> tuple[Array, Array]:
+    table = read_table(Path(__file__).parent / "data/loth_baker.csv", _RANGES)
+    periods, index = np.unique([table.filled("period_a"), table.filled("period_b")], return_inverse=True)
+    a, b = index.reshape(2, -1)
+    matrices = np.zeros((len(_RANGES), len(periods), len(periods)))
+    matrices[:, a, b] = matrices[:, b, a] = [table.filled(name) for name in _RANGES]
+    return periods, matrices
+
+
+def within_event(periods: Array) -> Array:
+    """Loth and Baker's (2013) three matrices at these periods: bilinear in log period, and scaled to a sum of one."""
+    known, matrices = _loth_baker()
+    weights = np.array([np.interp(np.log(periods), np.log(known), row) for row in np.eye(len(known))])
+    found = weights.T @ matrices @ weights
+    deviation = np.sqrt(np.diag(found.sum(axis=0)))
+    return found / np.outer(deviation, deviation)
+
+
+def between_events(periods: Array) -> Array:
+    """Baker and Jayaram (2008)."""
+    from pygmm.baker_jayaram_2008 import calc_correls
+
+    with np.errstate(over="ignore"):
+        return np.array([calc_correls(periods, period) for period in periods])
+
+
+def _factors(matrix: Array) -> Array:
+    root = matrix_root(matrix)
+    return root[:, (root**2).sum(axis=0) > 1e-12]
+
+
+@dataclass(frozen=True)
+class Earthquake:
+    motion: GroundMotion
+    magnitude: tuple[float, float]  # any value between the two is as likely
+    trace: Array  # in km
+    rupture_km: float | None  # a rupture this long lies anywhere along the trace
+    vs30_beta: float
+    vs30_range_km: float
+
+    @property
+    def magnitudes(self) -> Array:
+        return np.linspace(*self.magnitude, _MAGNITUDES if np.ptp(self.magnitude) else 1)
+
+    def distances(self, sites: Array) -> Array:
+        """(positions of the rupture, sites)."""
+        if self.rupture_km is None:
+            return distance_to(self.trace, sites)[None]
+        starts = np.linspace(0, along(self.trace)[-1] - self.rupture_km, _POSITIONS)
+        return np.array([distance_to(stretch(self.trace, start, start + self.rupture_km), sites) for start in starts])
+
+    def spectrum(self, sites: Array, vs30: Array) -> Spectrum:
+        """The shape at the typical site: Hazus's corner period is Sa(1 s) over Sa(0.3 s)."""
+        magnitude, distance = float(np.mean(self.magnitude)), np.median(self.distances(sites))
+        short, long = self.motion.at(magnitude, distance, np.median(vs30), np.array([0.3, 1.0]), np.arange(2))[0]
+        return Spectrum(float(np.exp(long - short)), magnitude)
+
+    def fields(self, sites: Array, vs30: Array, site: Array, periods: Array) -> tuple[Field, Field]:
+        """At points in order of period: as it is, and with sites independent but for the event's own term."""
+        periods, period = np.unique(periods, return_inverse=True)
+        distance = self.distances(sites)[:, site]
+        log_median = np.array([self.motion.at(m, distance, vs30[site], periods, period)[0] for m in self.magnitudes])
+        medians = Medians(log_median.reshape([*(size for size in log_median.shape[:2] if size > 1), -1]))
+        soils = vs30[site] * np.exp(self.vs30_beta * np.array([[-1], [0], [1]]))
+        central = self.motion.at(float(np.mean(self.magnitude)), np.median(distance, axis=0), soils, periods, period)
+        (soft, _, stiff), (_, within, _), (_, between, _) = central
+        sources = [
+            Source(range_km, _factors(matrix), within)
+            for range_km, matrix in zip(_RANGES.values(), within_event(periods), strict=True)
+        ]
+        if self.vs30_beta:
+            sources.append(Source(self.vs30_range_km, np.ones((len(periods), 1)), (stiff - soft) / 2))
+        event = Source(np.inf, _factors(between_events(periods)), between)
+        apart = [replace(source, range_km=0.0) for source in sources]
+        first, second = (Field.of(medians, sites, site, period, [event, *own]) for own in (sources, apart))
+        return first, second

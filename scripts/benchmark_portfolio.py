@@ -1,0 +1,66 @@
+"""The 27,014 Berkeley buildings: FORM against OpenTURNS, importance against crude sampling, and memory ungridded."""
+
+import time
+
+import numpy as np
+import openturns as ot
+from harness import reference, run_calib
+
+from calib.parallel import serial_blas
+from calib.portfolio.assessment import repair_losses
+from calib.portfolio.exceedance import Threshold
+from calib.portfolio.reading.region import read_region
+from calib.tables.documents import read_document
+
+
+def berkeley(cell_km, **analysis):
+    return {
+        "inventory": {"file": str(reference("region/berkeley_buildings.csv")), "cell_km": cell_km},
+        "earthquake": {"magnitude": 7.0, "trace": [[-122.37, 38.00], [-121.85, 37.45]], "mechanism": "SS", "vs30": 400},
+        "analysis": analysis,
+    }
+
+
+def openturns_form(threshold):
+    """With its default finite differences, and its points passed on in batches."""
+
+    def batches(u):
+        return np.concatenate([threshold(part) for part in np.array_split(np.array(u), len(u) // 200 + 1)])[:, None]
+
+    size = threshold.losses.size
+    margin = ot.CompositeRandomVector(ot.PythonFunction(size, 1, func_sample=batches), ot.RandomVector(ot.Normal(size)))
+    solver = ot.AbdoRackwitz()
+    for limit in ("Absolute", "Relative", "Residual", "Constraint"):
+        getattr(solver, f"setMaximum{limit}Error")(1e-3)
+    solver.setMaximumCallsNumber(10**7)
+    solver.setStartingPoint([0.0] * size)
+    analysis = ot.FORM(solver, ot.ThresholdEvent(margin, ot.Less(), 0.0))
+    analysis.run()
+    return analysis.getResult().getGeneralisedReliabilityIndex()
+
+
+with serial_blas():
+    losses = repair_losses(read_region(read_document(berkeley(0.5), "region")), 0)
+    print(f"gridded: {losses.assets:,} assets, {losses.size:,} variables")
+    losses.gradient(np.zeros(losses.size))
+    for ratio in (0.4, 0.7):
+        start = time.perf_counter()
+        ours = Threshold(losses, ratio).design.beta
+        middle = time.perf_counter()
+        theirs = openturns_form(Threshold(losses, ratio))
+        own, peer = middle - start, time.perf_counter() - middle
+        print(f"FORM, {ratio}: β {ours:.4f} in {own:.3f} s; OpenTURNS {theirs:.4f} in {peer:.1f} s: {peer / own:,.0f}×")
+
+row = run_calib("portfolio", berkeley(0.5, loss_ratios=[0.955], cov=0.05)).result["exceedance"][0]
+crude = (1 - row["sampled"]) / (row["sampled"] * row["sampled_cov"] ** 2)
+print(
+    f"probability {row['sampled']:.2g} to {row['sampled_cov']:.1%} in {row['evaluations']:,} evaluations; "
+    f"crude sampling needs {crude:,.0f}, {crude / row['evaluations']:,.0f} times as many. FORM gives {row['form']:.2g}."
+)
+for cell_km in (0.5, 0):
+    ours = run_calib("portfolio", berkeley(cell_km, loss_ratios=[0.05, 0.1, 0.2, 0.4]))
+    figures = ", ".join(f"{row['sampled']:.3f}" for row in ours.result["exceedance"])
+    print(
+        f"cell_km {cell_km}: {ours.result['variables']:,} variables, {ours.seconds:.0f} s, {ours.megabytes:.0f} MB;",
+        figures,
+    )

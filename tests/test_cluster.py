@@ -1,0 +1,58 @@
+"""A real Dask cluster on loopback gives what the local cores give."""
+
+import os
+import socket
+from pathlib import Path
+
+import pytest
+from buildings import HAZARD, building, failure_model, failures
+from conftest import WALLS
+from distributed import LocalCluster
+from regions import fragility, region
+
+import calib
+from calib import parallel
+
+
+@pytest.fixture(scope="module")
+def address():
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, worker_dashboard_address=None
+    ) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_results_are_identical(address):
+    house = building(failures(failure_model()), im=[0.2, 0.5], hazard=HAZARD)
+    assert calib.assess_building(house, samples=2000, scheduler=address) == calib.assess_building(house, samples=2000)
+    town = region(fragility={"class": "C2", "model": fragility("PID", "%", [0.4, 0.7, 0.5]), "states": "moderate"})
+    assert calib.assess_portfolio(town, scheduler=address) == calib.assess_portfolio(town)
+    keys = {
+        "value": "crack_length_ratio",
+        "transform": "log",
+        "terms": ["1", "log(drift_pct)"],
+        "by": "boundary_element",
+    }
+    assert calib.fit(WALLS, scheduler=address, **keys).summary() == calib.fit(WALLS, **keys).summary()
+
+
+def test_the_loss_of_a_worker_changes_nothing(address, tmp_path):
+    def work(mark, chunk):
+        if chunk == 5 and not Path(mark).exists():
+            Path(mark).touch()
+            os._exit(1)
+        return parallel.stream(0, chunk).random(), os.getpid()
+
+    with parallel.on_cluster(address):
+        values, processes = zip(
+            *parallel.run_chunks(work, str(tmp_path / "died"), range(12), distribute=True), strict=True
+        )
+    assert (tmp_path / "died").exists() and os.getpid() not in processes
+    assert list(values) == [parallel.stream(0, chunk).random() for chunk in range(12)]
+
+
+def test_a_scheduler_that_does_not_answer_is_named():
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(calib.InputError, match="No Dask scheduler answers"):
+            calib.assess_portfolio(region(), scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")

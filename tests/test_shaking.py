@@ -1,0 +1,141 @@
+"""The portfolio's intensity fields and capacity curves, against their sources."""
+
+import numpy as np
+import pandas as pd
+import pygmm
+import pytest
+from conftest import reference, said
+from regions import EARTHQUAKE, buildings, opened, region
+from scipy import optimize
+from scipy.spatial.distance import cdist
+
+import calib
+from calib.portfolio import hazus, shaking
+from calib.portfolio.capacity import Spectrum
+from calib.portfolio.field import Field, Medians, Source
+from calib.portfolio.geometry import Plane, distance_to
+
+KM_A_DEGREE = 6371 * np.pi / 180
+
+
+def covariance(field):
+    factor = field(np.eye(field.size)) - field(np.zeros((1, field.size)))
+    return factor.T @ factor
+
+
+def bssa(magnitude, distance, vs30):
+    return pygmm.BooreStewartSeyhanAtkinson2014(
+        pygmm.Scenario(mag=magnitude, dist_jb=distance, v_s30=vs30, mechanism="SS")
+    )
+
+
+def test_distances_against_the_haversine():
+    places = np.array([[-122.37, 38.0], [-121.85, 37.45], [-122.27, 37.87]])
+    (west, north), (east, south) = np.radians(places[:2])
+    half = np.sin((north - south) / 2) ** 2 + np.cos(north) * np.cos(south) * np.sin((east - west) / 2) ** 2
+    a, b, _ = Plane.about(places[2:])(places)
+    assert np.linalg.norm(a - b) == pytest.approx(2 * 6371 * np.arcsin(np.sqrt(half)), rel=1e-5)
+    assert distance_to(np.array([[0.0, 0], [0, 10]]), np.array([[3.0, 5], [3, 14]])) == pytest.approx([3, 5])
+
+
+@pytest.mark.parametrize("gmm", ["BooreStewartSeyhanAtkinson2014", "CampbellBozorgnia2014", "ChiouYoungs2014"])
+def test_medians_and_dispersions_are_pygmms(gmm):
+    table = buildings(12, reach=0.25).assign(Vs30=np.linspace(250, 700, 12))
+    earthquake = EARTHQUAKE | {"gmm": gmm, "depth_km": 2} | ({"between_event_share": 0.3} if "Youngs" in gmm else {})
+    found, losses = opened(region(table, earthquake=earthquake))
+    point, field = found.seismic.standing.every_asset.point, losses.field
+    for at, row in table.iterrows():
+        distance, period = (row.Longitude + 0.1) * KM_A_DEGREE, found.assets.classes[found.assets.of_class[at]].period
+        site = {"dist_jb": distance, "dist_x": -distance, "dist_rup": np.hypot(distance, 2), "v_s30": row.Vs30}
+        model = getattr(pygmm, gmm)(pygmm.Scenario(mag=6.5, dip=90, depth_tor=2, mechanism="SS", **site))
+        assert field(np.zeros((1, field.size)))[0, point[at]] == pytest.approx(
+            model.interp_ln_spec_accels([period])[0], abs=0.005
+        )
+        assert field.deviation[point[at]] == pytest.approx(model.interp_ln_stds([period])[0], abs=0.005)
+
+
+def test_the_covariance_against_the_published_coefficients():
+    published = pd.read_csv(reference("region/loth_baker_coefficients.csv"))
+    known = published.period[:9].to_numpy()
+    b1, b2, b3 = (published[published.matrix == name].iloc[:, 2:].to_numpy() for name in ("B1", "B2", "B3"))
+    earthquake = opened(region())[0].seismic.earthquake
+    sites = np.array([[0.0, 0], [0, 1.5], [0, 12]])
+    site, period = np.tile(np.arange(3), 4), np.repeat([0, 2, 4, 6], 3)
+    field, apart = earthquake.fields(sites, np.full(3, 400.0), site, known[period])
+    model, h, pair = bssa(6.5, 14, 400), cdist(sites, sites)[np.ix_(site, site)], np.ix_(period, period)
+    at = [list(model.COEFF["period"]).index(own) for own in known[period]]
+    within, between = np.outer(model._phi[at], model._phi[at]), np.outer(model._tau[at], model._tau[at])
+    between *= shaking.between_events(known)[pair]
+    rho = b1[pair] * np.exp(-3 * h / 20) + b2[pair] * np.exp(-3 * h / 70) + b3[pair] * (h == 0)
+    assert covariance(field) == pytest.approx(within * rho + between, abs=2e-4)
+    assert covariance(apart) == pytest.approx(within * rho * (h == 0) + between, abs=2e-4)
+
+
+def test_many_sites_keep_their_variance_and_the_stated_error():
+    sites = np.random.default_rng(0).uniform(0, 3, (900, 2))
+    source = Source(20.0, np.ones((1, 1)), np.ones(900))
+    field = Field.of(Medians(np.zeros(900)), sites, np.arange(900), np.zeros(900, int), [source])
+    assert field.size < 900 + 300
+    assert np.diag(covariance(field)) == pytest.approx(1)
+    assert np.abs(covariance(field) - np.exp(-3 * cdist(sites, sites) / 20)).max() <= field.correlation_error < 0.05
+
+
+def test_random_magnitude_position_and_soil_against_pygmm():
+    table = buildings(1).assign(Longitude=0.0, Latitude=0.0)
+    random = {"magnitude": [6, 7], "rupture_km": 10, "vs30_beta": 0.2, "vs30_range_km": 5}
+    found, losses = opened(region(table, earthquake=EARTHQUAKE | random))
+    field, period = losses.field, found.assets.classes[0].period
+    rng, expected = np.random.default_rng(0), []
+    for _ in range(3000):
+        along = max(abs(rng.uniform(-1, 1) * (0.3 * KM_A_DEGREE - 5)) - 5, 0)
+        model = bssa(rng.uniform(6, 7), np.hypot(along, 0.1 * KM_A_DEGREE), 400 * np.exp(rng.normal(0, 0.2)))
+        expected.append([model.interp_ln_spec_accels([period])[0], model.interp_ln_stds([period])[0]])
+    median, deviation = np.transpose(expected)
+    ours = field(rng.standard_normal((200_000, field.size)))
+    assert ours.mean() == pytest.approx(median.mean(), abs=0.02)
+    assert ours.var() == pytest.approx(median.var() + np.mean(deviation**2), rel=0.02)
+
+
+def test_the_shipped_capacity_table_is_the_published_one():
+    for level in hazus.LEVELS:
+        for row in pd.read_csv(reference(f"region/{level}_capacity_data.csv")).itertuples():
+            if (ours := hazus._capacities().get((row.type, level))) is not None:
+                assert (ours.dy, ours.ay, ours.du, ours.au) == (row.Dy, row.Ay, row.Du, row.Au)
+    assert len(hazus._capacities()) == 4 * 36 - 2 * 8
+
+
+@pytest.mark.parametrize("key", [("W1", "MC"), ("C1M", "PC"), ("S1H", "HC")])
+def test_drift_against_an_iterated_performance_point(key):
+    capacity, corner = hazus._capacities()[key], 0.55
+
+    def excess(d, sa):
+        a, tangent = (float(own[0]) for own in capacity.curve(np.array([d])))
+        elastic = capacity.ay / capacity.dy
+        # The loop is a parallelogram with the elastic and the tangent slope, through (d, a) and (−d, −a).
+        unload = np.linalg.solve([[1, 1], [elastic, tangent]], [2 * d, 2 * a]) if d > capacity.dy else (0, 0)
+        damping = capacity.damping + capacity.kappa[1] * 100 * np.prod(unload) * (elastic - tangent) / (
+            2 * np.pi * d * a
+        )
+        plateau, period = sa * max(1, capacity.period / corner), 0.3198 * np.sqrt(d / a)
+        reduced = (3.21 - 0.68 * np.log(damping)) / 2.12, corner / period * (2.31 - 0.41 * np.log(damping)) / 1.65
+        return plateau * min(reduced) - a
+
+    levels = capacity.ay * np.array([0.2, 2, 6, 30])
+    expected = np.array([optimize.brentq(excess, 1e-3, 1e4, (sa,)) for sa in levels])
+    assert expected[0] < capacity.dy and expected[-1] > capacity.du
+    ours = np.exp(capacity.log_drift(np.log(levels), capacity.period, Spectrum(corner, 7.0)))
+    assert ours == pytest.approx(expected / capacity.modal_height, rel=2e-3)
+
+
+def test_every_capacity_curve_meets_its_points_and_gives_a_rising_drift():
+    for capacity in hazus._capacities().values():
+        assert capacity.curve(np.array([1, 1, 9]) * [capacity.dy, capacity.du, capacity.du])[0] == pytest.approx(
+            [capacity.ay, capacity.au, capacity.au]
+        )
+        assert (np.diff(capacity.log_drift(np.linspace(-8, 3, 200), capacity.period, Spectrum(0.5, 7.0))) > 0).all()
+
+
+def test_extrapolation_of_the_ground_motion_model_is_reported():
+    assert said(
+        calib.assess_portfolio(region(earthquake=EARTHQUAKE | {"vs30": 100}), samples=50), "v_s30 = 100 is outside"
+    )
