@@ -6,7 +6,7 @@ import pygmm
 import pytest
 from conftest import reference, said
 from regions import EARTHQUAKE, buildings, opened, region
-from scipy import optimize
+from scipy import optimize, stats
 from scipy.spatial.distance import cdist
 
 import calib
@@ -86,13 +86,13 @@ def test_random_magnitude_position_and_soil_against_pygmm():
     found, losses = opened(region(table, earthquake=EARTHQUAKE | random))
     field, period = losses.field, found.assets.classes[0].period
     rng, expected = np.random.default_rng(0), []
-    for _ in range(3000):
-        along = max(abs(rng.uniform(-1, 1) * (0.3 * KM_A_DEGREE - 5)) - 5, 0)
-        model = bssa(rng.uniform(6, 7), np.hypot(along, 0.1 * KM_A_DEGREE), 400 * np.exp(rng.normal(0, 0.2)))
+    for position, magnitude, soil in stats.qmc.Sobol(3, seed=0).random(1024):
+        along = max(position * (0.3 * KM_A_DEGREE - 5) - 5, 0)
+        model = bssa(6 + magnitude, np.hypot(along, 0.1 * KM_A_DEGREE), stats.lognorm.ppf(soil, 0.2, scale=400))
         expected.append([model.interp_ln_spec_accels([period])[0], model.interp_ln_stds([period])[0]])
     median, deviation = np.transpose(expected)
     ours = field(rng.standard_normal((200_000, field.size)))
-    assert ours.mean() == pytest.approx(median.mean(), abs=0.02)
+    assert ours.mean() == pytest.approx(median.mean(), abs=0.006)
     assert ours.var() == pytest.approx(median.var() + np.mean(deviation**2), rel=0.02)
 
 

@@ -1,6 +1,7 @@
 """A FEMA P-58 or Hazus component: blocks in damage states, priced as pelicun prices them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.exchange.pelicun_tables import Fragility, UnitCost
 from calib.loss.demands import Tap
-from calib.loss.scene import Moments, Outcome, Scene, Use
+from calib.loss.scene import DEMAND_STEPS, Moments, Outcome, Scene, Use
 
 # Up to this many blocks, a draw for each is quicker than a chain of binomials.
 _FEW_BLOCKS = 16
@@ -62,41 +63,60 @@ class LibraryComponent:
             parts += [here] + [higher + (here - higher) * tail for tail in 1 - np.cumsum(weights[:-1])]
         return np.stack(np.broadcast_arrays(*parts))
 
-    def simulate(self, scene: Scene, rng: np.random.Generator) -> Outcome:
-        common, own = scene.common("capacity", self.of_class), max(np.sqrt(scene.capacity.own), 1e-9)
-        crossed = scene.crossed and self.use is not None
-        chances: dict[Tap, Array] = {}
-        amounts = []
-        for group in self.groups:
-            if group.tap not in chances:
-                scores = self._scores(scene, scene.log(group.tap)[None])
-                chances[group.tap] = self._split([ndtr(z if own == 1 else (z - common) / own) for z in scores])
-            counts = _at_least(chances[group.tap], group.blocks, rng, crossed)
-            counts[:-1] -= counts[1:]
-            size: Any = group.quantity.values[0] / group.blocks
-            if group.quantity.dispersion:
-                size = size * _scatter(group.quantity, rng.standard_normal(len(scene)), rng)
-            amounts.append(counts * size)
-        amount = np.stack(amounts, axis=1)  # (states, groups, worlds, samples)
+    def _chances(self, scene: Scene, log_demand: Array, common: Array | float = 0.0) -> Array:
+        """Of each damage state or a higher one, along a new first axis."""
+        own = max(np.sqrt(scene.capacity.own), 1e-9)
+        return self._split([ndtr((z - common) / own) for z in self._scores(scene, log_demand)]).astype(np.float32)
 
+    @cached_property
+    def _table(self) -> Array:
+        return self._chances(Scene(np.ones(1), np.ones(1), ()), DEMAND_STEPS)
+
+    @cached_property
+    def _runs(self) -> list[tuple[int, list[int]]]:
+        """The groups that have one number of blocks are drawn together."""
+        counts = [group.blocks for group in self.groups]
+        return [(blocks, [at for at, own in enumerate(counts) if own == blocks]) for blocks in dict.fromkeys(counts)]
+
+    def _amounts(self, scene: Scene, rng: np.random.Generator) -> Array:
+        """The quantity in each damage state: (states, groups, worlds, samples)."""
+        if self.use or scene.capacity.own < 1 or min(self.fragility.betas) < 0.05:
+            log_demand = np.stack([scene.log(group.tap)[None] for group in self.groups])
+            chance = self._chances(scene, log_demand, scene.common("capacity", self.of_class))
+        else:
+            chance = self._table.take(np.stack([scene.step(group.tap)[None] for group in self.groups]), axis=1)
+        amount = np.empty(chance.shape, dtype=np.float32)
+        for blocks, run in self._runs:
+            amount[:, run] = _at_least(chance[:, run], blocks, rng, scene.crossed and self.use is not None)
+        amount[:-1] -= amount[1:]
+        for at, group in enumerate(self.groups):
+            if group.quantity.dispersion:
+                amount[:, at] *= _scatter(group.quantity, rng.standard_normal(len(scene)), rng)
+        amount *= np.array([group.quantity.values[0] / group.blocks for group in self.groups], np.float32)[
+            :, None, None
+        ]
+        return amount
+
+    def simulate(self, scene: Scene, rng: np.random.Generator) -> Outcome:
+        amount = self._amounts(scene, rng)
         cost, time = np.zeros(amount.shape[1:]), np.zeros(amount.shape[2:])
         common = np.broadcast_to(scene.common("cost", self.of_class), len(scene))
-        for state, here in enumerate(amount):
-            total = here.sum(axis=0)  # economy of scale counts the whole building
+        # Economy of scale counts the whole building.
+        for state, (here, total) in enumerate(zip(amount, amount.sum(axis=1), strict=True)):
+            price = self.costs[state]
             if scene.crossed:
                 error = np.sqrt(scene.cost.own) * rng.standard_normal((len(here), 1, len(scene))) + common
-                cost += here * _unit(self.costs[state], total) * _scatter(self.costs[state], error, rng)
+                cost += here * _unit(price, total) * _scatter(price, error, rng)
                 continue
             damaged = np.flatnonzero(here > 0)
-            sample, quantity = damaged % len(scene), here.ravel()[damaged]
+            sample, quantity = damaged % len(scene), here.take(damaged)
             error = rng.standard_normal(len(damaged))
             if scene.cost.own < 1:
                 error = np.sqrt(scene.cost.own) * error + common[sample]
-            price = self.costs[state]
-            cost.ravel()[damaged] += quantity * _unit(price, total[0])[sample] * _scatter(price, error, rng)
+            np.add.at(cost.ravel(), damaged, quantity * _unit(price, total).take(sample) * _scatter(price, error, rng))
             if self.times:
                 price = self.times[state]
-                time += _unit(price, total[0]) * np.bincount(sample, quantity * _scatter(price, error, rng), len(scene))
+                time += _unit(price, total) * np.bincount(sample, quantity * _scatter(price, error, rng), len(scene))
         return Outcome(self._by_story(cost), time)
 
     def _by_story(self, cost: Array) -> dict[int | None, Array]:
@@ -131,20 +151,20 @@ class LibraryComponent:
 
 def _at_least(chance: Array, blocks: int, rng: np.random.Generator, crossed: bool) -> Array:
     """How many blocks are in each damage state or a higher one. Crossed worlds share the blocks' draws."""
-    samples = chance.shape[-1]
+    _, groups, _, samples = chance.shape
     if blocks <= _FEW_BLOCKS:
-        draws = rng.random((blocks, 1, 1, samples), dtype=np.float32)
-        return (draws < chance.astype(np.float32)).sum(axis=0, dtype=np.int8)
+        draws = rng.random((blocks, 1, groups, 1, samples), dtype=np.float32)
+        return (draws < chance).view(np.int8).sum(axis=0, dtype=np.int8)
     if crossed:
-        apart = 2.0 * np.arange(samples)
-        draws = np.sort(rng.random((samples, blocks)), axis=1) + apart[:, None]
-        found = np.searchsorted(draws.ravel(), (chance + apart).T).T
-        return found - blocks * np.arange(samples)
+        # All the sorted draws lie in one row, each group and sample on a stretch of its own.
+        stretch = np.arange(groups * samples).reshape(groups, 1, samples)
+        ordered = np.sort(rng.random((groups * samples, blocks)), axis=1) + 2.0 * stretch.reshape(-1, 1)
+        return np.searchsorted(ordered.ravel(), (chance + 2.0 * stretch).T).T - blocks * stretch
     counts = np.empty(chance.shape, dtype=np.int64)
     left: Any = blocks
     before: Any = 1.0
     for state, here in enumerate(chance):
-        counts[state] = left = rng.binomial(left, np.clip(here / np.maximum(before, 1e-300), 0, 1))
+        counts[state] = left = rng.binomial(left, np.minimum(here / np.maximum(before, 1e-30), 1))
         before = here
     return counts
 
@@ -153,7 +173,7 @@ def _unit(price: UnitCost, quantity: Array) -> Array:
     if len(price.values) != 2 or price.quantities[0] == price.quantities[1]:
         return np.interp(quantity, price.quantities, price.values)
     (high, low), (few, many) = price.values, price.quantities
-    return high + (np.clip(quantity, few, many) - few) * ((low - high) / (many - few))
+    return high + (np.minimum(np.maximum(quantity, few), many) - few) * ((low - high) / (many - few))
 
 
 def _scatter(price: UnitCost, error: Array, rng: np.random.Generator) -> Array:

@@ -120,10 +120,11 @@ class FittedComponent:
     def moments(self, scene: Scene) -> Moments:
         by_story: dict[int | None, Any] = {}
         sums: list[Any] = [0.0] * 5
+        of_one = self._stepped_moments if self.is_stepped else self._smooth_moments
+        distinct = {tuple(place.taps.values()): place.taps for place in self.places}
+        known = {key: of_one(scene, scene.variables(taps)) for key, taps in distinct.items()}
         for place in self.places:
-            variables = scene.variables(place.taps)
-            one = self._stepped_moments(scene, variables) if self.is_stepped else self._smooth_moments(scene, variables)
-            mean, square, by_capacity, by_cost = one
+            mean, square, by_capacity, by_cost = known[tuple(place.taps.values())]
             by_story[place.story] = by_story.get(place.story, 0.0) + place.count * mean
             parts = (np.maximum(square - mean**2, 0), by_capacity, by_capacity**2, by_cost, by_cost**2)
             sums = [total + place.count * part for total, part in zip(sums, parts, strict=True)]
@@ -150,18 +151,21 @@ class FittedComponent:
         edges = np.nan_to_num(TRANSFORMS[equation.transform]([a.above for a in self.actions] + [np.inf]), nan=1e300)
         with np.errstate(over="ignore"):
             limits = [np.clip((edge - centre) / scatter, -5.5, 7.5) for edge in edges]
+        limits = [limit if np.ptp(limit) else limit.flat[0] for limit in limits]
         sums: list[Any] = [0.0] * 4
         for action, low, high in zip(self.actions, limits, limits[1:], strict=False):
-            error = 0.5 * (low + high) + 0.5 * (high - low) * _NODES[:, None, None]
-            weight = 0.5 * (high - low) * _WEIGHTS[:, None, None] * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)
-            y = equation.response(centre + scatter * error)
-            own = {**variables, "damage": y, "quantity": self.scale * y}
-            mean = deviation = by_cost = 0.0
-            for price, amount in ((action.unit_cost, own["quantity"]), (action.cost, 1.0)):
-                if price:
-                    first, second, covariance = price.moments(scene, own)
-                    mean, by_cost = mean + amount * first, by_cost + amount * covariance
-                    deviation = deviation + amount * np.sqrt(np.maximum(second - first**2, 0))
-            parts = (mean, mean**2 + deviation**2, mean * error, by_cost)
-            sums = [total + (weight * part).sum(axis=0) for total, part in zip(sums, parts, strict=True)]
+            # One node at a time, or all at once where the scene is small: either way the arrays stay in the cache.
+            for nodes in np.array_split(np.arange(len(_NODES)), min(centre.size // 2000 + 1, len(_NODES))):
+                error = 0.5 * (low + high) + 0.5 * (high - low) * _NODES[nodes, None, None]
+                weight = 0.5 * (high - low) * _WEIGHTS[nodes, None, None] * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)
+                y = equation.response(centre + scatter * error)
+                own = {**variables, "damage": y, "quantity": self.scale * y}
+                mean = deviation = by_cost = 0.0
+                for price, amount in ((action.unit_cost, own["quantity"]), (action.cost, 1.0)):
+                    if price:
+                        first, second, covariance = price.moments(scene, own)
+                        mean, by_cost = mean + amount * first, by_cost + amount * covariance
+                        deviation = deviation + amount * np.sqrt(np.maximum(second - first**2, 0))
+                parts = (mean, mean**2 + deviation**2, mean * error, by_cost)
+                sums = [total + (weight * part).sum(axis=0) for total, part in zip(sums, parts, strict=True)]
         return [total * response.damaged for total in sums]

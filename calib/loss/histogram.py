@@ -11,14 +11,16 @@ class Histogram:
     """Bins 0.2 % wide. Each keeps the mean of its values, so zero and the replacement cost stay exact."""
 
     def __init__(self) -> None:
-        self._weight, self._moment = np.zeros(_BINS), np.zeros(_BINS)
+        self._weight, self._moment, self._noise = np.zeros((3, _BINS))
         self._square = 0.0
 
     def add(self, values: Array, weights: Array) -> None:
+        """The last value stands for all the replaced buildings, whose weight has next to no sampling noise."""
         with np.errstate(divide="ignore"):
             bins = np.clip((np.log(values) - _LOG_LEAST) / _WIDTH, 0, _BINS - 1).astype(int)
         np.add.at(self._weight, bins, weights)
         np.add.at(self._moment, bins, weights * values)
+        np.add.at(self._noise, bins[:-1], weights[:-1] ** 2)
         self._square += float(weights @ values**2)
 
     def _filled(self) -> tuple[Array, Array]:
@@ -35,10 +37,12 @@ class Histogram:
         sd = np.sqrt(max(self._square / total - mean**2, 0))
         return {"mean": float(mean), "sd": float(sd), "p10": float(p10), "p50": float(p50), "p90": float(p90)}
 
-    def weight_above(self, thresholds: Array) -> Array:
+    def weight_above(self, thresholds: Array) -> tuple[Array, Array]:
+        """With a bound on its standard error: that of samples which are not stratified."""
         values, weights = self._filled()
-        above = np.append(np.cumsum(weights[::-1])[::-1], 0)
-        return above[np.searchsorted(values, thresholds * (1 + 1e-9))]
+        first = np.searchsorted(values, thresholds * (1 + 1e-9))
+        above, noise = (np.append(np.cumsum(x[::-1])[::-1], 0)[first] for x in (weights, self._noise[self._weight > 0]))
+        return above, np.sqrt(noise)
 
     def level_exceeded(self, share: float) -> float:
         """The value that this share of the weight above zero exceeds."""

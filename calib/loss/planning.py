@@ -32,7 +32,7 @@ def plan(building: Building, tests: int, seed: int) -> dict[str, Any]:
             for im in building.demands.im
         ]
         exposure = whole_exposure(building, np.array([np.hypot(pilot["mean"], pilot["sd"]) for pilot in pilots]))
-        mean = float(np.mean(sample_totals(building, exposure, None, seed).chunk_means))
+        mean = float(np.mean(sample_totals(building, exposure, None, seed).batch_means))
         everything = sample_worlds(building, exposure, uncertain_sources(building, exposure), seed, shape=_SHAPE)
         scale = mean / (everything.tables["loss"].mean() or 1.0)
         now = everything.split.deviation * scale

@@ -38,16 +38,21 @@ def draw_scene(
     size: int,
     key: tuple[int, ...],
     worlds: Sequence[Posterior | None] | None,
+    batches: int = 1,
 ) -> tuple[Scene, Array]:
-    """A scene, and each sample's weight on each hazard branch. A model without worlds is drawn anew for each sample."""
+    """A scene, and each sample's weight on each hazard branch. A model without worlds is drawn anew for each sample.
+
+    The samples come in equal, independent `batches`, one after the other.
+    """
     rng = stream(*key, "earthquakes")
     # Intensity and the demands' first factor carry most of the variance, so they lie on a shifted lattice.
-    steps, shift = np.arange(size), rng.random(2)
+    each = size // batches
+    steps, shift = np.arange(size) % each, rng.random((2, batches)).repeat(each, axis=1)
     normals = rng.standard_normal((size, building.demands.factors))
     if len(exposure.im) == 1:
-        cell, normals[:, 0] = np.zeros(size, dtype=int), ndtri((steps + rng.random(size)) / size)
+        cell, normals[:, 0] = np.zeros(size, dtype=int), ndtri((steps + rng.random(size)) / each)
     else:
-        cell = np.searchsorted(np.cumsum(exposure.chance)[:-1], (steps + shift[0]) / size)
+        cell = np.searchsorted(np.cumsum(exposure.chance)[:-1], (steps + shift[0]) / each)
         normals[:, 0] = ndtri((steps * _GOLDEN + shift[1]) % 1)
     draws = [model.posterior.take(rng.integers(len(model.posterior), size=(1, size))) for model in building.models]
     if worlds is not None:

@@ -17,6 +17,9 @@ from calib.models.expressions import Expression
 from calib.models.model import FittedModel, Posterior
 from calib.parallel import stream
 
+# Log demands 0.2 % apart. Looking a library curve up there is several times quicker than evaluating it.
+DEMAND_STEPS = np.arange(-14, 7, 0.002)
+
 
 @dataclass(frozen=True)
 class Sharing:
@@ -53,6 +56,13 @@ class Scene:
         if tap not in self._seen:
             self._seen[tap] = self.log_demand[list(tap.columns)].max(axis=0) + np.log(tap.factor)
         return self._seen[tap]
+
+    def step(self, tap: Tap) -> Array:
+        """The nearest of `DEMAND_STEPS`."""
+        if ("step", tap) not in self._seen:
+            position = (self.log(tap) - DEMAND_STEPS[0]) / (DEMAND_STEPS[1] - DEMAND_STEPS[0])
+            self._seen["step", tap] = np.clip(np.rint(position), 0, len(DEMAND_STEPS) - 1).astype(np.intp)
+        return self._seen["step", tap]
 
     def variables(self, taps: Mapping[str, Tap]) -> dict[str, Any]:
         return {"im": self.im} | {name: np.exp(self.log(tap)) for name, tap in taps.items()}

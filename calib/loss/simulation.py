@@ -86,7 +86,7 @@ def _annual(building: Building, exposure: Exposure, totals: Totals, seed: int, f
     if losses is None:
         greatest = building.replacement_cost if causes[1:].any() else totals.cost.level_exceeded(1e-5)
         losses = results.default_losses(totals.cost.level_exceeded(0.9), greatest, building.replacement_cost)
-    rates = totals.cost.weight_above(losses) / totals.samples
+    rates, errors = np.array(totals.cost.weight_above(losses)) / totals.samples
     sources = uncertain_sources(building, exposure)
     worlds = sample_worlds(building, exposure, sources, seed, losses, shape=(2, 16)) if sources else None
     band, curves = np.array([mean, mean]), np.array([rates, rates])
@@ -110,8 +110,8 @@ def _annual(building: Building, exposure: Exposure, totals: Totals, seed: int, f
         "sampling_error": {"mean": totals.error, "sd_epistemic": worlds.split.error if worlds else 0.0},
     }
     found["exceedance"] = [
-        {"loss": float(loss), "rate": float(rate), "q05": float(low), "q95": float(high)}
-        for loss, rate, low, high in zip(losses, rates, *curves, strict=True)
+        {"loss": loss, "rate": rate, "q05": low, "q95": high, "sampling_error": error / rate if rate else None}
+        for loss, rate, low, high, error in np.column_stack([losses, rates, *curves, errors]).tolist()
     ]
     return worlds
 

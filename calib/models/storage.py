@@ -6,7 +6,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
 import numpy as np
 
 from calib.arrays import Array
@@ -22,6 +21,8 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def to_bytes(model: FittedModel) -> bytes:
+    import h5netcdf
+
     records = model.records
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
@@ -98,6 +99,8 @@ def _write_records(group: Any, records: Records) -> None:
 
 
 def load_model(path: Path) -> FittedModel:
+    import h5netcdf
+
     content = read_bytes(path, 5 * limits.TABLE_BYTES)
     foreign = InputError(f"{path}: not a model saved by calib. Make one with `calib fit SPEC.toml -o MODEL.nc`.")
     if not content.startswith(_HDF5):

@@ -4,9 +4,10 @@ The variables run: the field's; one for each asset's response; one for each asse
 the fitted models' parameters, which are epistemic and shared by every asset that uses the model.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -43,16 +44,27 @@ class Part:
     def inner(self, x: Array) -> Array:
         return x if self.curves is None else self.curves(self.curve, x)
 
-    def value(self, x: Array, table: Array | None) -> Array:
-        """f(x), given one world's table of the fitted curve."""
-        y = self.inner(x)
-        return y if self.fitted is None or table is None else Curves(self.fitted.grid, table)(0, y)
+    def function(self, table: Array | None) -> Callable[[Array], Array]:
+        """f, given one world's table of the fitted curve."""
+        if self.fitted is None or table is None:
+            return self.inner
+        outer = Curves(self.fitted.grid, table)
+        return lambda x: outer(0, self.inner(x))
 
     def slope(self, x: Array, table: Array | None) -> Array:
         slope = np.ones(x.shape) if self.curves is None else self.curves.slope(self.curve, x)
         if self.fitted is None or table is None:
             return slope
         return slope * Curves(self.fitted.grid, table).slope(0, self.inner(x))
+
+
+def _joined(parts: list[Part]) -> Part:
+    """Parts that differ only in their assets and weights, as one."""
+    names = [name for name, values in vars(parts[0]).items() if isinstance(values, np.ndarray)]
+    arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    _, first, same = np.unique(arrays["asset"], return_index=True, return_inverse=True)
+    arrays = {name: values[first] for name, values in arrays.items()} | {"weight": np.bincount(same, arrays["weight"])}
+    return replace(parts[0], **arrays)
 
 
 @dataclass(frozen=True)
@@ -77,10 +89,17 @@ class Losses:
         draws = self.parameters.at(normals)
         return {own: own.table(draws) for own in dict.fromkeys(part.fitted for part in self.parts) if own}
 
+    @cached_property
+    def _distinct(self) -> list[Part]:
+        alike: dict[tuple, list[Part]] = {}
+        for part in self.parts:
+            alike.setdefault((part.fitted, id(part.curves), part.recovery_beta is None), []).append(part)
+        return [_joined(parts) for parts in alike.values()]
+
     def _arguments(self, u: Array) -> Iterator[tuple[Part, Array, Array]]:
         """Each part with its x and its weight, (samples, its assets)."""
         intensity, own = self.field(u[:, : self.field.size]), u[:, self.field.size :]
-        for part in self.parts:
+        for part in self._distinct:
             x, weight = intensity.take(part.point, axis=1), part.weight
             if part.spread is not None:
                 x += part.spread * own.take(part.asset, axis=1)
@@ -125,7 +144,7 @@ class Losses:
         # The few parameters act through a small table, which is differenced.
         moved = [self._tables_at(normals + side * steps) for side in (1, -1)] if tables else []
         for part, x, weight in self._arguments(u[None]):
-            loss = (weight * part.value(x, tables.get(part.fitted)))[0]
+            loss = (weight * part.function(tables.get(part.fitted))(x))[0]
             slope = (weight * part.slope(x, tables.get(part.fitted)))[0]
             total += loss.sum()
             by_point += np.bincount(part.point, slope, len(by_point))
@@ -143,7 +162,7 @@ class Losses:
         """Each asset's loss at one point, in money."""
         tables, total = self._tables_at(u[None, self.aleatory :]), np.zeros(self.assets)
         for part, x, weight in self._arguments(u[None]):
-            total[part.asset] += (weight * part.value(x, tables.get(part.fitted)))[0]
+            total[part.asset] += (weight * part.function(tables.get(part.fitted))(x))[0]
         return total
 
     @cached_property
@@ -152,16 +171,15 @@ class Losses:
         size = self.field.medians.size
         count = (1, 32, 89)[size]
         lattice = (np.arange(count)[:, None] * np.array([1, 55][:size]) % count + 0.5) / count
+        scenarios, (nodes, weights) = self.field.medians(ndtri(lattice)), normal_grid(15 if size else 81, 4.5)
         found: dict[str, Array] = {}
-        for medians in self.field.medians(ndtri(lattice)):
-            for part in self.parts:
-                deviation = np.hypot(self.field.deviation[part.point], 0 if part.spread is None else part.spread)
-                nodes, weights = normal_grid(21 if size else 81, 5.0)
-                table = self.parameters.predictive(part.fitted) if part.fitted else None
-                mean = weights @ part.value(medians[part.point] + nodes[:, None] * deviation, table) * part.weight
-                if part.recovery_beta is not None:
-                    mean *= np.exp(part.recovery_beta**2 / 2)
-                found.setdefault(part.name, np.zeros(self.assets))[part.asset] += mean / count
+        for part in self.parts:
+            deviation = np.hypot(self.field.deviation[part.point], 0 if part.spread is None else part.spread)
+            f = part.function(self.parameters.predictive(part.fitted) if part.fitted else None)
+            mean = sum(weights @ f(medians[part.point] + nodes[:, None] * deviation) for medians in scenarios) / count
+            if part.recovery_beta is not None:
+                mean *= np.exp(part.recovery_beta**2 / 2)
+            found.setdefault(part.name, np.zeros(self.assets))[part.asset] += mean * part.weight
         return found
 
     @cached_property
@@ -172,7 +190,7 @@ class Losses:
             if part.recovery_beta is not None:
                 return np.inf
             table = np.matmul(*self.parameters.in_worlds(part.fitted)).max(axis=1)[None] if part.fitted else None
-            total += float(part.weight @ part.value(np.full(len(part.asset), 1e3), table))
+            total += float(part.weight @ part.function(table)(np.full(len(part.asset), 1e3)))
         return total / self.whole
 
     @property

@@ -80,10 +80,12 @@ class Earthquake:
         periods, period = np.unique(periods, return_inverse=True)
         distance = self.distances(sites)[:, site]
         log_median = np.array([self.motion.at(m, distance, vs30[site], periods, period)[0] for m in self.magnitudes])
-        medians = Medians(log_median.reshape([*(size for size in log_median.shape[:2] if size > 1), -1]))
         soils = vs30[site] * np.exp(self.vs30_beta * np.array([[-1], [0], [1]]))
         central = self.motion.at(float(np.mean(self.magnitude)), np.median(distance, axis=0), soils, periods, period)
-        (soft, _, stiff), (_, within, _), (_, between, _) = central
+        (soft, usual, stiff), (_, within, _), (_, between, _) = central
+        # A random Vs30 acts by the model's slope over ±1 deviation, and its curvature moves the mean.
+        log_median += (soft + stiff) / 2 - usual
+        medians = Medians(log_median.reshape([*(size for size in log_median.shape[:2] if size > 1), -1]))
         sources = [
             Source(range_km, _factors(matrix), within)
             for range_km, matrix in zip(_RANGES.values(), within_event(periods), strict=True)
