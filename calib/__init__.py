@@ -10,6 +10,7 @@ from calib.errors import CalibWarning, InputError
 _HOMES = {
     "fit": "calib.api.fitting",
     "ModelSet": "calib.api.fitting",
+    "validate": "calib.api.validation",
     "load": "calib.api.model",
     "Model": "calib.api.model",
     "Result": "calib.api.result",

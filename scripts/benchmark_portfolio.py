@@ -22,21 +22,22 @@ def berkeley(cell_km, **analysis):
 
 
 def openturns_form(threshold):
-    """With its default finite differences, and its points passed on in batches."""
+    """Its search for the design point, by finite differences passed on in batches.
+
+    The class ot.FORM, which wraps this search, runs out of memory at this size.
+    """
 
     def batches(u):
         return np.concatenate([threshold(part) for part in np.array_split(np.array(u), len(u) // 200 + 1)])[:, None]
 
     size = threshold.losses.size
-    margin = ot.CompositeRandomVector(ot.PythonFunction(size, 1, func_sample=batches), ot.RandomVector(ot.Normal(size)))
-    solver = ot.AbdoRackwitz()
+    solver = ot.AbdoRackwitz(ot.NearestPointProblem(ot.PythonFunction(size, 1, func_sample=batches), 0.0))
     for limit in ("Absolute", "Relative", "Residual", "Constraint"):
         getattr(solver, f"setMaximum{limit}Error")(1e-3)
     solver.setMaximumCallsNumber(10**7)
     solver.setStartingPoint([0.0] * size)
-    analysis = ot.FORM(solver, ot.ThresholdEvent(margin, ot.Less(), 0.0))
-    analysis.run()
-    return analysis.getResult().getGeneralisedReliabilityIndex()
+    solver.run()
+    return solver.getResult().getOptimalPoint().norm()
 
 
 with serial_blas():

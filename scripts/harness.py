@@ -1,6 +1,7 @@
 """What the benchmarks and checks share: reference data, peers' environments, and timing of whole processes."""
 
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -35,6 +36,11 @@ def office() -> dict:
             "libraries": [str(folder / "fragility_additions.csv"), "FEMA P-58"],
         },
     }
+
+
+def in_processes(work, arguments: list[tuple]) -> list:
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        return pool.starmap(work, arguments, chunksize=5)
 
 
 def peer_python(name: str, *installs: list[str]) -> str:

@@ -8,13 +8,14 @@ from typing import Annotated
 import typer
 
 from calib._version import __version__
-from calib.cli import demo, export, fit, loss, plan, portfolio, predict, show, update
+from calib.cli import demo, export, fit, loss, plan, portfolio, predict, show, update, validate
 from calib.errors import CalibWarning, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     demo.demo,
     fit.fit,
+    validate.validate,
     update.update,
     show.show,
     predict.predict,

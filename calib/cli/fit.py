@@ -32,6 +32,9 @@ def fit(
     eliminate: Annotated[
         bool | None, Option(help="Drop uninformative terms, as by default.", show_default=False)
     ] = None,
+    average: Annotated[
+        bool | None, Option("--average", help="Average over sets of terms, in place of dropping them.")
+    ] = None,
     tolerance: Annotated[
         float | None, text("The rise in model error that stops elimination. Default: 0.02.", metavar="SHARE")
     ] = None,

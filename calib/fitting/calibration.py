@@ -11,6 +11,7 @@ from calib.arrays import Array
 from calib.errors import InputError
 from calib.fitting import samplers
 from calib.fitting.assembly import Assembly, assemble
+from calib.fitting.averaging import average
 from calib.fitting.checks import run_checks
 from calib.fitting.elimination import Selection, eliminate
 from calib.fitting.fragility import describe_states
@@ -54,17 +55,25 @@ def choose_terms(spec: Spec, equation: Equation, assembly: Assembly, whole_path:
         # Keyed by the terms, so that a model's draws do not depend on the path that led to it.
         return samplers.draw(reduced, stream(spec.seed, *reduced.names), spec.sampler, spec.draws, retry)
 
-    return eliminate(problem, free, int(equation.deterministic is None), spec.tolerance, fit, whole_path)
+    fewest = int(equation.deterministic is None)
+    if spec.average and free:
+        return average(problem, free, fewest, fit, stream(spec.seed, "average"))
+    return eliminate(problem, free, fewest, spec.tolerance, fit, whole_path)
+
+
+def prepare(spec: Spec, candidates: Equation, records: Records) -> tuple[Equation, Assembly, list[str]]:
+    """The equation with its states, the complete rows as a problem, and warnings on them."""
+    records, left_out = complete(records, candidates, spec.group)
+    candidates = replace(candidates, states=state_names(spec, records))
+    assembly = assemble(spec, candidates, records)
+    return candidates, assembly, left_out + assembly.warnings
 
 
 def calibrate(spec: Spec, candidates: Equation, records: Records, notes: list[str]) -> FittedModel:
     """`candidates` holds the terms to start from. `notes` are warnings from reading the rows."""
     with serial_blas():
-        records, left_out = complete(records, candidates, spec.group)
-        candidates = replace(candidates, states=state_names(spec, records))
-        assembly = assemble(spec, candidates, records)
-        selection = choose_terms(spec, candidates, assembly)
-        return _describe(spec, candidates, assembly, selection, notes + left_out + assembly.warnings)
+        candidates, assembly, warnings = prepare(spec, candidates, records)
+        return _describe(spec, candidates, assembly, choose_terms(spec, candidates, assembly), notes + warnings)
 
 
 def _describe(
@@ -95,6 +104,7 @@ def _describe(
         "path": selection.path,
         "diagnostics": sample.diagnostics,
         "checks": checks,
+        **selection.averaged,
     }
     if spec.is_fragility:
         summary["states"] = describe_states(equation, assembly, selection.problem, sample.posterior)
@@ -171,6 +181,11 @@ def _convergence(selection: Selection) -> list[str]:
         )
     if not all(step["converged"] for step in selection.path[: len(selection.dropped) + 2]) and found["converged"]:
         warnings.append("A step of the elimination did not converge, so the choice of terms is uncertain.")
+    if selection.averaged.get("weight_of_sets", 1) < 0.8:
+        warnings.append(
+            f"The {selection.averaged['sets']} sets of terms that were fitted hold only "
+            f"{100 * selection.averaged['weight_of_sets']:.0f} % of the weight. Name fewer terms, or keep more."
+        )
     return warnings
 
 

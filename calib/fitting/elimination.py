@@ -1,7 +1,7 @@
 """Stepwise elimination by posterior coefficient of variation (Gardoni et al. 2002)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ class Selection:
     sample: Sample
     dropped: list[str]
     path: list[dict[str, Any]]
+    averaged: dict[str, Any] = field(default_factory=dict)  # for the summary, where sets of terms are averaged
 
 
 def eliminate(problem: Problem, free: list[str], fewest: int, tolerance: float, fit: Fit, whole: bool) -> Selection:

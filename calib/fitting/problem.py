@@ -35,7 +35,6 @@ class Problem:
     # The specimen of each interval, where specimens give several states; −1 for one that gives a single interval.
     specimen: Array | None
     prior: Prior
-    dropped: int = 0  # terms that elimination has taken out
 
     @property
     def scales(self) -> int:
@@ -57,7 +56,6 @@ class Problem:
             lower=replace(self.lower, x=self.lower.x[:, columns]),
             upper=replace(self.upper, x=self.upper.x[:, columns]),
             prior=replace(self.prior, x=self.prior.x[:, columns]),
-            dropped=self.dropped + len(self.names) - len(names),
         )
 
     def take(self, which: Array) -> "Problem":

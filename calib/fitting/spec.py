@@ -111,6 +111,7 @@ class Spec(Section):
     terms: Formulas | None = None
     keep: Formulas = []
     eliminate: bool | None = None
+    average: bool = False
     tolerance: NonNegative = 0.02
     group: Annotated[list[str], OneOrMore, Field(max_length=10)] = []
     states: PerState | None = None
@@ -159,6 +160,8 @@ class Spec(Section):
         for term in self.keep:
             if tight(term) not in terms and not (self.is_fragility and term == "1"):
                 raise ValueError(f"'keep' names '{term}', which is not in 'terms'. {suggest(term, self.candidates)}")
+        if self.average and self.eliminate is not None:
+            raise ValueError("'average' takes the place of elimination: leave 'eliminate' out")
         if not terms and not self.is_fragility and self.deterministic is None:
             raise ValueError("'terms' is empty and there is no deterministic model")
         for key, names in (("group", self.group), ("states", self.states or [])):

@@ -31,7 +31,7 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
             f"The model '{model.name}' has no [observed] section. Say what the new table holds, as in --value COLUMN."
         )
     table = read_spec_table(spec, data)
-    notes = list(table.notes)
+    notes, reselect = list(table.notes), reselect or spec.average
     everything = replace(model.equation, terms=model.provenance["candidates"], states=())
     equation = everything if reselect else replace(model.equation, states=())
     with blamed_on(table.source, table.source):
@@ -47,7 +47,7 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
             )
         if seen.any():
             notes.append(f"{new.name_rows(seen)}: equal to earlier rows, and counted as replicates.")
-        settings: dict[str, Any] = {"eliminate": reselect}
+        settings: dict[str, Any] = {} if spec.average else {"eliminate": reselect}
         if model.equation.states and len(model.equation.states) >= len(spec.observed.per_state):
             settings["states"] = spec.states or _given_names(model)
         refit = calibrate(spec.model_copy(update=settings), equation, model.records.join(new), notes + left_out)

@@ -27,7 +27,9 @@ def fit_content(model: FittedModel) -> Content:
         blocks.append(Text("Dropped, in order: " + ", ".join(summary["dropped"]) + "."))
     if "inclusion" in summary:
         rows = [(term, number(chance, 2)) for term, chance in summary["inclusion"].items()]
-        blocks.append(Grid("Averaged over sets of terms", ("Term", "Probability of being in the model"), rows))
+        blocks.append(
+            Grid(f"Averaged over {summary['sets']} sets of terms", ("Term", "Probability of being in the model"), rows)
+        )
     if "before" in summary:
         blocks.append(_before_and_after(summary))
     blocks += _plots(model)
@@ -48,7 +50,7 @@ def fit_content(model: FittedModel) -> Content:
             )
         )
     tables = {"parameters": [{"parameter": name} | values for name, values in summary["parameters"].items()]}
-    tables |= {name: summary[name] for name in ("states", "path") if name in summary}
+    tables |= {name: summary[name] for name in ("states", "path") if summary.get(name)}
     return Content(
         model.name,
         _subtitle(model),

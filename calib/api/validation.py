@@ -1,0 +1,29 @@
+"""`calib.validate`."""
+
+from typing import Any
+
+from calib.api.fitting import spec_document
+from calib.api.result import Result, announce, checked_seed
+from calib.errors import InputError
+from calib.fitting import validation
+from calib.fitting.study import open_study
+from calib.parallel import on_cluster, serial_blas
+from calib.report.validation import validation_content
+
+
+def validate(
+    *specs: Any,
+    data: Any = None,
+    leave_out: str | None = None,
+    folds: int | None = None,
+    seed: int = 0,
+    scheduler: str | None = None,
+) -> Result:
+    """Cross-validates and compares specs (.toml paths or dicts). `data` stands in for their own tables."""
+    if not specs:
+        raise InputError("Give at least one spec to validate.")
+    documents = [spec_document(spec, data, {"seed": checked_seed(seed) or None}) for spec in specs]
+    with serial_blas(), on_cluster(scheduler):
+        found = validation.validate([open_study(document) for document in documents], leave_out, folds, seed)
+    announce(found["warnings"])
+    return Result(found, validation_content, [path for document in documents for path in document.inputs])

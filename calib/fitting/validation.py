@@ -1,0 +1,217 @@
+"""Cross-validation that leaves out whole specimens or programmes, and chooses the terms anew in each fold."""
+
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp, ndtr
+
+from calib import progress
+from calib.arrays import LOG_ROOT_2PI, Array
+from calib.errors import InputError, listing
+from calib.fitting.assembly import Assembly, assemble
+from calib.fitting.calibration import choose_terms, prepare
+from calib.fitting.gathering import names_a_specimen
+from calib.fitting.residuals import pointwise
+from calib.fitting.spec import Spec
+from calib.fitting.study import Study
+from calib.models.model import Equation
+from calib.models.transforms import TRANSFORMS
+from calib.parallel import run_chunks, stream
+from calib.tables.text import fold
+
+# Up to this many specimens or programmes are left out one at a time; more are dealt into folds.
+_ONE_AT_A_TIME, _FOLDS = 20, 10
+
+
+@dataclass(frozen=True)
+class _Case:
+    spec: Spec
+    equation: Equation
+    assembly: Assembly
+    unit: Array  # the specimen or programme of each record
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Scored:
+    """For each interval: the predictive probability under each end, and the log predictive density."""
+
+    case: _Case
+    figures: Array  # (3, intervals); NaN where its fold could not be fitted
+    kept: dict[str, float]  # the share of the folds that kept each term
+    warnings: list[str]
+
+    @property
+    def unit(self) -> Array:
+        return self.case.unit[self.case.assembly.intervals.record]
+
+    @property
+    def weight(self) -> Array:
+        return self.case.assembly.intervals.weight * np.isfinite(self.figures[2])
+
+    def under(self, level: float) -> Array:
+        """Whether a value is under this quantile. An interval counts by its share (Czado et al. 2009)."""
+        low, high, _ = np.nan_to_num(self.figures)
+        return np.clip((level - low) / np.maximum(high - low, 1e-12), 0, 1)
+
+    def observations(self) -> dict[tuple, tuple[float, float, str]]:
+        """Each one's weight, score and unit, by a key that does not depend on the transform."""
+        assembly, inverse = self.case.assembly, TRANSFORMS[self.case.equation.transform].inverse
+        intervals = assembly.intervals
+        ends = [
+            [f"{y:.6g}" for y in np.where(np.isfinite(t), inverse(t), t)] for t in (intervals.lower, intervals.upper)
+        ]
+        keys = zip(assembly.records.row[intervals.record], intervals.upper_state, *ends, strict=True)
+        rows = zip(keys, self.weight, self.figures[2], self.unit, strict=True)
+        return {key: (weight, score, unit) for key, weight, score, unit in rows if weight}
+
+
+def _leave_out(studies: list[Study]) -> str | None:
+    """The coarsest group of any spec; failing that, whatever names the specimens."""
+    for study in studies:
+        assert study.table is not None and study.spec.observed is not None
+        with study.blame():
+            levels = {name: len(set(study.table.text(name))) for name in study.spec.group}
+        if levels:
+            return min(levels, key=levels.__getitem__)
+    named = (study.spec.observed.specimen for study in studies if study.spec.observed)
+    return next(filter(None, named), None) or next(filter(names_a_specimen, studies[0].table.names), None)  # type: ignore[union-attr]
+
+
+def _case(study: Study, column: str | None) -> _Case:
+    assert study.table is not None
+    with study.blame():
+        equation, assembly, notes = prepare(study.spec, study.candidates(), study.records())
+    rows = assembly.records.row
+    unit = study.table.text(column)[np.searchsorted(study.table.rows, rows)] if column else rows
+    assembly.records.require(unit != "", f"'{column}' is empty, so the row cannot be given to a fold.")
+    return _Case(study.spec, equation, assembly, np.array([fold(str(name)) for name in unit]), study.notes + notes)
+
+
+def _fold(case: _Case, units: list[str]) -> tuple[Array, Array, list[float], bool] | str:
+    left_out = np.isin(case.unit, units)
+    try:
+        with progress.shown_by(None):
+            training = assemble(case.spec, case.equation, case.assembly.records.take(~left_out))
+            selection = choose_terms(case.spec, case.equation, training, whole_path=False)
+    except InputError as error:
+        return str(error)
+    which = np.flatnonzero(left_out[case.assembly.intervals.record])
+    posterior, figures = selection.sample.posterior.thinned(2000), []
+    scatter = np.column_stack([posterior.scatter(state) for state in range(posterior.sigma.shape[1])])
+    problem = case.assembly.problem.keeping(list(selection.problem.names))
+    for part in np.array_split(which, len(which) // 500 + 1):
+        test = problem.take(part)
+        low, high = (side.scores(posterior.theta, scatter) for side in (test.lower, test.upper))
+        score = logsumexp(pointwise(low, high, test.exact, scatter[:, test.upper.scale]), axis=0) - np.log(
+            len(posterior)
+        )
+        with np.errstate(all="ignore"):  # as a density of y itself, so that transforms can be compared
+            jacobian = TRANSFORMS[case.equation.transform].log_slope(
+                np.where(test.exact, case.assembly.intervals.upper[part], 1)
+            )
+        score = np.clip(score + np.where(test.exact, jacobian - LOG_ROOT_2PI, 0), -1e3, 1e3)
+        figures.append([ndtr(low).mean(axis=0), ndtr(high).mean(axis=0), score])
+    shares = dict(zip(problem.names, (posterior.theta != 0).mean(axis=0).tolist(), strict=True))
+    return (
+        which,
+        np.hstack(figures),
+        [shares.get(term, 0.0) for term in case.equation.terms],
+        selection.sample.converged,
+    )
+
+
+def _score(case: _Case, folds: list[list[str]]) -> _Scored:
+    folds = [units for units in folds if np.isin(units, case.unit).any()]
+    figures, kept, warnings, rough = np.full((3, len(case.assembly.intervals)), np.nan), [], list(case.notes), 0
+    outcomes = run_chunks(_fold, case, folds, f"Validating {case.spec.name}", distribute=True)
+    for units, outcome in zip(folds, outcomes, strict=True):
+        if isinstance(outcome, str):
+            warnings.append(f"NOT SCORED: without {listing(units)} there is no fit: {outcome}")
+            continue
+        figures[:, outcome[0]], rough = outcome[1], rough + (not outcome[3])
+        kept.append(outcome[2])
+    if np.isnan(figures).all():
+        raise InputError(f"{case.spec.name}: no fold could be fitted. {warnings[-1].removeprefix('NOT SCORED: ')}")
+    warnings += [f"NOT CONVERGED: {rough} of {len(folds)} folds failed their diagnostics."] * bool(rough)
+    if case.assembly.intervals.exact.mean() < 0.25:
+        warnings.append("Few rows are exact values, so coverage is near its aim for almost any model. Go by the score.")
+    return _Scored(case, figures, dict(zip(case.equation.terms, np.mean(kept, axis=0).tolist(), strict=True)), warnings)
+
+
+def _mean(values: Array, weight: Array, unit: Array) -> tuple[float, float]:
+    """With its standard error, for which the rows of one unit count together."""
+    mean = float(weight @ np.nan_to_num(values) / weight.sum())
+    departures = np.bincount(np.unique(unit, return_inverse=True)[1], weight * (np.nan_to_num(values) - mean))
+    return mean, float(np.sqrt(departures @ departures * len(departures) / max(len(departures) - 1, 1)) / weight.sum())
+
+
+def _row(name: str, scored: _Scored) -> dict[str, Any]:
+    row: dict[str, Any] = {"name": name, "n": int(scored.weight.sum())}
+    inside = {f"coverage_{size}": scored.under(0.5 + size / 200) - scored.under(0.5 - size / 200) for size in (50, 90)}
+    for key, values in (inside | {"score": scored.figures[2]}).items():
+        row[key], row[f"{key}_error"] = _mean(values, scored.weight, scored.unit)
+    return row | {"kept": scored.kept}
+
+
+def _calibration(name: str, scored: _Scored) -> dict[str, Any]:
+    levels = np.linspace(0.025, 0.975, 39).round(3)
+    observed = [_mean(scored.under(level), scored.weight, scored.unit)[0] for level in levels]
+    return {"name": name, "predicted": levels.tolist(), "observed": observed}
+
+
+def _compare(rows: list[dict[str, Any]], scored: list[_Scored]) -> list[str]:
+    """Adds each spec's score less the best one's, on the observations that all of them have."""
+    seen = [own.observations() for own in scored]
+    common = [key for key in seen[0] if all(key in other for other in seen)]
+    if len(common) < 0.8 * min(map(len, seen)):
+        return ["The specs do not describe the same observations, so their scores cannot be compared."]
+    weight, _, unit = (np.array(column) for column in zip(*(seen[0][key] for key in common), strict=True))
+    scores = np.array([[own[key][1] for key in common] for own in seen])
+    for row, own in zip(rows, scores - scores[np.argmax(scores @ weight)], strict=True):
+        row["difference"], row["difference_error"] = _mean(own, weight, unit)
+    return [f"The scores are compared on the {len(common)} observations that all specs share."] * (
+        len(common) < max(map(len, seen))
+    )
+
+
+def validate(studies: list[Study], leave_out: str | None, folds: int | None, seed: int) -> dict[str, Any]:
+    for study in studies:
+        if study.table is None or study.spec.by:
+            raise InputError(f"{study.source}: validation takes one model with a table: give 'data', and no 'by'.")
+    leave_out = leave_out or _leave_out(studies)
+    cases = [_case(study, leave_out) for study in studies]
+    units = stream(seed, "folds").permutation(np.unique(np.concatenate([case.unit for case in cases]))).tolist()
+    folds = min(folds or (len(units) if len(units) <= _ONE_AT_A_TIME else _FOLDS), len(units))
+    if folds < 2:
+        raise InputError(f"Validation needs at least two folds, and two values of '{leave_out}' to make them from.")
+    scored = [_score(case, [units[start::folds] for start in range(folds)]) for case in cases]
+    names = [study.spec.name or "" for study in studies]
+    if len(set(names)) < len(names):
+        names = [
+            f"{at}. {PurePath(s.source).stem if s.source.endswith('.toml') else s.spec.name}"
+            for at, s in enumerate(studies, 1)
+        ]
+    rows = [_row(name, own) for name, own in zip(names, scored, strict=True)]
+    warnings = [
+        text + f" ({name})" * (len(names) > 1) for name, own in zip(names, scored, strict=True) for text in own.warnings
+    ]
+    warnings += [
+        f"{row['name']}: the 90 % intervals hold only {100 * row['coverage_90']:.0f} %. Is a group of programmes or "
+        "specimens missing? With few rows, average = true also helps."
+        for row in rows
+        if row["coverage_90"] < min(0.85, 0.9 - row["coverage_90_error"])
+    ]
+    warnings += _compare(rows, scored) if len(rows) > 1 else []
+    notes = [note for note in dict.fromkeys(study.spec.note for study in studies) if note]
+    return {
+        "leave_out": leave_out,
+        "units": len(units),
+        "folds": folds,
+        "specs": rows,
+        "calibration": list(map(_calibration, names, scored)),
+        "notes": notes,
+        "warnings": warnings,
+    }

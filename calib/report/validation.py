@@ -1,0 +1,52 @@
+"""What is said of a cross-validation."""
+
+from functools import partial
+from typing import Any
+
+from calib.report.axes import GREY, colour, label
+from calib.report.content import Content, Grid, Plot, Text, percent
+from calib.report.files import result_files
+
+
+def validation_content(result: dict[str, Any]) -> Content:
+    specs, compared = result["specs"], "difference" in result["specs"][0]
+    rows = [
+        [
+            row["name"],
+            f"{row['n']:,}",
+            *(f"{100 * row[key]:.0f} ± {percent(row[key + '_error'])}" for key in ("coverage_50", "coverage_90")),
+            *(f"{row[key]:.3f} ± {row[key + '_error']:.3f}" for key in ("score", "difference")[: 1 + compared]),
+        ]
+        for row in specs
+    ]
+    header = [
+        "Spec",
+        "Values",
+        "In the 50 % interval",
+        "In the 90 % interval",
+        "Score",
+        *["Behind the best"] * compared,
+    ]
+    caption = "The score is the mean log predictive density; higher is better. ± is one standard error."
+    blocks: list[Text | Grid | Plot] = [Grid("Left-out values", header, rows, caption)]
+    caption = "An honest model follows the diagonal. A flatter curve means intervals that are too narrow."
+    blocks.append(
+        Plot("calibration", "Predicted against observed", caption, partial(_calibration, result["calibration"]))
+    )
+    if terms := list(dict.fromkeys(term for row in specs for term in row["kept"])):
+        shares = [[term, *(percent(row["kept"].get(term)) for row in specs)] for term in terms]
+        blocks.append(Grid("Share of the folds that kept each term", ["Term", *(row["name"] for row in specs)], shares))
+    what = f"values of '{result['leave_out']}'" if result["leave_out"] else "rows"
+    subtitle = f"{result['units']:,} {what}, left out in {result['folds']} folds. Each fold chooses its terms anew."
+    return Content(
+        "Cross-validation", subtitle, result["notes"], result["warnings"], blocks, partial(result_files, result)
+    )
+
+
+def _calibration(specs: list[dict[str, Any]], figure: Any) -> None:
+    axes = figure.subplots()
+    axes.plot([0, 1], [0, 1], "--", color=GREY, lw=1)
+    for at, row in enumerate(specs):
+        axes.plot(row["predicted"], row["observed"], color=colour(at), label=row["name"][:40])
+    label(axes, "Quantile of the prediction [–]", "Share of left-out values under it [–]")
+    axes.legend()
