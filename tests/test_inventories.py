@@ -79,6 +79,19 @@ def test_components_that_cannot_be_used_are_all_named():
         calib.assess_building(inventory_building(rows))
 
 
+@pytest.mark.parametrize("delimiter", [",", "\t"])
+def test_a_list_of_directions_is_not_taken_for_a_decimal_comma(tmp_path, delimiter):
+    def mean_loss(quantity):
+        rows = [["Units", "Location", "Direction", "Theta_0", ""], ["ft2", "1", '"1,2"', quantity, "B.10.44.001"]]
+        (tmp_path / "walls.csv").write_text("\n".join(map(delimiter.join, rows)))
+        document = inventory_building([WALL], inventory={"file": tmp_path / "walls.csv"})
+        return calib.assess_building(document, method="moments")["intensities"][0]["mean"]
+
+    assert mean_loss("1.440") == mean_loss("1.44")
+    with pytest.raises(calib.InputError, match="'1,440' could be 1440 or"):
+        mean_loss('"1,440"')
+
+
 def test_a_fitted_model_replaces_a_library_entry():
     document = inventory_building([WALL])
     library = calib.assess_building(document)["intensities"][0]

@@ -83,6 +83,7 @@ def test_workbook_with_a_title_and_several_sheets(tmp_path):
         (CLEAN.replace("30", "3O"), r"row 3, column 'crack': '3O' is not a number"),
         (CLEAN.replace("12.25", "12..25"), r"row 2, column 'crack'"),
         (CLEAN.replace("30", '"1,250"'), r"row 3, column 'crack': '1,250' could be"),
+        ('stories,crack\n"1,2",7\n"3,4","1,250"\n', "'1,250' could be"),
         (CLEAN.replace("30", "30%"), "percent or as a ratio"),
         (CLEAN.replace("1.25,30", "1,25,30"), "row 3: 4 cells"),
         (CLEAN.replace("W2", '"W2'), "quotation mark"),

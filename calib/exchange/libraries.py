@@ -9,7 +9,7 @@ from typing import Any
 from calib.errors import InputError, missing_extra, suggest
 from calib.exchange.pelicun_tables import Entry, Fragility, read_fragility
 from calib.tables.reading import read_table
-from calib.tables.table import Table, labels
+from calib.tables.table import Table
 from calib.tables.text import fold
 
 _BUILT_IN = {
@@ -47,7 +47,7 @@ class Libraries:
             for table in tables:
                 self._add(table)
             if is_name and fold(name) == "fema p-58":
-                ids = {text.casefold() for text in labels(tables[0].cells[:, 0])}
+                ids = {text.casefold() for text in tables[0].ids}
                 self.unpriced = {own for own in ids if f"{own}-cost" not in self._rows}
 
     def _add(self, table: Table) -> None:
@@ -56,7 +56,7 @@ class Libraries:
                 f"{table.source}: neither a fragility table (column Demand-Type) nor a consequence table "
                 "(column Quantity-Unit) in pelicun's layout."
             )
-        ids = labels(table.cells[:, 0]).tolist()
+        ids = table.ids.tolist()
         own: dict[str, tuple[Table, int]] = {}
         for position, name in enumerate(ids):
             if name.casefold() in own:

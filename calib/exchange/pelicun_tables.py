@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.tables import units
-from calib.tables.table import Table, label
+from calib.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Entry:
 
     def __init__(self, table: Table, position: int) -> None:
         self.table = table.take(np.array([position]))
-        self.id = label(table.cells[position, 0])
+        self.id = self.table.ids[0]
 
     def fault(self, column: str | None, cause: str) -> InputError:
         return self.table.fault(0, column, f"{self.id} {cause}")

@@ -24,7 +24,9 @@ def fit_content(model: FittedModel) -> Content:
         blocks.append(_states(model))
     blocks.append(_parameters(model))
     if summary["dropped"]:
-        blocks.append(Text("Dropped, in order: " + ", ".join(summary["dropped"]) + "."))
+        caution = " With so few rows, elimination overstates certainty: try average = true (--average)."
+        few = summary["n"] <= 30 and "inclusion" not in summary
+        blocks.append(Text("Dropped, in order: " + ", ".join(summary["dropped"]) + "." + caution * few))
     if "inclusion" in summary:
         rows = [(term, number(chance, 2)) for term, chance in summary["inclusion"].items()]
         blocks.append(

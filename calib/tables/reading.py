@@ -27,8 +27,12 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    lists: Collection[str] = (),
 ) -> Table:
-    """A path, a DataFrame or a dict of columns. `expected` column names help to find the header."""
+    """A path, a DataFrame or a dict of columns. `expected` column names help to find the header.
+
+    Columns named in `lists` hold cells such as 1,2, which say nothing of the decimal mark.
+    """
     if isinstance(data, Table):
         return data
     if not isinstance(data, str | os.PathLike):
@@ -54,13 +58,14 @@ def read_table(
         notes.append(f"{grid.source}, row {number}: '{words}' was read as a note under the table and left out.")
     if not body:
         raise InputError(f"{grid.source}: no rows of data under the header.")
-    found = decimal_mark(cell for _, cells in body[:2000] for cell in cells)
+    telling = [at for at, name in enumerate(header) if fold(label(name)) not in map(fold, lists)]
+    found = decimal_mark(cells[at] for _, cells in body[:2000] for at in telling)
     return Table(
         grid.source,
         tuple(label(cell) for cell in header),
         np.array([cells for _, cells in body], dtype=object),
         np.array([number for number, _ in body]),
-        decimal or found or _usual_mark(grid, body),
+        decimal or ("." if grid.delimiter == "," else found or _usual_mark(grid, body)),
         decimal is not None,
         tuple(notes),
         tuple(" ".join(label(cell) for cell in cells if cell != "") for _, cells in grid.rows[:at]),

@@ -89,6 +89,12 @@ class Table:
         self.require(values > 0, name, "must be above zero.")
         return values
 
+    @property
+    def ids(self) -> Array:
+        """The column ID; in pelicun's tables it may have no name, and comes first as a rule."""
+        unnamed = (at for at, name in enumerate(self.names) if not name and (self.cells[:, at] != "").any())
+        return labels(self.cells[:, self.index("ID") if "ID" in self else next(unnamed, 0)])
+
     def text(self, name: str) -> Array:
         return labels(self.cells[:, self.index(name)])
 

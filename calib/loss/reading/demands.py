@@ -12,7 +12,7 @@ from calib.loss.reading.spec import DemandsSpec
 from calib.tables import units
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
-from calib.tables.table import Table, label, labels
+from calib.tables.table import Table, label
 from calib.tables.text import fold
 
 # pelicun's label: stripe-type-location-direction, the stripe being optional.
@@ -146,7 +146,7 @@ def _from_marginals(table: Table, given: dict[str, str]) -> dict[int, _Stripe]:
             )
     own_units = table.text("Units") if "Units" in table else [""] * len(table)
     stripes: dict[int, _Stripe] = {}
-    for at, text in enumerate(labels(table.cells[:, 0])):
+    for at, text in enumerate(table.ids):
         try:
             number, key, factor = _labelled(text, own_units[at], given)
         except InputError as error:
@@ -167,6 +167,9 @@ def _from_analyses(
     by_stripe: dict[int, dict[Key, Array]] = {}
     for at, name in enumerate(table.names):
         if not _LABEL.fullmatch(name) and (at == 0 or not name or fold(name) == fold(flag or "")):
+            continue
+        if not re.search(r"\d", name):
+            warnings.append(f"{table.source}: the column '{name}' is not a demand, and is left out.")
             continue
         try:
             number, key, factor = _labelled(name, label(table.subheader[0][at]) if table.subheader else "", given)

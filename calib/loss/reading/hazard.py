@@ -74,6 +74,10 @@ def _on_common_levels(curves: list[tuple[Array, Array]], weights: Array, source:
     return Hazard(levels[occurs], rates[:, occurs], weights)
 
 
+def _level(column: str) -> float:
+    return float(column[4:].replace(",", "."))
+
+
 def _from_openquake(table: Table, site: int | None) -> Hazard:
     years = re.search(r"investigation_time=(\d+\.?\d*)", " ".join(table.preamble), re.IGNORECASE)
     if years is None or not float(years[1]):
@@ -82,10 +86,11 @@ def _from_openquake(table: Table, site: int | None) -> Hazard:
         raise InputError(f"{table.source}: holds {len(table)} sites. Choose one under [hazard], as in site = 1.")
     row = table.take(np.array([(site or 1) - 1]))
     names = [name for name in table.names if re.fullmatch(r"poe-\d+[.,]?\d*(e[+-]?\d+)?", name, re.IGNORECASE)]
+    names.sort(key=_level)
     chance = np.array([row.filled(name)[0] for name in names])
     for name, good in zip(names, (chance >= 0) & (np.diff(chance, prepend=1) <= 0), strict=True):
         row.require(np.array([good]), name, "must be a probability, and no greater than the one before it.")
-    im = np.array([float(name[4:].replace(",", ".")) for name in names])
+    im = np.array([_level(name) for name in names])
     known = (chance < 1) & (im > 0)  # a certain exceedance has no finite rate
     if not known.any():
         raise InputError(f"{table.source}: no level has a probability under 1.")

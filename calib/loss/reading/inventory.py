@@ -14,7 +14,7 @@ from calib.loss.reading.spec import BuildingSpec, InventorySpec
 from calib.loss.scene import Use
 from calib.tables import limits, units
 from calib.tables.reading import read_table
-from calib.tables.table import Table, labels
+from calib.tables.table import Table
 
 _PLACEHOLDERS = {"collapse": "collapse", "irreparable": "irreparable", "excessiverid": "irreparable"}
 _FREE = UnitCost("fixed", (0.0,), (1.0,), 0.0)
@@ -22,13 +22,15 @@ _FREE = UnitCost("fixed", (0.0,), (1.0,), 0.0)
 
 def read_inventory(spec: InventorySpec, building: BuildingSpec, context: Context) -> list[LibraryComponent]:
     document = context.document
-    table = read_table(document.locate(spec.file), ("Units", "Location", "Direction", "Theta_0"))
+    table = read_table(
+        document.locate(spec.file), ("Units", "Location", "Direction", "Theta_0"), lists=("Location", "Direction")
+    )
     context.warnings.extend(table.notes)
     if building.stories is None:
         raise document.fault("stories", "is required with an [inventory].")
     with document.at("inventory.libraries"):
         libraries = Libraries(spec.libraries, document.locate)
-    ids = table.text("ID") if "ID" in table else labels(table.cells[:, 0])
+    ids = table.ids
     table.require(ids != "", None, "the component's ID is empty.")
     for name in spec.models.keys() - set(ids):
         raise document.fault(f"inventory.models.{name}", f"not in {table.source}. {suggest(name, ids)}")

@@ -12,7 +12,7 @@ from calib.portfolio.field import Field
 from calib.portfolio.geometry import along
 from calib.portfolio.ground_motion import GroundMotion, model_class
 from calib.portfolio.reading.fragilities import read_calibrated
-from calib.portfolio.reading.inventory import first_matching, matching
+from calib.portfolio.reading.inventory import first_matching, matching, matching_rows
 from calib.portfolio.reading.spec import EarthquakeSpec, RegionSpec, ResilienceSpec, RetrofitSpec
 from calib.portfolio.resilience import Economy
 from calib.portfolio.shaking import Earthquake
@@ -117,9 +117,7 @@ def _economy(spec: ResilienceSpec, assets: Assets, document: Document, warnings:
         raise InputError(_NO_AREA)
     table = read_table(document.locate(spec.file), ("class", *_ECONOMY))
     warnings += table.notes
-    rows = first_matching(list(table.text("class")), assets.classes)
-    for own in (own for own, row in zip(assets.classes, rows, strict=True) if row is None):
-        raise InputError(f"{table.source}: no row for {own.occupancy}. Add one, or a last row of the class 'all'.")
+    rows = matching_rows(table, table.text("class"), assets.classes)
     columns = {}
     for name in _ECONOMY:
         values, greatest = table.filled(name), 1 if name in _SHARES else 2 if name == "recovery_beta" else np.inf

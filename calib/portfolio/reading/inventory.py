@@ -16,6 +16,7 @@ from calib.tables import limits
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
 from calib.tables.table import Table, labels
+from calib.tables.text import fold
 
 COLUMNS = (
     *("id", "Longitude", "Latitude", "ReplacementCost", "StructureType", "OccupancyClass"),
@@ -31,12 +32,12 @@ class _Unclassed(ValueError):
 
 
 def classify(years: dict | None, kind: str, occupancy: str, stories: float, year: float, level: str) -> BuildingClass:
-    kind, height = kind.upper().replace(".", ""), ""
+    kind, height = fold(kind).upper().replace(".", ""), ""
     if kind[:-1] in hazus.HEIGHTS and kind[-1] in "LM" + "H" * int(np.isfinite(hazus.HEIGHTS[kind[:-1]][1])):
         kind, height = kind[:-1], kind[-1]
     if kind not in hazus.TYPES:
         raise _Unclassed(f"'{kind}' is not a Hazus StructureType" if kind else "StructureType is empty")
-    occupancy = re.sub("(?<=RES3)[A-F]$", "", occupancy.upper())
+    occupancy = re.sub("(?<=RES3)[A-F]$", "", fold(occupancy).upper())
     if occupancy not in hazus.occupancies():
         raise _Unclassed(f"'{occupancy}' is not a Hazus OccupancyClass" if occupancy else "OccupancyClass is empty")
     if kind in hazus.HEIGHTS and not height:
@@ -57,7 +58,7 @@ def classify(years: dict | None, kind: str, occupancy: str, stories: float, year
 
 def matching(pattern: str, classes: Sequence[BuildingClass]) -> Array:
     """Which classes have every word of a pattern such as "URM", "C2L-PC", "RES1" or "all"."""
-    words = set(re.split(r"[\s./-]+", pattern.strip().upper()))
+    words = set(re.split(r"[\s./-]+", fold(pattern).upper()))
     known = {"ALL", *hazus.TYPES, *hazus.LEVELS, *(kind + height for kind in hazus.HEIGHTS for height in "LMH")}
     known |= {part for occupancy in hazus.occupancies() for part in (occupancy, occupancy[:3])}
     for word in sorted(words - known):
@@ -69,6 +70,21 @@ def first_matching(patterns: Sequence[str], classes: Sequence[BuildingClass]) ->
     """For each class, the number of the first pattern that names it."""
     found = [matching(pattern, classes) for pattern in patterns]
     return [next((number for number, own in enumerate(found) if own[at]), None) for at in range(len(classes))]
+
+
+def matching_rows(table: Table, patterns: Array, classes: Sequence[BuildingClass]) -> list[int]:
+    """For each class, the first row of a table that names it."""
+    for at, pattern in enumerate(patterns):
+        try:
+            matching(pattern, [])
+        except InputError as error:
+            raise table.fault(at, "class", str(error)) from None
+    rows = first_matching(list(patterns), classes)
+    for own in (own for own, row in zip(classes, rows, strict=True) if row is None):
+        raise InputError(
+            f"{table.source}: no row for {own.name} {own.occupancy}. Add one, or end with the class 'all'."
+        )
+    return [row for row in rows if row is not None]
 
 
 class _Columns:

@@ -14,7 +14,7 @@ from calib.portfolio.field import Field
 from calib.portfolio.geometry import distance_to
 from calib.portfolio.losses import Part
 from calib.portfolio.reading.fragilities import fitted_states
-from calib.portfolio.reading.inventory import first_matching
+from calib.portfolio.reading.inventory import matching_rows
 from calib.portfolio.reading.spec import WindSpec
 from calib.portfolio.wind import Component, Envelope, decayed, wind_field
 from calib.tables import units
@@ -43,16 +43,11 @@ def read_storm(spec: WindSpec, assets: Assets, document: Document, warnings: lis
             if fold(name) not in map(fold, table.text("component")):
                 raise InputError(f"not a component of {table.source}. {suggest(name, table.text('component'))}")
             fitted[fold(name)] = fitted_states(use, ("PWS",), shelf, warnings)[-1]
-    pattern = _optional(table, "class")
-    pattern[pattern == ""] = "all"
-    patterns = list(dict.fromkeys(pattern))
-    chosen = first_matching(patterns, assets.classes)
-    for own in (own for own, at in zip(assets.classes, chosen, strict=True) if at is None):
-        raise InputError(f"{table.source}: no rows for {own.name} {own.occupancy}. Add some, or a class 'all'.")
-    parts = []
-    for at, name in enumerate(patterns):
+    pattern = np.array([fold(text) or "all" for text in _optional(table, "class")])
+    chosen, parts = pattern[assets.each(matching_rows(table, pattern, assets.classes))], []
+    for name in dict.fromkeys(pattern):
         envelope = _envelope(table.take(pattern == name), spec.resistivity, unit, fitted)
-        asset = np.flatnonzero(assets.each(chosen) == at)
+        asset = np.flatnonzero(chosen == name)
         parts += [envelope.part(asset, assets.site[asset], assets.value[asset])] if len(asset) else []
     inland = distance_to(assets.plane(np.array(spec.coast)), assets.sites)
     if inland.min() > 1000:
