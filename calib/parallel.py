@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -113,8 +114,10 @@ def run_chunks(
             futures = (pool.submit(_run_one, work, parcel, [chunk]) for chunk in chunks)
         else:
             workers = max(sum(client.nthreads().values()), 1)
-            # A task, unlike scattered data, is computed again if its worker is lost.
-            parcel = client.submit(_Opaque, parcel, pure=False)
+            # Dask advises scattering so large an argument, but only a task is computed again if its worker is lost.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                parcel = client.submit(_Opaque, parcel, pure=False)
             futures = (client.submit(_run_one, work, parcel, _Opaque([chunk]), pure=False) for chunk in chunks)
         running = deque(islice(futures, 2 * workers))
         while running:

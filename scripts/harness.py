@@ -66,7 +66,7 @@ class Run:
     result: dict
 
 
-def run(*command: object) -> Run:
+def run(*command: object, expect: int = 0) -> Run:
     """A command whose last line of output is JSON, with its wall time and peak memory."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         start = time.perf_counter()
@@ -75,18 +75,18 @@ def run(*command: object) -> Run:
         seconds = time.perf_counter() - start
         out.seek(0)
         errors.seek(0)
-        if status:
-            sys.exit(errors.read())
+        if os.waitstatus_to_exitcode(status) != expect:
+            sys.exit(errors.read() or f"{command} did not exit with {expect}.")
         megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        last = out.read().strip().splitlines()[-1]
+        last = out.read().strip().rpartition("\n")[2]
         return Run(seconds, megabytes, json.loads(last) if last.startswith("{") else {})
 
 
-def run_calib(command: str, document: dict, *flags: object) -> Run:
+def run_calib(command: str, document: dict, *flags: object, expect: int = 0) -> Run:
     import tomli_w
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "input.toml")
         path.write_text(tomli_w.dumps(document))
         saved = ["-o", Path(folder, "model.nc")] if command == "fit" else []
-        return run(*CALIB, command, path, "--json", *saved, *flags)
+        return run(*CALIB, command, path, "--json", *saved, *flags, expect=expect)

@@ -129,6 +129,7 @@ def test_checks_speak_only_when_something_is_wrong():
         ({"transform": "logit"}, "between 0 and 1"),
         ({"terms": [f"x^{power}" for power in range(101)]}, "at most 100"),
         ({"draws": 10**9}, "draws"),
+        ({"tolerance": 1e300}, "out of scale"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(keys, message):

@@ -33,6 +33,11 @@ def test_samplers_agree_on_intervals():
     assert_same_posterior(*(calib.fit(WALLS, sampler=name, **SPALL).parameters for name in ("nuts", "metropolis")))
 
 
+def test_samplers_agree_on_a_prior_alone():
+    spec = {"kind": "fragility", "prior": {"median": 1, "beta": 0.4, "worth": 6}}
+    assert_same_posterior(*(calib.fit(spec, sampler=name).parameters for name in ("nuts", "metropolis")))
+
+
 def spall_problem(**keys):
     spec = {"data": WALLS, "transform": "sqrt", "observed": {"value": "spall_area_ratio", "floor": 0}, **TERMS}
     study = open_study(read_document(spec | keys, "spec"))

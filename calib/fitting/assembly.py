@@ -72,6 +72,8 @@ def _evaluate(equation: Equation, records: Records) -> tuple[Array, Array]:
             f"the term '{name}' is not finite (a log of zero, or a division by it?). Change the term, or leave "
             "such rows out with where.",
         )
+        if 0 < np.abs(values).max() < 1e-100:
+            raise InputError(f"the term '{name}' is too small to work with. Multiply it by a constant.")
     offset = np.broadcast_to(equation.offset(records.columns), len(records))
     domain = TRANSFORMS[equation.transform].domain
     records.require(np.isfinite(offset), f"the deterministic model must be {domain} under this transform.")

@@ -60,6 +60,8 @@ class Estimate(Section):
     def _one_spread(self) -> Self:
         if (self.cov is None) == (self.sd is None) or not self.deviation:
             raise ValueError("give the mean and either cov or sd; a mean of zero needs sd")
+        if self.deviation < 1e-9 * abs(self.mean):
+            raise ValueError("so small a spread makes this a constant: put it under 'deterministic'")
         return self
 
     @property
@@ -72,7 +74,7 @@ class PriorSpec(Section):
     correlation: list[list[Number]] | None = None
     sigma: Estimate | None = None
     median: PositivePerState | None = None
-    beta: PositivePerState | None = None
+    beta: Annotated[list[Annotated[Positive, Field(le=5)]], OneOrMore, Field(min_length=1)] | None = None
     worth: Annotated[Number, Field(ge=1, le=1e6)] | None = None
     id: str | None = None
     library: str | None = None

@@ -97,7 +97,7 @@ def _analysis_spread(building: Building, levels: Array, seed: int) -> Array:
 
 
 def _if_repaired(repaired: Array, first: Array, second: Array) -> tuple[Array, Array]:
-    repaired = np.maximum(repaired, 1e-300)
+    repaired = np.maximum(repaired, 1e-12)
     return lognormal(first / repaired, second / repaired - (first / repaired) ** 2)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from calib.errors import InputError, shorten, suggest
 from calib.tables import limits
@@ -20,6 +20,13 @@ from calib.tables.text import decode, read_bytes
 def _not_a_flag(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("should be a number, not true or false")
+    return value
+
+
+def _in_scale(value: float) -> float:
+    """So that no product of a few numbers overflows."""
+    if value and not 1e-30 <= abs(value) <= 1e30:
+        raise ValueError(f"{value:g} is out of scale: a number is zero, or from 1e-30 to 1e30 in size")
     return value
 
 
@@ -33,7 +40,7 @@ def _as_text(value: Any) -> Any:
     return repr(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Number = Annotated[float, BeforeValidator(_not_a_flag), AfterValidator(_in_scale)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]

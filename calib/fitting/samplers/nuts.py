@@ -63,6 +63,8 @@ def _memberships(problem: Problem) -> Array:
 def _rough_deviations(problem: Problem, mode: Mode, members: Array) -> tuple[Array, Array]:
     """σ and each τ from the spread of the levels' mean residuals, coarsest group first."""
     sigma = np.exp(mode.log_sigma)
+    if not members.size:
+        return sigma, np.empty(0)
     ends = [np.clip(side.scores(mode.theta, sigma), -6, 6) for side in (problem.lower, problem.upper)]
     residual = np.where(ends[1] - ends[0] < 3, 0.5 * (ends[0] + ends[1]), np.clip(0, ends[0] + 0.5, ends[1] - 0.5))
     shares = np.zeros(members.shape[1])

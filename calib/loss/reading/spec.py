@@ -24,7 +24,7 @@ class HazardSpec(Section):
     rate: list[NonNegative] | None = None
     return_period: Levels | None = None
     k0: Positive | None = None
-    k: Positive | None = None
+    k: Annotated[Positive, Field(le=20)] | None = None
     beta: Dispersion = 0.0
 
     @model_validator(mode="after")

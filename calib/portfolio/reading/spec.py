@@ -10,7 +10,8 @@ from calib.tables.documents import NonNegative, Number, OneOrMore, Positive, Sec
 
 Place = tuple[Annotated[Number, Field(ge=-180, le=360)], Annotated[Number, Field(ge=-90, le=90)]]
 Line = Annotated[list[Place], Field(min_length=1, max_length=2000)]
-Ratio = Annotated[Number, Field(gt=0, lt=1)]
+Distance = Annotated[NonNegative, Field(le=10_000)]
+Ratio = Annotated[Number, Field(ge=1e-9, lt=1)]
 Ratios = Annotated[list[Ratio], OneOrMore, Field(min_length=1, max_length=50)]
 Dispersion = Annotated[Number, Field(ge=0, le=2)]
 ByClass = Annotated[dict[str, Positive], BeforeValidator(lambda v: v if isinstance(v, dict) else {"all": v})]
@@ -19,7 +20,7 @@ Level = Literal["PC", "LC", "MC", "HC"]
 
 class InventorySpec(Section):
     file: Any
-    cell_km: Annotated[NonNegative, Field(le=1000)] = 0.5
+    cell_km: Distance = 0.5
     columns: dict[str, str] = {}
     design_levels: dict[Level, Whole] | None = None
 
@@ -32,10 +33,10 @@ class EarthquakeSpec(Section):
     gmm: str = "BooreStewartSeyhanAtkinson2014"
     parameters: dict[str, bool | Number | str] = {}
     between_event_share: Ratio | None = None
-    depth_km: NonNegative = 0.0
+    depth_km: Distance = 0.0
     rupture_km: NonNegative | None = None
     vs30_beta: Annotated[Dispersion, Field(le=1)] = 0.0
-    vs30_range_km: NonNegative | None = None
+    vs30_range_km: Distance | None = None
     capacity_beta: Dispersion | None = None
     return_period: Positive | None = None
 
@@ -98,7 +99,7 @@ class WindSpec(Section):
     coast: Line
     forward_speed: Positive
     gust_factor: Annotated[Number, Field(ge=1, le=3)]
-    range_km: NonNegative
+    range_km: Distance
     beta: Annotated[Positive, Field(le=1)] = wind.RESIDUAL_BETA
     decay_per_hour: NonNegative = wind.DECAY_PER_HOUR
     resistivity: Annotated[Positive, Field(le=1)] | None = None

@@ -1,0 +1,85 @@
+"""Runs every example in the manual, and holds the reference to the code."""
+
+import re
+import shlex
+import shutil
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import typer.main
+from conftest import ROOT
+from distributed import LocalCluster
+
+from calib.cli import app
+from calib.fitting import spec as model_spec
+from calib.loss.reading import spec as building_spec
+from calib.portfolio.reading import spec as region_spec
+from calib.tables.documents import Section
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DOCUMENTED_SCHEDULER = "tcp://127.0.0.1:8786"
+
+
+def examples(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
+def test_examples_run(page, cli, monkeypatch):
+    if page.stem != "README":
+        for folder in ("observations", "examples", "fitted_models"):
+            shutil.copytree(ROOT / folder, folder)
+    for language, text in examples(page):
+        if language == "python":
+            exec(text, {})
+        elif language in ("toml", "csv"):
+            Path(re.match(r"# (\S+)", text)[1]).write_text(text)
+        else:
+            for line in text.replace("\\\n", " ").splitlines():
+                command, *arguments = shlex.split(line, comments=True)
+                if command == "cd":
+                    monkeypatch.chdir(*arguments)
+                elif command == "calib":
+                    run_command(cli, arguments)
+                else:
+                    assert command in ("pip", "dask") or (ROOT / command).exists()
+
+
+def run_command(cli, arguments):
+    with ExitStack() as stack:
+        if DOCUMENTED_SCHEDULER in arguments:
+            cluster = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None, worker_dashboard_address=None)
+            arguments[arguments.index(DOCUMENTED_SCHEDULER)] = stack.enter_context(cluster).scheduler_address
+        run = cli(*arguments)
+    assert run.code == 0, run.err
+    assert "NOT CONVERGED" not in run.err
+    for page in re.findall(r"eport: (.*)", run.out):
+        assert Path(page).exists()
+
+
+def test_the_reference_names_every_key_and_flag():
+    text = (ROOT / "docs/reference.md").read_text()
+    sections = [own for module in (model_spec, building_spec, region_spec) for own in vars(module).values()]
+    keys = {
+        field.alias or name
+        for own in sections
+        if isinstance(own, type) and issubclass(own, Section)
+        for name, field in own.model_fields.items()
+    }
+    assert [key for key in keys - {"power_laws"} if not re.search(rf"`\[*{key}\]*`", text)] == []
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = [option.opts for option in command.params if option.opts[0].startswith("-")]
+        assert f"`calib {name}" in text
+        assert [names for names in flags if not any(f"`{flag}" in text for flag in names)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            assert anchor in [
+                title.lower().replace(" ", "-").strip("?") for title in re.findall("^#+ (.*)", path.read_text(), re.M)
+            ]
