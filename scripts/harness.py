@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import venv
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,20 +65,22 @@ class Run:
     result: dict
 
 
+# A child's peak memory starts from its parent's, so a small process stands between.
+_TIMER = """import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
+print(f"\\n{os.waitstatus_to_exitcode(status)} {time.perf_counter() - start} {usage.ru_maxrss}")"""
+
+
 def run(*command: object, expect: int = 0) -> Run:
     """A command whose last line of output is JSON, with its wall time and peak memory."""
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen([str(part) for part in command], stdout=out, stderr=errors)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        out.seek(0)
-        errors.seek(0)
-        if os.waitstatus_to_exitcode(status) != expect:
-            sys.exit(errors.read() or f"{command} did not exit with {expect}.")
-        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        last = out.read().strip().rpartition("\n")[2]
-        return Run(seconds, megabytes, json.loads(last) if last.startswith("{") else {})
+    done = subprocess.run([sys.executable, "-S", "-c", _TIMER, *map(str, command)], capture_output=True, text=True)
+    *lines, timing = ["", *filter(None, done.stdout.splitlines())]
+    code, seconds, memory = map(float, timing.split())
+    if code != expect:
+        sys.exit(done.stderr or f"{command} did not exit with {expect}.")
+    megabytes = memory / (1e6 if sys.platform == "darwin" else 1e3)
+    return Run(seconds, megabytes, json.loads(lines[-1]) if lines[-1].startswith("{") else {})
 
 
 def run_calib(command: str, document: dict, *flags: object, expect: int = 0) -> Run:

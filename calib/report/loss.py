@@ -37,7 +37,7 @@ def _blocks(result: Result) -> Iterator[Text | Grid | Plot]:
         if "sampling_error" in annual:
             text += f" (sampling error {percent(annual['sampling_error']['mean'], 1)})"
         text += f". Collapse rate: {number(annual['collapse_rate'])} a year." if annual["collapse_rate"] else "."
-        if annual.get("share_beyond_range"):
+        if annual.get("share_beyond_range", 0) >= 0.0005:
             text += f" {percent(annual['share_beyond_range'], 1)} of the loss arises beyond the models' ranges."
         yield Text(text, is_equation=True)
     if any(row["rate"] for row in result["exceedance"]):
