@@ -9,7 +9,6 @@ from scipy.special import log_ndtr, ndtr, ndtri
 Array: TypeAlias = NDArray[Any]
 
 LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
-Z95 = 1.6448536269514722
 
 
 def log_between(lower: Array, upper: Array) -> Array:

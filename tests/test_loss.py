@@ -99,7 +99,8 @@ def test_every_form_of_hazard_gives_the_same_loss(tmp_path):
         for hazard in (*forms, {"file": export}, {"file": tree})
     ]
     assert [own["mean"] for own in found] == pytest.approx([found[0]["mean"]] * 5, rel=1e-6)
-    for annual in (found[-1], calib.assess_building(document | {"hazard": {"file": tree}})["annual"]):
+    for method in ("simulation", "moments", "form"):
+        annual = calib.assess_building(document | {"hazard": {"file": tree}}, method=method)["annual"]
         assert [annual["q05"], annual["q95"]] == pytest.approx(np.array([0.5, 2.5]) * found[0]["mean"], rel=0.02)
 
 

@@ -146,7 +146,8 @@ def _ungrouped(spec: Spec, assembly: Assembly, residual: Array) -> list[str]:
             remedy = f'specimen = "{name}" under [observed]' if intervals.single_look.all() else f'group = ["{name}"]'
             return [
                 f"Repeated specimens are fitted without a group: {len(records)} rows come from {count} values of "
-                f"'{name}'. Rows of one specimen are not independent, so the intervals are too narrow. Set {remedy}."
+                f"'{name}'. If each names one specimen, its rows are not independent and the intervals are too narrow: "
+                f"set {remedy}."
             ]
     if spec.group or intervals.single_look.any():
         return []

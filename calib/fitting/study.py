@@ -80,7 +80,8 @@ def open_study(document: Document) -> Study:
     table = read_spec_table(spec, document.locate(spec.data))
     with blamed_on(document.source, table.source):
         table, notes = select(table, spec.where)
-    name = spec.name or (spec.prior and spec.prior.id) or (spec.observed.per_state or [spec.kind])[0]
+    fallback = PurePath(spec.data).stem if isinstance(spec.data, str | PurePath) else spec.kind
+    name = spec.name or (spec.prior and spec.prior.id) or (spec.observed.per_state or [fallback])[0]
     return Study(spec.model_copy(update={"name": name}), document.source, table, [*table.notes, *notes], entry)
 
 

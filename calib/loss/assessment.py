@@ -47,6 +47,8 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> d
             found = simulate(building, samples, seed)
         if method == "compare":
             found |= _compare(file, found, seed)
+    for row in found.get("stories", []):
+        row["is_roof"] = (row["story"] or 0) > (file.spec.stories or np.inf)
     warnings = file.warnings + found.pop("warnings")
     if found["annual"]:
         warnings += results.range_warnings(

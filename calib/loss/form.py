@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from calib.arrays import Z95, Array, normal_grid
+from calib.arrays import Array, normal_grid, weighted_quantile
 from calib.errors import InputError
 from calib.loss import results
 from calib.loss.building import Building
 from calib.loss.integration import Setting, annual_levels, integrate, onto, worlds_of
 from calib.loss.limit_state import RepairCost
+from calib.loss.scene import Use
 from calib.parallel import run_chunks, stream
 from calib.reliability import DesignPoint, form, sorm
 
@@ -47,7 +48,8 @@ def by_form(building: Building, samples: int | None, seed: int) -> dict[str, Any
     }
     if building.hazard is not None:
         found |= _annual(building, levels, curves, np.array([repaired for _, repaired in work]))
-    return found | {"warnings": _warnings(points)}
+    caveat = "FORM's epistemic figures leave out the fitted collapse model's uncertainty. The simulation has it."
+    return found | {"warnings": _warnings(points) + [caveat] * isinstance(building.collapse, Use)}
 
 
 def _curve(shared: tuple[Building, int, int], level: tuple[float, float]) -> list[dict[str, Any]]:
@@ -180,26 +182,37 @@ def _annual(building: Building, levels: Array, curves: list[list[dict[str, Any]]
     replaced = np.minimum(onto(cells.im, levels, np.maximum(1 - repaired, 0)), 1)[:, None]
     between = np.array([np.interp(np.log(cells.im), np.log(levels), row) for row in np.eye(len(levels))]).T
 
-    def rates(method: str, loss: Array, fractile: float | None = None) -> Array:
+    def by_branch(method: str, loss: Array, fractile: float | None = None) -> Array:
         by_level = [_index(curve, method, own, np.log(loss)) for curve, own in zip(curves, repaired, strict=True)]
         index, share = (between @ np.array(part) for part in zip(*by_level, strict=True))
         chance = ndtr(-index) if fractile is None else _given_world(index, share, fractile)
-        return cells.mean @ (replaced + (1 - replaced) * chance) * (loss < building.replacement_cost)
+        return cells.rates @ (replaced + (1 - replaced) * chance) * (loss < building.replacement_cost)
+
+    def rates(method: str, loss: Array) -> Array:
+        return cells.weights @ by_branch(method, loss)
+
+    def band(loss: Array, combine: Array) -> Array:
+        """The 5th and 95th percentile of each combination of rates, over the parameters and the hazard's branches."""
+        nodes = np.linspace(-3, 3, 13) if building.models else np.array([-3.0, 3.0])
+        known = np.array([by_branch("form", loss, node) @ combine for node in nodes])
+        fractiles = ndtri((np.arange(1000) + 0.5) / 1000)
+        worlds = np.array([np.interp(fractiles, nodes, row) for row in np.eye(len(nodes))]).T
+        weights = np.tile(cells.weights, len(fractiles))
+        return np.array(
+            [weighted_quantile((worlds @ own).ravel(), weights, (0.05, 0.95)) for own in np.moveaxis(known, 2, 0)]
+        ).T
 
     losses = building.losses
     if losses is None:
         reached = [point["loss"] for curve in curves for point in curve] or [building.replacement_cost]
         greatest = building.replacement_cost if replaced.max() > 1e-12 else max(reached)
         losses = results.default_losses(reached[min(1, len(reached) - 1)], greatest, building.replacement_cost)
-    columns = {
-        "loss": losses,
-        "rate": rates("form", losses),
-        "q05": rates("form", losses, -Z95),
-        "q95": rates("form", losses, Z95),
-    }
+    low, high = band(losses, np.eye(len(losses)))
+    columns = {"loss": losses, "rate": rates("form", losses), "q05": low, "q95": high}
     columns |= {method: rates(method, losses) for method in _METHODS[1:]}
     loss, width = _loss_grid(building)
-    annual = {name: float(rates("form", loss, z) @ width) for name, z in (("mean", None), ("q05", -Z95), ("q95", Z95))}
+    low, high = band(loss, width[:, None])[:, 0]
+    annual = {"mean": float(rates("form", loss) @ width), "q05": float(low), "q95": float(high)}
     annual |= {f"mean_{method}": float(rates(method, loss) @ width) for method in _METHODS[1:]}
     return {
         "annual": annual | {"collapse_rate": results.collapse_rate(building, cells)},

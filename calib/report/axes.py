@@ -46,7 +46,7 @@ def label(axes: Any, x: str | None, y: str | None, log: str = "") -> None:
         if name in log:
             getattr(axes, f"set_{name}scale")("log")
             low, high = getattr(axes, f"get_{name}lim")()
-            steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
+            steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
             axis.set_major_locator(LogLocator(subs=steps))
             axis.set_minor_formatter(NullFormatter())
         axis.set_major_formatter(FuncFormatter(_tick))

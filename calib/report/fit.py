@@ -270,7 +270,7 @@ def prediction_content(model: FittedModel, rows: list[dict[str, Any]]) -> Conten
     return Content(
         model.name,
         "Predictions for a new specimen of a new programme.",
-        [model.summary["note"] or ""],
+        [model.summary["note"]] if model.summary["note"] else [],
         [],
         [grid],
     )

@@ -71,8 +71,8 @@ def exceedance(result: Result, figure: Any) -> None:
     axes.legend()
 
 
-def story_name(story: int | None) -> str:
-    return "whole building" if story is None else f"story {story}"
+def _story_name(row: dict[str, Any]) -> str:
+    return "whole building" if row["story"] is None else "roof" if row["is_roof"] else f"story {row['story']}"
 
 
 def breakdown(result: Result, figure: Any) -> None:
@@ -81,7 +81,7 @@ def breakdown(result: Result, figure: Any) -> None:
     ranked = sorted(result["components"], key=lambda row: -row["mean"])
     if len(ranked) > 15:
         ranked[14:] = [{"name": f"{len(ranked) - 14} others", "mean": sum(row["mean"] for row in ranked[14:])}]
-    stories = [row | {"name": story_name(row["story"])} for row in reversed(result["stories"])]
+    stories = [row | {"name": _story_name(row)} for row in reversed(result["stories"])]
     for key, rows, title in (
         ("components", ranked, "Repair, by component"),
         ("causes", result["causes"], "By cause"),
