@@ -10,6 +10,6 @@ install_calib() {
     [ -e "$stamp" ] && return
     echo "Installing calib into $venv. This takes a few minutes, once." >&2
     [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
-    "$venv/bin/python" -m pip install --quiet --no-compile --editable "$wanted" >&2
+    "$venv/bin/python" -m pip install --quiet --editable "$wanted" >&2
     touch "$stamp"
 }
