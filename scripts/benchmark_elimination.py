@@ -2,13 +2,13 @@
 
 import sys
 
-from harness import CALIB, ROOT, WALL_PROPERTIES, run, run_calib
+from harness import CALIB, ROOT, WALL_PROPERTIES, median_run, run, run_calib
 
 TABLE = ROOT / "observations/wall_damage.csv"
 TERMS = ["1", "drift_pct", "drift_pct^2", *WALL_PROPERTIES]
 SPEC = {"data": str(TABLE), "transform": "sqrt", "terms": TERMS, "observed": {"value": "spall_area_ratio", "floor": 0}}
 
-ours = sorted((run_calib("fit", SPEC) for _ in range(3)), key=lambda own: own.seconds)[1]
+ours = median_run(lambda: run_calib("fit", SPEC))
 print(f"calib: {ours.seconds:.2f} s, dropping {[step['dropped'] for step in ours.result['path'][1:]]}")
 for label in ("first run", "second run, with PyTensor's cache filled"):
     peer = run(sys.executable, ROOT / "scripts/peers/pymc_elimination.py", TABLE, *TERMS)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import venv
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,6 +82,11 @@ def run(*command: object, expect: int = 0) -> Run:
         sys.exit(done.stderr or f"{command} did not exit with {expect}.")
     megabytes = memory / (1e6 if sys.platform == "darwin" else 1e3)
     return Run(seconds, megabytes, json.loads(lines[-1]) if lines[-1].startswith("{") else {})
+
+
+def median_run(once: Callable[[], Run]) -> Run:
+    """Of three, since a run of seconds is easily disturbed."""
+    return sorted((once() for _ in range(3)), key=lambda own: own.seconds)[1]
 
 
 def run_calib(command: str, document: dict, *flags: object, expect: int = 0) -> Run:
