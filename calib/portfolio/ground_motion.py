@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.errors import InputError, missing_extra, suggest
+from calib.errors import InputError, suggest
 
 PGA_PERIOD = 0.01  # the shortest period of the models, where spectral acceleration is the ground's own
 _DISTANCES, _SOILS = 48, 12
 
 
 def model_class(name: str) -> Any:
-    try:
-        import pygmm
-    except ImportError:
-        raise missing_extra("An earthquake", "portfolio") from None
+    import pygmm
+
     known = {own: kind for own, kind in vars(pygmm).items() if len(getattr(kind, "INDICES_PSA", ()))}
     if name not in known:
         raise InputError(f"pygmm has no model '{name}' of spectral acceleration. {suggest(name, known)}")

@@ -1,7 +1,9 @@
 """The whole region file."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 
+from calib.errors import missing_extra
 from calib.portfolio.assets import Assets
 from calib.portfolio.reading.earthquake import Seismic, read_seismic
 from calib.portfolio.reading.inventory import read_inventory
@@ -23,6 +25,8 @@ class Region:
 
 def read_region(document: Document) -> Region:
     spec = document.checked(RegionSpec)
+    if not find_spec("dlml") or not find_spec("pygmm"):
+        raise missing_extra("A portfolio", "portfolio")
     warnings: list[str] = []
     assets, unclassed = read_inventory(spec.inventory, document, warnings)
     with document.at("wind"):
