@@ -142,7 +142,7 @@ def _sources(
 
 
 def _warnings(building: Building, found: dict[str, Any], means: dict[Any, Any]) -> list[str]:
-    rows = [(f"intensity {row['im']:g}", row) for row in found["intensities"]]
+    rows = [(f"intensity {row['im']:g}, where the mean loss is {row['mean']:.3g}", row) for row in found["intensities"]]
     rows += [("the annual loss", found["annual"])] if found["annual"] else []
     warnings = []
     for key, limit, what, remedy in (
