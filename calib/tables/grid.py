@@ -13,6 +13,7 @@ from typing import Any
 
 from calib.errors import InputError, suggest
 from calib.tables import limits
+from calib.tables.table import label
 from calib.tables.text import decode, fold, read_bytes
 
 Row = tuple[int, list[Any]]
@@ -97,7 +98,7 @@ def _regularity(text: str, delimiter: str, expected: Collection[str]) -> tuple[i
         rows = [row for row in islice(_reader(text[:500_000], delimiter), 200) if any(row)]
     except csv.Error:
         rows = [line.split(delimiter) for line in text[:500_000].splitlines()[:200]]
-    hits = [_named(row, expected) for row in rows[:50]]
+    hits = [count_named(row, expected) for row in rows[:50]]
     if any(hits):
         table = rows[hits.index(max(hits)) :]
         return max(hits), sum(len(row) == len(table[0]) for row in table) / len(table)
@@ -105,8 +106,8 @@ def _regularity(text: str, delimiter: str, expected: Collection[str]) -> tuple[i
     return 0, (widths.total() + max(widths.values(), default=0)) / max(len(rows), 1)
 
 
-def _named(cells: list[Any], expected: Collection[str]) -> int:
-    return len({fold(name) for name in expected} & {fold(str(cell)) for cell in cells})
+def count_named(cells: list[Any], expected: Collection[str]) -> int:
+    return len({fold(name) for name in expected} & {fold(label(cell)) for cell in cells})
 
 
 def _workbook(content: bytes, source: str, sheet: str | None, expected: Collection[str]) -> Grid:
@@ -126,7 +127,7 @@ def _workbook(content: bytes, source: str, sheet: str | None, expected: Collecti
         }
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
         raise InputError(f"{source}: cannot be opened as a workbook ({error}).") from None
-    found = {name: max(_named(cells, expected) for _, cells in rows[:50]) for name, rows in sheets.items() if rows}
+    found = {name: max(count_named(cells, expected) for _, cells in rows[:50]) for name, rows in sheets.items() if rows}
     best = [name for name in found if found[name] == max(found.values())]
     if len(best) > 1:
         raise InputError(f"{source}: the table could be on any of the sheets {', '.join(best)}. Name the sheet.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from calib.errors import InputError, listing, shorten
 from calib.tables import limits
-from calib.tables.grid import Grid, Row, read_grid
+from calib.tables.grid import Grid, Row, count_named, read_grid
 from calib.tables.numbers import decimal_mark, is_blank, is_number
 from calib.tables.table import Table, label
 from calib.tables.text import fold
@@ -80,8 +80,7 @@ def _usual_mark(grid: Grid, body: list[Row]) -> str:
 
 def _find_header(rows: list[Row], expected: Collection[str]) -> int:
     top = [[cell for cell in cells if cell != ""] for _, cells in rows[:100]]
-    wanted = {fold(name) for name in expected}
-    hits = [len(wanted & {fold(label(cell)) for cell in cells}) for cells in top]
+    hits = [count_named(cells, expected) for cells in top]
     usual = Counter(len(cells) for cells in top[len(top) // 2 :]).most_common(1)[0][0]
     wide = [len(cells) >= min(max(2, 0.6 * usual), usual) for cells in top]
     if max(hits):

@@ -98,6 +98,10 @@ class Table:
     def text(self, name: str) -> Array:
         return labels(self.cells[:, self.index(name)])
 
+    def optional_text(self, name: str) -> Array:
+        """Empty throughout, where the table lacks the column."""
+        return self.text(name) if name in self else np.full(len(self), "", dtype=object)
+
 
 def labels(cells: Array) -> Array:
     """Cells as text, with 3.0 from a workbook spelled as the 3 of a CSV file."""

@@ -144,7 +144,7 @@ def _from_marginals(table: Table, given: dict[str, str]) -> dict[int, _Stripe]:
             table.require(
                 np.isnan(table.numbers(column)), column, "calib does not truncate demands. Empty this column."
             )
-    own_units = table.text("Units") if "Units" in table else [""] * len(table)
+    own_units = table.optional_text("Units")
     stripes: dict[int, _Stripe] = {}
     for at, text in enumerate(table.ids):
         try:

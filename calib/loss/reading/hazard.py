@@ -45,7 +45,7 @@ def _from_table(table: Table) -> Hazard:
     column = "return_period" if by_period else "rate"
     rate = 1 / table.positive(column) if by_period else table.filled(column)
     table.require(rate >= 0, column, "cannot be negative.")
-    branch = table.text("branch") if "branch" in table else np.full(len(table), "", dtype=object)
+    branch = table.optional_text("branch")
     weight = table.filled("weight") if "branch" in table else np.ones(len(table))
     curves, weights = [], []
     for name in dict.fromkeys(branch):

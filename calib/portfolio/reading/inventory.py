@@ -98,8 +98,7 @@ class _Columns:
         return self.table.numbers(own) if own in self.table else np.full(len(self.table), np.nan)
 
     def text(self, name: str) -> Array:
-        own = self.names[name]
-        return self.table.text(own) if own in self.table else np.full(len(self.table), "", dtype=object)
+        return self.table.optional_text(self.names[name])
 
     def within(self, name: str, least: float, greatest: float) -> Array:
         values = self.numbers(name)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.arrays import Array
 from calib.errors import InputError, suggest
 from calib.models.shelf import Shelf
 from calib.portfolio.assets import Assets
@@ -43,7 +42,7 @@ def read_storm(spec: WindSpec, assets: Assets, document: Document, warnings: lis
             if fold(name) not in map(fold, table.text("component")):
                 raise InputError(f"not a component of {table.source}. {suggest(name, table.text('component'))}")
             fitted[fold(name)] = fitted_states(use, ("PWS",), shelf, warnings)[-1]
-    pattern = np.array([fold(text) or "all" for text in _optional(table, "class")])
+    pattern = np.array([fold(text) or "all" for text in table.optional_text("class")])
     chosen, parts = pattern[assets.each(matching_rows(table, pattern, assets.classes))], []
     for name in dict.fromkeys(pattern):
         envelope = _envelope(table.take(pattern == name), spec.resistivity, unit, fitted)
@@ -57,12 +56,8 @@ def read_storm(spec: WindSpec, assets: Assets, document: Document, warnings: lis
     return Storm(field, uncorrelated, tuple(parts), shelf)
 
 
-def _optional(table: Table, name: str) -> Array:
-    return table.text(name) if name in table else np.full(len(table), "", dtype=object)
-
-
 def _envelope(rows: Table, resistivity: float | None, unit: float, fitted: dict[str, FittedState]) -> Envelope:
-    bound = [fold(text) for text in _optional(rows, "bound")]
+    bound = [fold(text) for text in rows.optional_text("bound")]
     if set(bound) not in ({""}, {"upper", "lower"}):
         raise rows.fault(0, "bound", "a class has no bounds, or rows for both 'upper' and 'lower'.")
     if bound[0] and resistivity is None:
@@ -78,7 +73,7 @@ def _envelope(rows: Table, resistivity: float | None, unit: float, fitted: dict[
     components: list[Component] = []
     earlier: dict[tuple[str, str], int] = {}
     for at, (name, causes) in enumerate(
-        zip(map(fold, rows.text("component")), _optional(rows, "caused_by"), strict=True)
+        zip(map(fold, rows.text("component")), rows.optional_text("caused_by"), strict=True)
     ):
         row, links = rows.take(np.array([at])), []
         if (bound[at], name) in earlier:
