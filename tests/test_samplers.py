@@ -5,11 +5,11 @@ from conftest import WALLS, said
 
 import calib
 from calib import parallel
-from calib.fitting.assembly import assemble
-from calib.fitting.likelihood import Likelihood
-from calib.fitting.mode import find_mode
+from calib.fitting.inputs import open_study
+from calib.fitting.observations.design import assemble
+from calib.fitting.posterior.likelihood import Likelihood
+from calib.fitting.posterior.mode import find_mode
 from calib.fitting.samplers import density, nuts
-from calib.fitting.study import open_study
 from calib.tables.documents import read_document
 
 TERMS = {"terms": ["1", "drift_pct", "rho_v_pct"], "eliminate": False}

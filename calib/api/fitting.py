@@ -11,7 +11,7 @@ from calib.api.model import Model, nest_observed
 from calib.api.result import PathLike, announce
 from calib.errors import InputError
 from calib.fitting.batch import fit_each
-from calib.fitting.study import fit_study, open_study
+from calib.fitting.inputs import fit_study, open_study
 from calib.models.storage import to_bytes
 from calib.parallel import on_cluster
 from calib.report.content import Content

@@ -5,8 +5,8 @@ from typing import Any
 from calib.api.fitting import spec_document
 from calib.api.result import Result, announce, checked_seed
 from calib.errors import InputError
-from calib.fitting import validation
-from calib.fitting.study import open_study
+from calib.fitting import cross_validation as validation
+from calib.fitting.inputs import open_study
 from calib.parallel import on_cluster, serial_blas
 from calib.report.validation import validation_content
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from calib import progress
 from calib.errors import InputError
-from calib.fitting.groups import codes
-from calib.fitting.study import Study, fit_study
+from calib.fitting.inputs import Study, fit_study
+from calib.fitting.observations.groups import codes
 from calib.models.model import FittedModel
 from calib.parallel import run_chunks
 

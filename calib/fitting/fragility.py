@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.fitting.assembly import Assembly
-from calib.fitting.likelihood import Likelihood
-from calib.fitting.mode import find_mode
-from calib.fitting.priors import flat
-from calib.fitting.problem import Problem
-from calib.fitting.propriety import fits_without_error, has_unique_maximum
+from calib.fitting.observations.design import Assembly
+from calib.fitting.posterior.likelihood import Likelihood
+from calib.fitting.posterior.mode import find_mode
+from calib.fitting.posterior.priors import flat
+from calib.fitting.posterior.problem import Problem
+from calib.fitting.posterior.propriety import fits_without_error, has_unique_maximum
 from calib.models.model import Equation, Posterior
 from calib.models.statistics import predictive_lognormal, summarise
 

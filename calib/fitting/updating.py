@@ -7,12 +7,12 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.fitting.agreement import compare
-from calib.fitting.calibration import calibrate
-from calib.fitting.gathering import gather, observed_expressions, resolve_observed, select
-from calib.fitting.groups import codes
+from calib.fitting.checks.agreement import compare
+from calib.fitting.fit import calibrate
+from calib.fitting.inputs import blamed_on, read_spec_table
+from calib.fitting.observations.groups import codes
+from calib.fitting.observations.rows import gather, observed_expressions, resolve_observed, select
 from calib.fitting.spec import Spec
-from calib.fitting.study import blamed_on, read_spec_table
 from calib.models.model import FittedModel
 from calib.models.records import Records, is_empty
 from calib.tables.documents import read_document

@@ -6,9 +6,9 @@ from itertools import chain
 import numpy as np
 
 from calib.errors import InputError
-from calib.fitting.likelihood import Likelihood
-from calib.fitting.mode import find_mode
-from calib.fitting.problem import Problem
+from calib.fitting.posterior.likelihood import Likelihood
+from calib.fitting.posterior.mode import find_mode
+from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import exact, metropolis, nuts
 from calib.fitting.samplers.sample import CHAINS, Sample
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from calib.fitting.likelihood import Likelihood
-from calib.fitting.priors import mean_sigma_factor
-from calib.fitting.problem import Problem
+from calib.fitting.posterior.likelihood import Likelihood
+from calib.fitting.posterior.priors import mean_sigma_factor
+from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers.sample import CHAINS, Sample
 from calib.models.model import Posterior
 from calib.models.statistics import LEVELS, summary

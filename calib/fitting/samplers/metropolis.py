@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from calib.arrays import Array, triangular_factor
-from calib.fitting.likelihood import Evaluator
-from calib.fitting.mode import Mode
-from calib.fitting.priors import Prior
+from calib.fitting.posterior.likelihood import Evaluator
+from calib.fitting.posterior.mode import Mode
+from calib.fitting.posterior.priors import Prior
 from calib.fitting.samplers.sample import CHAINS, Sample, diagnose
 from calib.models.model import Posterior
 from calib.parallel import run_chunks

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from calib.arrays import Array, triangular_factor
-from calib.fitting.mode import Mode
-from calib.fitting.problem import Problem
+from calib.fitting.posterior.mode import Mode
+from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers.sample import CHAINS, Sample, diagnose
 from calib.models.model import Posterior
 from calib.parallel import stream

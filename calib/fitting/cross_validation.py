@@ -10,12 +10,12 @@ from scipy.special import logsumexp, ndtr
 from calib import progress
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.errors import InputError, listing
-from calib.fitting.assembly import Assembly, assemble
-from calib.fitting.calibration import choose_terms, prepare
-from calib.fitting.gathering import names_a_specimen
-from calib.fitting.residuals import pointwise
+from calib.fitting.checks.residuals import pointwise
+from calib.fitting.fit import choose_terms, prepare
+from calib.fitting.inputs import Study
+from calib.fitting.observations.design import Assembly, assemble
+from calib.fitting.observations.rows import names_a_specimen
 from calib.fitting.spec import Spec
-from calib.fitting.study import Study
 from calib.models.model import Equation
 from calib.models.transforms import TRANSFORMS
 from calib.parallel import run_chunks, stream

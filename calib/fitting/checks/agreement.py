@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from calib.arrays import LOG_ROOT_2PI, Array, log_between
-from calib.fitting.gathering import complete
-from calib.fitting.groups import codes
-from calib.fitting.intervals import to_intervals
+from calib.fitting.observations.groups import codes
+from calib.fitting.observations.intervals import to_intervals
+from calib.fitting.observations.rows import complete
 from calib.models.model import FittedModel
 from calib.models.prediction import design, locations
 from calib.models.records import Records

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib import progress
-from calib.fitting.problem import Problem
+from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
 
 Fit = Callable[[Problem, bool], Sample]  # the flag asks for a run that tries until it converges

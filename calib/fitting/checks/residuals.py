@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from calib.arrays import Array, log_between
-from calib.fitting.problem import Problem
+from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
 
 

@@ -7,12 +7,12 @@ from scipy.special import chdtrc, fdtrc, ndtr
 
 from calib.arrays import Array
 from calib.errors import listing
-from calib.fitting.assembly import Assembly
-from calib.fitting.gathering import names_a_specimen
-from calib.fitting.groups import codes, specimen_group
-from calib.fitting.influence import PARETO_LIMIT, pareto_k
-from calib.fitting.problem import Problem
-from calib.fitting.residuals import fitted_scores
+from calib.fitting.checks.influence import PARETO_LIMIT, pareto_k
+from calib.fitting.checks.residuals import fitted_scores
+from calib.fitting.observations.design import Assembly
+from calib.fitting.observations.groups import codes, specimen_group
+from calib.fitting.observations.rows import names_a_specimen
+from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
 from calib.fitting.spec import Spec
 from calib.models.records import Records, is_empty

@@ -4,8 +4,8 @@ import numpy as np
 
 from calib.arrays import Array, triangular_factor
 from calib.errors import InputError, listing
-from calib.fitting.likelihood import Likelihood
-from calib.fitting.problem import Problem
+from calib.fitting.posterior.likelihood import Likelihood
+from calib.fitting.posterior.problem import Problem
 
 _ADD_PRIOR = "Add a test that {}, or give a [prior]: a median and beta, a FEMA P-58 id, or a paper's table."
 

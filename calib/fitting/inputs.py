@@ -8,9 +8,9 @@ from typing import Any
 
 from calib.errors import InputError, suggest
 from calib.exchange.libraries import find_fragility
-from calib.fitting.agreement import compare
-from calib.fitting.calibration import calibrate
-from calib.fitting.gathering import expected_names, gather, resolve, resolve_observed, select
+from calib.fitting.checks.agreement import compare
+from calib.fitting.fit import calibrate
+from calib.fitting.observations.rows import expected_names, gather, resolve, resolve_observed, select
 from calib.fitting.spec import Spec
 from calib.models.model import Equation, FittedModel
 from calib.models.records import Records

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
-from calib.fitting.groups import codes
+from calib.fitting.observations.groups import codes
 from calib.models.expressions import parse
 from calib.models.records import Records, is_empty
 from calib.models.transforms import TRANSFORMS

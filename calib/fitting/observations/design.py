@@ -6,10 +6,10 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.fitting.groups import codes, group_levels
-from calib.fitting.intervals import Intervals, no_intervals, to_intervals
-from calib.fitting.priors import build_prior
-from calib.fitting.problem import Problem, Side
+from calib.fitting.observations.groups import codes, group_levels
+from calib.fitting.observations.intervals import Intervals, no_intervals, to_intervals
+from calib.fitting.posterior.priors import build_prior
+from calib.fitting.posterior.problem import Problem, Side
 from calib.fitting.spec import Spec
 from calib.models.model import Equation
 from calib.models.records import Records

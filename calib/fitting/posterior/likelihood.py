@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from calib.arrays import LOG_ROOT_2PI, Array, log_between, triangular_factor
-from calib.fitting.problem import Problem
+from calib.fitting.posterior.problem import Problem
 
 
 @dataclass(frozen=True)

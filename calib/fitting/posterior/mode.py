@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Array
-from calib.fitting.likelihood import Likelihood
-from calib.fitting.priors import Prior
+from calib.fitting.posterior.likelihood import Likelihood
+from calib.fitting.posterior.priors import Prior
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 from calib import progress
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.fitting.elimination import Fit, Selection
-from calib.fitting.problem import Problem
+from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
+from calib.fitting.selection.elimination import Fit, Selection
 from calib.models.model import Posterior
 from calib.tables import limits
 

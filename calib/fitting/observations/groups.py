@@ -4,7 +4,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
-from calib.fitting.gathering import names_a_specimen
+from calib.fitting.observations.rows import names_a_specimen
 from calib.models.records import Records
 from calib.tables import limits
 from calib.tables.table import labels

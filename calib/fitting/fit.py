@@ -10,18 +10,18 @@ from calib._version import __version__
 from calib.arrays import Array
 from calib.errors import InputError
 from calib.fitting import samplers
-from calib.fitting.assembly import Assembly, assemble
-from calib.fitting.averaging import average
-from calib.fitting.checks import run_checks
-from calib.fitting.elimination import Selection, eliminate
+from calib.fitting.checks.assumptions import run_checks
+from calib.fitting.checks.residuals import fitted_scores, quantile_residuals
 from calib.fitting.fragility import describe_states
-from calib.fitting.gathering import complete
-from calib.fitting.groups import specimen_group
-from calib.fitting.intervals import count_states
-from calib.fitting.problem import Problem
-from calib.fitting.propriety import require_proper
-from calib.fitting.residuals import fitted_scores, quantile_residuals
+from calib.fitting.observations.design import Assembly, assemble
+from calib.fitting.observations.groups import specimen_group
+from calib.fitting.observations.intervals import count_states
+from calib.fitting.observations.rows import complete
+from calib.fitting.posterior.problem import Problem
+from calib.fitting.posterior.propriety import require_proper
 from calib.fitting.samplers.sample import ESS_LIMIT, RHAT_LIMIT
+from calib.fitting.selection.averaging import average
+from calib.fitting.selection.elimination import Selection, eliminate
 from calib.fitting.spec import Spec, tight
 from calib.models.model import Equation, FittedModel, parameter_names
 from calib.models.records import Records, is_empty

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from calib.arrays import Array
-from calib.fitting.problem import Problem
-from calib.fitting.residuals import level_columns, pointwise
+from calib.fitting.checks.residuals import level_columns, pointwise
+from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
 
 PARETO_LIMIT = 0.7

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Array
-from calib.fitting.priors import Prior
+from calib.fitting.posterior.priors import Prior
 
 
 @dataclass(frozen=True)

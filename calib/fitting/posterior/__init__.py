@@ -1,0 +1,1 @@
+"""The likelihood, the priors, and whether they give a proper posterior."""

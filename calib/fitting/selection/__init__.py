@@ -1,0 +1,1 @@
+"""Which terms stay in a model."""
