@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import calib
-from calib.loss import simulation, totals
-from calib.loss.demands import Demands
-from calib.loss.earthquakes import Exposure, draw_earthquakes
-from calib.loss.tilt import Tilt
+from calib.loss.building.demands import Demands
+from calib.loss.simulation import distribution as totals
+from calib.loss.simulation import method as simulation
+from calib.loss.simulation.sampling.demand_shifts import Tilt
+from calib.loss.simulation.sampling.earthquakes import Exposure, draw_earthquakes
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, suggest
-from calib.loss import results
-from calib.loss.form import by_form
-from calib.loss.moments import by_moments
-from calib.loss.planning import plan
+from calib.loss import breakdown as results
+from calib.loss.form.method import by_form
+from calib.loss.moments.method import by_moments
+from calib.loss.planning.preposterior import plan
 from calib.loss.reading.building import BuildingFile
-from calib.loss.simulation import simulate
+from calib.loss.simulation.method import simulate
 from calib.parallel import serial_blas
 
 METHODS = ("simulation", "moments", "form", "compare")

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.errors import InputError
-from calib.loss.building import Building, Component, Irreparable
-from calib.loss.hazard import Hazard
-from calib.loss.prices import Lognormal, Surge
+from calib.loss.building.building import Building, Component, Irreparable
+from calib.loss.building.hazard import Hazard
+from calib.loss.building.prices import Lognormal, Surge
+from calib.loss.building.realisations import Sharing, Use
 from calib.loss.reading.components import Context, read_component
 from calib.loss.reading.demands import read_demands
 from calib.loss.reading.hazard import read_hazard
 from calib.loss.reading.inventory import read_inventory
 from calib.loss.reading.spec import BuildingSpec, IrreparableSpec, SurgeSpec
-from calib.loss.scene import Sharing, Use
 from calib.models.shelf import Shelf
 from calib.tables import units
 from calib.tables.documents import Document

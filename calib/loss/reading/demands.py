@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
-from calib.loss.demands import Demands, Key
+from calib.loss.building.demands import Demands, Key
 from calib.loss.reading.spec import DemandsSpec
 from calib.tables import units
 from calib.tables.documents import Document

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.arrays import Array, normal_grid
 from calib.errors import InputError
-from calib.loss.hazard import Hazard
+from calib.loss.building.hazard import Hazard
 from calib.loss.reading.spec import HazardSpec
 from calib.tables.documents import Document
 from calib.tables.reading import read_table

@@ -8,10 +8,10 @@ import numpy as np
 from calib.errors import InputError, listing, suggest
 from calib.exchange.libraries import Libraries
 from calib.exchange.pelicun_tables import Consequence, Fragility, UnitCost, read_consequence, read_fragility
-from calib.loss.blocks import Group, LibraryComponent
+from calib.loss.building.library_component import Group, LibraryComponent
+from calib.loss.building.realisations import Use
 from calib.loss.reading.components import FLOOR_DEMANDS, Context
 from calib.loss.reading.spec import BuildingSpec, InventorySpec
-from calib.loss.scene import Use
 from calib.tables import limits, units
 from calib.tables.reading import read_table
 from calib.tables.table import Table

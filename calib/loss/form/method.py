@@ -7,11 +7,11 @@ from scipy.special import ndtr, ndtri
 
 from calib.arrays import Array, normal_grid, weighted_quantile
 from calib.errors import InputError
-from calib.loss import results
-from calib.loss.building import Building
-from calib.loss.integration import Setting, annual_levels, integrate, onto, worlds_of
-from calib.loss.limit_state import RepairCost
-from calib.loss.scene import Use
+from calib.loss import breakdown as results
+from calib.loss.building.building import Building
+from calib.loss.building.realisations import Use
+from calib.loss.form.limit_state import RepairCost
+from calib.loss.moments.integration import Setting, annual_levels, integrate, onto, worlds_of
 from calib.parallel import run_chunks, stream
 from calib.reliability import DesignPoint, form, sorm
 

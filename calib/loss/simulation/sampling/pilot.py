@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Array
-from calib.loss.building import Building
-from calib.loss.conditional import repair_moments
-from calib.loss.earthquakes import Earthquakes, Exposure, draw_earthquakes
-from calib.loss.pool import Pool
-from calib.loss.tilt import Tilt
+from calib.loss.building.building import Building
+from calib.loss.moments.conditional import repair_moments
+from calib.loss.simulation.sampling.demand_shifts import Tilt
+from calib.loss.simulation.sampling.earthquakes import Earthquakes, Exposure, draw_earthquakes
+from calib.loss.simulation.sampling.epistemic_draws import Pool
 from calib.parallel import run_chunks, stream
 
 _SAMPLES, _WORLDS = 512, 24

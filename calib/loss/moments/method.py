@@ -7,14 +7,15 @@ from scipy.special import ndtr, ndtri
 
 from calib import progress
 from calib.arrays import Array, weighted_quantile
-from calib.loss import closed_forms, results
-from calib.loss.building import Building
-from calib.loss.conditional import lognormal
-from calib.loss.hazard import Cells
-from calib.loss.integration import Level, Setting, annual_levels, integrate, onto, worlds_of
-from calib.loss.intermediate import first_order, loss_by_demand, sensitivity
-from calib.loss.prices import Lognormal
-from calib.loss.scene import Use
+from calib.loss import breakdown as results
+from calib.loss.building.building import Building
+from calib.loss.building.hazard import Cells
+from calib.loss.building.prices import Lognormal
+from calib.loss.building.realisations import Use
+from calib.loss.moments import closed_forms
+from calib.loss.moments.conditional import lognormal
+from calib.loss.moments.integration import Level, Setting, annual_levels, integrate, onto, worlds_of
+from calib.loss.moments.sensitivity import first_order, loss_by_demand, sensitivity
 from calib.parallel import stream
 
 _WORLDS = 400

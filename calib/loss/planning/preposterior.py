@@ -10,12 +10,12 @@ import numpy as np
 
 from calib import progress
 from calib.arrays import Array
-from calib.loss.building import Building
-from calib.loss.earthquakes import Exposure
-from calib.loss.pilot import aim
-from calib.loss.simulation import uncertain_sources, whole_exposure
-from calib.loss.totals import sample_totals
-from calib.loss.worlds import many_worlds, sample_worlds
+from calib.loss.building.building import Building
+from calib.loss.simulation.distribution import sample_totals
+from calib.loss.simulation.epistemic import many_worlds, sample_worlds
+from calib.loss.simulation.method import uncertain_sources, whole_exposure
+from calib.loss.simulation.sampling.earthquakes import Exposure
+from calib.loss.simulation.sampling.pilot import aim
 from calib.models.model import FittedModel, Posterior
 from calib.models.prediction import design, locations
 from calib.models.records import is_empty

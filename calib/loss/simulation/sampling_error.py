@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from calib.loss.building import Building
+from calib.loss.building.building import Building
 
 # Two standard errors beyond these draw a warning.
 _MEAN_LIMIT, _EPISTEMIC_LIMIT, _TIME_LIMIT = 0.01, 0.1, 0.1

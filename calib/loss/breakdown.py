@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.loss.building import Building
-from calib.loss.hazard import Cells
+from calib.loss.building.building import Building
+from calib.loss.building.hazard import Cells
 
 CAUSES = ("repair", "irreparable", "collapse")
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from calib import progress
 from calib.arrays import Array, weighted_quantile
-from calib.loss import results
-from calib.loss.building import Building
-from calib.loss.doubts import simulation_warnings
-from calib.loss.earthquakes import Exposure
-from calib.loss.pilot import Scheme, aim
-from calib.loss.pool import HAZARD
-from calib.loss.totals import Totals, sample_totals
-from calib.loss.worlds import Worlds, many_worlds, sample_worlds
+from calib.loss import breakdown as results
+from calib.loss.building.building import Building
+from calib.loss.simulation.distribution import Totals, sample_totals
+from calib.loss.simulation.epistemic import Worlds, many_worlds, sample_worlds
+from calib.loss.simulation.sampling.earthquakes import Exposure
+from calib.loss.simulation.sampling.epistemic_draws import HAZARD
+from calib.loss.simulation.sampling.pilot import Scheme, aim
+from calib.loss.simulation.sampling_error import simulation_warnings
 from calib.reliability.variance import covariance
 
 _BAND = (0.05, 0.95)

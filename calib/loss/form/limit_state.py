@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Array
-from calib.loss.building import Building, Component
-from calib.loss.conditional import combine, lognormal
-from calib.loss.scene import Scene
+from calib.loss.building.building import Building, Component
+from calib.loss.building.realisations import Scene
+from calib.loss.moments.conditional import combine, lognormal
 from calib.models.normal import NormalPosterior
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import LOG_ROOT_2PI, Array
-from calib.loss.scene import Scene, Use
+from calib.loss.building.realisations import Scene, Use
 from calib.models.transforms import TRANSFORMS
 
 _RULE = np.polynomial.legendre.leggauss(20)

@@ -7,8 +7,8 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.loss.building import Building
-from calib.loss.scene import Part, Scene
+from calib.loss.building.building import Building
+from calib.loss.building.realisations import Part, Scene
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from calib.arrays import LOG_ROOT_2PI, Array, latin_normals
-from calib.loss.demands import Tap
-from calib.loss.prices import Price
-from calib.loss.scene import Moments, Outcome, Part, Scene, Use
+from calib.loss.building.demands import Tap
+from calib.loss.building.prices import Price
+from calib.loss.building.realisations import Moments, Outcome, Part, Scene, Use
 from calib.models.expressions import Expression
 from calib.models.transforms import TRANSFORMS
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.loss.building import Building
-from calib.loss.earthquakes import draw_earthquakes
-from calib.loss.histogram import Histogram
-from calib.loss.pilot import Scheme
-from calib.loss.repairs import repair
+from calib.loss.building.building import Building
+from calib.loss.simulation.histogram import Histogram
+from calib.loss.simulation.repairs import repair
+from calib.loss.simulation.sampling.earthquakes import draw_earthquakes
+from calib.loss.simulation.sampling.pilot import Scheme
 from calib.parallel import run_chunks, stream
 
 # By default, sampling goes on until the mean's standard error is this small; after many samples, half as much again.

@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.exchange.pelicun_tables import Fragility, UnitCost
-from calib.loss.demands import Tap
-from calib.loss.scene import DEMAND_STEPS, Moments, Outcome, Scene, Use
+from calib.loss.building.demands import Tap
+from calib.loss.building.realisations import DEMAND_STEPS, Moments, Outcome, Scene, Use
 
 # Up to this many blocks, a draw for each is quicker than a chain of binomials.
 _FEW_BLOCKS = 16

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.loss.building import Building
-from calib.loss.conditional import repair_moments
-from calib.loss.hazard import Cells
-from calib.loss.integration import Setting, integrate, onto, worlds_of
-from calib.loss.scene import Scene
+from calib.loss.building.building import Building
+from calib.loss.building.hazard import Cells
+from calib.loss.building.realisations import Scene
+from calib.loss.moments.conditional import repair_moments
+from calib.loss.moments.integration import Setting, integrate, onto, worlds_of
 from calib.tables.units import base_unit
 
 FACTORS = (0.0, 0.5, 1.0, 2.0)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from calib.arrays import Array
-from calib.loss.demands import Demands
-from calib.loss.tilt import Tilt
+from calib.loss.building.demands import Demands
+from calib.loss.simulation.sampling.demand_shifts import Tilt
 
 # Multiples of these, taken modulo 1, fill a cube evenly.
 _STRIDES = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2) - 1, np.sqrt(3) - 1])

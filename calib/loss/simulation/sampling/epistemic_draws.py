@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from calib.arrays import Array
-from calib.loss.building import Building
-from calib.loss.earthquakes import Earthquakes
+from calib.loss.building.building import Building
+from calib.loss.simulation.sampling.earthquakes import Earthquakes
 from calib.models.model import Posterior
 from calib.parallel import stream
 

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from calib.arrays import Array
-from calib.loss.blocks import LibraryComponent
-from calib.loss.components import FittedComponent
-from calib.loss.demands import Demands
-from calib.loss.hazard import Cells, Hazard
-from calib.loss.prices import Lognormal, Surge
-from calib.loss.scene import Scene, Sharing, Use
+from calib.loss.building.demands import Demands
+from calib.loss.building.fitted_component import FittedComponent
+from calib.loss.building.hazard import Cells, Hazard
+from calib.loss.building.library_component import LibraryComponent
+from calib.loss.building.prices import Lognormal, Surge
+from calib.loss.building.realisations import Scene, Sharing, Use
 from calib.models.model import FittedModel, Posterior
 
 Component = FittedComponent | LibraryComponent

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Array
-from calib.loss.demands import Demands
+from calib.loss.building.demands import Demands
 
 _SHIFTS = np.array([1.5, 3.0, 4.5, 6.0])  # in deviations
 _PLAIN, _SPREAD = 0.15, 0.1  # kept unshifted, which bounds the weights; and kept on every shift, in case a pilot errs

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from calib.arrays import Array
-from calib.loss.building import Building, Component
-from calib.loss.scene import Moments, Scene
+from calib.loss.building.building import Building, Component
+from calib.loss.building.realisations import Moments, Scene
 
 
 def combine(

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from calib.arrays import Array, normal_grid
-from calib.loss.building import Building
-from calib.loss.conditional import repair_moments
+from calib.loss.building.building import Building
+from calib.loss.moments.conditional import repair_moments
 from calib.models.model import Posterior
 from calib.models.normal import NormalPosterior
 from calib.parallel import run_chunks

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from calib.arrays import Array
-from calib.loss.demands import Tap
+from calib.loss.building.demands import Tap
 from calib.models.expressions import Expression
 from calib.models.model import FittedModel, Posterior
 from calib.parallel import stream

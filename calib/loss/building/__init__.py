@@ -1,0 +1,1 @@
+"""The PEER chain for one building: hazard, demands, damage, consequences."""

@@ -1,0 +1,1 @@
+"""Loss by the first-order reliability method (Talachian et al.)."""

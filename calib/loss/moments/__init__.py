@@ -1,0 +1,1 @@
+"""Loss from first and second moments (Miranda and Aslani; Baker and Cornell)."""

@@ -1,0 +1,1 @@
+"""What more tests would be worth."""

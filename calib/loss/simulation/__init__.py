@@ -1,0 +1,1 @@
+"""Loss by Monte Carlo simulation."""
