@@ -8,7 +8,7 @@ from harness import reference, run_calib
 
 from calib.parallel import serial_blas
 from calib.portfolio.assessment import repair_losses
-from calib.portfolio.exceedance import Threshold
+from calib.portfolio.exceedance.threshold import Threshold
 from calib.portfolio.reading.region import read_region
 from calib.tables.documents import read_document
 

@@ -11,8 +11,8 @@ from scipy import stats
 
 import calib
 from calib import reliability
-from calib.portfolio.exceedance import Threshold
-from calib.portfolio.hazus import BuildingClass
+from calib.portfolio.exceedance.threshold import Threshold
+from calib.portfolio.exposure.hazus import BuildingClass
 
 DRIFTS = [0.4, 0.7, 0.55, 0.9, 0.35]
 
@@ -157,7 +157,7 @@ def test_classing(given, name):
 
 
 def test_every_class_and_its_retrofit_has_hazus_curves():
-    from calib.portfolio import hazus
+    from calib.portfolio.exposure import hazus
 
     for label, level in hazus._capacities():
         kind, height = (label[:-1], label[-1]) if label[:-1] in hazus.HEIGHTS else (label, "")

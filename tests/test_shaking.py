@@ -10,10 +10,11 @@ from scipy import optimize, stats
 from scipy.spatial.distance import cdist
 
 import calib
-from calib.portfolio import hazus, shaking
-from calib.portfolio.capacity import Spectrum
-from calib.portfolio.field import Field, Medians, Source
-from calib.portfolio.geometry import Plane, distance_to
+from calib.portfolio.exposure import hazus
+from calib.portfolio.exposure.capacity import Spectrum
+from calib.portfolio.exposure.geometry import Plane, distance_to
+from calib.portfolio.shaking import earthquake as shaking
+from calib.portfolio.shaking.field import Field, Medians, Source
 
 KM_A_DEGREE = 6371 * np.pi / 180
 

@@ -9,14 +9,16 @@ import numpy as np
 
 from calib import progress
 from calib.arrays import Array
-from calib.portfolio import decisions, resilience, results
-from calib.portfolio.decisions import Choice
-from calib.portfolio.exceedance import Sampling, Threshold, curve_point, default_ratios, doubts
-from calib.portfolio.field import Field
-from calib.portfolio.losses import Losses, Part
-from calib.portfolio.parameters import Parameters
+from calib.portfolio import asset_tables as results
+from calib.portfolio.decisions import budgets as decisions
+from calib.portfolio.decisions import resilience
+from calib.portfolio.decisions.budgets import Choice
+from calib.portfolio.exceedance.losses import Losses, Part
+from calib.portfolio.exceedance.parameters import Parameters
+from calib.portfolio.exceedance.threshold import Sampling, Threshold, curve_point, default_ratios, doubts
 from calib.portfolio.reading.earthquake import Seismic
 from calib.portfolio.reading.region import Region
+from calib.portfolio.shaking.field import Field
 
 
 def repair_losses(region: Region, seed: int) -> Losses:

@@ -14,7 +14,7 @@ from calib.loss.reading.demands import read_demands
 from calib.loss.reading.hazard import read_hazard
 from calib.loss.reading.inventory import read_inventory
 from calib.loss.reading.spec import BuildingSpec, IrreparableSpec, SurgeSpec
-from calib.models.shelf import Shelf
+from calib.models.registry import Shelf
 from calib.tables import units
 from calib.tables.documents import Document
 

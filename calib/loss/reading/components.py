@@ -15,7 +15,7 @@ from calib.loss.building.realisations import Use
 from calib.loss.reading.spec import ComponentSpec, CurveOrModel, ModelUse, RepairSpec
 from calib.models.expressions import Expression, parse
 from calib.models.prediction import check_inputs, design, extrapolation
-from calib.models.shelf import Shelf
+from calib.models.registry import Shelf
 from calib.tables import units
 from calib.tables.documents import Document
 

@@ -6,17 +6,17 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.models.shelf import Shelf
-from calib.portfolio.assets import Assets
-from calib.portfolio.field import Field
-from calib.portfolio.geometry import along
-from calib.portfolio.ground_motion import GroundMotion, model_class
+from calib.models.registry import Shelf
+from calib.portfolio.damage.vulnerability import Points, Vulnerability
+from calib.portfolio.decisions.resilience import Economy
+from calib.portfolio.exposure.assets import Assets
+from calib.portfolio.exposure.geometry import along
 from calib.portfolio.reading.fragilities import read_calibrated
 from calib.portfolio.reading.inventory import first_matching, matching, matching_rows
 from calib.portfolio.reading.spec import EarthquakeSpec, RegionSpec, ResilienceSpec, RetrofitSpec
-from calib.portfolio.resilience import Economy
-from calib.portfolio.shaking import Earthquake
-from calib.portfolio.vulnerability import Points, Vulnerability
+from calib.portfolio.shaking.earthquake import Earthquake
+from calib.portfolio.shaking.field import Field
+from calib.portfolio.shaking.ground_motion import GroundMotion, model_class
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.models.prediction import design, extrapolation, single_inputs
-from calib.models.shelf import Shelf
-from calib.portfolio import hazus
-from calib.portfolio.calibrated import Calibrated, FittedState
-from calib.portfolio.ground_motion import PGA_PERIOD
+from calib.models.registry import Shelf
+from calib.portfolio.damage.fitted_fragility import Calibrated, FittedState
+from calib.portfolio.exposure import hazus
 from calib.portfolio.reading.spec import FragilitySpec, ModelUse
+from calib.portfolio.shaking.ground_motion import PGA_PERIOD
 from calib.tables import units
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing, suggest
-from calib.portfolio import hazus
-from calib.portfolio.assets import Assets
-from calib.portfolio.geometry import Plane
-from calib.portfolio.hazus import BuildingClass
+from calib.portfolio.exposure import hazus
+from calib.portfolio.exposure.assets import Assets
+from calib.portfolio.exposure.geometry import Plane
+from calib.portfolio.exposure.hazus import BuildingClass
 from calib.portfolio.reading.spec import InventorySpec
 from calib.tables import limits
 from calib.tables.documents import Document

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 
 from calib.errors import missing_extra
-from calib.portfolio.assets import Assets
+from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.reading.earthquake import Seismic, read_seismic
 from calib.portfolio.reading.inventory import read_inventory
 from calib.portfolio.reading.spec import RegionSpec

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from calib.portfolio import wind
+from calib.portfolio.damage import wind
 from calib.tables import limits
 from calib.tables.documents import NonNegative, Number, OneOrMore, Positive, Section, Share, Whole
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.errors import InputError, suggest
-from calib.models.shelf import Shelf
-from calib.portfolio.assets import Assets
-from calib.portfolio.calibrated import FittedState
-from calib.portfolio.field import Field
-from calib.portfolio.geometry import distance_to
-from calib.portfolio.losses import Part
+from calib.models.registry import Shelf
+from calib.portfolio.damage.fitted_fragility import FittedState
+from calib.portfolio.damage.wind import Component, Envelope, decayed, wind_field
+from calib.portfolio.exceedance.losses import Part
+from calib.portfolio.exposure.assets import Assets
+from calib.portfolio.exposure.geometry import distance_to
 from calib.portfolio.reading.fragilities import fitted_states
 from calib.portfolio.reading.inventory import matching_rows
 from calib.portfolio.reading.spec import WindSpec
-from calib.portfolio.wind import Component, Envelope, decayed, wind_field
+from calib.portfolio.shaking.field import Field
 from calib.tables import units
 from calib.tables.documents import Document
 from calib.tables.reading import read_table

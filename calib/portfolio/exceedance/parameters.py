@@ -9,7 +9,7 @@ from calib.arrays import Array
 from calib.models.model import FittedModel, Posterior
 from calib.models.normal import NormalPosterior
 from calib.parallel import stream
-from calib.portfolio.curves import Grid
+from calib.portfolio.exceedance.splines import Grid
 
 WORLDS = 4000
 

@@ -9,7 +9,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.exchange.libraries import Libraries, built_in
 from calib.exchange.pelicun_tables import read_consequence
-from calib.portfolio.capacity import Capacity
+from calib.portfolio.exposure.capacity import Capacity
 from calib.tables.reading import read_table
 
 LEVELS = ("PC", "LC", "MC", "HC")  # pre-code, low, moderate and high code
@@ -66,7 +66,7 @@ class BuildingClass:
 
 @cache
 def _capacities() -> dict[tuple[str, str], Capacity]:
-    table = read_table(Path(__file__).parent / "data/hazus_capacity.csv", ("type", "level"))
+    table = read_table(Path(__file__).parent / "hazus_capacity.csv", ("type", "level"))
     figures = np.column_stack([table.filled(name) for name in table.names[2:]]).tolist()
     return {
         (kind, level): Capacity(dy, ay, du, au, 12 * feet * alpha2, damping, tuple(kappa))

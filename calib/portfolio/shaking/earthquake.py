@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from calib.arrays import Array
-from calib.portfolio.capacity import Spectrum
-from calib.portfolio.field import Field, Medians, Source, matrix_root
-from calib.portfolio.geometry import along, distance_to, stretch
-from calib.portfolio.ground_motion import GroundMotion
+from calib.portfolio.exposure.capacity import Spectrum
+from calib.portfolio.exposure.geometry import along, distance_to, stretch
+from calib.portfolio.shaking.field import Field, Medians, Source, matrix_root
+from calib.portfolio.shaking.ground_motion import GroundMotion
 from calib.tables.reading import read_table
 
 _RANGES = {"short_range": 20.0, "long_range": 70.0, "same_site": 0.0}
@@ -19,7 +19,7 @@ _MAGNITUDES, _POSITIONS = 5, 41
 
 @cache
 def _loth_baker() -> tuple[Array, Array]:
-    table = read_table(Path(__file__).parent / "data/loth_baker.csv", _RANGES)
+    table = read_table(Path(__file__).parent / "loth_baker.csv", _RANGES)
     periods, index = np.unique([table.filled("period_a"), table.filled("period_b")], return_inverse=True)
     a, b = index.reshape(2, -1)
     matrices = np.zeros((len(_RANGES), len(periods), len(periods)))

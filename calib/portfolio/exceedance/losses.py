@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from calib.arrays import Array, normal_grid
-from calib.portfolio.curves import Curves
-from calib.portfolio.field import Field
-from calib.portfolio.parameters import WORLDS, Fitted, Parameters
+from calib.portfolio.exceedance.parameters import WORLDS, Fitted, Parameters
+from calib.portfolio.exceedance.splines import Curves
+from calib.portfolio.shaking.field import Field
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.portfolio.losses import Losses
+from calib.portfolio.exceedance.losses import Losses
 from calib.reliability import DesignPoint, form, sorm
 from calib.reliability.sampling import sample_in_worlds
 

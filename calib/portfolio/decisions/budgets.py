@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from calib.arrays import Array
 from calib.errors import InputError
 from calib.parallel import stream
-from calib.portfolio.exceedance import Sampling, Threshold
-from calib.portfolio.losses import Losses
+from calib.portfolio.exceedance.losses import Losses
+from calib.portfolio.exceedance.threshold import Sampling, Threshold
 
 _RANDOM_PLANS = 5
 TIME_SAVED = 0.5  # Eq. 6.15: spending the repair cost once more halves the recovery time

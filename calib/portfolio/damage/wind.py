@@ -8,10 +8,10 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.models.model import Posterior
-from calib.portfolio.calibrated import FittedState
-from calib.portfolio.curves import Curves, Grid
-from calib.portfolio.field import Field, Medians, Source
-from calib.portfolio.losses import Part
+from calib.portfolio.damage.fitted_fragility import FittedState
+from calib.portfolio.exceedance.losses import Part
+from calib.portfolio.exceedance.splines import Curves, Grid
+from calib.portfolio.shaking.field import Field, Medians, Source
 
 LOG_SPEED = Grid(0.0, 6.0, 768)  # of the gust in m/s
 # Kaplan and DeMaria (1995): over land, the sustained wind decays toward 26.7 knots at this rate.

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.models.model import FittedModel, Posterior
-from calib.portfolio.curves import Grid
+from calib.portfolio.exceedance.splines import Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.arrays import Array
-from calib.portfolio import hazus
-from calib.portfolio.losses import Part
-from calib.portfolio.vulnerability import Vulnerability
+from calib.portfolio.damage.vulnerability import Vulnerability
+from calib.portfolio.exceedance.losses import Part
+from calib.portfolio.exposure import hazus
 
 SHAPES = ("linear", "trigonometric", "exponential")
 

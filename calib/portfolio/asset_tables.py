@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from calib.arrays import Array
-from calib.portfolio.assets import Assets
+from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.reading.earthquake import Seismic
 from calib.portfolio.reading.spec import RegionSpec
 

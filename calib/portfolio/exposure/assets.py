@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Array
-from calib.portfolio.geometry import Plane
-from calib.portfolio.hazus import BuildingClass
+from calib.portfolio.exposure.geometry import Plane
+from calib.portfolio.exposure.hazus import BuildingClass
 
 
 @dataclass(frozen=True)

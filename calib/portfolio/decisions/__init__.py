@@ -1,0 +1,1 @@
+"""Resilience, and how to spend a budget on retrofit and repair."""

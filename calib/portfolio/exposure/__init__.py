@@ -1,0 +1,1 @@
+"""A region's buildings: where they stand, their Hazus classes and their capacity curves."""

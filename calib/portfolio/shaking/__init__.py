@@ -1,0 +1,1 @@
+"""Correlated ground motion over a region."""
