@@ -1,4 +1,4 @@
-"""scripts/check_exports.py has pelicun and OpenQuake themselves read the files."""
+"""scripts/validation/exports.py has pelicun and OpenQuake themselves read the files."""
 
 from xml.etree import ElementTree
 

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from buildings import building, cracks
-from check_calibration import CASES, evenness, replicate
-from check_coverage import band_on_annual_loss, small_sample, true_annual_loss
 from conftest import ROOT, WALLS, reference, said
 from scipy import stats
 
 import calib
+from scripts.validation.calibration import CASES, evenness, replicate
+from scripts.validation.coverage import band_on_annual_loss, small_sample, true_annual_loss
 
 
 @pytest.mark.parametrize(("kind", "sampler"), CASES)

@@ -1,4 +1,4 @@
-"""FEMA P-58 and Hazus inventories. scripts/benchmark_loss.py runs pelicun itself."""
+"""FEMA P-58 and Hazus inventories. scripts/benchmarks/loss.py runs pelicun itself."""
 
 import numpy as np
 import pandas as pd

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from buildings import building, crack_model, cracks, failure_model, failures, inventory_building
-from check_sampling import CASES, errors
 from conftest import ROOT, said
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,6 +16,7 @@ from calib.loss.simulation import distribution as totals
 from calib.loss.simulation import method as simulation
 from calib.loss.simulation.sampling.demand_shifts import Tilt
 from calib.loss.simulation.sampling.earthquakes import Exposure, draw_earthquakes
+from scripts.validation.sampling import CASES, errors
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from harness import ROOT, in_processes, reference
 from scipy import integrate, stats
 
 import calib
+from scripts.benchmarks.harness import ROOT, in_processes, reference
 
 warnings.simplefilter("ignore", calib.CalibWarning)
 

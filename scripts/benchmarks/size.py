@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import ROOT, WALL_PROPERTIES, run_calib
+
+from scripts.benchmarks.harness import ROOT, WALL_PROPERTIES, run_calib
 
 resource.setrlimit(resource.RLIMIT_DATA, (4_000_000_000,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (600,) * 2)

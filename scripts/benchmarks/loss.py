@@ -4,7 +4,8 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from harness import ROOT, STRIPES, median_run, office, pelicun_python, reference, run, run_calib
+
+from scripts.benchmarks.harness import ROOT, STRIPES, median_run, office, pelicun_python, reference, run, run_calib
 
 SAMPLES = 20_000
 folder = reference("office")
@@ -16,7 +17,7 @@ TOTAL_LOSSES = {
 }
 
 for case, building in (("plain", office()), ("replacement", office() | TOTAL_LOSSES)):
-    peer = run(pelicun_python(), ROOT / "scripts/peers/pelicun_office.py", folder, SAMPLES, case, *pairs)
+    peer = run(pelicun_python(), ROOT / "scripts/benchmarks/peers/pelicun_office.py", folder, SAMPLES, case, *pairs)
     ours = median_run(lambda building=building: run_calib("loss", building, "--samples", SAMPLES))
     print(
         f"{case}: pelicun {peer.seconds:.0f} s and {peer.megabytes:.0f} MB; calib {ours.seconds:.2f} s and "

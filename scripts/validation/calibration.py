@@ -9,10 +9,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from harness import in_processes
 from scipy import stats
 
 import calib
+from scripts.benchmarks.harness import in_processes
 
 ROWS, LABS, DOF, WORTH, MEDIANS = 18, 6, 12, 4, [1.0, 5.0]
 STEPS = np.geomspace(0.3, 12, 12)

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyFragility
-from harness import CALIB, reference, run
 
 import calib
+from scripts.benchmarks.harness import CALIB, reference, run
 
 warnings.simplefilter("ignore", calib.CalibWarning)
 

@@ -4,13 +4,13 @@ import time
 
 import numpy as np
 import openturns as ot
-from harness import reference, run_calib
 
 from calib.parallel import serial_blas
 from calib.portfolio.assessment import repair_losses
 from calib.portfolio.exceedance.threshold import Threshold
 from calib.portfolio.reading.region import read_region
 from calib.tables.documents import read_document
+from scripts.benchmarks.harness import reference, run_calib
 
 
 def berkeley(cell_km, **analysis):

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 REFERENCE = Path(os.environ.get("CALIB_REFERENCE_DATA", ROOT.parent / "shared/data")).resolve()
 CALIB = [sys.executable, "-m", "calib"]
 WALL_PROPERTIES = ["aspect_ratio", "fc_mpa", "rho_v_pct", "rho_h_pct", "axial_load_ratio", "boundary_element"]

@@ -6,9 +6,9 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from harness import ROOT, peer_python, pelicun_python, run
 
 import calib
+from scripts.benchmarks.harness import ROOT, peer_python, pelicun_python, run
 
 warnings.simplefilter("ignore", calib.CalibWarning)
 # The engine's own pins include GDAL, which its NRML reader does not use.
@@ -38,7 +38,7 @@ with tempfile.TemporaryDirectory() as folder:
         model = calib.fit(data=TESTS, kind="fragility", value=list(TESTS), demand_type=kind, unit=unit, name="wall")
         model.export(Path(folder, name), to)
         ours = model.predict({"demand": DEMANDS})[[f"probability[{state}]" for state in TESTS]].to_numpy()
-        reader = ROOT / f"scripts/peers/{to}_reader.py"
+        reader = ROOT / f"scripts/validation/peers/{to}_reader.py"
         theirs = run(python, reader, Path(folder, name), kind, *(demand * factor for demand in DEMANDS)).result
         difference = np.abs(ours - theirs["reached"]).max()
         worst = max(worst, difference)

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import ROOT, in_processes, run_calib
 from scipy.special import ndtr
 
 import calib
+from scripts.benchmarks.harness import ROOT, in_processes, run_calib
 
 FAR = 1e13  # a replacement cost that no repair reaches
 DRIFT = 2.0  # median, in percent, at an intensity of 1
