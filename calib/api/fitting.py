@@ -11,7 +11,7 @@ from calib.api.model import Model, nest_observed
 from calib.api.result import PathLike, announce
 from calib.errors import InputError
 from calib.fitting.batch import fit_each
-from calib.fitting.inputs import fit_study, open_study
+from calib.fitting.inputs import fit_input, read_input
 from calib.models.storage import to_bytes
 from calib.parallel import on_cluster
 from calib.report.content import Content
@@ -103,18 +103,18 @@ def fit(spec: Any = None, data: Any = None, *, scheduler: str | None = None, **k
     Returns a `Model` or, with `by`, a `ModelSet`.
     """
     document = spec_document(spec, data, keys)
-    study = open_study(document)
+    given = read_input(document)
     result: Model | ModelSet
-    if study.spec.by is None:
-        result = Model(fit_study(study), tuple(document.inputs))
+    if given.spec.by is None:
+        result = Model(fit_input(given), tuple(document.inputs))
     else:
         with on_cluster(scheduler):
-            outcomes, notes = fit_each(study)
+            outcomes, notes = fit_each(given)
         models = {value: Model(own) for value, own in outcomes.items() if not isinstance(own, str)}
         failed = {value: own for value, own in outcomes.items() if isinstance(own, str)}
         if not models:
             first = next(iter(failed.items()), ("", "the column is empty."))
-            raise InputError(f"No value of '{study.spec.by}' could be fitted. {first[0]}: {first[1]}")
-        result = ModelSet(models, failed, study.spec.by, notes)
+            raise InputError(f"No value of '{given.spec.by}' could be fitted. {first[0]}: {first[1]}")
+        result = ModelSet(models, failed, given.spec.by, notes)
     announce(result.warnings)
     return result

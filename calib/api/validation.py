@@ -5,8 +5,8 @@ from typing import Any
 from calib.api.fitting import spec_document
 from calib.api.result import Result, announce, checked_seed
 from calib.errors import InputError
-from calib.fitting import cross_validation as validation
-from calib.fitting.inputs import open_study
+from calib.fitting import cross_validation
+from calib.fitting.inputs import read_input
 from calib.parallel import on_cluster, serial_blas
 from calib.report.validation import validation_content
 
@@ -24,6 +24,6 @@ def validate(
         raise InputError("Give at least one spec to validate.")
     documents = [spec_document(spec, data, {"seed": checked_seed(seed) or None}) for spec in specs]
     with serial_blas(), on_cluster(scheduler):
-        found = validation.validate([open_study(document) for document in documents], leave_out, folds, seed)
+        found = cross_validation.validate([read_input(document) for document in documents], leave_out, folds, seed)
     announce(found["warnings"])
     return Result(found, validation_content, [path for document in documents for path in document.inputs])

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib import progress
 from calib.errors import InputError
-from calib.fitting.inputs import Study, fit_study
+from calib.fitting.inputs import FitInput, fit_input
 from calib.fitting.observations.groups import codes
 from calib.models.model import FittedModel
 from calib.parallel import run_chunks
@@ -14,29 +14,29 @@ from calib.parallel import run_chunks
 Outcome = FittedModel | str
 
 
-def _fit_part(_: None, part: tuple[str, Study]) -> Outcome:
-    value, study = part
+def _fit_part(_: None, part: tuple[str, FitInput]) -> Outcome:
+    value, given = part
     try:
         with progress.shown_by(None):
-            model = fit_study(study)
+            model = fit_input(given)
     except InputError as error:
         return str(error)
-    model.provenance["by"] = {"column": study.spec.by, "value": value}
+    model.provenance["by"] = {"column": given.spec.by, "value": value}
     model.spec.pop("by")
     return model
 
 
-def fit_each(study: Study) -> tuple[dict[str, Outcome], list[str]]:
+def fit_each(given: FitInput) -> tuple[dict[str, Outcome], list[str]]:
     """For each value, its model or the reason that it has none; and warnings on the table."""
-    spec, table = study.spec, study.table
+    spec, table = given.spec, given.table
     if table is None or spec.by is None:
-        raise InputError(f"{study.source}, key 'by': needs a table of tests.")
-    with study.blame():
+        raise InputError(f"{given.source}, key 'by': needs a table of tests.")
+    with given.blame():
         # A fault of the spec or of the header would fail every part alike.
-        replace(study, table=table.take(np.arange(0))).records()
+        replace(given, table=table.take(np.arange(0))).records()
     values = table.text(spec.by)
     empty = values == ""
-    notes = study.notes + (
+    notes = given.notes + (
         [f"{table.name_rows(empty)}: left out, because '{spec.by}' is empty."] if empty.any() else []
     )
     level = codes(values)
@@ -44,6 +44,6 @@ def fit_each(study: Study) -> tuple[dict[str, Outcome], list[str]]:
     for first in np.sort(np.unique(level, return_index=True)[1]):
         if not empty[first]:
             own = spec.model_copy(update={"name": f"{spec.name}: {values[first]}", "data": None})
-            parts.append((values[first], replace(study, spec=own, table=table.take(level == level[first]), notes=[])))
+            parts.append((values[first], replace(given, spec=own, table=table.take(level == level[first]), notes=[])))
     outcomes = run_chunks(_fit_part, None, parts, f"Fitting by {spec.by}", distribute=True)
     return dict(zip((value for value, _ in parts), outcomes, strict=True)), notes

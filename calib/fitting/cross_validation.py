@@ -12,8 +12,8 @@ from calib.arrays import LOG_ROOT_2PI, Array
 from calib.errors import InputError, listing
 from calib.fitting.checks.residuals import pointwise
 from calib.fitting.fit import choose_terms, prepare
-from calib.fitting.inputs import Study
-from calib.fitting.observations.design import Assembly, assemble
+from calib.fitting.inputs import FitInput
+from calib.fitting.observations.design import Design, build_design
 from calib.fitting.observations.rows import names_a_specimen
 from calib.fitting.spec import Spec
 from calib.models.model import Equation
@@ -29,7 +29,7 @@ _ONE_AT_A_TIME, _FOLDS = 20, 10
 class _Case:
     spec: Spec
     equation: Equation
-    assembly: Assembly
+    design: Design
     unit: Array  # the specimen or programme of each record
     notes: list[str]
 
@@ -45,11 +45,11 @@ class _Scored:
 
     @property
     def unit(self) -> Array:
-        return self.case.unit[self.case.assembly.intervals.record]
+        return self.case.unit[self.case.design.intervals.record]
 
     @property
     def weight(self) -> Array:
-        return self.case.assembly.intervals.weight * np.isfinite(self.figures[2])
+        return self.case.design.intervals.weight * np.isfinite(self.figures[2])
 
     def under(self, level: float) -> Array:
         """Whether a value is under this quantile. An interval counts by its share (Czado et al. 2009)."""
@@ -58,50 +58,50 @@ class _Scored:
 
     def observations(self) -> dict[tuple, tuple[float, float, str]]:
         """Each one's weight, score and unit, by a key that does not depend on the transform."""
-        assembly, inverse = self.case.assembly, TRANSFORMS[self.case.equation.transform].inverse
-        intervals = assembly.intervals
+        design, inverse = self.case.design, TRANSFORMS[self.case.equation.transform].inverse
+        intervals = design.intervals
         ends = [
             [f"{y:.6g}" for y in np.where(np.isfinite(t), inverse(t), t)] for t in (intervals.lower, intervals.upper)
         ]
-        keys = zip(assembly.records.row[intervals.record], intervals.upper_state, *ends, strict=True)
+        keys = zip(design.records.row[intervals.record], intervals.upper_state, *ends, strict=True)
         rows = zip(keys, self.weight, self.figures[2], self.unit, strict=True)
         return {key: (weight, score, unit) for key, weight, score, unit in rows if weight}
 
 
-def _leave_out(studies: list[Study]) -> str | None:
+def _leave_out(inputs: list[FitInput]) -> str | None:
     """The coarsest group of any spec; failing that, whatever names the specimens."""
-    for study in studies:
-        assert study.table is not None and study.spec.observed is not None
-        with study.blame():
-            levels = {name: len(set(study.table.text(name))) for name in study.spec.group}
+    for given in inputs:
+        assert given.table is not None and given.spec.observed is not None
+        with given.blame():
+            levels = {name: len(set(given.table.text(name))) for name in given.spec.group}
         if levels:
             return min(levels, key=levels.__getitem__)
-    named = (study.spec.observed.specimen for study in studies if study.spec.observed)
-    return next(filter(None, named), None) or next(filter(names_a_specimen, studies[0].table.names), None)  # type: ignore[union-attr]
+    named = (given.spec.observed.specimen for given in inputs if given.spec.observed)
+    return next(filter(None, named), None) or next(filter(names_a_specimen, inputs[0].table.names), None)  # type: ignore[union-attr]
 
 
-def _case(study: Study, column: str | None) -> _Case:
-    assert study.table is not None
-    with study.blame():
-        equation, assembly, notes = prepare(study.spec, study.candidates(), study.records())
-    rows = assembly.records.row
-    unit = study.table.text(column)[np.searchsorted(study.table.rows, rows)] if column else rows
-    assembly.records.require(unit != "", f"'{column}' is empty, so the row cannot be given to a fold.")
-    return _Case(study.spec, equation, assembly, np.array([fold(str(name)) for name in unit]), study.notes + notes)
+def _case(given: FitInput, column: str | None) -> _Case:
+    assert given.table is not None
+    with given.blame():
+        equation, design, notes = prepare(given.spec, given.candidates(), given.records())
+    rows = design.records.row
+    unit = given.table.text(column)[np.searchsorted(given.table.rows, rows)] if column else rows
+    design.records.require(unit != "", f"'{column}' is empty, so the row cannot be given to a fold.")
+    return _Case(given.spec, equation, design, np.array([fold(str(name)) for name in unit]), given.notes + notes)
 
 
 def _fold(case: _Case, units: list[str]) -> tuple[Array, Array, list[float], bool] | str:
     left_out = np.isin(case.unit, units)
     try:
         with progress.shown_by(None):
-            training = assemble(case.spec, case.equation, case.assembly.records.take(~left_out))
+            training = build_design(case.spec, case.equation, case.design.records.take(~left_out))
             selection = choose_terms(case.spec, case.equation, training, whole_path=False)
     except InputError as error:
         return str(error)
-    which = np.flatnonzero(left_out[case.assembly.intervals.record])
+    which = np.flatnonzero(left_out[case.design.intervals.record])
     posterior, figures = selection.sample.posterior.thinned(2000), []
     scatter = np.column_stack([posterior.scatter(state) for state in range(posterior.sigma.shape[1])])
-    problem = case.assembly.problem.keeping(list(selection.problem.names))
+    problem = case.design.problem.keeping(list(selection.problem.names))
     for part in np.array_split(which, len(which) // 500 + 1):
         test = problem.take(part)
         low, high = (side.scores(posterior.theta, scatter) for side in (test.lower, test.upper))
@@ -110,7 +110,7 @@ def _fold(case: _Case, units: list[str]) -> tuple[Array, Array, list[float], boo
         )
         with np.errstate(all="ignore"):  # as a density of y itself, so that transforms can be compared
             jacobian = TRANSFORMS[case.equation.transform].log_slope(
-                np.where(test.exact, case.assembly.intervals.upper[part], 1)
+                np.where(test.exact, case.design.intervals.upper[part], 1)
             )
         score = np.clip(score + np.where(test.exact, jacobian - LOG_ROOT_2PI, 0), -1e3, 1e3)
         figures.append([ndtr(low).mean(axis=0), ndtr(high).mean(axis=0), score])
@@ -125,7 +125,7 @@ def _fold(case: _Case, units: list[str]) -> tuple[Array, Array, list[float], boo
 
 def _score(case: _Case, folds: list[list[str]]) -> _Scored:
     folds = [units for units in folds if np.isin(units, case.unit).any()]
-    figures, kept, warnings, rough = np.full((3, len(case.assembly.intervals)), np.nan), [], list(case.notes), 0
+    figures, kept, warnings, rough = np.full((3, len(case.design.intervals)), np.nan), [], list(case.notes), 0
     outcomes = run_chunks(_fold, case, folds, f"Validating {case.spec.name}", distribute=True)
     for units, outcome in zip(folds, outcomes, strict=True):
         if isinstance(outcome, str):
@@ -136,7 +136,7 @@ def _score(case: _Case, folds: list[list[str]]) -> _Scored:
     if np.isnan(figures).all():
         raise InputError(f"{case.spec.name}: no fold could be fitted. {warnings[-1].removeprefix('NOT SCORED: ')}")
     warnings += [f"NOT CONVERGED: {rough} of {len(folds)} folds failed their diagnostics."] * bool(rough)
-    if case.assembly.intervals.exact.mean() < 0.25:
+    if case.design.intervals.exact.mean() < 0.25:
         warnings.append("Few rows are exact values, so coverage is near its aim for almost any model. Go by the score.")
     return _Scored(case, figures, dict(zip(case.equation.terms, np.mean(kept, axis=0).tolist(), strict=True)), warnings)
 
@@ -177,22 +177,22 @@ def _compare(rows: list[dict[str, Any]], scored: list[_Scored]) -> list[str]:
     )
 
 
-def validate(studies: list[Study], leave_out: str | None, folds: int | None, seed: int) -> dict[str, Any]:
-    for study in studies:
-        if study.table is None or study.spec.by:
-            raise InputError(f"{study.source}: validation takes one model with a table: give 'data', and no 'by'.")
-    leave_out = leave_out or _leave_out(studies)
-    cases = [_case(study, leave_out) for study in studies]
+def validate(inputs: list[FitInput], leave_out: str | None, folds: int | None, seed: int) -> dict[str, Any]:
+    for given in inputs:
+        if given.table is None or given.spec.by:
+            raise InputError(f"{given.source}: validation takes one model with a table: give 'data', and no 'by'.")
+    leave_out = leave_out or _leave_out(inputs)
+    cases = [_case(given, leave_out) for given in inputs]
     units = stream(seed, "folds").permutation(np.unique(np.concatenate([case.unit for case in cases]))).tolist()
     folds = min(folds or (len(units) if len(units) <= _ONE_AT_A_TIME else _FOLDS), len(units))
     if folds < 2:
         raise InputError(f"Validation needs at least two folds, and two values of '{leave_out}' to make them from.")
     scored = [_score(case, [units[start::folds] for start in range(folds)]) for case in cases]
-    names = [study.spec.name or "" for study in studies]
+    names = [given.spec.name or "" for given in inputs]
     if len(set(names)) < len(names):
         names = [
             f"{at}. {PurePath(s.source).stem if s.source.endswith('.toml') else s.spec.name}"
-            for at, s in enumerate(studies, 1)
+            for at, s in enumerate(inputs, 1)
         ]
     rows = [_row(name, own) for name, own in zip(names, scored, strict=True)]
     warnings = [
@@ -205,7 +205,7 @@ def validate(studies: list[Study], leave_out: str | None, folds: int | None, see
         if row["coverage_90"] < min(0.85, 0.9 - row["coverage_90_error"])
     ]
     warnings += _compare(rows, scored) if len(rows) > 1 else []
-    notes = [note for note in dict.fromkeys(study.spec.note for study in studies) if note]
+    notes = [note for note in dict.fromkeys(given.spec.note for given in inputs) if note]
     return {
         "leave_out": leave_out,
         "units": len(units),

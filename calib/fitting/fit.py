@@ -13,7 +13,7 @@ from calib.fitting import samplers
 from calib.fitting.checks.assumptions import run_checks
 from calib.fitting.checks.residuals import fitted_scores, quantile_residuals
 from calib.fitting.fragility import describe_states
-from calib.fitting.observations.design import Assembly, assemble
+from calib.fitting.observations.design import Design, build_design
 from calib.fitting.observations.groups import specimen_group
 from calib.fitting.observations.intervals import count_states
 from calib.fitting.observations.rows import complete
@@ -44,13 +44,13 @@ def state_names(spec: Spec, records: Records) -> tuple[str, ...]:
     return tuple(named or (f"DS{state + 1}" for state in range(count)))
 
 
-def choose_terms(spec: Spec, equation: Equation, assembly: Assembly, whole_path: bool = True) -> Selection:
-    problem = assembly.problem.merged()
+def choose_terms(spec: Spec, equation: Equation, design: Design, whole_path: bool = True) -> Selection:
+    problem = design.problem.merged()
     require_proper(problem)
     # A published model's terms stand unless elimination is asked for.
     kept = {tight(term) for term in (*spec.keep, *(() if spec.eliminate else spec.prior_terms))}
     free = [term for term in equation.terms if tight(term) not in kept]
-    if spec.eliminate is False or not len(assembly.records):
+    if spec.eliminate is False or not len(design.records):
         free = []
 
     def fit(reduced: Problem, retry: bool) -> samplers.Sample:
@@ -63,20 +63,20 @@ def choose_terms(spec: Spec, equation: Equation, assembly: Assembly, whole_path:
     return eliminate(problem, free, fewest, spec.tolerance, fit, whole_path)
 
 
-def prepare(spec: Spec, candidates: Equation, records: Records) -> tuple[Equation, Assembly, list[str]]:
+def prepare(spec: Spec, candidates: Equation, records: Records) -> tuple[Equation, Design, list[str]]:
     """The equation with its states, the complete rows as a problem, and warnings on them."""
     records, left_out = complete(records, candidates, spec.group)
     candidates = replace(candidates, states=state_names(spec, records))
-    assembly = assemble(spec, candidates, records)
-    return candidates, assembly, left_out + assembly.warnings
+    design = build_design(spec, candidates, records)
+    return candidates, design, left_out + design.warnings
 
 
 def calibrate(spec: Spec, candidates: Equation, records: Records, notes: list[str]) -> FittedModel:
     """`candidates` holds the terms to start from. `notes` are warnings from reading the rows."""
     with serial_blas():
-        candidates, assembly, warnings = prepare(spec, candidates, records)
-        selection = _lengthened(spec, candidates, choose_terms(spec, candidates, assembly))
-        return _describe(spec, candidates, assembly, selection, notes + warnings)
+        candidates, design, warnings = prepare(spec, candidates, records)
+        selection = _lengthened(spec, candidates, choose_terms(spec, candidates, design))
+        return _describe(spec, candidates, design, selection, notes + warnings)
 
 
 def _lengthened(spec: Spec, equation: Equation, selection: Selection) -> Selection:
@@ -91,9 +91,9 @@ def _lengthened(spec: Spec, equation: Equation, selection: Selection) -> Selecti
 
 
 def _describe(
-    spec: Spec, candidates: Equation, assembly: Assembly, selection: Selection, warnings: list[str]
+    spec: Spec, candidates: Equation, design: Design, selection: Selection, warnings: list[str]
 ) -> FittedModel:
-    records, sample = assembly.records, selection.sample
+    records, sample = design.records, selection.sample
     terms = {term: text for term, text in candidates.terms.items() if term not in selection.dropped}
     equation = replace(candidates, terms=terms)
     groups = tuple(spec.group) if len(records) else ()
@@ -101,16 +101,16 @@ def _describe(
     observations: dict[str, Array] = {}
     checks: dict[str, Any] = {}
     if len(records):
-        problem = assembly.problem.keeping(equation.coefficients)
+        problem = design.problem.keeping(equation.coefficients)
         residual = quantile_residuals(*fitted_scores(problem, sample), problem.exact, stream(spec.seed, "residuals"))
-        checks, failed = run_checks(spec, assembly, problem, sample, residual)
+        checks, failed = run_checks(spec, design, problem, sample, residual)
         warnings += failed
-        observations = _observations(equation, assembly, residual)
+        observations = _observations(equation, design, residual)
     summary: dict[str, Any] = {
         "name": spec.name,
         "kind": spec.kind,
         "note": spec.note,
-        "n": _rows_used(assembly),
+        "n": _rows_used(design),
         "sampler": sample.sampler,
         "parameters": dict(zip(names, sample.summaries(), strict=True)),
         "correlation": sample.correlation().tolist(),
@@ -121,17 +121,17 @@ def _describe(
         **selection.averaged,
     }
     if spec.is_fragility:
-        summary["states"] = describe_states(equation, assembly, selection.problem, sample.posterior)
-        summary["reference"] = {term: assembly.typical[term] for term in terms}
-        warnings += _fragility_doubts(spec, assembly, summary["states"])
+        summary["states"] = describe_states(equation, design, selection.problem, sample.posterior)
+        summary["reference"] = {term: design.typical[term] for term in terms}
+        warnings += _fragility_warnings(spec, design, summary["states"])
     summary["warnings"] = _convergence(selection) + warnings
     packages = ["numpy", "scipy", *(["nutpie", "numba"] if sample.sampler == "nuts" else [])]
     provenance = {
         "seed": spec.seed,
         "versions": {"calib": __version__, **{package: metadata.version(package) for package in packages}},
         "candidates": candidates.terms,
-        "typical": [*(assembly.typical[term] for term in terms), assembly.typical_offset],
-        "specimen_group": specimen_group(spec.group, assembly.problem.level_counts, len(records)),
+        "typical": [*(design.typical[term] for term in terms), design.typical_offset],
+        "specimen_group": specimen_group(spec.group, design.problem.level_counts, len(records)),
         "updated_from": [],
     }
     ranges = _ranges(spec, candidates, records)
@@ -149,15 +149,15 @@ def _describe(
     )
 
 
-def _rows_used(assembly: Assembly) -> int:
-    records = assembly.records
+def _rows_used(design: Design) -> int:
+    records = design.records
     used = np.isin(records.form, [at for at, form in enumerate(records.forms) if "specimen" in form])
-    used[assembly.intervals.record] = True
+    used[design.intervals.record] = True
     return int(used.sum())
 
 
-def _observations(equation: Equation, assembly: Assembly, residual: Array) -> dict[str, Array]:
-    intervals = assembly.intervals
+def _observations(equation: Equation, design: Design, residual: Array) -> dict[str, Array]:
+    intervals = design.intervals
     inverse = TRANSFORMS[equation.transform].inverse
     bounds = {
         name: np.where(np.isfinite(value), inverse(value), value)
@@ -203,13 +203,13 @@ def _convergence(selection: Selection) -> list[str]:
     return warnings
 
 
-def _fragility_doubts(spec: Spec, assembly: Assembly, states: list[dict[str, Any]]) -> list[str]:
+def _fragility_warnings(spec: Spec, design: Design, states: list[dict[str, Any]]) -> list[str]:
     medians = [state["median"]["q50"] for state in states]
     warnings = []
     if medians != sorted(medians):
         warnings.append("The medians do not rise from each damage state to the next. Are the states in order?")
-    if len(assembly.intervals):
-        bounds = np.concatenate([assembly.intervals.lower, assembly.intervals.upper])
+    if len(design.intervals):
+        bounds = np.concatenate([design.intervals.lower, design.intervals.upper])
         demands = np.exp(bounds[np.isfinite(bounds)])
         if spec.demand_type and spec.unit:
             doubt = units.drift_doubt(units.demand_code(spec.demand_type), spec.unit, float(np.median(demands)))
@@ -221,7 +221,7 @@ def _fragility_doubts(spec: Spec, assembly: Assembly, states: list[dict[str, Any
                     f"({demands.min():.3g} to {demands.max():.3g})."
                 )
         beta = states[0]["classical"]["beta"]
-        if not spec.prior and (beta is None or assembly.intervals.weight.sum() < 6 * len(states)):
+        if not spec.prior and (beta is None or design.intervals.weight.sum() < 6 * len(states)):
             warnings.append(
                 "These tests say little about beta, so it rests largely on the default prior (median 0.4, as in "
                 "FEMA P-58's fragilities)."

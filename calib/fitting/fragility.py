@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.fitting.observations.design import Assembly
+from calib.fitting.observations.design import Design
 from calib.fitting.posterior.likelihood import Likelihood
 from calib.fitting.posterior.mode import find_mode
 from calib.fitting.posterior.priors import flat
@@ -16,19 +16,17 @@ from calib.models.model import Equation, Posterior
 from calib.models.statistics import predictive_lognormal, summarise
 
 
-def describe_states(
-    equation: Equation, assembly: Assembly, problem: Problem, posterior: Posterior
-) -> list[dict[str, Any]]:
+def describe_states(equation: Equation, design: Design, problem: Problem, posterior: Posterior) -> list[dict[str, Any]]:
     """For the average specimen of the table, where there are covariates."""
     count = len(equation.states)
-    typical = np.array([assembly.typical[term] for term in equation.terms])
+    typical = np.array([design.typical[term] for term in equation.terms])
 
     def log_medians(theta: Array) -> Array:
-        return theta[..., :count] + (theta[..., count:] @ typical)[..., None] + assembly.typical_offset
+        return theta[..., :count] + (theta[..., count:] @ typical)[..., None] + design.typical_offset
 
     classical: list[dict[str, float | None] | None] = [None] * count
     if len(problem.weight) and problem.exact.all() and not equation.terms:
-        classical = [_by_moments(problem, state, assembly.typical_offset) for state in range(count)]
+        classical = [_by_moments(problem, state, design.typical_offset) for state in range(count)]
     elif (estimate := _maximum_likelihood(problem)) is not None:
         classical = [
             {"median": float(np.exp(centre)), "beta": float(estimate[1][min(state, len(estimate[1]) - 1)])}

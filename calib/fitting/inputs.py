@@ -10,7 +10,7 @@ from calib.errors import InputError, suggest
 from calib.exchange.libraries import find_fragility
 from calib.fitting.checks.agreement import compare
 from calib.fitting.fit import calibrate
-from calib.fitting.observations.rows import expected_names, gather, resolve, resolve_observed, select
+from calib.fitting.observations.rows import expected_names, read_records, resolve, resolve_observed, select
 from calib.fitting.spec import Spec
 from calib.models.model import Equation, FittedModel
 from calib.models.records import Records
@@ -32,7 +32,7 @@ def blamed_on(source: str, *others: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Study:
+class FitInput:
     spec: Spec
     source: str
     table: Table | None  # the rows that meet `where`
@@ -59,10 +59,10 @@ class Study:
         if self.table is None or self.spec.observed is None:
             return Records()
         form = resolve_observed(self.spec.observed, self.table)
-        return gather(self.table, self.candidates(), self.spec.group, form)
+        return read_records(self.table, self.candidates(), self.spec.group, form)
 
 
-def open_study(document: Document) -> Study:
+def read_input(document: Document) -> FitInput:
     spec = document.checked(Spec)
     entry: dict[str, Any] = {}
     if spec.prior and spec.prior.id:
@@ -74,7 +74,7 @@ def open_study(document: Document) -> Study:
         if spec.prior is None:
             raise document.fault("data", "name the table of tests, or give a [prior] to state a published model.")
         name = spec.name or spec.prior.id or PurePath(document.source).stem
-        return Study(spec.model_copy(update={"name": name}), document.source, None, [], entry)
+        return FitInput(spec.model_copy(update={"name": name}), document.source, None, [], entry)
     if spec.observed is None:
         raise document.fault("observed", 'say what was measured, as in value = "crack_length" (--value).')
     table = read_spec_table(spec, document.locate(spec.data))
@@ -82,7 +82,7 @@ def open_study(document: Document) -> Study:
         table, notes = select(table, spec.where)
     fallback = PurePath(spec.data).stem if isinstance(spec.data, str | PurePath) else spec.kind
     name = spec.name or (spec.prior and spec.prior.id) or (spec.observed.per_state or [fallback])[0]
-    return Study(spec.model_copy(update={"name": name}), document.source, table, [*table.notes, *notes], entry)
+    return FitInput(spec.model_copy(update={"name": name}), document.source, table, [*table.notes, *notes], entry)
 
 
 def read_spec_table(spec: Spec, data: Any) -> Table:
@@ -112,16 +112,16 @@ def _with_library_curve(spec: Spec, document: Document) -> tuple[Spec, dict[str,
     ), described
 
 
-def fit_study(study: Study) -> FittedModel:
-    spec = study.spec
-    with study.blame():
-        candidates, records = study.candidates(), study.records()
-        model = calibrate(spec, candidates, records, list(study.notes))
+def fit_input(given: FitInput) -> FittedModel:
+    spec = given.spec
+    with given.blame():
+        candidates, records = given.candidates(), given.records()
+        model = calibrate(spec, candidates, records, list(given.notes))
         if len(records) and _prior_is_whole_model(spec, model.equation.states, candidates):
             alone = spec.model_copy(update={"sampler": "auto", "states": list(model.equation.states) or None})
             compare(calibrate(alone, candidates, Records(), []), model, model.records)
-    if study.library_entry:
-        model.provenance["library"] = study.library_entry
+    if given.library_entry:
+        model.provenance["library"] = given.library_entry
     return model
 
 

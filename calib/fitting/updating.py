@@ -11,7 +11,7 @@ from calib.fitting.checks.agreement import compare
 from calib.fitting.fit import calibrate
 from calib.fitting.inputs import blamed_on, read_spec_table
 from calib.fitting.observations.groups import codes
-from calib.fitting.observations.rows import gather, observed_expressions, resolve_observed, select
+from calib.fitting.observations.rows import observed_expressions, read_records, resolve_observed, select
 from calib.fitting.spec import Spec
 from calib.models.model import FittedModel
 from calib.models.records import Records, is_empty
@@ -37,7 +37,7 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
     with blamed_on(table.source, table.source):
         table = _own_rows(model, table)
         table, left_out = select(table, spec.where)
-        new = gather(table, equation, spec.group, resolve_observed(spec.observed, table), spare=everything)
+        new = read_records(table, equation, spec.group, resolve_observed(spec.observed, table), spare=everything)
         seen = _already_seen(model.records, new, equation.inputs + spec.group)
         if seen.any() and not force:
             raise InputError(

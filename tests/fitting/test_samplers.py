@@ -5,8 +5,8 @@ from conftest import WALLS, said
 
 import calib
 from calib import parallel
-from calib.fitting.inputs import open_study
-from calib.fitting.observations.design import assemble
+from calib.fitting.inputs import read_input
+from calib.fitting.observations.design import build_design
 from calib.fitting.posterior.likelihood import Likelihood
 from calib.fitting.posterior.mode import find_mode
 from calib.fitting.samplers import density, nuts
@@ -40,8 +40,8 @@ def test_samplers_agree_on_a_prior_alone():
 
 def spall_problem(**keys):
     spec = {"data": WALLS, "transform": "sqrt", "observed": {"value": "spall_area_ratio", "floor": 0}, **TERMS}
-    study = open_study(read_document(spec | keys, "spec"))
-    return assemble(study.spec, study.candidates(), study.records()).problem
+    given = read_input(read_document(spec | keys, "spec"))
+    return build_design(given.spec, given.candidates(), given.records()).problem
 
 
 def coordinates_of(problem):
@@ -90,12 +90,12 @@ def test_the_gradient_matches_finite_differences():
     first = np.exp(rng.normal(0, 0.4, 18))
     table = pd.DataFrame({"a": first, "b": 2 * first * np.exp(rng.normal(0, 0.2, 18)), "lab": np.arange(18) % 6})
     observed = {"lower": ["a", "b"], "upper": ["a", "1.2 * b"]}
-    study = open_study(
+    given = read_input(
         read_document(
             {"data": table, "kind": "fragility", "group": "lab", "shared_beta": False, "observed": observed}, "spec"
         )
     )
-    linked = assemble(study.spec, replace(study.candidates(), states=("a", "b")), study.records()).problem
+    linked = build_design(given.spec, replace(given.candidates(), states=("a", "b")), given.records()).problem
     for problem in (linked, spall_problem(group=["program"])):
         arguments = (coordinates := coordinates_of(problem)).arguments
         q = coordinates.initial_point(1)

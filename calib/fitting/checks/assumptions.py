@@ -9,7 +9,7 @@ from calib.arrays import Array
 from calib.errors import listing
 from calib.fitting.checks.influence import PARETO_LIMIT, pareto_k
 from calib.fitting.checks.residuals import fitted_scores
-from calib.fitting.observations.design import Assembly
+from calib.fitting.observations.design import Design
 from calib.fitting.observations.groups import codes, specimen_group
 from calib.fitting.observations.rows import names_a_specimen
 from calib.fitting.posterior.problem import Problem
@@ -23,15 +23,15 @@ SIGNIFICANCE = 0.01
 
 
 def run_checks(
-    spec: Spec, assembly: Assembly, problem: Problem, sample: Sample, residual: Array
+    spec: Spec, design: Design, problem: Problem, sample: Sample, residual: Array
 ) -> tuple[dict[str, Any], list[str]]:
     """The test results, and a warning for each that fails."""
-    records, intervals = assembly.records, assembly.intervals
+    records, intervals = design.records, design.intervals
     results: dict[str, Any] = {}
     warnings = []
     measured = ~intervals.single_look
-    location = problem.upper.x @ sample.posterior.theta.mean(axis=0) + assembly.offset
-    if measured.sum() >= 8 and np.ptp(location[measured]) > 0 and assembly.typical:
+    location = problem.upper.x @ sample.posterior.theta.mean(axis=0) + design.offset
+    if measured.sum() >= 8 and np.ptp(location[measured]) > 0 and design.typical:
         results["unequal_scatter_p"], grows = breusch_pagan(residual[measured], location[measured])
         if results["unequal_scatter_p"] < SIGNIFICANCE:
             warnings.append(
@@ -48,7 +48,7 @@ def run_checks(
                 f"uncertain. The largest is at {records.name_rows(np.array([worst]))}. Check that row"
                 f"{'' if spec.is_fragility else ', or try another transform'}."
             )
-    counts_p = _counts_agree(assembly, problem, sample) if intervals.single_look.any() else None
+    counts_p = _counts_agree(design, problem, sample) if intervals.single_look.any() else None
     if counts_p is not None:
         results["counts_p"] = counts_p
         if counts_p < SIGNIFICANCE:
@@ -57,8 +57,8 @@ def run_checks(
                 f"p = {counts_p:.2g}). The curve may not be lognormal, or the specimens not all alike."
             )
     if measured.all() and len(intervals) >= 4:
-        warnings += _influential(spec, assembly, problem, sample, results)
-    return results, warnings + _ungrouped(spec, assembly, residual)
+        warnings += _influential(spec, design, problem, sample, results)
+    return results, warnings + _ungrouped(spec, design, residual)
 
 
 def breusch_pagan(residual: Array, location: Array) -> tuple[float, bool]:
@@ -75,11 +75,11 @@ def shapiro_wilk(residual: Array) -> float:
     return float(shapiro(residual[:: -(-len(residual) // 5000)]).pvalue)
 
 
-def _counts_agree(assembly: Assembly, problem: Problem, sample: Sample) -> float | None:
+def _counts_agree(design: Design, problem: Problem, sample: Sample) -> float | None:
     """Pearson's test on bins of predicted probability (Hosmer and Lemeshow 1980), for the worst state."""
-    looks = assembly.intervals.single_look
+    looks = design.intervals.single_look
     intervals, (low, high) = (
-        assembly.intervals.take(looks),
+        design.intervals.take(looks),
         (z[looks] for z in fitted_scores(problem, sample)),
     )
     theta, sigma = sample.posterior.theta.mean(axis=0), np.median(sample.posterior.sigma, axis=0)
@@ -116,8 +116,8 @@ def specimen_column(records: Records) -> str | None:
     return next((name for name in named if not is_empty(records.columns[name]).any()), None)
 
 
-def _influential(spec: Spec, assembly: Assembly, problem: Problem, sample: Sample, results: dict) -> list[str]:
-    records, at = assembly.records, assembly.intervals.record
+def _influential(spec: Spec, design: Design, problem: Problem, sample: Sample, results: dict) -> list[str]:
+    records, at = design.records, design.intervals.record
     name, unit = specimen_column(records), at
     if (finest := specimen_group(spec.group, problem.level_counts, len(records))) is not None:
         name, unit = spec.group[finest], problem.levels[:, finest]
@@ -134,9 +134,9 @@ def _influential(spec: Spec, assembly: Assembly, problem: Problem, sample: Sampl
     ]
 
 
-def _ungrouped(spec: Spec, assembly: Assembly, residual: Array) -> list[str]:
+def _ungrouped(spec: Spec, design: Design, residual: Array) -> list[str]:
     """Specimens that recur, or labels whose rows err alike, although the fit takes rows as independent."""
-    records, intervals = assembly.records, assembly.intervals
+    records, intervals = design.records, design.intervals
     logs = [form["specimen"] for form in records.forms if "specimen" in form]
     known = {fold(name) for name in (*spec.group, *logs)}
     name = specimen_column(records)

@@ -17,7 +17,7 @@ from calib.models.transforms import TRANSFORMS
 
 
 @dataclass(frozen=True)
-class Assembly:
+class Design:
     """`problem` has one row for each of `intervals`, in the same order."""
 
     records: Records
@@ -29,7 +29,7 @@ class Assembly:
     warnings: list[str]
 
 
-def assemble(spec: Spec, equation: Equation, records: Records) -> Assembly:
+def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
     states = len(equation.states)
     scales = states if states and spec.shared_beta is False else 1
     if len(records):
@@ -61,7 +61,7 @@ def assemble(spec: Spec, equation: Equation, records: Records) -> Assembly:
     problem = replace(problem, specimen=_linked_states(intervals, problem))
     _require_each_state_seen(equation, intervals, problem)
     means = dict(zip(equation.terms, typical[:-1].tolist(), strict=True))
-    return Assembly(records, intervals, problem, offset[at], means, float(typical[-1]), warnings + remarks)
+    return Design(records, intervals, problem, offset[at], means, float(typical[-1]), warnings + remarks)
 
 
 def _evaluate(equation: Equation, records: Records) -> tuple[Array, Array]:

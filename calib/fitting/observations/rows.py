@@ -81,7 +81,9 @@ def select(table: Table, where: str | None) -> tuple[Table, list[str]]:
     return table.take(~unknown & (met != 0)), warnings if unknown.any() else []
 
 
-def gather(table: Table, equation: Equation, groups: list[str], form: dict, spare: Equation | None = None) -> Records:
+def read_records(
+    table: Table, equation: Equation, groups: list[str], form: dict, spare: Equation | None = None
+) -> Records:
     """`spare` holds terms whose columns are kept if the table has them, for a later selection."""
     expressions = equation.expressions + observed_expressions(form)
     if spare is not None:
