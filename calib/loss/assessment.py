@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, suggest
-from calib.loss import breakdown as results
+from calib.loss import breakdown
 from calib.loss.form.method import by_form
 from calib.loss.moments.method import by_moments
-from calib.loss.planning.preposterior import plan
+from calib.loss.planning.preposterior import value_of_tests
 from calib.loss.reading.building import BuildingFile
 from calib.loss.simulation.method import simulate
 from calib.parallel import serial_blas
@@ -51,7 +51,7 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> d
         row["is_roof"] = (row["story"] or 0) > (file.spec.stories or np.inf)
     warnings = file.warnings + found.pop("warnings")
     if found["annual"]:
-        warnings += results.range_warnings(
+        warnings += breakdown.range_warnings(
             building, [row["mean"] for row in found["intensities"]], found["annual"]["mean"]
         )
     return _heading(file, seed) | {"method": method} | found | {"warnings": warnings}
@@ -95,4 +95,4 @@ def plan_tests(file: BuildingFile, tests: int, seed: int) -> dict[str, Any]:
     if file.building.hazard is None:
         warnings.append("There is no [hazard], so the loss is the average over the intensities, not an annual one.")
     with serial_blas():
-        return _heading(file, seed) | plan(file.building, tests, seed) | {"warnings": warnings}
+        return _heading(file, seed) | value_of_tests(file.building, tests, seed) | {"warnings": warnings}

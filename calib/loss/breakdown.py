@@ -28,7 +28,7 @@ def default_losses(least: float, greatest: float, replacement_cost: float) -> Ar
     return np.unique([*losses[losses < 0.999 * greatest], *last])
 
 
-def breakdown(
+def by_part(
     building: Building,
     causes: Array,
     components: Array,

@@ -11,14 +11,14 @@ from calib.models.storage import load_model
 from calib.tables.documents import Document
 
 
-class Shelf:
+class ModelRegistry:
     def __init__(self, document: Document, warnings: list[str]) -> None:
         self.models: list[FittedModel] = []
         self._document, self._warnings = document, warnings
         self._known: dict[Any, int] = {}
 
     def open(self, given: Any) -> tuple[FittedModel, int]:
-        """A path or a model, with its place on the shelf. Two copies of one model are one model."""
+        """A path or a model, with its place in the registry. Two copies of one model are one model."""
         if isinstance(given, str | os.PathLike):
             path = Path(self._document.locate(given))
             if path not in self._known:

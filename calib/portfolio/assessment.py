@@ -28,7 +28,7 @@ def repair_losses(region: Region, seed: int) -> Losses:
     seismic, assets = region.seismic, region.assets
     parts = tuple(seismic.standing.repair())
     return Losses(
-        seismic.field, parts, Parameters(seismic.shelf.models, seed), len(assets), 1, float(assets.value.sum()), seed
+        seismic.field, parts, Parameters(seismic.registry.models, seed), len(assets), 1, float(assets.value.sum()), seed
     )
 
 
@@ -36,7 +36,13 @@ def _wind_losses(region: Region, seed: int) -> Losses:
     storm, assets = region.storm, region.assets
     assert storm is not None
     return Losses(
-        storm.field, storm.parts, Parameters(storm.shelf.models, seed), len(assets), 0, float(assets.value.sum()), seed
+        storm.field,
+        storm.parts,
+        Parameters(storm.registry.models, seed),
+        len(assets),
+        0,
+        float(assets.value.sum()),
+        seed,
     )
 
 
@@ -68,7 +74,7 @@ class Assessment:
             found["wind"] = self._curve(wind, storm.uncorrelated, ratios, "the wind's loss ratio")
             self.by_asset["wind_mean_loss"] = wind.mean_by_asset
             found["combined"] = results.combined(spec, found["exceedance"], found["wind"]["exceedance"])
-        models = [model for own in (seismic, storm) if own for model in own.shelf.models]
+        models = [model for own in (seismic, storm) if own for model in own.registry.models]
         notes = [spec.note, *(f"{model.name}: {model.summary['note']}" for model in models if model.summary["note"])]
         heading = {
             "name": spec.name or PurePath(region.document.source).stem,

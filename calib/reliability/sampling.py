@@ -33,12 +33,12 @@ def _chunk(shared: tuple[LimitState, Array, bool, int], chunk: tuple[int, int]) 
     return weight @ counted, float(((weight * counted.mean(axis=1)) ** 2).sum())
 
 
-def sample_in_worlds(
+def sample_by_draw(
     limit_state: LimitState, centre: Array, count_safe: bool, samples: int, seed: int, cov: float | None
 ) -> tuple[Estimate, Array]:
-    """Unit normals about `centre`. The limit state may give a column for each world; all meet the same samples.
+    """Unit normals about `centre`. The limit state may give a column for each epistemic draw; all meet the same samples.
 
-    Returns the mean over the worlds, and each world's probability.
+    Returns the mean over the epistemic draws, and each epistemic draw's probability.
     """
     if samples < 2:
         raise InputError("Sampling needs at least two samples.")
@@ -60,11 +60,11 @@ def crude_sampling(
     limit_state: LimitState, variables: int, *, samples: int = 100_000, seed: int = 0, cov: float | None = None
 ) -> Estimate:
     """With `cov`, sampling stops before `samples` once the error is that small."""
-    return sample_in_worlds(partial(evaluate, limit_state), np.zeros(variables), False, samples, seed, cov)[0]
+    return sample_by_draw(partial(evaluate, limit_state), np.zeros(variables), False, samples, seed, cov)[0]
 
 
 def importance_sampling(
     limit_state: LimitState, design: DesignPoint, *, samples: int = 10_000, seed: int = 0, cov: float | None = None
 ) -> Estimate:
     """Unit normals about the design point. Where failure is the likely side, the safe side is counted."""
-    return sample_in_worlds(partial(evaluate, limit_state), design.point, design.beta < 0, samples, seed, cov)[0]
+    return sample_by_draw(partial(evaluate, limit_state), design.point, design.beta < 0, samples, seed, cov)[0]

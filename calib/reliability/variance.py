@@ -1,4 +1,4 @@
-"""The variance of a conditional mean, Var(E[L | Θ]), from worlds crossed with batches of samples."""
+"""The variance of a conditional mean, Var(E[L | Θ]), from epistemic draws crossed with batches of samples."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,12 @@ from calib.arrays import Array
 
 @dataclass(frozen=True)
 class Split:
-    """The errors are those of the deviation, relative to it, from too few worlds and from too few samples."""
+    """The errors are those of the deviation, relative to it, from too few epistemic draws and from too few samples."""
 
     variance: float
-    world_error: float
+    draw_error: float
     sample_error: float
-    departures: Array  # of each world's mean from the grand mean, with the sampling noise shrunk out
+    departures: Array  # of each epistemic draw's mean from the grand mean, with the sampling noise shrunk out
 
     @property
     def deviation(self) -> float:
@@ -22,20 +22,20 @@ class Split:
 
     @property
     def error(self) -> float:
-        return float(np.hypot(self.world_error, self.sample_error))
+        return float(np.hypot(self.draw_error, self.sample_error))
 
 
 def covariance(first: Array, second: Array, weight: Array) -> float:
-    """Between worlds, of two (worlds, batches) tables. Only different batches are paired, so noise drops out."""
+    """Between epistemic draws, of two (draws, batches) tables. Only different batches are paired, so noise drops out."""
     first, second, batches = first - weight @ first, second - weight @ second, first.shape[1]
     pairs = first.sum(axis=1) * second.sum(axis=1) - (first * second).sum(axis=1)
     return float(weight @ pairs / (batches * (batches - 1)))
 
 
 def split(means: Array, weight: Array) -> Split:
-    """`means` is (worlds, batches): every world has met the same samples, and the batches are independent.
+    """`means` is (draws, batches): every epistemic draw has met the same samples, and the batches are independent.
 
-    The worlds are even steps through an ordered population, in that order, and their weights sum to 1.
+    The epistemic draws are even steps through an ordered population, in that order, and their weights sum to 1.
     """
     centred = means - weight @ means
     departures = centred.mean(axis=1)
@@ -45,6 +45,6 @@ def split(means: Array, weight: Array) -> Split:
     variance = max(covariance(means, means, weight), 0.0)
     # A systematic sample errs by its scatter, which successive differences show, and by its offset along the trend.
     parts = weight * (departures**2 / raw - 1) / 2
-    world_error = np.sqrt(np.sum(np.diff(parts) ** 2) / 2 + (parts[-1] - parts[0]) ** 2 / 12)
+    draw_error = np.sqrt(np.sum(np.diff(parts) ** 2) / 2 + (parts[-1] - parts[0]) ** 2 / 12)
     sample_error = np.std(weight * departures @ centred / raw, ddof=1) / np.sqrt(means.shape[1])
-    return Split(variance, float(world_error), float(sample_error), departures * np.sqrt(variance / raw))
+    return Split(variance, float(draw_error), float(sample_error), departures * np.sqrt(variance / raw))

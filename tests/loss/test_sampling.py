@@ -12,10 +12,10 @@ from scipy import integrate, stats
 
 import calib
 from calib.loss.building.demands import Demands
-from calib.loss.simulation import distribution as totals
+from calib.loss.simulation import distribution
 from calib.loss.simulation import method as simulation
-from calib.loss.simulation.sampling.demand_shifts import Tilt
-from calib.loss.simulation.sampling.earthquakes import Exposure, draw_earthquakes
+from calib.loss.simulation.sampling.demand_shifts import DemandShifts
+from calib.loss.simulation.sampling.earthquakes import IntensityRates, draw_earthquakes
 from scripts.validation.sampling import CASES, errors
 
 
@@ -31,13 +31,13 @@ def test_the_default_size_gives_the_mean_to_1_and_the_epistemic_deviation_to_10_
 
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(1, 4), st.floats(0, 0.95), st.floats(0, 5), st.integers(0, 1000))
-def test_any_tilt_keeps_the_demands_distribution(count, correlation, threshold, seed):
+def test_any_shift_keeps_the_demands_distribution(count, correlation, threshold, seed):
     rng, zeros = np.random.default_rng(seed), np.zeros((1, count))
     root = np.linalg.cholesky(correlation + (1 - correlation) * np.eye(count))
     demands = Demands((("PID", 1, 1),) * count, np.ones(1), zeros, zeros + 1, root[None], np.ones(1))
-    tilt = Tilt.wide(demands)
-    tilt = replace(tilt, shares=0.5 * tilt.shares + 0.5 * rng.dirichlet(np.ones(len(tilt.shares))))
-    quakes = draw_earthquakes(demands, Exposure.stripes(demands.im), tilt, 50_000, rng)
+    shifts = DemandShifts.wide(demands)
+    shifts = replace(shifts, shares=0.5 * shifts.shares + 0.5 * rng.dirichlet(np.ones(len(shifts.shares))))
+    quakes = draw_earthquakes(demands, IntensityRates.stripes(demands.im), shifts, 50_000, rng)
     passed = quakes.weight * (demands.log_values(quakes.im, quakes.normals)[-1] > threshold)
     assert passed.mean() == pytest.approx(stats.norm.sf(threshold), abs=4 * stats.sem(passed))
     assert stats.sem(passed) < 0.1 * passed.mean()
@@ -61,16 +61,18 @@ def test_the_control_variate_agrees_with_brute_force(monkeypatch):
         replacement_cost=4e5,
     )
     document["demands"]["im"] = [0.2]
-    aim, found = simulation.aim, []
+    plan_sampling, found = simulation.plan_sampling, []
     for controlled in (False, True):
-        monkeypatch.setattr(simulation, "aim", lambda *args, on=controlled: replace(aim(*args), controlled=on))
+        monkeypatch.setattr(
+            simulation, "plan_sampling", lambda *args, on=controlled: replace(plan_sampling(*args), controlled=on)
+        )
         found.append(calib.assess_building(document, samples=400_000, seed=controlled + 0))
-    plain, steadied = (own["intensities"][0] for own in found)
-    assert steadied["mean"] == pytest.approx(plain["mean"], rel=0.004)
-    assert steadied["sampling_error"]["mean"] < plain["sampling_error"]["mean"]
+    plain, controlled_cost = (own["intensities"][0] for own in found)
+    assert controlled_cost["mean"] == pytest.approx(plain["mean"], rel=0.004)
+    assert controlled_cost["sampling_error"]["mean"] < plain["sampling_error"]["mean"]
     for table in ("components", "stories"):
         assert found[1].table(table)["mean"].tolist() == pytest.approx(found[0].table(table)["mean"].tolist(), rel=0.01)
-        assert found[1].table(table)["mean"].sum() == pytest.approx(steadied["mean"])
+        assert found[1].table(table)["mean"].sum() == pytest.approx(controlled_cost["mean"])
 
 
 @pytest.mark.parametrize("method", ["simulation", "moments"])
@@ -145,8 +147,8 @@ def test_a_rare_replacement_is_in_the_deviation():
 def test_a_run_that_falls_short_says_so(monkeypatch):
     document = building(failures(failure_model(), count=1, costs=[{"median": 500, "beta": 1}]), replacement_cost=500)
     assert said(calib.assess_building(document, samples=200), "Sampling error: the mean is good to only")
-    monkeypatch.setattr(totals, "_FIRST", 200)
-    monkeypatch.setattr(totals, "_MOST", 400)
+    monkeypatch.setattr(distribution, "_FIRST", 200)
+    monkeypatch.setattr(distribution, "_MOST", 400)
     assert said(calib.assess_building(document), "Sampling error: the mean is good to only")
 
 

@@ -13,7 +13,7 @@ from calib.loss.building.fitted_component import FittedComponent
 from calib.loss.building.hazard import Cells, Hazard
 from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.prices import Lognormal, Surge
-from calib.loss.building.realisations import Scene, Sharing, Use
+from calib.loss.building.realisations import AppliedModel, Realisations, Sharing
 from calib.models.model import FittedModel, Posterior
 
 Component = FittedComponent | LibraryComponent
@@ -48,7 +48,7 @@ class Building:
     hazard: Hazard | None
     components: tuple[Component, ...]
     models: tuple[FittedModel, ...]
-    collapse: Lognormal | Use | None
+    collapse: Lognormal | AppliedModel | None
     collapse_log_unit: float  # of the collapse model's demand, in the unit of intensity
     irreparable: Irreparable | None
     surge: Surge | None
@@ -69,8 +69,8 @@ class Building:
     def cells(self) -> Cells | None:
         return self.hazard.cells(self.demands.im[0], self.demands.im[-1]) if self.hazard else None
 
-    def scene(self, im: Array, normals: Array, draws: Sequence[Posterior], **settings: Any) -> Scene:
-        return Scene(
+    def realisations(self, im: Array, normals: Array, draws: Sequence[Posterior], **settings: Any) -> Realisations:
+        return Realisations(
             im,
             self.demands.log_values(im, normals),
             draws,
@@ -79,22 +79,28 @@ class Building:
             **settings,
         )
 
-    def collapse_probability(self, scene: Scene) -> Array:
-        if isinstance(self.collapse, Use):
-            return ndtr(self.collapse.scores(scene, {"im": scene.im}, np.log(scene.im) - self.collapse_log_unit)[-1])
+    def collapse_probability(self, realisations: Realisations) -> Array:
+        if isinstance(self.collapse, AppliedModel):
+            return ndtr(
+                self.collapse.scores(
+                    realisations, {"im": realisations.im}, np.log(realisations.im) - self.collapse_log_unit
+                )[-1]
+            )
         if self.collapse is not None:
-            return ndtr(np.log(scene.im / self.collapse.median) / max(self.collapse.beta, 1e-12))[None]
+            return ndtr(np.log(realisations.im / self.collapse.median) / max(self.collapse.beta, 1e-12))[None]
         if self.demands.collapsed is not None:
-            return self.demands.between(scene.im, self.demands.collapsed)[None]
-        return np.zeros((1, len(scene)))
+            return self.demands.between(realisations.im, self.demands.collapsed)[None]
+        return np.zeros((1, len(realisations)))
 
-    def fates(self, scene: Scene) -> tuple[Array, Array, Array]:
+    def outcomes(self, realisations: Realisations) -> tuple[Array, Array, Array]:
         """The probabilities of repair, of irreparable drift and of collapse."""
-        collapse = self.collapse_probability(scene)
-        irreparable = (1 - collapse) * (self.irreparable.probability(scene.log_demand) if self.irreparable else 0.0)
+        collapse = self.collapse_probability(realisations)
+        irreparable = (1 - collapse) * (
+            self.irreparable.probability(realisations.log_demand) if self.irreparable else 0.0
+        )
         return 1 - collapse - irreparable, irreparable, collapse
 
     def mean_collapse(self, im: Array) -> Array:
         """The predictive probability of collapse at each intensity."""
         draws = [model.posterior.thinned(4000).take((slice(None), None)) for model in self.models]
-        return self.collapse_probability(Scene(im, np.empty((0, len(im))), draws)).mean(axis=0)
+        return self.collapse_probability(Realisations(im, np.empty((0, len(im))), draws)).mean(axis=0)

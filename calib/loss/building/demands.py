@@ -14,7 +14,7 @@ Key = tuple[str, int | None, int | None]
 
 
 @dataclass(frozen=True)
-class Tap:
+class DemandSource:
     """The demand that a component sees: the greatest of some columns, times a factor."""
 
     columns: tuple[int, ...]
@@ -67,7 +67,7 @@ class Demands:
     def directions(self, kind: str) -> list[int]:
         return sorted({direction for own, _, direction in self.keys if own == kind and direction})
 
-    def tap(self, kind: str, location: int | None, direction: int | None) -> Tap:
+    def demand_source(self, kind: str, location: int | None, direction: int | None) -> DemandSource:
         """Direction 0 is non-directional."""
         if kind not in self.types:
             raise InputError(f"needs the demand {kind}, but [demands] gives only {', '.join(self.types)}.")
@@ -82,9 +82,9 @@ class Demands:
             return next((columns[key] for key in tried if key in columns), None)
 
         if direction == 0 and (kind, location, 0) in columns:
-            return Tap((columns[kind, location, 0],))
+            return DemandSource((columns[kind, location, 0],))
         found = {column for way in ((1, 2) if direction == 0 else (direction,)) if (column := find(way)) is not None}
         if not found:
             way = f", direction {direction}" if direction else ""
             raise InputError(f"needs the demand {kind} at location {location}{way}, which [demands] does not give.")
-        return Tap(tuple(sorted(found)), NON_DIRECTIONAL if direction == 0 else 1.0)
+        return DemandSource(tuple(sorted(found)), NON_DIRECTIONAL if direction == 0 else 1.0)

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from calib.arrays import LOG_ROOT_2PI, Array, latin_normals
-from calib.loss.building.demands import Tap
+from calib.loss.building.demands import DemandSource
 from calib.loss.building.prices import Price
-from calib.loss.building.realisations import Moments, Outcome, Part, Scene, Use
+from calib.loss.building.realisations import AppliedModel, Moments, Outcome, Realisations, SampledCost
 from calib.models.expressions import Expression
 from calib.models.transforms import TRANSFORMS
 
-# When worlds are compared, this many stratified units stand for a greater number.
+# When epistemic draws are compared, this many stratified units stand for a greater number.
 _STAND_INS = 24
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(28)
 
@@ -35,14 +35,14 @@ class Action:
 class Place:
     story: int | None
     count: int
-    taps: dict[str, Tap]
+    demand_sources: dict[str, DemandSource]
 
 
 @dataclass(frozen=True)
 class FittedComponent:
     name: str
     of_class: int
-    use: Use
+    use: AppliedModel
     places: tuple[Place, ...]
     actions: tuple[Action, ...]
     scale: float
@@ -57,83 +57,96 @@ class FittedComponent:
         return any(action.time or action.unit_time for action in self.actions)
 
     @property
-    def taps(self) -> list[Tap]:
-        return [tap for place in self.places for tap in place.taps.values()]
+    def demand_sources(self) -> list[DemandSource]:
+        return [demand_source for place in self.places for demand_source in place.demand_sources.values()]
 
-    def _scores(self, scene: Scene, variables: Mapping[str, Any]) -> list[Array]:
+    def _scores(self, realisations: Realisations, variables: Mapping[str, Any]) -> list[Array]:
         """Under the k-th, ε takes the unit to state k or higher."""
         assert self.demand is not None
-        scores = self.use.scores(scene, variables, np.log(np.maximum(self.demand(variables), 1e-300)))
+        scores = self.use.scores(realisations, variables, np.log(np.maximum(self.demand(variables), 1e-300)))
         for state in reversed(range(len(scores) - 1)):
             scores[state] = np.maximum(scores[state], scores[state + 1])
         return scores
 
-    def _errors(self, scene: Scene, rng: np.random.Generator, count: int) -> Iterator[tuple[Array, Array, float]]:
+    def _errors(
+        self, realisations: Realisations, rng: np.random.Generator, count: int
+    ) -> Iterator[tuple[Array, Array, float]]:
         """Each unit's ε for damage and for price, some units at a time, and how many units each stands for."""
-        stratified = scene.crossed and count > _STAND_INS
+        stratified = realisations.crossed and count > _STAND_INS
         units = _STAND_INS if stratified else count
-        step = 4 if scene.crossed else max(100_000 // len(scene), 1)
+        step = 4 if realisations.crossed else max(100_000 // len(realisations), 1)
         for start in range(0, units, step):
-            shape = (min(step, units - start), 1, len(scene))
-            damage, price = latin_normals(rng, (2, *shape)) if scene.crossed else rng.standard_normal((2, *shape))
+            shape = (min(step, units - start), 1, len(realisations))
+            damage, price = (
+                latin_normals(rng, (2, *shape)) if realisations.crossed else rng.standard_normal((2, *shape))
+            )
             if stratified:
                 damage = ndtri((start + np.arange(shape[0])[:, None, None] + ndtr(damage)) / units)
-            damage = np.sqrt(scene.capacity.own) * damage + scene.common("capacity", self.of_class)
-            yield damage, np.sqrt(scene.cost.own) * price + scene.common("cost", self.of_class), count / units
+            damage = np.sqrt(realisations.capacity.own) * damage + realisations.common("capacity", self.of_class)
+            yield (
+                damage,
+                np.sqrt(realisations.cost.own) * price + realisations.common("cost", self.of_class),
+                count / units,
+            )
 
-    def simulate(self, scene: Scene, rng: np.random.Generator, controlled: bool = False) -> Outcome:
+    def simulate(self, realisations: Realisations, rng: np.random.Generator, controlled: bool = False) -> Outcome:
         by_story: dict[int | None, Any] = {}
         time: Any = 0.0
         beyond: Any = 0.0
         mean_beyond: Any = 0.0
-        of_units = self._unit_moments(scene) if controlled else []
+        of_units = self._unit_moments(realisations) if controlled else []
         for at, place in enumerate(self.places):
-            variables = scene.variables(place.taps)
+            variables = realisations.variables(place.demand_sources)
             response = self.use.respond(variables)
-            scores = self._scores(scene, variables) if self.is_stepped else []
-            centre = None if self.is_stepped else self.use.location(scene, response.inputs)
-            for error, price_error, stands_for in self._errors(scene, rng, place.count):
+            scores = self._scores(realisations, variables) if self.is_stepped else []
+            centre = None if self.is_stepped else self.use.location(realisations, response.inputs)
+            for error, price_error, stands_for in self._errors(realisations, rng, place.count):
                 if centre is None:
                     reached = [error < score for score in scores]
                 else:
                     # ε is a capacity, as for a fragility: a strong unit is less damaged.
-                    y = self.use.model.equation.response(centre - self.use.scatter(scene) * error)
+                    y = self.use.model.equation.response(centre - self.use.scatter(realisations) * error)
                     reached = [y > action.above for action in self.actions]
                     variables |= {"damage": y, "quantity": self.scale * y}
                 share = stands_for * (1.0 if self.is_stepped else response.damaged)
-                cost = share * self._spent(scene, variables, reached, price_error, "cost")
+                cost = share * self._spent(realisations, variables, reached, price_error, "cost")
                 by_story[place.story] = by_story.get(place.story, 0.0) + cost
-                if not scene.crossed:
-                    time = time + share * self._spent(scene, variables, reached, price_error, "time")
+                if not realisations.crossed:
+                    time = time + share * self._spent(realisations, variables, reached, price_error, "time")
                     beyond = beyond + cost * response.beyond
-            if controlled and not scene.crossed:
+            if controlled and not realisations.crossed:
                 mean_beyond = mean_beyond + place.count * of_units[at][0] * response.beyond
         if not controlled:
-            return Outcome(by_story, time, Part(beyond))
+            return Outcome(by_story, time, SampledCost(beyond))
         expected = self._added_up(of_units)
-        luck = {story: cost - expected.by_story[story] for story, cost in by_story.items()}
-        return Outcome(by_story, time, Part(beyond, beyond - mean_beyond), expected, luck)
+        excess = {story: cost - expected.by_story[story] for story, cost in by_story.items()}
+        return Outcome(by_story, time, SampledCost(beyond, beyond - mean_beyond), expected, excess)
 
-    def _spent(self, scene: Scene, variables: dict[str, Any], reached: list[Array], error: Array, what: str) -> Any:
+    def _spent(
+        self, realisations: Realisations, variables: dict[str, Any], reached: list[Array], error: Array, what: str
+    ) -> Any:
         total: Any = 0.0
         for at, action in enumerate(self.actions):
             taken = reached[at] & ~reached[at + 1] if at + 1 < len(reached) else reached[at]
             if price := getattr(action, what):
-                total = total + np.einsum("u...,u...->...", taken, price.value(scene, variables, error))
+                total = total + np.einsum("u...,u...->...", taken, price.value(realisations, variables, error))
             if price := getattr(action, f"unit_{what}"):
                 quantity = variables["quantity"] if taken.all() else variables["quantity"] * taken
-                total = total + np.einsum("u...,u...->...", quantity, price.value(scene, variables, error))
+                total = total + np.einsum("u...,u...->...", quantity, price.value(realisations, variables, error))
         return total
 
-    def moments(self, scene: Scene) -> Moments:
-        return self._added_up(self._unit_moments(scene))
+    def moments(self, realisations: Realisations) -> Moments:
+        return self._added_up(self._unit_moments(realisations))
 
-    def _unit_moments(self, scene: Scene) -> list[list[Any]]:
+    def _unit_moments(self, realisations: Realisations) -> list[list[Any]]:
         """For one unit in each place: its cost's mean, mean square, and covariances with ε for damage and price."""
         of_one = self._stepped_moments if self.is_stepped else self._smooth_moments
-        distinct = {tuple(place.taps.values()): place.taps for place in self.places}
-        known = {key: of_one(scene, scene.variables(taps)) for key, taps in distinct.items()}
-        return [known[tuple(place.taps.values())] for place in self.places]
+        distinct = {tuple(place.demand_sources.values()): place.demand_sources for place in self.places}
+        known = {
+            key: of_one(realisations, realisations.variables(demand_sources))
+            for key, demand_sources in distinct.items()
+        }
+        return [known[tuple(place.demand_sources.values())] for place in self.places]
 
     def _added_up(self, of_units: list[list[Any]]) -> Moments:
         by_story: dict[int | None, Any] = {}
@@ -144,31 +157,31 @@ class FittedComponent:
             sums = [total + place.count * part for total, part in zip(sums, parts, strict=True)]
         return Moments(by_story, sums[0], (sums[1], sums[2]), (sums[3], sums[4]))
 
-    def _stepped_moments(self, scene: Scene, variables: Mapping[str, Any]) -> list[Any]:
+    def _stepped_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> list[Any]:
         """Baker and Cornell 2008, Eqs. 5-6."""
-        scores = [*self._scores(scene, variables), np.array(-40.0)]
+        scores = [*self._scores(realisations, variables), np.array(-40.0)]
         chance, density = [ndtr(z) for z in scores], [np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]
         sums: list[Any] = [0.0] * 4
         for at, action in enumerate(self.actions):
             assert action.cost is not None
-            mean, square, covariance = action.cost.moments(scene, variables)
+            mean, square, covariance = action.cost.moments(realisations, variables)
             p = chance[at] - chance[at + 1]
             parts = (p * mean, p * square, (density[at] - density[at + 1]) * mean, p * covariance)
             sums = [total + part for total, part in zip(sums, parts, strict=True)]
         return sums
 
-    def _smooth_moments(self, scene: Scene, variables: Mapping[str, Any]) -> list[Any]:
+    def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> list[Any]:
         """Gauss-Legendre over the range of ε that leads to each action."""
-        equation, response = self.use.model.equation, self.use.respond(variables, scene.smooth)
-        centre = self.use.location(scene, response.inputs)
-        scatter = self.use.scatter(scene) * scene.damage_dispersion
+        equation, response = self.use.model.equation, self.use.respond(variables, realisations.smooth)
+        centre = self.use.location(realisations, response.inputs)
+        scatter = self.use.scatter(realisations) * realisations.damage_dispersion
         edges = np.nan_to_num(TRANSFORMS[equation.transform]([a.above for a in self.actions] + [np.inf]), nan=1e300)
         with np.errstate(over="ignore"):
             limits = [np.clip((edge - centre) / scatter, -5.5, 7.5) for edge in edges]
         limits = [limit if np.ptp(limit) else limit.flat[0] for limit in limits]
         sums: list[Any] = [0.0] * 4
         for action, low, high in zip(self.actions, limits, limits[1:], strict=False):
-            # One node at a time, or all at once where the scene is small: either way the arrays stay in the cache.
+            # One node at a time, or all at once where the realisations are few: either way the arrays stay in the cache.
             for nodes in np.array_split(np.arange(len(_NODES)), min(centre.size // 2000 + 1, len(_NODES))):
                 error = 0.5 * (low + high) + 0.5 * (high - low) * _NODES[nodes, None, None]
                 weight = 0.5 * (high - low) * _WEIGHTS[nodes, None, None] * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)
@@ -177,7 +190,7 @@ class FittedComponent:
                 mean = deviation = by_cost = 0.0
                 for price, amount in ((action.unit_cost, own["quantity"]), (action.cost, 1.0)):
                     if price:
-                        first, second, covariance = price.moments(scene, own)
+                        first, second, covariance = price.moments(realisations, own)
                         mean, by_cost = mean + amount * first, by_cost + amount * covariance
                         deviation = deviation + amount * np.sqrt(np.maximum(second - first**2, 0))
                 parts = (mean, mean**2 + deviation**2, mean * error, by_cost)

@@ -9,19 +9,19 @@ from scipy.special import ndtr, ndtri
 
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.exchange.pelicun_tables import Fragility, UnitCost
-from calib.loss.building.demands import Tap
-from calib.loss.building.realisations import DEMAND_STEPS, Moments, Outcome, Scene, Use
+from calib.loss.building.demands import DemandSource
+from calib.loss.building.realisations import DEMAND_STEPS, AppliedModel, Moments, Outcome, Realisations
 
 # Up to this many blocks, a draw for each is quicker than a chain of binomials.
 _FEW_BLOCKS = 16
 
 
 @dataclass(frozen=True)
-class Group:
+class BlockGroup:
     """The blocks of one component at one location, in one direction."""
 
     story: int
-    tap: Tap
+    demand_source: DemandSource
     blocks: int
     quantity: UnitCost  # in the units that are priced; it may scatter as a cost does
 
@@ -31,10 +31,10 @@ class LibraryComponent:
     name: str
     of_class: int
     fragility: Fragility
-    groups: tuple[Group, ...]
+    groups: tuple[BlockGroup, ...]
     costs: tuple[UnitCost, ...]  # for each damage state
     times: tuple[UnitCost, ...]
-    use: Use | None = None  # a fitted model in place of the first limit states
+    use: AppliedModel | None = None  # a fitted model in place of the first limit states
     log_unit: float = 0.0  # of that model's demand
 
     is_stepped = True
@@ -44,14 +44,14 @@ class LibraryComponent:
         return bool(self.times)
 
     @property
-    def taps(self) -> list[Tap]:
-        return [group.tap for group in self.groups]
+    def demand_sources(self) -> list[DemandSource]:
+        return [group.demand_source for group in self.groups]
 
-    def _scores(self, scene: Scene, log_demand: Array) -> list[Array]:
+    def _scores(self, realisations: Realisations, log_demand: Array) -> list[Array]:
         """Under the k-th, a block's one capacity draw exceeds limit state k or a higher one."""
-        scores = self.use.scores(scene, {"im": scene.im}, log_demand - self.log_unit) if self.use else []
+        scores = self.use.scores(realisations, {"im": realisations.im}, log_demand - self.log_unit) if self.use else []
         curves = list(zip(self.fragility.medians, self.fragility.betas, strict=True))[len(scores) :]
-        scores += [(log_demand - np.log(median)) / (beta * scene.damage_dispersion) for median, beta in curves]
+        scores += [(log_demand - np.log(median)) / (beta * realisations.damage_dispersion) for median, beta in curves]
         for state in reversed(range(len(scores) - 1)):
             scores[state] = np.maximum(scores[state], scores[state + 1])
         return scores
@@ -63,14 +63,16 @@ class LibraryComponent:
             parts += [here] + [higher + (here - higher) * tail for tail in 1 - np.cumsum(weights[:-1])]
         return np.stack(np.broadcast_arrays(*parts))
 
-    def _chances(self, scene: Scene, log_demand: Array, common: Array | float = 0.0) -> Array:
+    def _chances(self, realisations: Realisations, log_demand: Array, common: Array | float = 0.0) -> Array:
         """Of each damage state or a higher one, along a new first axis."""
-        own = max(np.sqrt(scene.capacity.own), 1e-9)
-        return self._split([ndtr((z - common) / own) for z in self._scores(scene, log_demand)]).astype(np.float32)
+        own = max(np.sqrt(realisations.capacity.own), 1e-9)
+        return self._split([ndtr((z - common) / own) for z in self._scores(realisations, log_demand)]).astype(
+            np.float32
+        )
 
     @cached_property
     def _table(self) -> Array:
-        return self._chances(Scene(np.ones(1), np.ones(1), ()), DEMAND_STEPS)
+        return self._chances(Realisations(np.ones(1), np.ones(1), ()), DEMAND_STEPS)
 
     @cached_property
     def _runs(self) -> list[tuple[int, list[int]]]:
@@ -78,55 +80,59 @@ class LibraryComponent:
         counts = [group.blocks for group in self.groups]
         return [(blocks, [at for at, own in enumerate(counts) if own == blocks]) for blocks in dict.fromkeys(counts)]
 
-    def _amounts(self, scene: Scene, rng: np.random.Generator) -> Array:
-        """The quantity in each damage state: (states, groups, worlds, samples)."""
-        if self.use or scene.capacity.own < 1 or min(self.fragility.betas) < 0.05:
-            log_demand = np.stack([scene.log(group.tap)[None] for group in self.groups])
-            chance = self._chances(scene, log_demand, scene.common("capacity", self.of_class))
+    def _amounts(self, realisations: Realisations, rng: np.random.Generator) -> Array:
+        """The quantity in each damage state: (states, groups, draws, samples)."""
+        if self.use or realisations.capacity.own < 1 or min(self.fragility.betas) < 0.05:
+            log_demand = np.stack([realisations.log(group.demand_source)[None] for group in self.groups])
+            chance = self._chances(realisations, log_demand, realisations.common("capacity", self.of_class))
         else:
-            chance = self._table.take(np.stack([scene.step(group.tap)[None] for group in self.groups]), axis=1)
+            chance = self._table.take(
+                np.stack([realisations.step(group.demand_source)[None] for group in self.groups]), axis=1
+            )
         amount = np.empty(chance.shape, dtype=np.float32)
         for blocks, run in self._runs:
-            amount[:, run] = _at_least(chance[:, run], blocks, rng, scene.crossed and self.use is not None)
+            amount[:, run] = _at_least(chance[:, run], blocks, rng, realisations.crossed and self.use is not None)
         amount[:-1] -= amount[1:]
         for at, group in enumerate(self.groups):
             if group.quantity.dispersion:
-                amount[:, at] *= _scatter(group.quantity, rng.standard_normal(len(scene)), rng)
+                amount[:, at] *= _scatter(group.quantity, rng.standard_normal(len(realisations)), rng)
         amount *= np.array([group.quantity.values[0] / group.blocks for group in self.groups], np.float32)[
             :, None, None
         ]
         return amount
 
-    def simulate(self, scene: Scene, rng: np.random.Generator, controlled: bool = False) -> Outcome:
-        # The moments only approximate economy of scale, so luck is that of the same damage at their unit costs.
-        expected, assumed = self._priced_moments(scene) if controlled else (None, None)
-        amount = self._amounts(scene, rng)
+    def simulate(self, realisations: Realisations, rng: np.random.Generator, controlled: bool = False) -> Outcome:
+        # The moments only approximate economy of scale, so the excess is that of the same damage at their unit costs.
+        expected, assumed = self._priced_moments(realisations) if controlled else (None, None)
+        amount = self._amounts(realisations, rng)
         cost, control, time = np.zeros(amount.shape[1:]), np.zeros(amount.shape[1:]), np.zeros(amount.shape[2:])
-        common = np.broadcast_to(scene.common("cost", self.of_class), len(scene))
+        common = np.broadcast_to(realisations.common("cost", self.of_class), len(realisations))
         # Economy of scale counts the whole building.
         for state, (here, total) in enumerate(zip(amount, amount.sum(axis=1), strict=True)):
             price = self.costs[state]
-            if scene.crossed:
-                error = np.sqrt(scene.cost.own) * rng.standard_normal((len(here), 1, len(scene))) + common
+            if realisations.crossed:
+                error = np.sqrt(realisations.cost.own) * rng.standard_normal((len(here), 1, len(realisations))) + common
                 scattered = here * _scatter(price, error, rng)
                 cost += scattered * _unit(price, total)
                 if assumed is not None:
                     control += scattered * assumed[state]
                 continue
             damaged = np.flatnonzero(here > 0)
-            sample, quantity = damaged % len(scene), here.take(damaged)
+            sample, quantity = damaged % len(realisations), here.take(damaged)
             error = rng.standard_normal(len(damaged))
-            if scene.cost.own < 1:
-                error = np.sqrt(scene.cost.own) * error + common[sample]
+            if realisations.cost.own < 1:
+                error = np.sqrt(realisations.cost.own) * error + common[sample]
             scattered = quantity * _scatter(price, error, rng)
             np.add.at(cost.ravel(), damaged, scattered * _unit(price, total).take(sample))
             if assumed is not None:
                 np.add.at(control.ravel(), damaged, scattered * assumed[state].take(damaged))
             if self.times:
                 price = self.times[state]
-                time += _unit(price, total) * np.bincount(sample, quantity * _scatter(price, error, rng), len(scene))
-        luck = {at: own - expected.by_story[at] for at, own in self._by_story(control).items()} if expected else {}
-        return Outcome(self._by_story(cost), time, expected=expected, luck=luck)
+                time += _unit(price, total) * np.bincount(
+                    sample, quantity * _scatter(price, error, rng), len(realisations)
+                )
+        excess = {at: own - expected.by_story[at] for at, own in self._by_story(control).items()} if expected else {}
+        return Outcome(self._by_story(cost), time, expected=expected, excess=excess)
 
     def _by_story(self, cost: Array) -> dict[int | None, Array]:
         by_story: dict[int | None, Any] = {}
@@ -134,12 +140,14 @@ class LibraryComponent:
             by_story[group.story] = by_story.get(group.story, 0.0) + own
         return by_story
 
-    def moments(self, scene: Scene) -> Moments:
-        return self._priced_moments(scene)[0]
+    def moments(self, realisations: Realisations) -> Moments:
+        return self._priced_moments(realisations)[0]
 
-    def _priced_moments(self, scene: Scene) -> tuple[Moments, Array]:
+    def _priced_moments(self, realisations: Realisations) -> tuple[Moments, Array]:
         """Baker and Cornell 2008, Eqs. 5-6, and the unit costs used: those at the quantity expected in each state."""
-        scores = self._scores(scene, np.stack([scene.log(group.tap)[None] for group in self.groups]))
+        scores = self._scores(
+            realisations, np.stack([realisations.log(group.demand_source)[None] for group in self.groups])
+        )
         p, density = (
             -np.diff(self._split(values), axis=0, append=0)
             for values in ([ndtr(z) for z in scores], [np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores])
@@ -164,7 +172,7 @@ class LibraryComponent:
 
 
 def _at_least(chance: Array, blocks: int, rng: np.random.Generator, crossed: bool) -> Array:
-    """How many blocks are in each damage state or a higher one. Crossed worlds share the blocks' draws."""
+    """How many blocks are in each damage state or a higher one. Crossed epistemic draws share the blocks' draws."""
     _, groups, _, samples = chance.shape
     if blocks <= _FEW_BLOCKS:
         draws = rng.random((blocks, 1, groups, 1, samples), dtype=np.float32)

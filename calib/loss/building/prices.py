@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import LOG_ROOT_2PI, Array
-from calib.loss.building.realisations import Scene, Use
+from calib.loss.building.realisations import AppliedModel, Realisations
 from calib.models.transforms import TRANSFORMS
 
 _RULE = np.polynomial.legendre.leggauss(20)
@@ -18,10 +18,10 @@ class Lognormal:
     median: float
     beta: float
 
-    def value(self, scene: Scene, variables: Mapping[str, Any], error: Array) -> Array:
+    def value(self, realisations: Realisations, variables: Mapping[str, Any], error: Array) -> Array:
         return self.median * np.exp(self.beta * error)
 
-    def moments(self, scene: Scene, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+    def moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         """The mean, the mean square, and the covariance with ε."""
         mean = self.median * np.exp(self.beta**2 / 2)
         return mean, mean**2 * np.exp(self.beta**2), mean * self.beta
@@ -29,15 +29,15 @@ class Lognormal:
 
 @dataclass(frozen=True)
 class Modelled:
-    use: Use
+    use: AppliedModel
 
-    def value(self, scene: Scene, variables: Mapping[str, Any], error: Array) -> Array:
-        return self.use.value(scene, self.use.respond(variables).inputs, error)
+    def value(self, realisations: Realisations, variables: Mapping[str, Any], error: Array) -> Array:
+        return self.use.value(realisations, self.use.respond(variables).inputs, error)
 
-    def moments(self, scene: Scene, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
+    def moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         centre, scatter = (
-            self.use.location(scene, self.use.respond(variables).inputs),
-            self.use.scatter(scene),
+            self.use.location(realisations, self.use.respond(variables).inputs),
+            self.use.scatter(realisations),
         )
         # Gauss-Legendre from where y passes zero, since the kink there would spoil any rule that spans it.
         equation = self.use.model.equation
@@ -60,21 +60,21 @@ Price = Lognormal | Modelled
 class Surge:
     """Demand surge from a damage-factor model (Talachian et al., Eq. 16), as a factor on the repair cost."""
 
-    use: Use
+    use: AppliedModel
     replacement_cost: float
     least: float  # the range of damage factors that the model knows
     greatest: float
 
-    def _variables(self, scene: Scene, repair: Array) -> dict[str, Array]:
+    def _variables(self, realisations: Realisations, repair: Array) -> dict[str, Array]:
         # Outside its range the model's ratio is held, so that a trifling repair does not pick up its constant.
-        return {"im": scene.im, "DF": np.clip(repair / self.replacement_cost, self.least, self.greatest)}
+        return {"im": realisations.im, "DF": np.clip(repair / self.replacement_cost, self.least, self.greatest)}
 
-    def factor(self, scene: Scene, repair: Array, error: Array) -> Array:
-        variables = self._variables(scene, repair)
-        return Modelled(self.use).value(scene, variables, error) / variables["DF"]
+    def factor(self, realisations: Realisations, repair: Array, error: Array) -> Array:
+        variables = self._variables(realisations, repair)
+        return Modelled(self.use).value(realisations, variables, error) / variables["DF"]
 
-    def moments(self, scene: Scene, repair: Array) -> tuple[Array, Array]:
+    def moments(self, realisations: Realisations, repair: Array) -> tuple[Array, Array]:
         """The factor's mean and mean square."""
-        variables = self._variables(scene, repair)
-        mean, square, _ = Modelled(self.use).moments(scene, variables)
+        variables = self._variables(realisations, repair)
+        mean, square, _ = Modelled(self.use).moments(realisations, variables)
         return mean / variables["DF"], square / variables["DF"] ** 2

@@ -1,6 +1,6 @@
 """One batch of earthquakes at a building, and how a fitted model is evaluated in it.
 
-Arrays end in (worlds, samples). A world is one joint draw of every model's parameters, which are
+Arrays end in (draws, samples). An epistemic draw is one joint draw of every model's parameters, which are
 epistemic; a sample is one earthquake, which is aleatory. Whatever does not vary has length 1 there.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from calib.arrays import Array
-from calib.loss.building.demands import Tap
+from calib.loss.building.demands import DemandSource
 from calib.models.expressions import Expression
 from calib.models.model import FittedModel, Posterior
 from calib.parallel import stream
@@ -34,14 +34,14 @@ class Sharing:
 
 
 @dataclass(frozen=True)
-class Scene:
+class Realisations:
     im: Array
     log_demand: Array  # (keys, samples)
     draws: Sequence[Posterior]  # for each of the building's models
-    key: tuple[int, ...] = (0,)  # seeds the random numbers, which all worlds have in common
+    key: tuple[int, ...] = (0,)  # seeds the random numbers, which all epistemic draws have in common
     capacity: Sharing = Sharing()
     cost: Sharing = Sharing()
-    crossed: bool = False  # every world meets every sample
+    crossed: bool = False  # every epistemic draw meets every sample
     smooth: bool = False  # for a search by gradients
     damage_dispersion: float = 1.0  # a factor, for the sensitivity table
     _seen: dict[Any, Array] = field(default_factory=dict)
@@ -52,20 +52,24 @@ class Scene:
     def rng(self, *purpose: int | str) -> np.random.Generator:
         return stream(self.key[0], *self.key[1:], *purpose)
 
-    def log(self, tap: Tap) -> Array:
-        if tap not in self._seen:
-            self._seen[tap] = self.log_demand[list(tap.columns)].max(axis=0) + np.log(tap.factor)
-        return self._seen[tap]
+    def log(self, demand_source: DemandSource) -> Array:
+        if demand_source not in self._seen:
+            self._seen[demand_source] = self.log_demand[list(demand_source.columns)].max(axis=0) + np.log(
+                demand_source.factor
+            )
+        return self._seen[demand_source]
 
-    def step(self, tap: Tap) -> Array:
+    def step(self, demand_source: DemandSource) -> Array:
         """The nearest of `DEMAND_STEPS`."""
-        if ("step", tap) not in self._seen:
-            position = (self.log(tap) - DEMAND_STEPS[0]) / (DEMAND_STEPS[1] - DEMAND_STEPS[0])
-            self._seen["step", tap] = np.clip(np.rint(position), 0, len(DEMAND_STEPS) - 1).astype(np.intp)
-        return self._seen["step", tap]
+        if ("step", demand_source) not in self._seen:
+            position = (self.log(demand_source) - DEMAND_STEPS[0]) / (DEMAND_STEPS[1] - DEMAND_STEPS[0])
+            self._seen["step", demand_source] = np.clip(np.rint(position), 0, len(DEMAND_STEPS) - 1).astype(np.intp)
+        return self._seen["step", demand_source]
 
-    def variables(self, taps: Mapping[str, Tap]) -> dict[str, Any]:
-        return {"im": self.im} | {name: np.exp(self.log(tap)) for name, tap in taps.items()}
+    def variables(self, demand_sources: Mapping[str, DemandSource]) -> dict[str, Any]:
+        return {"im": self.im} | {
+            name: np.exp(self.log(demand_source)) for name, demand_source in demand_sources.items()
+        }
 
     def common(self, what: str, of_class: int) -> Array | float:
         """The part of a standard normal `capacity` or `cost` variable that elements of a class have in common."""
@@ -81,7 +85,7 @@ class Scene:
 
 @dataclass(frozen=True)
 class Response:
-    """A model's T(y) at the inputs of a scene."""
+    """A model's T(y) at the inputs of some realisations."""
 
     inputs: dict[str, Any]
     damaged: Array | float  # 0 below the model's range
@@ -89,7 +93,7 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Use:
+class AppliedModel:
     """A fitted model with what the building file gives for its inputs."""
 
     model: FittedModel
@@ -113,21 +117,24 @@ class Use:
             inputs[name] = value
         return Response(inputs, damaged, beyond)
 
-    def location(self, scene: Scene, inputs: Mapping[str, Any], state: int = 0) -> Array:
-        return self.model.equation.location(inputs, scene.draws[self.index].theta, state)
+    def location(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
+        return self.model.equation.location(inputs, realisations.draws[self.index].theta, state)
 
-    def scatter(self, scene: Scene, state: int = 0) -> Array:
-        return scene.draws[self.index].scatter(state)
+    def scatter(self, realisations: Realisations, state: int = 0) -> Array:
+        return realisations.draws[self.index].scatter(state)
 
-    def value(self, scene: Scene, inputs: Mapping[str, Any], error: Array) -> Array:
+    def value(self, realisations: Realisations, inputs: Mapping[str, Any], error: Array) -> Array:
         """y for this ε. Neither damage nor a price can be negative."""
-        return np.maximum(self.model.equation.response(self.location(scene, inputs) + self.scatter(scene) * error), 0)
+        return np.maximum(
+            self.model.equation.response(self.location(realisations, inputs) + self.scatter(realisations) * error), 0
+        )
 
-    def scores(self, scene: Scene, variables: Mapping[str, Any], log_demand: Array) -> list[Array]:
+    def scores(self, realisations: Realisations, variables: Mapping[str, Any], log_demand: Array) -> list[Array]:
         """For each state of a fragility, the ε under which it is reached."""
         inputs = self.respond(variables).inputs
         return [
-            (log_demand - self.location(scene, inputs, state)) / (self.scatter(scene, state) * scene.damage_dispersion)
+            (log_demand - self.location(realisations, inputs, state))
+            / (self.scatter(realisations, state) * realisations.damage_dispersion)
             for state in range(len(self.model.equation.states))
         ]
 
@@ -148,23 +155,23 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class Part:
-    """A cost before surge and the cap, and its luck: how far it lies above its mean, given demands and parameters."""
+class SampledCost:
+    """A cost before surge and the cap, and its excess: how far it lies above its mean, given demands and parameters."""
 
     cost: Any = 0.0
-    luck: Any = 0.0
+    excess: Any = 0.0
 
-    def __add__(self, other: "Part") -> "Part":
-        return Part(self.cost + other.cost, self.luck + other.luck)
+    def __add__(self, other: "SampledCost") -> "SampledCost":
+        return SampledCost(self.cost + other.cost, self.excess + other.excess)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one component costs in a scene."""
+    """What one component costs in some realisations."""
 
     by_story: dict[int | None, Array]
     time: Array | float = 0.0
-    beyond: Part = Part()  # cost that arose above the range of its model
+    beyond: SampledCost = SampledCost()  # cost that arose above the range of its model
     # For a control variate: the moments, and by story a figure that follows the cost and has a mean of exactly zero.
     expected: Moments | None = None
-    luck: dict[int | None, Array] = field(default_factory=dict)
+    excess: dict[int | None, Array] = field(default_factory=dict)

@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.loss.building.building import Building, Component
-from calib.loss.building.realisations import Scene
+from calib.loss.building.realisations import Realisations
 from calib.loss.moments.conditional import combine, lognormal
 from calib.models.normal import NormalPosterior
 
@@ -27,11 +27,13 @@ class RepairCost:
         return [NormalPosterior.of(model) for model in self.building.models]
 
     @cached_property
-    def _pools(self) -> list[tuple[str, list[Component]]]:
+    def _smoothed(self) -> list[tuple[str, list[Component]]]:
         components = self.building.components
-        pools: list[tuple[str, list[Component]]] = [(c.name, [c]) for c in components if not c.is_stepped]
+        smoothed: list[tuple[str, list[Component]]] = [(c.name, [c]) for c in components if not c.is_stepped]
         stepped = [component for component in components if component.is_stepped]
-        return pools + ([(stepped[0].name if len(stepped) == 1 else "stepped components", stepped)] if stepped else [])
+        return smoothed + (
+            [(stepped[0].name if len(stepped) == 1 else "stepped components", stepped)] if stepped else []
+        )
 
     @cached_property
     def variables(self) -> list[tuple[str, bool]]:
@@ -40,24 +42,24 @@ class RepairCost:
         for model, normal in zip(self.building.models, self._posteriors, strict=True):
             names += [(f"θ: {model.name}", True)] * normal.coefficients
             names += [(f"σ: {model.name}", True)] * (normal.size - normal.coefficients)
-        names += [(f"ε: {name}", False) for name, _ in self._pools]
+        names += [(f"ε: {name}", False) for name, _ in self._smoothed]
         return [*names, ("ε: whole structure", False), ("ε: whole structure", False), ("ε: surge", False)]
 
-    def scene(self, u: Array) -> Scene:
+    def realisations(self, u: Array) -> Realisations:
         ends = np.cumsum([self.building.demands.factors, *(normal.size for normal in self._posteriors)])
         demands, *parameters, _ = np.split(u, ends, axis=1)
         draws = [normal.at(own[None]) for normal, own in zip(self._posteriors, parameters, strict=True)]
-        return self.building.scene(np.full(len(u), self.im), demands, draws, smooth=True)
+        return self.building.realisations(np.full(len(u), self.im), demands, draws, smooth=True)
 
     def log_cost(self, u: Array) -> Array:
-        scene = self.scene(u)
+        realisations = self.realisations(u)
         total = np.full((1, len(u)), 1e-100)
-        for (_, components), own in zip(self._pools, u[:, -3 - len(self._pools) : -3].T, strict=True):
-            mean, variance, loadings = combine(scene, components, [c.moments(scene) for c in components])
+        for (_, components), own in zip(self._smoothed, u[:, -3 - len(self._smoothed) : -3].T, strict=True):
+            mean, variance, loadings = combine(realisations, components, [c.moments(realisations) for c in components])
             capacity, cost = (loading / np.sqrt(variance + 1e-300) for loading in loadings)
             error = capacity * u[:, -3] + cost * u[:, -2] + np.sqrt(np.maximum(1 - capacity**2 - cost**2, 0)) * own
             centre, beta = lognormal(mean, variance)
             total = total + np.exp(np.minimum(centre + beta * error, 200))
         if self.building.surge:
-            total = total * self.building.surge.factor(scene, total, u[:, -1]) + 1e-100
+            total = total * self.building.surge.factor(realisations, total, u[:, -1]) + 1e-100
         return np.log(total[0])

@@ -7,11 +7,11 @@ from scipy.special import ndtr, ndtri
 
 from calib.arrays import Array, normal_grid, weighted_quantile
 from calib.errors import InputError
-from calib.loss import breakdown as results
+from calib.loss import breakdown
 from calib.loss.building.building import Building
-from calib.loss.building.realisations import Use
+from calib.loss.building.realisations import AppliedModel
 from calib.loss.form.limit_state import RepairCost
-from calib.loss.moments.integration import Setting, annual_levels, integrate, onto, worlds_of
+from calib.loss.moments.integration import Assumptions, annual_levels, integrate, onto, representative_draws
 from calib.parallel import run_chunks, stream
 from calib.reliability import DesignPoint, form, sorm
 
@@ -26,16 +26,16 @@ def by_form(building: Building, samples: int | None, seed: int) -> dict[str, Any
     im, levels = building.demands.im, annual_levels(building)
     # Between the stripes, every second level is enough to interpolate the reliability index.
     levels = np.union1d(im, levels[::2])
-    fates = integrate(building.without_components(), levels, Setting(worlds_of(building, 400, seed)))
-    work = [(float(level), float(f.repaired.mean())) for level, f in zip(levels, fates, strict=True)]
+    outcomes = integrate(building.without_components(), levels, Assumptions(representative_draws(building, 400, seed)))
+    work = [(float(level), float(f.repaired.mean())) for level, f in zip(levels, outcomes, strict=True)]
     curves = list(run_chunks(_curve, (building, samples or 2000, seed), work, "Searching", distribute=True))
     stripes = np.searchsorted(levels, im)
     rows = []
     for at in stripes:
         row = {"im": float(levels[at])} | _statistics(building, curves[at], work[at][1])
         row |= {
-            "collapse_probability": float(fates[at].collapse.mean()),
-            "irreparable_probability": float(fates[at].irreparable.mean()),
+            "collapse_probability": float(outcomes[at].collapse.mean()),
+            "irreparable_probability": float(outcomes[at].irreparable.mean()),
         }
         rows.append(row)
     points = [point for at in stripes for point in curves[at]]
@@ -49,7 +49,7 @@ def by_form(building: Building, samples: int | None, seed: int) -> dict[str, Any
     if building.hazard is not None:
         found |= _annual(building, levels, curves, np.array([repaired for _, repaired in work]))
     caveat = "FORM's epistemic figures leave out the fitted collapse model's uncertainty. The simulation has it."
-    return found | {"warnings": _warnings(points) + [caveat] * isinstance(building.collapse, Use)}
+    return found | {"warnings": _warnings(points) + [caveat] * isinstance(building.collapse, AppliedModel)}
 
 
 def _curve(shared: tuple[Building, int, int], level: tuple[float, float]) -> list[dict[str, Any]]:
@@ -120,7 +120,7 @@ def _sample(
     u[::2] += centre
     parts = np.array_split(u, -(-samples // 2000))
     exceeds = np.concatenate([cost.log_cost(part) > log_loss for part in parts])
-    standing = np.concatenate([cost.building.fates(cost.scene(part))[0][0] for part in parts])
+    standing = np.concatenate([cost.building.outcomes(cost.realisations(part))[0][0] for part in parts])
     weight = exceeds * 2 / (1 + np.exp(np.minimum(u @ centre - 0.5 * centre @ centre, 500)))
     error = float((weight * standing).std(ddof=1) / np.sqrt(samples))
     return float(weight.mean()), error, float(weight @ standing / weight.sum()) if weight.any() else 1.0
@@ -158,8 +158,8 @@ def _statistics(building: Building, curve: list[dict[str, Any]], repaired: float
     mean = above @ width
     variance = max(2 * (above * loss) @ width - mean**2, 0)
     nodes, weights = normal_grid(21, 4.0)
-    by_world = repaired * _given_world(index, share, nodes[:, None]) @ width
-    epistemic = min(weights @ (by_world - weights @ by_world) ** 2, variance)
+    by_draw = repaired * _given_draw(index, share, nodes[:, None]) @ width
+    epistemic = min(weights @ (by_draw - weights @ by_draw) ** 2, variance)
     row = {
         "mean": mean,
         "sd": np.sqrt(variance),
@@ -171,7 +171,7 @@ def _statistics(building: Building, curve: list[dict[str, Any]], repaired: float
     return {key: float(value) for key, value in row.items()}
 
 
-def _given_world(index: Array, share: Array, fractile: Array | float) -> Array:
+def _given_draw(index: Array, share: Array, fractile: Array | float) -> Array:
     """In the linearised limit state the parameters are one normal variable, with this share of the variance."""
     return ndtr((np.sqrt(share) * fractile - index) / np.sqrt(np.maximum(1 - share, 1e-9)))
 
@@ -185,7 +185,7 @@ def _annual(building: Building, levels: Array, curves: list[list[dict[str, Any]]
     def by_branch(method: str, loss: Array, fractile: float | None = None) -> Array:
         by_level = [_index(curve, method, own, np.log(loss)) for curve, own in zip(curves, repaired, strict=True)]
         index, share = (between @ np.array(part) for part in zip(*by_level, strict=True))
-        chance = ndtr(-index) if fractile is None else _given_world(index, share, fractile)
+        chance = ndtr(-index) if fractile is None else _given_draw(index, share, fractile)
         return cells.rates @ (replaced + (1 - replaced) * chance) * (loss < building.replacement_cost)
 
     def rates(method: str, loss: Array) -> Array:
@@ -196,17 +196,20 @@ def _annual(building: Building, levels: Array, curves: list[list[dict[str, Any]]
         nodes = np.linspace(-3, 3, 13) if building.models else np.array([-3.0, 3.0])
         known = np.array([by_branch("form", loss, node) @ combine for node in nodes])
         fractiles = ndtri((np.arange(1000) + 0.5) / 1000)
-        worlds = np.array([np.interp(fractiles, nodes, row) for row in np.eye(len(nodes))]).T
+        interpolation = np.array([np.interp(fractiles, nodes, row) for row in np.eye(len(nodes))]).T
         weights = np.tile(cells.weights, len(fractiles))
         return np.array(
-            [weighted_quantile((worlds @ own).ravel(), weights, (0.05, 0.95)) for own in np.moveaxis(known, 2, 0)]
+            [
+                weighted_quantile((interpolation @ own).ravel(), weights, (0.05, 0.95))
+                for own in np.moveaxis(known, 2, 0)
+            ]
         ).T
 
     losses = building.losses
     if losses is None:
         reached = [point["loss"] for curve in curves for point in curve] or [building.replacement_cost]
         greatest = building.replacement_cost if replaced.max() > 1e-12 else max(reached)
-        losses = results.default_losses(reached[min(1, len(reached) - 1)], greatest, building.replacement_cost)
+        losses = breakdown.default_losses(reached[min(1, len(reached) - 1)], greatest, building.replacement_cost)
     low, high = band(losses, np.eye(len(losses)))
     columns = {"loss": losses, "rate": rates("form", losses), "q05": low, "q95": high}
     columns |= {method: rates(method, losses) for method in _METHODS[1:]}
@@ -215,7 +218,7 @@ def _annual(building: Building, levels: Array, curves: list[list[dict[str, Any]]
     annual = {"mean": float(rates("form", loss) @ width), "q05": float(low), "q95": float(high)}
     annual |= {f"mean_{method}": float(rates(method, loss) @ width) for method in _METHODS[1:]}
     return {
-        "annual": annual | {"collapse_rate": results.collapse_rate(building, cells)},
+        "annual": annual | {"collapse_rate": breakdown.collapse_rate(building, cells)},
         "exceedance": [{name: float(values[at]) for name, values in columns.items()} for at in range(len(losses))],
     }
 

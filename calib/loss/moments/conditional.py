@@ -8,21 +8,21 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.loss.building.building import Building, Component
-from calib.loss.building.realisations import Moments, Scene
+from calib.loss.building.realisations import Moments, Realisations
 
 
 def combine(
-    scene: Scene, components: Sequence[Component], moments: Sequence[Moments]
+    realisations: Realisations, components: Sequence[Component], moments: Sequence[Moments]
 ) -> tuple[Array, Array, list[Any]]:
     """The mean and variance of a sum, and its covariance with the structure's capacity and cost variables.
 
     Elements covary by the shares of Baker and Cornell 2008, Eqs. 7-8, to first order in their normal variables.
     """
-    mean: Any = sum((part.mean for part in moments), np.zeros((1, len(scene))))
-    variance: Any = sum((part.variance for part in moments), np.zeros((1, len(scene))))
+    mean: Any = sum((part.mean for part in moments), np.zeros((1, len(realisations))))
+    variance: Any = sum((part.variance for part in moments), np.zeros((1, len(realisations))))
     loadings: list[Any] = []
     for what in ("capacity", "cost"):
-        sharing = getattr(scene, what)
+        sharing = getattr(realisations, what)
         by_class: dict[int, Any] = {}
         for component, part in zip(components, moments, strict=True) if sharing.own < 1 else ():
             total, squares = getattr(part, what)
@@ -48,12 +48,12 @@ def capped(mean: Array, variance: Array, cap: float) -> tuple[Array, Array]:
     return mean * ndtr(z - beta) + cap * over, (mean**2 + variance) * ndtr(z - 2 * beta) + cap**2 * over
 
 
-def repair_moments(building: Building, scene: Scene) -> tuple[Array, Array, Array, list[Moments]]:
+def repair_moments(building: Building, realisations: Realisations) -> tuple[Array, Array, Array, list[Moments]]:
     """The mean and mean square after surge and the cap, the mean before them, and the components' own."""
-    parts = [component.moments(scene) for component in building.components]
-    raw, variance, _ = combine(scene, building.components, parts)
+    parts = [component.moments(realisations) for component in building.components]
+    raw, variance, _ = combine(realisations, building.components, parts)
     mean = raw
     if building.surge:
-        factor, square = building.surge.moments(scene, raw)
+        factor, square = building.surge.moments(realisations, raw)
         mean, variance = raw * factor, (raw**2 + variance) * square - (raw * factor) ** 2
     return *capped(mean, np.maximum(variance, 0), building.replacement_cost), raw, parts

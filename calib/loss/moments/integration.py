@@ -17,7 +17,7 @@ from calib.parallel import run_chunks
 
 
 @dataclass(frozen=True)
-class Setting:
+class Assumptions:
     draws: Sequence[Posterior]
     demand_dispersion: float = 1.0
     damage_dispersion: float = 1.0
@@ -26,14 +26,14 @@ class Setting:
 
 @dataclass(frozen=True)
 class Level:
-    """At one intensity, for each world. Costs are multiplied by the probability of repair."""
+    """At one intensity, for each epistemic draw. Costs are multiplied by the probability of repair."""
 
     repaired: Array
     irreparable: Array
     collapse: Array
     first: Array
     second: Array
-    components: Array  # (components, worlds)
+    components: Array  # (components, draws)
     by_story: dict[int | None, float]
 
     def mean(self, replacement_cost: float) -> Array:
@@ -41,16 +41,18 @@ class Level:
         return self.first + (1 - self.repaired) * replacement_cost
 
 
-def worlds_of(building: Building, count: int, seed: int, varying: Collection[int] | None = None) -> list[Posterior]:
+def representative_draws(
+    building: Building, count: int, seed: int, varying: Collection[int] | None = None
+) -> list[Posterior]:
     """Draws that stand for each posterior; a model that is not `varying` stays at its centre."""
-    worlds = []
+    draws = []
     for at, model in enumerate(building.models):
         normal = NormalPosterior.of(model)
         if varying is None or at in varying:
-            worlds.append(normal.representative(model.posterior, count, seed, at).take((slice(None), None)))
+            draws.append(normal.representative(model.posterior, count, seed, at).take((slice(None), None)))
         else:
-            worlds.append(normal.at(np.zeros((1, 1, normal.size))))
-    return worlds
+            draws.append(normal.at(np.zeros((1, 1, normal.size))))
+    return draws
 
 
 def demand_nodes(building: Building) -> tuple[Array, Array]:
@@ -64,18 +66,21 @@ def demand_nodes(building: Building) -> tuple[Array, Array]:
     return ndtri(qmc.Sobol(building.demands.factors, seed=0).random(count)), np.full(count, 1 / count)
 
 
-def _level(shared: tuple[Building, Setting, Array, Array], im: float) -> Level:
-    building, setting, nodes, weights = shared
+def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Level:
+    building, assumptions, nodes, weights = shared
     demands, levels = building.demands, np.full(len(nodes), im)
-    scene = building.scene(
-        levels, nodes * setting.demand_dispersion, setting.draws, damage_dispersion=setting.damage_dispersion
+    realisations = building.realisations(
+        levels,
+        nodes * assumptions.demand_dispersion,
+        assumptions.draws,
+        damage_dispersion=assumptions.damage_dispersion,
     )
-    if setting.shift:
-        scene.log_demand[:] += (
-            setting.shift * demands.between(levels, demands.beta / np.sqrt(demands.analyses)[:, None]).T
+    if assumptions.shift:
+        realisations.log_demand[:] += (
+            assumptions.shift * demands.between(levels, demands.beta / np.sqrt(demands.analyses)[:, None]).T
         )
-    first, second, raw, parts = repair_moments(building, scene)
-    repaired, irreparable, collapse = (fate * weights for fate in building.fates(scene))
+    first, second, raw, parts = repair_moments(building, realisations)
+    repaired, irreparable, collapse = (outcome * weights for outcome in building.outcomes(realisations))
     scale = repaired * first / np.maximum(raw, 1e-300)
     by_story: dict[int | None, float] = {}
     for part in parts:
@@ -88,8 +93,8 @@ def _level(shared: tuple[Building, Setting, Array, Array], im: float) -> Level:
     return Level(sums[0], sums[1], sums[2], sums[3], sums[4], components, by_story)
 
 
-def integrate(building: Building, levels: Array, setting: Setting) -> list[Level]:
-    return list(run_chunks(_level, (building, setting, *demand_nodes(building)), levels.tolist(), distribute=True))
+def integrate(building: Building, levels: Array, assumptions: Assumptions) -> list[Level]:
+    return list(run_chunks(_level, (building, assumptions, *demand_nodes(building)), levels.tolist(), distribute=True))
 
 
 def annual_levels(building: Building) -> Array:

@@ -7,18 +7,18 @@ from scipy.special import ndtr, ndtri
 
 from calib import progress
 from calib.arrays import Array, weighted_quantile
-from calib.loss import breakdown as results
+from calib.loss import breakdown
 from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
 from calib.loss.building.prices import Lognormal
-from calib.loss.building.realisations import Use
+from calib.loss.building.realisations import AppliedModel
 from calib.loss.moments import closed_forms
 from calib.loss.moments.conditional import lognormal
-from calib.loss.moments.integration import Level, Setting, annual_levels, integrate, onto, worlds_of
+from calib.loss.moments.integration import Assumptions, Level, annual_levels, integrate, onto, representative_draws
 from calib.loss.moments.sensitivity import first_order, loss_by_demand, sensitivity
 from calib.parallel import stream
 
-_WORLDS = 400
+_DRAWS = 400
 
 
 def by_moments(building: Building, seed: int) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def by_moments(building: Building, seed: int) -> dict[str, Any]:
         return onto(cells.im, levels, np.array(values))
 
     with progress.task("Integrating", 3 + len(building.models)) as advance:
-        found = integrate(building, levels, Setting(worlds_of(building, _WORLDS, seed)))
+        found = integrate(building, levels, Assumptions(representative_draws(building, _DRAWS, seed)))
         loss = np.array([level.mean(replacement) for level in found])
         advance()
         spread = _analysis_spread(building, levels, seed)
@@ -39,7 +39,7 @@ def by_moments(building: Building, seed: int) -> dict[str, Any]:
         for at, model in enumerate(building.models):
             alone = found
             if len(building.models) > 1:
-                alone = integrate(building, levels, Setting(worlds_of(building, _WORLDS, seed, [at])))
+                alone = integrate(building, levels, Assumptions(representative_draws(building, _DRAWS, seed, [at])))
             sources.append((model.name, float((cells.mean @ over_cells([a.mean(replacement) for a in alone])).var())))
             advance()
         if len(cells.weights) > 1:
@@ -55,7 +55,7 @@ def by_moments(building: Building, seed: int) -> dict[str, Any]:
             ],
             "annual": None,
             "exceedance": [],
-            "models": results.source_rows(sources),
+            "models": breakdown.source_rows(sources),
             "loss_by_demand": loss_by_demand(building, seed),
         }
         advance()
@@ -74,7 +74,7 @@ def by_moments(building: Building, seed: int) -> dict[str, Any]:
         story: float(cells.mean @ over_cells([level.by_story[story] for level in found])) for story in found[0].by_story
     }
     variances = np.maximum(departures @ departures.sum(axis=0), 0)
-    summary |= results.breakdown(building, cells.mean @ over_cells(causes), parts.mean(axis=1), by_story, variances)
+    summary |= breakdown.by_part(building, cells.mean @ over_cells(causes), parts.mean(axis=1), by_story, variances)
     for number, row in enumerate(summary["components"]):
         row["mean_by_intensity"] = [float(found[at].components[number].mean()) for at in stripes]
     return summary | {"warnings": []}
@@ -84,12 +84,12 @@ def _analysis_spread(building: Building, levels: Array, seed: int) -> Array:
     """The log deviation of mean loss that comes of estimating the median demands from few analyses (Eq. 25)."""
     if np.isinf(building.demands.analyses).all():
         return np.zeros(len(levels))
-    centre = worlds_of(building, 1, seed, [])
+    centre = representative_draws(building, 1, seed, [])
     up, down = (
         np.array(
             [
                 level.mean(building.replacement_cost)[0]
-                for level in integrate(building, levels, Setting(centre, shift=shift))
+                for level in integrate(building, levels, Assumptions(centre, shift=shift))
             ]
         )
         for shift in (1.0, -1.0)
@@ -105,10 +105,10 @@ def _if_repaired(repaired: Array, first: Array, second: Array) -> tuple[Array, A
 def _at_intensity(building: Building, level: Level, spread: float) -> dict[str, Any]:
     """Eqs. 17-18, with a lognormal for the percentiles of a repair."""
     replacement, repaired = building.replacement_cost, level.repaired.mean()
-    by_world = level.mean(replacement)
-    mean = by_world.mean()
-    aleatory = max((level.second + (1 - level.repaired) * replacement**2 - by_world**2).mean(), 0)
-    epistemic = by_world.var() + (spread * mean) ** 2
+    by_draw = level.mean(replacement)
+    mean = by_draw.mean()
+    aleatory = max((level.second + (1 - level.repaired) * replacement**2 - by_draw**2).mean(), 0)
+    epistemic = by_draw.var() + (spread * mean) ** 2
     centre, beta = _if_repaired(repaired, level.first.mean(), level.second.mean())
     row = {
         "mean": mean,
@@ -130,7 +130,7 @@ def _at_intensity(building: Building, level: Level, spread: float) -> dict[str, 
 def _annual(
     building: Building, cells: Cells, levels: Array, found: list[Level], spread: Array, seed: int
 ) -> dict[str, Any]:
-    """Every world meets every hazard branch, which is Eq. 36 without its covariance matrices."""
+    """Every epistemic draw meets every hazard branch, which is Eq. 36 without its covariance matrices."""
     replacement = building.replacement_cost
     repaired, first, second, irreparable, collapse = (
         onto(cells.im, levels, np.array([getattr(level, name) for level in found]))
@@ -139,7 +139,7 @@ def _annual(
     replaced = np.minimum(irreparable + collapse, 1)
     loss = first + replaced * replacement
     # The analyses' error is taken as fully correlated between intensities, as Baker and Cornell suggest.
-    count = loss.shape[1] if building.models else _WORLDS if spread.any() else 1
+    count = loss.shape[1] if building.models else _DRAWS if spread.any() else 1
     error = ndtri((stream(seed, "analyses").permutation(count) + 0.5) / count)
     factor = np.exp(onto(cells.im, levels, spread)[:, None] * error)
     factor /= factor.mean(axis=1, keepdims=True)
@@ -156,7 +156,7 @@ def _annual(
     losses = building.losses
     if losses is None:
         greatest = replacement if replaced.any() else float(np.median(np.exp(centre + 4 * beta)[-1]))
-        losses = results.default_losses(float(np.median(np.exp(centre - beta)[0])), greatest, replacement)
+        losses = breakdown.default_losses(float(np.median(np.exp(centre - beta)[0])), greatest, replacement)
     exceedance = []
     for threshold in losses:
         chance = replaced + (1 - replaced) * ndtr((centre + np.log(factor) - np.log(threshold)) / beta)  # Eqs. 40-41
@@ -177,7 +177,7 @@ def _annual(
         "sd_epistemic": deviation,
         # Of one year's total, earthquakes being Poisson; Eq. 20 subtracts the small square of the mean.
         "sd": float(np.sqrt(cells.mean @ (second + replaced * replacement**2).mean(axis=1))),
-        "collapse_rate": results.collapse_rate(building, cells),
+        "collapse_rate": breakdown.collapse_rate(building, cells),
         "collapse_rate_sd": band(collapse)[1],
         "irreparable_rate": float(cells.mean @ irreparable.mean(axis=1)),
     }
@@ -217,7 +217,7 @@ def _closed_forms(
         for row in exceedance:
             row["closed_form"] = float(closed_forms.exceedance_rate(row["loss"], k0, k, a, b, beta_r, beta_u))
     curve = building.collapse
-    if isinstance(curve, Use) and not curve.formulas:
+    if isinstance(curve, AppliedModel) and not curve.formulas:
         posterior, state = curve.model.posterior, len(curve.model.equation.states) - 1
         medians = curve.model.equation.location(curve.constants, posterior.theta, state) + building.collapse_log_unit
         terms = (

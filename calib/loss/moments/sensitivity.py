@@ -7,9 +7,9 @@ import numpy as np
 from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
-from calib.loss.building.realisations import Scene
+from calib.loss.building.realisations import Realisations
 from calib.loss.moments.conditional import repair_moments
-from calib.loss.moments.integration import Setting, integrate, onto, worlds_of
+from calib.loss.moments.integration import Assumptions, integrate, onto, representative_draws
 from calib.tables.units import base_unit
 
 FACTORS = (0.0, 0.5, 1.0, 2.0)
@@ -17,15 +17,17 @@ FACTORS = (0.0, 0.5, 1.0, 2.0)
 
 def loss_by_demand(building: Building, seed: int) -> list[dict[str, Any]]:
     """E[L | EDP] for each component that depends on one type of demand (Miranda and Aslani, Eq. 2)."""
-    demands, draws, curves = building.demands, worlds_of(building, 200, seed), []
+    demands, draws, curves = building.demands, representative_draws(building, 200, seed), []
     for component in building.components:
-        columns = sorted({column for tap in component.taps for column in tap.columns})
+        columns = sorted({column for demand_source in component.demand_sources for column in demand_source.columns})
         kinds = {demands.keys[column][0] for column in columns}
         if len(kinds) == 1:
             centre, beta, kind = demands.log_median[:, columns], demands.beta[:, columns], kinds.pop()
             grid = np.linspace((centre - beta).min() - 0.1, (centre + 2 * beta).max() + 0.1, 40)
-            scene = Scene(np.full(len(grid), np.median(demands.im)), np.tile(grid, (len(demands.keys), 1)), draws)
-            mean = np.minimum(component.moments(scene).mean, building.replacement_cost).mean(axis=0)
+            realisations = Realisations(
+                np.full(len(grid), np.median(demands.im)), np.tile(grid, (len(demands.keys), 1)), draws
+            )
+            mean = np.minimum(component.moments(realisations).mean, building.replacement_cost).mean(axis=0)
             described = {"name": component.name, "demand_type": kind, "unit": base_unit(kind)}
             curves.append(described | {"demand": np.exp(grid).tolist(), "mean": mean.tolist()})
     return curves
@@ -33,11 +35,11 @@ def loss_by_demand(building: Building, seed: int) -> list[dict[str, Any]]:
 
 def sensitivity(building: Building, cells: Cells, levels: Array, seed: int) -> list[dict[str, Any]]:
     """Annual repair cost with the dispersions scaled, over its value as they are (Miranda and Aslani, Table 1)."""
-    centre = worlds_of(building, 1, seed, [])
+    centre = representative_draws(building, 1, seed, [])
     annual = {}
     for demand in FACTORS:
         for damage in FACTORS:
-            found = integrate(building, levels, Setting(centre, demand, max(damage, 1e-6)))
+            found = integrate(building, levels, Assumptions(centre, demand, max(damage, 1e-6)))
             annual[demand, damage] = cells.mean @ onto(
                 cells.im, levels, np.array([level.components[:, 0] for level in found])
             )
@@ -60,11 +62,13 @@ def first_order(building: Building, im: float, seed: int) -> dict[str, Any]:
     """Baker and Cornell 2008, Eqs. 9-18: costs at the median demands, and their slopes there."""
     count, step = building.demands.factors, 0.01
     nodes = np.vstack([np.zeros(count), step * np.eye(count), -step * np.eye(count)])
-    scene = building.scene(np.full(len(nodes), im), nodes, worlds_of(building, 200, seed))
-    first, second, _, _ = repair_moments(building, scene)
+    realisations = building.realisations(np.full(len(nodes), im), nodes, representative_draws(building, 200, seed))
+    first, second, _, _ = repair_moments(building, realisations)
     first, second = first.mean(axis=0), second.mean(axis=0)
     slopes = (first[1 : count + 1] - first[count + 1 :]) / (2 * step)
-    chance = integrate(building.without_components(), np.array([im]), Setting(scene.draws))[0].repaired.mean()
+    chance = integrate(building.without_components(), np.array([im]), Assumptions(realisations.draws))[
+        0
+    ].repaired.mean()
     mean = chance * first[0] + (1 - chance) * building.replacement_cost
     square = chance * (second[0] + slopes @ slopes) + (1 - chance) * building.replacement_cost**2
     return {"fosm": {"mean": float(mean), "sd": float(np.sqrt(max(square - mean**2, 0)))}}

@@ -1,6 +1,6 @@
 """How far more tests are expected to narrow the annual loss.
 
-Each world's parameters give both a loss and simulated test results. Regressing the one on the other
+Each epistemic draw's parameters give both a loss and simulated test results. Regressing the one on the other
 gives the variance that such results would explain, with no refit (Strong et al. 2015).
 """
 
@@ -11,11 +11,11 @@ import numpy as np
 from calib import progress
 from calib.arrays import Array
 from calib.loss.building.building import Building
-from calib.loss.simulation.distribution import sample_totals
-from calib.loss.simulation.epistemic import many_worlds, sample_worlds
-from calib.loss.simulation.method import uncertain_sources, whole_exposure
-from calib.loss.simulation.sampling.earthquakes import Exposure
-from calib.loss.simulation.sampling.pilot import aim
+from calib.loss.simulation.distribution import sample_distribution
+from calib.loss.simulation.epistemic import conditional_means, epistemic_variance
+from calib.loss.simulation.method import all_intensities, uncertain_sources
+from calib.loss.simulation.sampling.earthquakes import IntensityRates
+from calib.loss.simulation.sampling.pilot import plan_sampling
 from calib.models.model import FittedModel, Posterior
 from calib.models.prediction import design, locations
 from calib.models.records import is_empty
@@ -23,29 +23,31 @@ from calib.models.transforms import TRANSFORMS
 from calib.parallel import stream
 
 _DESIGNS = 8  # programmes of N specimens that are averaged over
-_WORLDS, _SAMPLES = 4096, 512  # of the regression
+_DRAWS, _SAMPLES = 4096, 512  # of the regression
 
 
-def plan(building: Building, tests: int, seed: int) -> dict[str, Any]:
+def value_of_tests(building: Building, tests: int, seed: int) -> dict[str, Any]:
     with progress.task("Planning", len(building.models) + 1) as advance:
-        stripes = [aim(building, Exposure.stripes(np.array([im])), (), seed) for im in building.demands.im]
-        pilots = [sample_totals(building, stripe, 2000, seed).statistics() for stripe in stripes]
-        exposure = whole_exposure(building, np.array([np.hypot(pilot["mean"], pilot["sd"]) for pilot in pilots]))
-        scheme = aim(building, exposure, uncertain_sources(building, exposure), seed)
-        mean = sample_totals(building, scheme, None, seed).loss
-        everything = sample_worlds(building, scheme, seed)
+        stripes = [
+            plan_sampling(building, IntensityRates.stripes(np.array([im])), (), seed) for im in building.demands.im
+        ]
+        pilots = [sample_distribution(building, stripe, 2000, seed).statistics() for stripe in stripes]
+        intensities = all_intensities(building, np.array([np.hypot(pilot["mean"], pilot["sd"]) for pilot in pilots]))
+        plan = plan_sampling(building, intensities, uncertain_sources(building, intensities), seed)
+        mean = sample_distribution(building, plan, None, seed).loss
+        everything = epistemic_variance(building, plan, seed)
         now = everything.split.deviation
         advance()
         rows: list[dict[str, Any]] = []
         for at, model in enumerate(building.models):
-            scheme = aim(building, exposure, [at], seed)
-            own = many_worlds(building, scheme, seed, _WORLDS, _SAMPLES)
-            loss, chosen = np.maximum(own.tables["loss"].mean(axis=1), 0), scheme.pool.members[at][own.chosen]
+            plan = plan_sampling(building, intensities, [at], seed)
+            own = conditional_means(building, plan, seed, _DRAWS, _SAMPLES)
+            loss, chosen = np.maximum(own.tables["loss"].mean(axis=1), 0), plan.epistemic.members[at][own.chosen]
             rng = stream(seed, "tests", at)
             learnt = np.mean(
                 [_explained(loss, own.weight, _test_statistics(model, chosen, tests, rng)) for _ in range(_DESIGNS)]
             )
-            variance = min(sample_worlds(building, scheme, seed).split.variance, now**2)
+            variance = min(epistemic_variance(building, plan, seed).split.variance, now**2)
             after = float(np.sqrt(now**2 - learnt * variance))
             rows.append(
                 {
@@ -84,13 +86,13 @@ def _specimen_group(model: FittedModel) -> int | None:
 
 
 def _test_statistics(model: FittedModel, chosen: Array, tests: int, rng: np.random.Generator) -> Array:
-    """What a programme of `tests` specimens would show in each world, (worlds, statistics)."""
+    """What a programme of `tests` specimens would show in each epistemic draw, (draws, statistics)."""
     equation, posterior = model.equation, model.posterior
-    worlds: Posterior = posterior.take(chosen)
+    drawn: Posterior = posterior.take(chosen)
     columns, specimen = _specimens(model, tests, rng)
     shape = (len(specimen), len(chosen))
     effects = np.zeros(shape)
-    for group, tau in enumerate(worlds.tau.T):
+    for group, tau in enumerate(drawn.tau.T):
         own = group == _specimen_group(model)
         effects += tau * (
             rng.standard_normal((tests, len(chosen)))[specimen] if own else rng.standard_normal(len(chosen))
@@ -101,7 +103,7 @@ def _test_statistics(model: FittedModel, chosen: Array, tests: int, rng: np.rand
     for state in range(max(len(equation.states), 1)):
         matrix = design(model, columns, len(specimen), state)
         error = np.sqrt(alike) * common + np.sqrt(1 - alike) * rng.standard_normal(shape)
-        y = locations(matrix, worlds) + effects + worlds.sigma[:, min(state, worlds.sigma.shape[1] - 1)] * error
+        y = locations(matrix, drawn) + effects + drawn.sigma[:, min(state, drawn.sigma.shape[1] - 1)] * error
         if equation.floor is not None:
             y = np.maximum(y, TRANSFORMS[equation.transform](np.array(equation.floor)))
         y -= y.mean(axis=1, keepdims=True)
@@ -120,7 +122,7 @@ def _test_statistics(model: FittedModel, chosen: Array, tests: int, rng: np.rand
 
 
 def _explained(loss: Array, weight: Array, statistics: Array) -> float:
-    """The share of the variance of loss that the statistics explain. The worlds' weights sum to 1."""
+    """The share of the variance of loss that the statistics explain. The epistemic draws' weights sum to 1."""
     mean, root = weight @ loss, np.sqrt(weight)
     variance = weight @ (loss - mean) ** 2
     if variance <= (1e-12 * mean) ** 2:

@@ -8,13 +8,13 @@ from calib.errors import InputError
 from calib.loss.building.building import Building, Component, Irreparable
 from calib.loss.building.hazard import Hazard
 from calib.loss.building.prices import Lognormal, Surge
-from calib.loss.building.realisations import Sharing, Use
+from calib.loss.building.realisations import AppliedModel, Sharing
 from calib.loss.reading.components import Context, read_component
 from calib.loss.reading.demands import read_demands
 from calib.loss.reading.hazard import read_hazard
 from calib.loss.reading.inventory import read_inventory
 from calib.loss.reading.spec import BuildingSpec, IrreparableSpec, SurgeSpec
-from calib.models.registry import Shelf
+from calib.models.registry import ModelRegistry
 from calib.tables import units
 from calib.tables.documents import Document
 
@@ -31,7 +31,7 @@ def read_building(document: Document) -> BuildingFile:
     spec = document.checked(BuildingSpec)
     warnings: list[str] = []
     demands = read_demands(spec.demands, document, warnings)
-    context = Context(document, demands, spec.stories, Shelf(document, warnings), warnings)
+    context = Context(document, demands, spec.stories, ModelRegistry(document, warnings), warnings)
     hazard = read_hazard(spec.hazard, document, demands.im, warnings) if spec.hazard else None
     if hazard is not None:
         _check_overlap(hazard, context)
@@ -57,7 +57,7 @@ def read_building(document: Document) -> BuildingFile:
         demands,
         hazard,
         tuple(components),
-        tuple(context.shelf.models),
+        tuple(context.registry.models),
         collapse,
         log_unit,
         irreparable,
@@ -78,7 +78,7 @@ def _check_overlap(hazard: Hazard, context: Context) -> None:
         context.warnings.append(f"{spans}. Annual results use only the range that both cover.")
 
 
-def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | Use | None, float]:
+def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | AppliedModel | None, float]:
     if spec.collapse is None:
         return None, 0.0
     if spec.collapse.median is not None:

@@ -11,11 +11,11 @@ from calib.errors import InputError, suggest
 from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import Action, FittedComponent, Place
 from calib.loss.building.prices import Lognormal, Modelled, Price
-from calib.loss.building.realisations import Use
+from calib.loss.building.realisations import AppliedModel
 from calib.loss.reading.spec import ComponentSpec, CurveOrModel, ModelUse, RepairSpec
 from calib.models.expressions import Expression, parse
 from calib.models.prediction import check_inputs, design, extrapolation
-from calib.models.registry import Shelf
+from calib.models.registry import ModelRegistry
 from calib.tables import units
 from calib.tables.documents import Document
 
@@ -27,15 +27,15 @@ class Context:
     document: Document
     demands: Demands
     stories: int | None
-    shelf: Shelf
+    registry: ModelRegistry
     warnings: list[str]
     classes: dict[str, int] = field(default_factory=dict)
 
     def class_number(self, name: str) -> int:
         return self.classes.setdefault(name, len(self.classes))
 
-    def use(self, given: ModelUse, variables: Collection[str], fragility: bool | None = None) -> Use:
-        model, index = self.shelf.open(given.model)
+    def use(self, given: ModelUse, variables: Collection[str], fragility: bool | None = None) -> AppliedModel:
+        model, index = self.registry.open(given.model)
         if fragility is not None and fragility != model.is_fragility:
             raise InputError(f"the model '{model.name}' is {'not ' * fragility}a fragility, which does not fit here.")
         check_inputs(model, given.inputs)
@@ -57,7 +57,7 @@ class Context:
         typical = {name: np.mean(model.ranges.get(name, 1.0)) for name in formulas}
         if not np.isfinite(design(model, constants | typical, 1)).all():
             raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
-        return Use(model, index, constants, formulas)
+        return AppliedModel(model, index, constants, formulas)
 
     def price(self, given: CurveOrModel | None, variables: Collection[str]) -> Price | None:
         if given is None:
@@ -92,7 +92,7 @@ def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
     return FittedComponent(name, context.class_number(spec.of_class or name), use, places, actions, spec.scale, demand)
 
 
-def _fragility_demand(spec: ComponentSpec, use: Use, variables: list[str]) -> Expression:
+def _fragility_demand(spec: ComponentSpec, use: AppliedModel, variables: list[str]) -> Expression:
     kind, unit = use.model.demand_type, use.model.unit
     if spec.demand is not None:
         return checked_formula(spec.demand, variables)
@@ -114,7 +114,7 @@ def _refuse(spec: ComponentSpec, keys: set[str], cause: str) -> None:
         raise InputError(f"'{key}' does not apply: {cause}.")
 
 
-def _states(spec: ComponentSpec, use: Use, context: Context, variables: list[str]) -> tuple[Action, ...]:
+def _states(spec: ComponentSpec, use: AppliedModel, context: Context, variables: list[str]) -> tuple[Action, ...]:
     _refuse(spec, {"unit_cost", "unit_time", "repairs", "scale"}, "a fragility takes 'costs', one for each state")
     count = len(use.model.equation.states)
     if len(spec.costs) != count or len(spec.times) not in (0, count):
@@ -127,7 +127,7 @@ def _states(spec: ComponentSpec, use: Use, context: Context, variables: list[str
     )
 
 
-def _repairs(spec: ComponentSpec, use: Use, context: Context, variables: list[str]) -> tuple[Action, ...]:
+def _repairs(spec: ComponentSpec, use: AppliedModel, context: Context, variables: list[str]) -> tuple[Action, ...]:
     _refuse(spec, {"costs", "times", "demand"}, "a continuous model takes 'inputs', and 'unit_cost' or 'repairs'")
     if spec.repairs:
         _refuse(spec, {"unit_cost", "unit_time"}, "each of 'repairs' has its own")
@@ -170,9 +170,11 @@ def _places(spec: ComponentSpec, name: str, kinds: list[str], context: Context) 
     places = []
     for (at, way), count in Counter(islice(cycle(slots), spec.count)).items():
         story = stories[at]
-        taps = {
-            kind: demands.tap(kind, None if story is None else story - (kind in FLOOR_DEMANDS), directions[way])
+        demand_sources = {
+            kind: demands.demand_source(
+                kind, None if story is None else story - (kind in FLOOR_DEMANDS), directions[way]
+            )
             for kind in kinds
         }
-        places.append(Place(story, count, taps))
+        places.append(Place(story, count, demand_sources))
     return tuple(places)

@@ -8,8 +8,8 @@ import numpy as np
 from calib.errors import InputError, listing, suggest
 from calib.exchange.libraries import Libraries
 from calib.exchange.pelicun_tables import Consequence, Fragility, UnitCost, read_consequence, read_fragility
-from calib.loss.building.library_component import Group, LibraryComponent
-from calib.loss.building.realisations import Use
+from calib.loss.building.library_component import BlockGroup, LibraryComponent
+from calib.loss.building.realisations import AppliedModel
 from calib.loss.reading.components import FLOOR_DEMANDS, Context
 from calib.loss.reading.spec import BuildingSpec, InventorySpec
 from calib.tables import limits, units
@@ -61,7 +61,7 @@ def read_inventory(spec: InventorySpec, building: BuildingSpec, context: Context
 
 
 def _component(
-    name: str, rows: Table, use: Use | None, libraries: Libraries, building: BuildingSpec, context: Context
+    name: str, rows: Table, use: AppliedModel | None, libraries: Libraries, building: BuildingSpec, context: Context
 ) -> LibraryComponent:
     fragility = _fitted_fragility(name, use, libraries, context) if use else libraries.fragility(name)
     assert building.inventory and building.stories
@@ -120,7 +120,7 @@ def _consequence(name: str, what: str, libraries: Libraries, occupancy: str | No
     return read_consequence(entry)
 
 
-def _fitted_fragility(name: str, use: Use, libraries: Libraries, context: Context) -> Fragility:
+def _fitted_fragility(name: str, use: AppliedModel, libraries: Libraries, context: Context) -> Fragility:
     model, entry = use.model, libraries.entry(name)
     count = len(model.equation.states)
     if model.demand_type is None:
@@ -142,7 +142,9 @@ def _fitted_fragility(name: str, use: Use, libraries: Libraries, context: Contex
     return fragility
 
 
-def _groups(name: str, rows: Table, at: int, fragility: Fragility, cost: Consequence, context: Context) -> list[Group]:
+def _groups(
+    name: str, rows: Table, at: int, fragility: Fragility, cost: Consequence, context: Context
+) -> list[BlockGroup]:
     row, stories = rows.take(np.array([at])), context.stories or 1
     unit = row.text("Units")[0]
     measure = units.measure(unit)
@@ -165,10 +167,10 @@ def _groups(name: str, rows: Table, at: int, fragility: Fragility, cost: Consequ
             kind = fragility.demand_type
             location = story + fragility.offset - (kind in FLOOR_DEMANDS)
             try:
-                tap = context.demands.tap(kind, location, direction if fragility.directional else 0)
+                demand_source = context.demands.demand_source(kind, location, direction if fragility.directional else 0)
             except InputError as error:
                 raise row.fault(0, None, f"{name} {error}") from None
-            groups.append(Group(story, tap, int(blocks[0]), amount))
+            groups.append(BlockGroup(story, demand_source, int(blocks[0]), amount))
     return groups
 
 

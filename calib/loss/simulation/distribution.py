@@ -10,7 +10,7 @@ from calib.loss.building.building import Building
 from calib.loss.simulation.histogram import Histogram
 from calib.loss.simulation.repairs import repair
 from calib.loss.simulation.sampling.earthquakes import draw_earthquakes
-from calib.loss.simulation.sampling.pilot import Scheme
+from calib.loss.simulation.sampling.pilot import SamplingPlan
 from calib.parallel import run_chunks, stream
 
 # By default, sampling goes on until the mean's standard error is this small; after many samples, half as much again.
@@ -24,7 +24,7 @@ _BY_BATCH = ("weight", "steadied", "first", "second", "expected second", "time",
 
 
 @dataclass
-class Totals:
+class LossDistribution:
     cost: Histogram = field(default_factory=Histogram)
     time: Histogram = field(default_factory=Histogram)
     sums: dict[Any, Any] = field(default_factory=dict)
@@ -94,24 +94,30 @@ class Totals:
         return found
 
 
-def _chunk(shared: tuple[Building, Scheme, int], chunk: tuple[int, int]) -> tuple[Any, ...]:
-    (building, scheme, seed), (number, size) = shared, chunk
+def _chunk(shared: tuple[Building, SamplingPlan, int], chunk: tuple[int, int]) -> tuple[Any, ...]:
+    (building, plan, seed), (number, size) = shared, chunk
     key, cap = (seed, 0, number), building.replacement_cost
     rng = stream(*key, "earthquakes")
-    quakes = draw_earthquakes(building.demands, scheme.exposure, scheme.for_totals, size, rng, _BATCHES)
-    worlds, weight = scheme.pool.pick(quakes.fractile)
+    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_distribution, size, rng, _BATCHES)
+    chosen, weight = plan.epistemic.pick(quakes.fractile)
     weight = weight * quakes.weight
-    scene = building.scene(quakes.im, quakes.normals, scheme.pool.draws(building, worlds[None], rng, size), key=key)
-    repairs = repair(building, scene, scheme.controlled)
+    realisations = building.realisations(
+        quakes.im, quakes.normals, plan.epistemic.draws(building, chosen[None], rng, size), key=key
+    )
+    repairs = repair(building, realisations, plan.controlled)
     # Collapse and irreparable drift enter by their probabilities, which adds no sampling noise.
-    repaired, irreparable, collapse = (weight * quakes.rate * fate[0] for fate in building.fates(scene))
-    total, steadied, replaced = repairs.total[0], repairs.steadied(repairs.whole)[0], irreparable + collapse
+    repaired, irreparable, collapse = (weight * quakes.rate * outcome[0] for outcome in building.outcomes(realisations))
+    total, controlled_cost, replaced = (
+        repairs.total[0],
+        repairs.controlled_cost(repairs.whole)[0],
+        irreparable + collapse,
+    )
     sums: dict[Any, Any] = {
-        "causes": np.array([repaired @ steadied, irreparable.sum(), collapse.sum()]),
-        "components": np.array([repaired @ repairs.steadied(part)[0] for part in repairs.by_component]),
-        "beyond": np.array([repaired @ repairs.steadied(part)[0] for part in repairs.beyond]),
+        "causes": np.array([repaired @ controlled_cost, irreparable.sum(), collapse.sum()]),
+        "components": np.array([repaired @ repairs.controlled_cost(part)[0] for part in repairs.by_component]),
+        "beyond": np.array([repaired @ repairs.controlled_cost(part)[0] for part in repairs.beyond]),
     }
-    sums |= {("story", story): repaired @ repairs.steadied(part)[0] for story, part in repairs.by_story.items()}
+    sums |= {("story", story): repaired @ repairs.controlled_cost(part)[0] for story, part in repairs.by_story.items()}
     cost = np.append(total, cap), np.append(repaired, replaced.sum())
     days = np.minimum(repairs.time[0], building.replacement_time or np.inf)
     time, timed = (days, repaired), [repaired * days, repaired]
@@ -120,36 +126,39 @@ def _chunk(shared: tuple[Building, Scheme, int], chunk: tuple[int, int]) -> tupl
         timed = [repaired * days + replaced * building.replacement_time, repaired + replaced]
     square = total**2 if repairs.square is None else repairs.square[0]
     moments = [
-        repaired * own + replaced * cap**power for own, power in ((steadied, 1), (total, 1), (total**2, 2), (square, 2))
+        repaired * own + replaced * cap**power
+        for own, power in ((controlled_cost, 1), (total, 1), (total**2, 2), (square, 2))
     ]
     batches = np.reshape([weight, *moments, *timed], (len(_BY_BATCH), _BATCHES, -1)).sum(axis=2)
     return cost, time, sums, batches.T.tolist()
 
 
-def _enough(building: Building, scheme: Scheme, totals: Totals) -> float:
+def _enough(building: Building, plan: SamplingPlan, distribution: LossDistribution) -> float:
     """How many samples to have in all, as far as those so far can tell."""
-    goals = [(totals.error, TARGET_ERROR * (1 if totals.samples < _MANY else 1.5), _MOST)]
-    if len(scheme.exposure.im) == 1:
-        goals += [(totals.deviation_error, _DEVIATION_ERROR, _MOST_FOR_THOSE)]
-        goals += [(totals.time_error, _TIME_ERROR, _MOST_FOR_THOSE)] if building.has_time else []
+    goals = [(distribution.error, TARGET_ERROR * (1 if distribution.samples < _MANY else 1.5), _MOST)]
+    if len(plan.intensities.im) == 1:
+        goals += [(distribution.deviation_error, _DEVIATION_ERROR, _MOST_FOR_THOSE)]
+        goals += [(distribution.time_error, _TIME_ERROR, _MOST_FOR_THOSE)] if building.has_time else []
     needs = [
-        min(1.2 * (error / target) ** 2, 3, most / totals.samples) for error, target, most in goals if error > target
+        min(1.2 * (error / target) ** 2, 3, most / distribution.samples)
+        for error, target, most in goals
+        if error > target
     ]
-    return totals.samples * max(needs, default=1)
+    return distribution.samples * max(needs, default=1)
 
 
-def sample_totals(building: Building, scheme: Scheme, samples: int | None, seed: int) -> Totals:
-    totals = Totals(controlled=scheme.controlled)
-    wanted = samples or (_FIRST if len(scheme.exposure.im) == 1 else _FIRST_ANNUAL)
+def sample_distribution(building: Building, plan: SamplingPlan, samples: int | None, seed: int) -> LossDistribution:
+    distribution = LossDistribution(controlled=plan.controlled)
+    wanted = samples or (_FIRST if len(plan.intensities.im) == 1 else _FIRST_ANNUAL)
     count = max(2, -(-wanted // _CHUNK))
     size = _BATCHES * -(-wanted // (count * _BATCHES))
     while count > 0:
-        chunks = [(totals.samples // size + number, size) for number in range(count)]
-        for cost, time, sums, batches in run_chunks(_chunk, (building, scheme, seed), chunks, distribute=True):
-            totals.cost.add(*cost)
-            totals.time.add(*time)
-            totals.sums = {key: totals.sums.get(key, 0.0) + value for key, value in sums.items()}
-            totals.batches += batches
-            totals.samples += size
-        count = 0 if samples else -(-(round(_enough(building, scheme, totals)) - totals.samples) // size)
-    return totals
+        chunks = [(distribution.samples // size + number, size) for number in range(count)]
+        for cost, time, sums, batches in run_chunks(_chunk, (building, plan, seed), chunks, distribute=True):
+            distribution.cost.add(*cost)
+            distribution.time.add(*time)
+            distribution.sums = {key: distribution.sums.get(key, 0.0) + value for key, value in sums.items()}
+            distribution.batches += batches
+            distribution.samples += size
+        count = 0 if samples else -(-(round(_enough(building, plan, distribution)) - distribution.samples) // size)
+    return distribution

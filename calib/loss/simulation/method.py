@@ -7,13 +7,13 @@ import numpy as np
 
 from calib import progress
 from calib.arrays import Array, weighted_quantile
-from calib.loss import breakdown as results
+from calib.loss import breakdown
 from calib.loss.building.building import Building
-from calib.loss.simulation.distribution import Totals, sample_totals
-from calib.loss.simulation.epistemic import Worlds, many_worlds, sample_worlds
-from calib.loss.simulation.sampling.earthquakes import Exposure
+from calib.loss.simulation.distribution import LossDistribution, sample_distribution
+from calib.loss.simulation.epistemic import ConditionalMeans, conditional_means, epistemic_variance
+from calib.loss.simulation.sampling.earthquakes import IntensityRates
 from calib.loss.simulation.sampling.epistemic_draws import HAZARD
-from calib.loss.simulation.sampling.pilot import Scheme, aim
+from calib.loss.simulation.sampling.pilot import SamplingPlan, plan_sampling
 from calib.loss.simulation.sampling_error import simulation_warnings
 from calib.reliability.variance import covariance
 
@@ -26,88 +26,96 @@ def simulate(building: Building, samples: int | None, seed: int) -> dict[str, An
     rows, by_stripe, roughest = [], [], []
     with progress.task("Simulating", len(im) + 2 + len(models)) as advance:
         for level in im:
-            scheme = aim(building, Exposure.stripes(np.array([level])), models, seed)
-            totals = sample_totals(building, scheme, samples, seed)
-            worlds = sample_worlds(building, scheme, seed) if models else None
-            rows.append({"im": float(level)} | _at_intensity(building, scheme, totals, worlds))
-            roughest.append(scheme.pool.draws_error.model)
-            by_stripe.append(totals.means)
+            plan = plan_sampling(building, IntensityRates.stripes(np.array([level])), models, seed)
+            distribution = sample_distribution(building, plan, samples, seed)
+            by_draw = epistemic_variance(building, plan, seed) if models else None
+            rows.append({"im": float(level)} | _at_intensity(building, plan, distribution, by_draw))
+            roughest.append(plan.epistemic.draws_error.model)
+            by_stripe.append(distribution.means)
             advance()
-        exposure = whole_exposure(building, np.array([np.hypot(row["mean"], row["sd"]) for row in rows]))
+        intensities = all_intensities(building, np.array([np.hypot(row["mean"], row["sd"]) for row in rows]))
         found: dict[str, Any] = {"intensities": rows, "annual": None, "exceedance": []}
         if building.hazard is None:
             means = {key: np.mean([stripe[key] for stripe in by_stripe], axis=0) for key in by_stripe[0]}
-            worlds = sample_worlds(building, aim(building, exposure, models, seed), seed) if models else None
+            by_draw = (
+                epistemic_variance(building, plan_sampling(building, intensities, models, seed), seed)
+                if models
+                else None
+            )
         else:
-            scheme = aim(building, exposure, uncertain_sources(building, exposure), seed)
-            totals = sample_totals(building, scheme, samples, seed)
-            means = totals.means
-            roughest.append(scheme.pool.draws_error.model)
+            plan = plan_sampling(building, intensities, uncertain_sources(building, intensities), seed)
+            distribution = sample_distribution(building, plan, samples, seed)
+            means = distribution.means
+            roughest.append(plan.epistemic.draws_error.model)
             advance()
-            worlds = _annual(building, scheme, totals, seed, found)
-        found |= _breakdown(building, means, worlds)
-        found["models"] = _sources(building, exposure, worlds, seed, advance)
+            by_draw = _annual(building, plan, distribution, seed, found)
+        found |= _breakdown(building, means, by_draw)
+        found["models"] = _sources(building, intensities, by_draw, seed, advance)
     return found | {"warnings": simulation_warnings(building, found, means, roughest)}
 
 
-def whole_exposure(building: Building, size: Array) -> Exposure:
+def all_intensities(building: Building, size: Array) -> IntensityRates:
     """The hazard, sampled most where it costs most, given the `size` of loss by stripe. Without one, the stripes."""
     cells = building.cells()
     if cells is None:
-        return Exposure.stripes(building.demands.im)
+        return IntensityRates.stripes(building.demands.im)
     worth = cells.mean * np.exp(building.demands.between(cells.im, np.log(size + 1e-6 * size.max() + 1e-300)))
     # A quarter is spread evenly, so that rare intensities still give the exceedance curve its tail.
-    return Exposure(cells.im, cells.rates, cells.weights, 0.75 * worth / worth.sum() + 0.25 / len(worth))
+    return IntensityRates(cells.im, cells.rates, cells.weights, 0.75 * worth / worth.sum() + 0.25 / len(worth))
 
 
-def uncertain_sources(building: Building, exposure: Exposure) -> dict[int, str]:
+def uncertain_sources(building: Building, intensities: IntensityRates) -> dict[int, str]:
     sources = {at: model.name for at, model in enumerate(building.models)}
-    return sources | ({HAZARD: "hazard"} if len(exposure.weights) > 1 else {})
+    return sources | ({HAZARD: "hazard"} if len(intensities.weights) > 1 else {})
 
 
-def _draws_error(scheme: Scheme, mean: float, epistemic: float) -> dict[str, float]:
-    error = scheme.pool.draws_error
+def _draws_error(plan: SamplingPlan, mean: float, epistemic: float) -> dict[str, float]:
+    error = plan.epistemic.draws_error
     return {"mean": error.mean * epistemic / mean if mean else 0.0, "sd_epistemic": error.deviation * (epistemic > 0)}
 
 
-def _at_intensity(building: Building, scheme: Scheme, totals: Totals, worlds: Worlds | None) -> dict[str, Any]:
-    row: dict[str, Any] = totals.statistics()
-    epistemic = min(worlds.split.deviation, row["sd"]) if worlds else 0.0
-    _, irreparable, collapse = totals.means["causes"]
+def _at_intensity(
+    building: Building, plan: SamplingPlan, distribution: LossDistribution, by_draw: ConditionalMeans | None
+) -> dict[str, Any]:
+    row: dict[str, Any] = distribution.statistics()
+    epistemic = min(by_draw.split.deviation, row["sd"]) if by_draw else 0.0
+    _, irreparable, collapse = distribution.means["causes"]
     row |= {
         "sd_aleatory": float(np.sqrt(row["sd"] ** 2 - epistemic**2)),
         "sd_epistemic": epistemic,
         "collapse_probability": float(collapse),
         "irreparable_probability": float(irreparable),
-        "share_beyond_range": totals.share_beyond,
-        "samples": totals.samples,
+        "share_beyond_range": distribution.share_beyond,
+        "samples": distribution.samples,
         "sampling_error": {
-            "mean": totals.error,
-            "sd": totals.deviation_error,
-            "sd_epistemic": worlds.split.error if worlds else 0.0,
+            "mean": distribution.error,
+            "sd": distribution.deviation_error,
+            "sd_epistemic": by_draw.split.error if by_draw else 0.0,
         },
-        "draws_error": _draws_error(scheme, row["mean"], epistemic),
+        "draws_error": _draws_error(plan, row["mean"], epistemic),
     }
     if building.has_time:
-        row["time"], row["sampling_error"]["time"] = totals.time.statistics(), totals.time_error
+        row["time"], row["sampling_error"]["time"] = distribution.time.statistics(), distribution.time_error
     return row
 
 
-def _annual(building: Building, scheme: Scheme, totals: Totals, seed: int, found: dict[str, Any]) -> Worlds | None:
+def _annual(
+    building: Building, plan: SamplingPlan, distribution: LossDistribution, seed: int, found: dict[str, Any]
+) -> ConditionalMeans | None:
     cells = building.cells()
     assert cells is not None
-    mean, causes = totals.loss, totals.means["causes"]
+    mean, causes = distribution.loss, distribution.means["causes"]
     losses = building.losses
     if losses is None:
-        greatest = building.replacement_cost if causes[1:].any() else totals.cost.level_exceeded(1e-5)
-        losses = results.default_losses(totals.cost.level_exceeded(0.9), greatest, building.replacement_cost)
-    rates, errors = np.array(totals.cost.weight_above(losses)) / totals.weight
-    worlds = sample_worlds(building, scheme, seed) if scheme.pool.members else None
-    epistemic = worlds.split.deviation if worlds else 0.0
+        greatest = building.replacement_cost if causes[1:].any() else distribution.cost.level_exceeded(1e-5)
+        losses = breakdown.default_losses(distribution.cost.level_exceeded(0.9), greatest, building.replacement_cost)
+    rates, errors = np.array(distribution.cost.weight_above(losses)) / distribution.weight
+    by_draw = epistemic_variance(building, plan, seed) if plan.epistemic.members else None
+    epistemic = by_draw.split.deviation if by_draw else 0.0
     band, curves = np.array([mean, mean]), np.array([rates, rates])
-    if worlds:
-        # These worlds share few samples, so they give the band's width; the mean comes from the many.
-        many = many_worlds(building, scheme, seed, 1024, 1024, losses)
+    if by_draw:
+        # These epistemic draws share few samples, so they give the band's width; the mean comes from the many.
+        many = conditional_means(building, plan, seed, 1024, 1024, losses)
         scale, centre = mean / float(many.mean("loss") or 1), many.mean("exceedance")
         band = mean + scale * weighted_quantile(many.split.departures, many.weight, _BAND)
         ends = [weighted_quantile(own, many.weight, _BAND) for own in many.tables["exceedance"].mean(axis=1).T]
@@ -119,41 +127,47 @@ def _annual(building: Building, scheme: Scheme, totals: Totals, seed: int, found
         "q05": float(max(band[0], 0)),
         "q95": float(band[1]),
         "sd_epistemic": epistemic,
-        "collapse_rate": results.collapse_rate(building, cells),
+        "collapse_rate": breakdown.collapse_rate(building, cells),
         "irreparable_rate": float(causes[1]),
-        "share_beyond_range": totals.share_beyond,
-        "samples": totals.samples,
-        "sampling_error": {"mean": totals.error, "sd_epistemic": worlds.split.error if worlds else 0.0},
-        "draws_error": _draws_error(scheme, mean, epistemic),
+        "share_beyond_range": distribution.share_beyond,
+        "samples": distribution.samples,
+        "sampling_error": {"mean": distribution.error, "sd_epistemic": by_draw.split.error if by_draw else 0.0},
+        "draws_error": _draws_error(plan, mean, epistemic),
     }
     found["exceedance"] = [
         {"loss": loss, "rate": rate, "q05": low, "q95": high, "sampling_error": error / rate if rate else None}
         for loss, rate, low, high, error in np.column_stack([losses, rates, *curves, errors]).tolist()
     ]
-    return worlds
+    return by_draw
 
 
-def _breakdown(building: Building, means: dict[Any, Any], worlds: Worlds | None) -> dict[str, Any]:
+def _breakdown(building: Building, means: dict[Any, Any], by_draw: ConditionalMeans | None) -> dict[str, Any]:
     variances = np.zeros(len(building.components))
-    if worlds:
-        parts = worlds.tables["components"]
+    if by_draw:
+        parts = by_draw.tables["components"]
         whole = parts.sum(axis=2)
-        variances = np.array([max(covariance(part, whole, worlds.weight), 0) for part in np.moveaxis(parts, 2, 0)])
+        variances = np.array([max(covariance(part, whole, by_draw.weight), 0) for part in np.moveaxis(parts, 2, 0)])
     causes = means["causes"] * [1, building.replacement_cost, building.replacement_cost]
     by_story = {key[1]: value for key, value in means.items() if isinstance(key, tuple)}
-    return results.breakdown(building, causes, means["components"], by_story, variances)
+    return breakdown.by_part(building, causes, means["components"], by_story, variances)
 
 
 def _sources(
-    building: Building, exposure: Exposure, worlds: Worlds | None, seed: int, advance: Callable[[], None]
+    building: Building,
+    intensities: IntensityRates,
+    by_draw: ConditionalMeans | None,
+    seed: int,
+    advance: Callable[[], None],
 ) -> list[dict[str, Any]]:
     """First-order variances: one source varies, and the others are averaged over."""
-    sources, variances = uncertain_sources(building, exposure), []
+    sources, variances = uncertain_sources(building, intensities), []
     for source, name in sources.items():
-        assert worlds is not None
-        own = worlds
+        assert by_draw is not None
+        own = by_draw
         if len(sources) > 1:
-            own = sample_worlds(building, aim(building, exposure, [source], seed), seed, target=_SOURCE_ERROR)
+            own = epistemic_variance(
+                building, plan_sampling(building, intensities, [source], seed), seed, target=_SOURCE_ERROR
+            )
         variances.append((name, own.split.variance))
         advance()
-    return results.source_rows(variances)
+    return breakdown.source_rows(variances)

@@ -1,4 +1,4 @@
-"""Adds up what the earthquakes of a scene cost a building that is repaired."""
+"""Adds up what some realisations cost a building that is repaired."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,50 +8,50 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError
 from calib.loss.building.building import Building
-from calib.loss.building.realisations import Part, Scene
+from calib.loss.building.realisations import Realisations, SampledCost
 
 
 @dataclass(frozen=True)
 class Repairs:
     total: Array
     factor: Array  # surge and the cap
-    control: Array | None  # the share of luck to take off
-    whole: Part
-    by_component: list[Part]
-    by_story: dict[int | None, Part]
+    control: Array | None  # the share of the excess to take off
+    whole: SampledCost
+    by_component: list[SampledCost]
+    by_story: dict[int | None, SampledCost]
     time: Array
-    beyond: list[Part]
+    beyond: list[SampledCost]
     square: Array | None  # of the total, in the mean, by conditional moments
 
-    def steadied(self, part: Part) -> Array:
-        """What is paid for a part, less its luck. That has the same mean, and far less noise where damage is rare."""
+    def controlled_cost(self, part: SampledCost) -> Array:
+        """What is paid for a part, less its excess. That has the same mean, and far less noise where damage is rare."""
         paid = self.factor * part.cost
-        return paid if self.control is None else paid - self.control * part.luck
+        return paid if self.control is None else paid - self.control * part.excess
 
 
-def repair(building: Building, scene: Scene, controlled: bool) -> Repairs:
+def repair(building: Building, realisations: Realisations, controlled: bool) -> Repairs:
     """With `controlled`, the components' conditional means serve as a control variate."""
-    by_story: dict[int | None, Part] = {}
+    by_story: dict[int | None, SampledCost] = {}
     by_component, beyond, moments = [], [], []
-    time: Any = np.zeros((1, len(scene)))
+    time: Any = np.zeros((1, len(realisations)))
     for number, component in enumerate(building.components):
-        outcome = component.simulate(scene, scene.rng(number), controlled)
-        parts = {story: Part(cost, outcome.luck.get(story, 0.0)) for story, cost in outcome.by_story.items()}
+        outcome = component.simulate(realisations, realisations.rng(number), controlled)
+        parts = {story: SampledCost(cost, outcome.excess.get(story, 0.0)) for story, cost in outcome.by_story.items()}
         moments += [outcome.expected] if outcome.expected else []
-        by_component.append(sum(parts.values(), Part()))
+        by_component.append(sum(parts.values(), SampledCost()))
         if not np.isfinite(by_component[-1].cost).all():
             raise InputError(
                 f"the cost of '{component.name}' is not finite for some demands. Check its inputs and ranges."
             )
         beyond.append(outcome.beyond)
         time = time + outcome.time
-        if not scene.crossed:
-            by_story |= {story: by_story.get(story, Part()) + part for story, part in parts.items()}
-    whole = sum(by_component, Part(np.zeros((1, len(scene)))))
-    error, cap = scene.rng("surge").standard_normal(len(scene)), building.replacement_cost
+        if not realisations.crossed:
+            by_story |= {story: by_story.get(story, SampledCost()) + part for story, part in parts.items()}
+    whole = sum(by_component, SampledCost(np.zeros((1, len(realisations)))))
+    error, cap = realisations.rng("surge").standard_normal(len(realisations)), building.replacement_cost
 
     def surge(cost: Array) -> Any:
-        return building.surge.factor(scene, cost, error) if building.surge else 1.0
+        return building.surge.factor(realisations, cost, error) if building.surge else 1.0
 
     paid, control, square = np.minimum(whole.cost * surge(whole.cost), cap), None, None
     if moments:

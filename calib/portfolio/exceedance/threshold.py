@@ -9,7 +9,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.portfolio.exceedance.losses import Losses
 from calib.reliability import DesignPoint, form, sorm
-from calib.reliability.sampling import sample_in_worlds
+from calib.reliability.sampling import sample_by_draw
 
 MOST_SAMPLES = 100_000  # for a threshold, unless the user sets the number
 _NOTHING = 1e-200
@@ -52,8 +52,8 @@ class Threshold:
             (sampling.samples, None) if sampling.samples else (MOST_SAMPLES if design.converged else 4000, sampling.cov)
         )
         margin = _Margin(losses, self.ratio)
-        estimate, by_world = sample_in_worlds(margin, centre, likely, limits[0], losses.seed, limits[1])
-        low, high = np.quantile(by_world, (0.05, 0.95)).tolist()
+        estimate, by_draw = sample_by_draw(margin, centre, likely, limits[0], losses.seed, limits[1])
+        low, high = np.quantile(by_draw, (0.05, 0.95)).tolist()
         return {
             "loss_ratio": self.ratio,
             "form": design.probability if design.converged else None,

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.models.registry import Shelf
+from calib.models.registry import ModelRegistry
 from calib.portfolio.damage.vulnerability import Points, Vulnerability
 from calib.portfolio.decisions.resilience import Economy
 from calib.portfolio.exposure.assets import Assets
@@ -34,17 +34,17 @@ class Seismic:
     retrofitted: Vulnerability
     retrofit_cost: Array  # by asset; NaN where it is no candidate
     economy: Economy | None
-    shelf: Shelf
+    registry: ModelRegistry
 
 
 def read_seismic(spec: RegionSpec, assets: Assets, document: Document, warnings: list[str]) -> Seismic:
     assert spec.earthquake is not None
-    shelf, calibrated = Shelf(document, warnings), []
+    registry, calibrated = ModelRegistry(document, warnings), []
     for number, own in enumerate(spec.fragility, 1):
         with document.at(f"fragility[{number}]"):
             if not matching(own.of_class, assets.classes).any():
                 raise InputError(f"no building is of the class '{own.of_class}'.")
-            calibrated.append(read_calibrated(own, shelf, warnings))
+            calibrated.append(read_calibrated(own, registry, warnings))
     upgraded = [own.retrofitted(spec.retrofit.level) if spec.retrofit else own for own in assets.classes]
     variants = [
         (
@@ -72,7 +72,7 @@ def read_seismic(spec: RegionSpec, assets: Assets, document: Document, warnings:
     standing, retrofitted = (
         Vulnerability(assets, *own, points, spectrum, spec.earthquake.capacity_beta) for own in variants
     )
-    return Seismic(earthquake, *fields, standing, retrofitted, cost, economy, shelf)
+    return Seismic(earthquake, *fields, standing, retrofitted, cost, economy, registry)
 
 
 def _earthquake(spec: EarthquakeSpec, assets: Assets, warnings: list[str]) -> tuple[Earthquake, Array]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.models.prediction import design, extrapolation, single_inputs
-from calib.models.registry import Shelf
+from calib.models.registry import ModelRegistry
 from calib.portfolio.damage.fitted_fragility import Calibrated, FittedState
 from calib.portfolio.exposure import hazus
 from calib.portfolio.reading.spec import FragilitySpec, ModelUse
@@ -14,8 +14,10 @@ from calib.portfolio.shaking.ground_motion import PGA_PERIOD
 from calib.tables import units
 
 
-def fitted_states(spec: ModelUse, demands: Sequence[str], shelf: Shelf, warnings: list[str]) -> list[FittedState]:
-    model, index = shelf.open(spec.model)
+def fitted_states(
+    spec: ModelUse, demands: Sequence[str], registry: ModelRegistry, warnings: list[str]
+) -> list[FittedState]:
+    model, index = registry.open(spec.model)
     if not model.is_fragility or model.demand_type not in demands:
         raise InputError(f"'{model.name}' must be a fragility with a demand_type of {' or '.join(demands)}.")
     inputs = single_inputs(model, spec.inputs)
@@ -26,8 +28,8 @@ def fitted_states(spec: ModelUse, demands: Sequence[str], shelf: Shelf, warnings
     return [FittedState(model, index, state, inputs, log_unit) for state in range(len(model.equation.states))]
 
 
-def read_calibrated(spec: FragilitySpec, shelf: Shelf, warnings: list[str]) -> Calibrated:
-    states = fitted_states(spec, ("PID", "PRD", "PGA", "SA"), shelf, warnings)
+def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, warnings: list[str]) -> Calibrated:
+    states = fitted_states(spec, ("PID", "PRD", "PGA", "SA"), registry, warnings)
     model, names = states[0].model, spec.states or hazus.STATES
     if len(names) != len(states):
         raise InputError(

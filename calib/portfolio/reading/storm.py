@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.errors import InputError, suggest
-from calib.models.registry import Shelf
+from calib.models.registry import ModelRegistry
 from calib.portfolio.damage.fitted_fragility import FittedState
 from calib.portfolio.damage.wind import Component, Envelope, decayed, wind_field
 from calib.portfolio.exceedance.losses import Part
@@ -28,11 +28,11 @@ class Storm:
     field: Field
     uncorrelated: Field
     parts: tuple[Part, ...]
-    shelf: Shelf
+    registry: ModelRegistry
 
 
 def read_storm(spec: WindSpec, assets: Assets, document: Document, warnings: list[str]) -> Storm:
-    shelf, fitted, unit = Shelf(document, warnings), {}, units.to_base("PWS", spec.unit)
+    registry, fitted, unit = ModelRegistry(document, warnings), {}, units.to_base("PWS", spec.unit)
     if not 10 <= spec.speed * unit <= 150:
         raise InputError(f"a gust of {spec.speed:g} {spec.unit} is {spec.speed * unit:.3g} m/s. Is the unit right?")
     table = read_table(document.locate(spec.file), ("component", "median", "beta", "cost_share"))
@@ -41,7 +41,7 @@ def read_storm(spec: WindSpec, assets: Assets, document: Document, warnings: lis
         with document.at(f"wind.models.{name}"):
             if fold(name) not in map(fold, table.text("component")):
                 raise InputError(f"not a component of {table.source}. {suggest(name, table.text('component'))}")
-            fitted[fold(name)] = fitted_states(use, ("PWS",), shelf, warnings)[-1]
+            fitted[fold(name)] = fitted_states(use, ("PWS",), registry, warnings)[-1]
     pattern = np.array([fold(text) or "all" for text in table.optional_text("class")])
     chosen, parts = pattern[assets.each(matching_rows(table, pattern, assets.classes))], []
     for name in dict.fromkeys(pattern):
@@ -53,7 +53,7 @@ def read_storm(spec: WindSpec, assets: Assets, document: Document, warnings: lis
         raise InputError(f"the coast is {inland.min():,.0f} km from the buildings. Write longitude, then latitude.")
     gust = decayed(spec.speed * unit, spec.gust_factor, inland / (3.6 * spec.forward_speed * unit), spec.decay_per_hour)
     field, uncorrelated = (wind_field(assets.sites, gust, spec.beta, reach) for reach in (spec.range_km, 0.0))
-    return Storm(field, uncorrelated, tuple(parts), shelf)
+    return Storm(field, uncorrelated, tuple(parts), registry)
 
 
 def _envelope(rows: Table, resistivity: float | None, unit: float, fitted: dict[str, FittedState]) -> Envelope:

@@ -16,12 +16,12 @@ _WORTHWHILE = 1.5  # the least gain in variance for which samples are weighted
 
 
 @dataclass(frozen=True)
-class Tilt:
+class DemandShifts:
     directions: Array  # (stripes, directions, factors)
     shares: Array  # of the samples: unshifted, then each shift in each direction
 
     @classmethod
-    def wide(cls, demands: Demands) -> "Tilt":
+    def wide(cls, demands: Demands) -> "DemandShifts":
         """Along each demand, and along their first factor."""
         first = np.broadcast_to(np.eye(1, demands.factors), (len(demands.im), 1, demands.factors))
         directions = np.unique(np.concatenate([first, demands.root], axis=1).round(9) + 0.0, axis=1)
@@ -37,7 +37,7 @@ class Tilt:
         rows = np.array_split(np.arange(len(moved)), len(moved) * len(self.shares) // 500_000 + 1)
         return moved, np.concatenate([self.weights(stripe[own], moved[own]) for own in rows])
 
-    def aimed(self, stripe: Array, normals: Array, noise: Array) -> "Tilt":
+    def optimised(self, stripe: Array, normals: Array, noise: Array) -> "DemandShifts":
         """The mixture of least variance, from samples of this one and the `noise` that each would add unshifted."""
         ratios = self._ratios(stripe, normals)
         noise = noise / (noise.max() or 1) / (ratios @ self.shares)
@@ -50,7 +50,7 @@ class Tilt:
             shares = fixed + (1 - fixed.sum()) * free
         if noise.sum() <= _WORTHWHILE * noise @ (1 / (ratios @ shares)):
             shares = np.eye(len(shares), 1)[:, 0]
-        return Tilt(self.directions, shares)
+        return DemandShifts(self.directions, shares)
 
     def weights(self, stripe: Array, normals: Array) -> Array:
         return 1 / (self._ratios(stripe, normals) @ self.shares)

@@ -7,14 +7,14 @@ from scipy.special import ndtri
 
 from calib.arrays import Array
 from calib.loss.building.demands import Demands
-from calib.loss.simulation.sampling.demand_shifts import Tilt
+from calib.loss.simulation.sampling.demand_shifts import DemandShifts
 
 # Multiples of these, taken modulo 1, fill a cube evenly.
 _STRIDES = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2) - 1, np.sqrt(3) - 1])
 
 
 @dataclass(frozen=True)
-class Exposure:
+class IntensityRates:
     """Intensities with their rates (a single stripe has the rate 1), and how often to sample each."""
 
     im: Array
@@ -23,7 +23,7 @@ class Exposure:
     chance: Array
 
     @classmethod
-    def stripes(cls, im: Array) -> "Exposure":
+    def stripes(cls, im: Array) -> "IntensityRates":
         even = np.full(len(im), 1 / len(im))
         return cls(im, even[None], np.ones(1), even)
 
@@ -34,10 +34,10 @@ class Earthquakes:
 
     im: Array
     normals: Array  # (samples, factors of the demands)
-    weight: Array  # for the tilt of the demands
+    weight: Array  # for the shift of the demands
     rates: Array  # (hazard branches, samples)
     rate: Array  # of the mean hazard
-    fractile: Array  # spread evenly among the rest, for picking each sample's world
+    fractile: Array  # spread evenly among the rest, for picking each sample's epistemic draw
 
     def take(self, which: Array, weight: Array) -> "Earthquakes":
         im, normals, rate, fractile = (part[which] for part in (self.im, self.normals, self.rate, self.fractile))
@@ -45,18 +45,23 @@ class Earthquakes:
 
 
 def draw_earthquakes(
-    demands: Demands, exposure: Exposure, tilt: Tilt, size: int, rng: np.random.Generator, batches: int = 1
+    demands: Demands,
+    intensities: IntensityRates,
+    shifts: DemandShifts,
+    size: int,
+    rng: np.random.Generator,
+    batches: int = 1,
 ) -> Earthquakes:
     """The samples come in equal, independent `batches`, one after the other."""
     # What carries most of the variance lies on a shifted lattice.
     each = size // batches
     steps, shift = np.arange(size) % each, rng.random((3, batches)).repeat(each, axis=1)
-    even, (first, part, world) = (steps + rng.random(size)) / each, (steps * _STRIDES[:, None] + shift) % 1
-    if len(exposure.im) == 1:
+    even, (first, part, draw) = (steps + rng.random(size)) / each, (steps * _STRIDES[:, None] + shift) % 1
+    if len(intensities.im) == 1:
         cell, first, part = np.zeros(size, dtype=int), even, first
     else:
-        cell = np.searchsorted(np.cumsum(exposure.chance)[:-1], even)
+        cell = np.searchsorted(np.cumsum(intensities.chance)[:-1], even)
     normals = rng.standard_normal((size, demands.factors))
     normals[:, 0] = ndtri(first)
-    im, rates = exposure.im[cell], exposure.rates[:, cell] / exposure.chance[cell]
-    return Earthquakes(im, *tilt.apply(demands.nearest(im), normals, part), rates, exposure.weights @ rates, world)
+    im, rates = intensities.im[cell], intensities.rates[:, cell] / intensities.chance[cell]
+    return Earthquakes(im, *shifts.apply(demands.nearest(im), normals, part), rates, intensities.weights @ rates, draw)

@@ -1,4 +1,4 @@
-"""All the worlds that the saved draws allow, and how often to sample each."""
+"""All the epistemic draws that the saved draws allow, and how often to sample each."""
 
 import math
 from collections.abc import Collection
@@ -29,17 +29,17 @@ class DrawsError:
 
 
 @dataclass(frozen=True)
-class Pool:
-    """A world has one draw of each model that varies, and one branch of the hazard if that does."""
+class EpistemicDraws:
+    """An epistemic draw has one draw of each model that varies, and one branch of the hazard if that does."""
 
-    members: dict[int, Array]  # for each source, its draw or branch in each world
+    members: dict[int, Array]  # for each source, its draw or branch in each epistemic draw
     chance: Array
-    run: int = 1  # so many worlds in a row differ in their branch alone
+    run: int = 1  # so many epistemic draws in a row differ in their branch alone
     draws_error: DrawsError = DrawsError()
 
     @classmethod
-    def of(cls, building: Building, varying: Collection[int], seed: int) -> "Pool":
-        """Models are paired at random, and each draw is in equally many worlds."""
+    def of(cls, building: Building, varying: Collection[int], seed: int) -> "EpistemicDraws":
+        """Models are paired at random, and each draw is in equally many epistemic draws."""
         counts = {at: len(building.models[at].posterior) for at in varying if at != HAZARD}
         size = math.lcm(*counts.values())
         size = size if size <= _MOST_PAIRINGS else max(counts.values())
@@ -56,27 +56,27 @@ class Pool:
         return len(self.chance)
 
     def pick(self, fractile: Array) -> tuple[Array, Array]:
-        """Worlds, and the weights that make them stand for all."""
-        worlds = np.searchsorted(self._edges, fractile)
-        return worlds, 1 / (len(self) * self.chance[worlds])
+        """Epistemic draws, and the weights that make them stand for all."""
+        chosen = np.searchsorted(self._edges, fractile)
+        return chosen, 1 / (len(self) * self.chance[chosen])
 
-    def draws(self, building: Building, worlds: Array, rng: np.random.Generator, samples: int) -> list[Posterior]:
-        """`worlds` is (worlds, 1) or (1, samples). A model that does not vary is drawn anew for each sample."""
+    def draws(self, building: Building, chosen: Array, rng: np.random.Generator, samples: int) -> list[Posterior]:
+        """`epistemic draws` is (draws, 1) or (1, samples). A model that does not vary is drawn anew for each sample."""
         return [
             model.posterior.take(
-                self.members[at][worlds]
+                self.members[at][chosen]
                 if at in self.members
                 else rng.integers(len(model.posterior), size=(1, samples))
             )
             for at, model in enumerate(building.models)
         ]
 
-    def rates(self, quakes: Earthquakes, worlds: Array) -> Array:
-        """Of each earthquake in each world."""
-        return quakes.rates[self.members[HAZARD][worlds]] if HAZARD in self.members else quakes.rate
+    def rates(self, quakes: Earthquakes, chosen: Array) -> Array:
+        """Of each earthquake in each epistemic draw."""
+        return quakes.rates[self.members[HAZARD][chosen]] if HAZARD in self.members else quakes.rate
 
-    def ranked(self, loss: Array, loss_on_mean_hazard: Array) -> "Pool":
-        """Sorted by a rough loss of each world, so that even steps stratify it, and with extreme worlds favoured."""
+    def ranked(self, loss: Array, loss_on_mean_hazard: Array) -> "EpistemicDraws":
+        """Sorted by a rough loss of each epistemic draw, so that even steps stratify it, and with extreme epistemic draws favoured."""
         if loss.std() <= 1e-12 * abs(loss.mean()):
             return self
         departure, order = (loss - loss.mean()) / loss.std(), np.argsort(loss, kind="stable")
@@ -89,7 +89,7 @@ class Pool:
         # Each model's figure holds the others' scatter too, so they are not added up.
         worst = max(errors, key=lambda error: error.deviation, default=DrawsError())
         worst = replace(worst, mean=max((error.mean for error in errors), default=0.0))
-        return Pool({at: member[order] for at, member in self.members.items()}, chance[order], 1, worst)
+        return EpistemicDraws({at: member[order] for at, member in self.members.items()}, chance[order], 1, worst)
 
     @cached_property
     def _edges(self) -> Array:
