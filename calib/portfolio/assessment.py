@@ -9,33 +9,32 @@ import numpy as np
 
 from calib import progress
 from calib.arrays import Array
-from calib.portfolio import asset_tables as results
-from calib.portfolio.decisions import budgets as decisions
-from calib.portfolio.decisions import resilience
-from calib.portfolio.decisions.budgets import Choice
-from calib.portfolio.exceedance.losses import Losses, Part
+from calib.portfolio import asset_tables
+from calib.portfolio.decisions import budgets, resilience
+from calib.portfolio.decisions.budgets import RetrofitOption
+from calib.portfolio.exceedance.losses import LossTerm, PortfolioLoss
 from calib.portfolio.exceedance.parameters import Parameters
-from calib.portfolio.exceedance.threshold import Sampling, Threshold, curve_point, default_ratios, doubts
+from calib.portfolio.exceedance.threshold import Sampling, Threshold, curve_point, default_ratios, sampling_warnings
 from calib.portfolio.reading.earthquake import Seismic
 from calib.portfolio.reading.region import Region
 from calib.portfolio.shaking.field import Field
 
 
-def repair_losses(region: Region, seed: int) -> Losses:
+def repair_losses(region: Region, seed: int) -> PortfolioLoss:
     """Of the earthquake, or of the wind where there is none."""
     if region.seismic is None:
         return _wind_losses(region, seed)
     seismic, assets = region.seismic, region.assets
     parts = tuple(seismic.standing.repair())
-    return Losses(
+    return PortfolioLoss(
         seismic.field, parts, Parameters(seismic.registry.models, seed), len(assets), 1, float(assets.value.sum()), seed
     )
 
 
-def _wind_losses(region: Region, seed: int) -> Losses:
+def _wind_losses(region: Region, seed: int) -> PortfolioLoss:
     storm, assets = region.storm, region.assets
     assert storm is not None
-    return Losses(
+    return PortfolioLoss(
         storm.field,
         storm.parts,
         Parameters(storm.registry.models, seed),
@@ -64,7 +63,7 @@ class Assessment:
         found |= self._curve(losses, hazard.uncorrelated, ratios, "the loss ratio")
         self.by_asset |= {"mean_loss": losses.mean_by_asset, "mean_loss_ratio": losses.mean_by_asset / assets.value}
         if seismic:
-            self.by_asset |= results.shaking(seismic)
+            self.by_asset |= asset_tables.shaking(seismic)
             if spec.retrofit:
                 found |= self._retrofit(seismic, losses, found["exceedance"])
             if spec.resilience:
@@ -73,7 +72,7 @@ class Assessment:
             wind = _wind_losses(region, self.seed)
             found["wind"] = self._curve(wind, storm.uncorrelated, ratios, "the wind's loss ratio")
             self.by_asset["wind_mean_loss"] = wind.mean_by_asset
-            found["combined"] = results.combined(spec, found["exceedance"], found["wind"]["exceedance"])
+            found["combined"] = asset_tables.combined(spec, found["exceedance"], found["wind"]["exceedance"])
         models = [model for own in (seismic, storm) if own for model in own.registry.models]
         notes = [spec.note, *(f"{model.name}: {model.summary['note']}" for model in models if model.summary["note"])]
         heading = {
@@ -87,19 +86,19 @@ class Assessment:
             "trace": [list(place) for place in spec.earthquake.trace] if spec.earthquake else None,
         }
         tables = {
-            "classes": results.by_class(assets, self.by_asset),
-            "by_asset": results.by_asset(assets, self.by_asset),
+            "classes": asset_tables.by_class(assets, self.by_asset),
+            "by_asset": asset_tables.by_asset(assets, self.by_asset),
             "unclassed": region.unclassed,
         }
         return heading | found | tables | {"warnings": self.warnings}
 
-    def _curve(self, losses: Losses, uncorrelated: Field, ratios: Sequence[float], what: str) -> dict[str, Any]:
+    def _curve(self, losses: PortfolioLoss, uncorrelated: Field, ratios: Sequence[float], what: str) -> dict[str, Any]:
         rows, apart = [], replace(losses, field=uncorrelated)
         with progress.task(f"Exceeding {what}", len(ratios)) as advance:
             for ratio in ratios:
                 rows.append(curve_point(Threshold(losses, ratio), apart, self.sampling))
                 advance()
-        self.warnings += doubts(rows, self.sampling, what)
+        self.warnings += sampling_warnings(rows, self.sampling, what)
         return {
             "variables": losses.size,
             "mean_loss_ratio": float(losses.mean_by_asset.sum() / losses.whole),
@@ -107,17 +106,17 @@ class Assessment:
             "kinds": [{"name": name, "mean": float(mean.sum())} for name, mean in losses.means.items()],
         }
 
-    def _retrofit(self, seismic: Seismic, losses: Losses, curve: list[dict[str, Any]]) -> dict[str, Any]:
+    def _retrofit(self, seismic: Seismic, losses: PortfolioLoss, curve: list[dict[str, Any]]) -> dict[str, Any]:
         spec, cost = self.region.spec.retrofit, seismic.retrofit_cost
         assert spec is not None
         ratio, choice = spec.loss_ratio or _one_in_ten(curve), _choice(losses, seismic.retrofitted.repair())
         with self.region.document.at("retrofit.loss_ratio"):
-            gain = decisions.gains(Threshold(losses, ratio), choice.retrofitted)
+            gain = budgets.gains(Threshold(losses, ratio), choice.retrofitted)
         self.by_asset |= {"retrofit_cost": cost, "gain": gain + 0 * cost, "gain_per_dollar": gain / cost}
         plans: list[dict[str, Any]] = []
         if spec.budget:
             with progress.task("Rerunning the plans"):
-                plans, chosen = decisions.retrofit_plans(choice, gain, cost, spec.budget, ratio, self._reruns())
+                plans, chosen = budgets.retrofit_plans(choice, gain, cost, spec.budget, ratio, self._reruns())
             self.by_asset["retrofit"] = chosen
             if not chosen.any():
                 self.warnings.append("The retrofit budget buys no whole asset. Raise it, or choose a smaller cell_km.")
@@ -127,7 +126,7 @@ class Assessment:
         """Plans differ by little, so all get the same number of the same random numbers."""
         return replace(self.sampling, samples=self.sampling.samples or int(6.4 / self.sampling.cov**2))
 
-    def _resilience(self, seismic: Seismic, repair: Losses) -> dict[str, Any]:
+    def _resilience(self, seismic: Seismic, repair: PortfolioLoss) -> dict[str, Any]:
         spec, economy = self.region.spec.resilience, seismic.economy
         assert spec is not None and economy is not None
         potential, area = (
@@ -154,14 +153,14 @@ class Assessment:
             choice = _choice(losses, economy.parts(seismic.retrofitted))
             costs = seismic.retrofit_cost, np.maximum(repair.mean_by_asset, 1e-9)
             with self.region.document.at("resilience.loss_ratio"), progress.task("Rerunning the plans"):
-                plans, chosen = decisions.split_plans(choice, costs, spec.budget, ratio, self._reruns())
+                plans, chosen = budgets.split_plans(choice, costs, spec.budget, ratio, self._reruns())
             self.by_asset |= {"resilience_retrofit": chosen[0], "resilience_faster_repair": chosen[1]}
         figures = {"shape": spec.shape, "potential_loss": potential, "robustness": 1 - drop, "shapes": shapes}
         return found | figures | {"loss_ratio": ratio, "budget": spec.budget, "plans": plans}
 
 
-def _choice(standing: Losses, retrofitted: Sequence[Part]) -> Choice:
-    return Choice(standing, replace(standing, parts=tuple(retrofitted)))
+def _choice(standing: PortfolioLoss, retrofitted: Sequence[LossTerm]) -> RetrofitOption:
+    return RetrofitOption(standing, replace(standing, parts=tuple(retrofitted)))
 
 
 def _one_in_ten(curve: list[dict[str, Any]]) -> float:

@@ -51,7 +51,7 @@ def test_gradients_against_finite_differences():
 
 def test_means_by_quadrature_against_sampling():
     for losses in every_kind_of_loss():
-        sampled = losses.ratio_in_worlds(np.random.default_rng(0).normal(size=(10_000, losses.aleatory))).mean(axis=1)
+        sampled = losses.ratio_by_draw(np.random.default_rng(0).normal(size=(10_000, losses.aleatory))).mean(axis=1)
         assert losses.mean_by_asset.sum() / losses.whole == pytest.approx(sampled.mean(), abs=3 * stats.sem(sampled))
 
 

@@ -14,7 +14,7 @@ from calib.portfolio.exposure import hazus
 from calib.portfolio.exposure.capacity import Spectrum
 from calib.portfolio.exposure.geometry import Plane, distance_to
 from calib.portfolio.shaking import earthquake as shaking
-from calib.portfolio.shaking.field import Field, Medians, Source
+from calib.portfolio.shaking.field import CovarianceTerm, Field, Medians
 
 KM_A_DEGREE = 6371 * np.pi / 180
 
@@ -74,7 +74,7 @@ def test_the_covariance_against_the_published_coefficients():
 
 def test_many_sites_keep_their_variance_and_the_stated_error():
     sites = np.random.default_rng(0).uniform(0, 3, (900, 2))
-    source = Source(20.0, np.ones((1, 1)), np.ones(900))
+    source = CovarianceTerm(20.0, np.ones((1, 1)), np.ones(900))
     field = Field.of(Medians(np.zeros(900)), sites, np.arange(900), np.zeros(900, int), [source])
     assert field.size < 900 + 300
     assert np.diag(covariance(field)) == pytest.approx(1)

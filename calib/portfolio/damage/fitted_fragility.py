@@ -41,7 +41,7 @@ class FittedState:
 
 
 @dataclass(frozen=True)
-class Calibrated:
+class FittedFragility:
     """What stands in for a class's Hazus curves."""
 
     states: tuple[tuple[int, FittedState], ...]  # by the number of the Hazus state that each replaces

@@ -9,9 +9,9 @@ from scipy.special import ndtr
 from calib.arrays import Array
 from calib.models.model import Posterior
 from calib.portfolio.damage.fitted_fragility import FittedState
-from calib.portfolio.exceedance.losses import Part
-from calib.portfolio.exceedance.splines import Curves, Grid
-from calib.portfolio.shaking.field import Field, Medians, Source
+from calib.portfolio.exceedance.losses import LossTerm
+from calib.portfolio.exceedance.splines import Grid, Splines
+from calib.portfolio.shaking.field import CovarianceTerm, Field, Medians
 
 LOG_SPEED = Grid(0.0, 6.0, 768)  # of the gust in m/s
 # Kaplan and DeMaria (1995): over land, the sustained wind decays toward 26.7 knots at this rate.
@@ -27,7 +27,7 @@ def decayed(gust: float, gust_factor: float, hours: Array, rate: float) -> Array
 
 def wind_field(sites: Array, gust: Array, beta: float, range_km: float) -> Field:
     """Eq. 7.2, with one point a site."""
-    source = Source(range_km, np.ones((1, 1)), np.full(len(sites), beta))
+    source = CovarianceTerm(range_km, np.ones((1, 1)), np.full(len(sites), beta))
     return Field.of(Medians(np.log(gust)), sites, np.arange(len(sites)), np.zeros(len(sites), dtype=int), [source])
 
 
@@ -58,7 +58,7 @@ class Envelope:
             failed.append(1 - standing)
         return sum((own.cost * p for own, p in zip(self.components, failed, strict=True)), np.zeros((1, 1)))  # Eq. 7.4
 
-    def part(self, asset: Array, site: Array, value: Array) -> Part:
+    def part(self, asset: Array, site: Array, value: Array) -> LossTerm:
         if any(isinstance(own.fragility, FittedState) for own in self.components):
-            return Part("wind", asset, site, value, fitted=self)
-        return Part("wind", asset, site, value, curves=Curves(self.grid, self.table([])))
+            return LossTerm("wind", asset, site, value, fitted=self)
+        return LossTerm("wind", asset, site, value, curves=Splines(self.grid, self.table([])))

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from calib.arrays import Array
 from calib.errors import InputError
 from calib.parallel import stream
-from calib.portfolio.exceedance.losses import Losses
+from calib.portfolio.exceedance.losses import PortfolioLoss
 from calib.portfolio.exceedance.threshold import Sampling, Threshold
 
 _RANDOM_PLANS = 5
@@ -17,13 +17,13 @@ TIME_SAVED = 0.5  # Eq. 6.15: spending the repair cost once more halves the reco
 
 
 @dataclass(frozen=True)
-class Choice:
+class RetrofitOption:
     """Each asset as it stands and as retrofitted, on the same variables."""
 
-    standing: Losses
-    retrofitted: Losses
+    standing: PortfolioLoss
+    retrofitted: PortfolioLoss
 
-    def after(self, retrofit: Array, faster: Array | None = None) -> Losses:
+    def after(self, retrofit: Array, faster: Array | None = None) -> PortfolioLoss:
         pace = 1.0 if faster is None else 1 - TIME_SAVED * faster
         parts = [
             part.scaled(share * (1.0 if part.recovery_beta is None else pace))
@@ -33,7 +33,7 @@ class Choice:
         return replace(self.standing, parts=tuple(part for part in parts if len(part.asset)))
 
 
-def gains(threshold: Threshold, other: Losses) -> Array:
+def gains(threshold: Threshold, other: PortfolioLoss) -> Array:
     """The rise of the reliability index if one asset alone were as in `other`: its saving at the design point."""
     design, losses = threshold.design, threshold.losses
     if not design.converged:
@@ -51,7 +51,7 @@ def afford(worth: Array, cost: Array, budget: float) -> Array:
     return chosen
 
 
-def rerun(name: str, losses: Losses, ratio: float, sampling: Sampling) -> dict[str, Any]:
+def rerun(name: str, losses: PortfolioLoss, ratio: float, sampling: Sampling) -> dict[str, Any]:
     found = Threshold(losses, ratio).sampled(sampling)
     row = {"name": name, "mean": float(losses.mean_by_asset.sum() / losses.whole)}
     return _with_index(row | {key: found[key] for key in ("form", "sampled", "sampled_cov")})
@@ -62,7 +62,7 @@ def _with_index(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def retrofit_plans(
-    choice: Choice, gain: Array, cost: Array, budget: float, ratio: float, sampling: Sampling
+    choice: RetrofitOption, gain: Array, cost: Array, budget: float, ratio: float, sampling: Sampling
 ) -> tuple[list[dict[str, Any]], Array]:
     """Each way to spend the budget, rerun; and the assets that the first retrofits."""
 
@@ -99,7 +99,7 @@ def _mean(values: list[Any]) -> Any:
 
 
 def split_plans(
-    choice: Choice, costs: tuple[Array, Array], budget: float, ratio: float, sampling: Sampling
+    choice: RetrofitOption, costs: tuple[Array, Array], budget: float, ratio: float, sampling: Sampling
 ) -> tuple[list[dict[str, Any]], Array]:
     """A budget spent on retrofit, on faster repair, or on the best split; and that split's measures, (2, assets)."""
     threshold, everyone = Threshold(choice.standing, ratio), np.ones(choice.standing.assets, dtype=bool)

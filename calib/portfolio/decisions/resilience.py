@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.portfolio.damage.vulnerability import Vulnerability
-from calib.portfolio.exceedance.losses import Part
+from calib.portfolio.exceedance.losses import LossTerm
 from calib.portfolio.exposure import hazus
 
 SHAPES = ("linear", "trigonometric", "exponential")
@@ -59,7 +59,7 @@ class Economy:
             ("rental", "structural", assets.area, (1 - owned) * rent * [0, 1, 1, 1], True),
         ]
 
-    def parts(self, buildings: Vulnerability) -> list[Part]:
+    def parts(self, buildings: Vulnerability) -> list[LossTerm]:
         betas = self.recovery_beta[buildings.assets.of_class]
         return buildings.repair() + [
             replace(part, recovery_beta=betas[part.asset] if timed else None)

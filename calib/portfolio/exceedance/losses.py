@@ -13,13 +13,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from calib.arrays import Array, normal_grid
-from calib.portfolio.exceedance.parameters import WORLDS, Fitted, Parameters
-from calib.portfolio.exceedance.splines import Curves
+from calib.portfolio.exceedance.parameters import DRAWS, FittedCurve, Parameters
+from calib.portfolio.exceedance.splines import Splines
 from calib.portfolio.shaking.field import Field
 
 
 @dataclass(frozen=True)
-class Part:
+class LossTerm:
     """One kind of loss of some assets: weight · f(log intensity + spread · response variable).
 
     f is each asset's own of `curves`, followed by the `fitted` curve; either may be absent.
@@ -30,12 +30,12 @@ class Part:
     point: Array
     weight: Array
     spread: Array | None = None
-    curves: Curves | None = None
+    curves: Splines | None = None
     curve: Array | int = 0
-    fitted: Fitted | None = None
+    fitted: FittedCurve | None = None
     recovery_beta: Array | None = None  # of the recovery time, if the loss grows with it
 
-    def scaled(self, by_asset: Array) -> "Part":
+    def scaled(self, by_asset: Array) -> "LossTerm":
         """Without the assets whose factor is zero."""
         kept = by_asset[self.asset] != 0
         arrays = {name: values[kept] for name, values in vars(self).items() if isinstance(values, np.ndarray)}
@@ -45,20 +45,20 @@ class Part:
         return x if self.curves is None else self.curves(self.curve, x)
 
     def function(self, table: Array | None) -> Callable[[Array], Array]:
-        """f, given one world's table of the fitted curve."""
+        """f, given one draw's table of the fitted curve."""
         if self.fitted is None or table is None:
             return self.inner
-        outer = Curves(self.fitted.grid, table)
+        outer = Splines(self.fitted.grid, table)
         return lambda x: outer(0, self.inner(x))
 
     def slope(self, x: Array, table: Array | None) -> Array:
         slope = np.ones(x.shape) if self.curves is None else self.curves.slope(self.curve, x)
         if self.fitted is None or table is None:
             return slope
-        return slope * Curves(self.fitted.grid, table).slope(0, self.inner(x))
+        return slope * Splines(self.fitted.grid, table).slope(0, self.inner(x))
 
 
-def _joined(parts: list[Part]) -> Part:
+def _joined(parts: list[LossTerm]) -> LossTerm:
     """Parts that differ only in their assets and weights, as one."""
     names = [name for name, values in vars(parts[0]).items() if isinstance(values, np.ndarray)]
     arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
@@ -68,9 +68,9 @@ def _joined(parts: list[Part]) -> Part:
 
 
 @dataclass(frozen=True)
-class Losses:
+class PortfolioLoss:
     field: Field
-    parts: tuple[Part, ...]
+    parts: tuple[LossTerm, ...]
     parameters: Parameters
     assets: int
     own_variables: int  # for each asset: 0, 1 (response) or 2 (and recovery time)
@@ -85,18 +85,18 @@ class Losses:
     def size(self) -> int:
         return self.aleatory + self.parameters.size
 
-    def _tables_at(self, normals: Array) -> dict[Fitted | None, Array]:
+    def _tables_at(self, normals: Array) -> dict[FittedCurve | None, Array]:
         draws = self.parameters.at(normals)
         return {own: own.table(draws) for own in dict.fromkeys(part.fitted for part in self.parts) if own}
 
     @cached_property
-    def _distinct(self) -> list[Part]:
-        alike: dict[tuple, list[Part]] = {}
+    def _distinct(self) -> list[LossTerm]:
+        alike: dict[tuple, list[LossTerm]] = {}
         for part in self.parts:
             alike.setdefault((part.fitted, id(part.curves), part.recovery_beta is None), []).append(part)
         return [_joined(parts) for parts in alike.values()]
 
-    def _arguments(self, u: Array) -> Iterator[tuple[Part, Array, Array]]:
+    def _arguments(self, u: Array) -> Iterator[tuple[LossTerm, Array, Array]]:
         """Each part with its x and its weight, (samples, its assets)."""
         intensity, own = self.field(u[:, : self.field.size]), u[:, self.field.size :]
         for part in self._distinct:
@@ -107,10 +107,10 @@ class Losses:
                 weight = weight * np.exp(part.recovery_beta * own.take(self.assets + part.asset, axis=1))
             yield part, x, weight
 
-    def _sums(self, u: Array) -> tuple[Array, dict[Fitted, Array]]:
+    def _sums(self, u: Array) -> tuple[Array, dict[FittedCurve, Array]]:
         """The loss that no fitted model affects, and the weights on each fitted curve's nodes."""
         fixed = np.zeros(len(u))
-        histograms: dict[Fitted, Array] = {}
+        histograms: dict[FittedCurve, Array] = {}
         for part, x, weight in self._arguments(u):
             y = part.inner(x)
             if part.fitted:
@@ -126,14 +126,14 @@ class Losses:
             total + sum((histogram * tables[own]).sum(axis=1) for own, histogram in histograms.items())
         ) / self.whole
 
-    def ratio_in_worlds(self, u: Array) -> Array:
-        """(samples, worlds), from the aleatory variables alone."""
+    def ratio_by_draw(self, u: Array) -> Array:
+        """(samples, draws), from the aleatory variables alone."""
         total, histograms = self._sums(u)
         if not histograms:
             return total[:, None] / self.whole
-        shapes, amounts = zip(*map(self.parameters.in_worlds, histograms), strict=True)
+        shapes, amounts = zip(*map(self.parameters.by_draw, histograms), strict=True)
         loadings = [histogram @ shape for histogram, shape in zip(histograms.values(), shapes, strict=True)]
-        return (np.column_stack([total, *loadings]) / self.whole) @ np.vstack([np.ones(WORLDS), *amounts])
+        return (np.column_stack([total, *loadings]) / self.whole) @ np.vstack([np.ones(DRAWS), *amounts])
 
     def gradient(self, u: Array) -> tuple[float, Array]:
         """The loss ratio at one point, and its gradient."""
@@ -189,7 +189,7 @@ class Losses:
         for part in self.parts:
             if part.recovery_beta is not None:
                 return np.inf
-            table = np.matmul(*self.parameters.in_worlds(part.fitted)).max(axis=1)[None] if part.fitted else None
+            table = np.matmul(*self.parameters.by_draw(part.fitted)).max(axis=1)[None] if part.fitted else None
             total += float(part.weight @ part.function(table)(np.full(len(part.asset), 1e3)))
         return total / self.whole
 

@@ -1,4 +1,4 @@
-"""The parameters of a region's fitted models: as normal variables for FORM, and as worlds for sampling."""
+"""The parameters of a region's fitted models: as normal variables for FORM, and as draws for sampling."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -11,17 +11,17 @@ from calib.models.normal import NormalPosterior
 from calib.parallel import stream
 from calib.portfolio.exceedance.splines import Grid
 
-WORLDS = 4000
+DRAWS = 4000
 
 
-class Fitted(Protocol):
+class FittedCurve(Protocol):
     """A curve that depends on fitted models."""
 
     @property
     def grid(self) -> Grid: ...
 
     def table(self, draws: Sequence[Posterior]) -> Array:
-        """(worlds, nodes)."""
+        """(draws, nodes)."""
 
 
 class Parameters:
@@ -29,26 +29,26 @@ class Parameters:
 
     def __init__(self, models: Sequence[FittedModel], seed: int) -> None:
         self._normals = [NormalPosterior.of(model) for model in models]
-        self._worlds = [
-            model.posterior.take(np.resize(stream(seed, "worlds", at).permutation(len(model.posterior)), WORLDS))
+        self._draws = [
+            model.posterior.take(np.resize(stream(seed, "worlds", at).permutation(len(model.posterior)), DRAWS))
             for at, model in enumerate(models)
         ]
-        self._known: dict[Fitted, tuple[Array, Array]] = {}
+        self._known: dict[FittedCurve, tuple[Array, Array]] = {}
         self.size = sum(normal.size for normal in self._normals)
 
     def at(self, normals: Array) -> list[Posterior]:
         own = np.split(normals, np.cumsum([normal.size for normal in self._normals]), axis=1)
         return [normal.at(u) for normal, u in zip(self._normals, own, strict=False)]
 
-    def in_worlds(self, curve: Fitted) -> tuple[Array, Array]:
-        """The curve's table as a few shapes (nodes, shapes), and how much of each a world has (shapes, worlds)."""
+    def by_draw(self, curve: FittedCurve) -> tuple[Array, Array]:
+        """The curve's table as a few shapes (nodes, shapes), and how much of each a draw has (shapes, draws)."""
         if curve not in self._known:
-            table = curve.table(self._worlds)
+            table = curve.table(self._draws)
             values, vectors = np.linalg.eigh(table.T @ table)
             shapes = vectors[:, values >= 1e-11 * values[-1]]
             self._known[curve] = shapes, (table @ shapes).T
         return self._known[curve]
 
-    def predictive(self, curve: Fitted) -> Array:
-        shapes, amounts = self.in_worlds(curve)
+    def predictive(self, curve: FittedCurve) -> Array:
+        shapes, amounts = self.by_draw(curve)
         return (shapes @ amounts.mean(axis=1))[None]

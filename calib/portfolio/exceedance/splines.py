@@ -45,7 +45,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Curves:
+class Splines:
     grid: Grid
     table: Array  # (curves, nodes)
 

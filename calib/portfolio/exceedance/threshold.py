@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.portfolio.exceedance.losses import Losses
+from calib.portfolio.exceedance.losses import PortfolioLoss
 from calib.reliability import DesignPoint, form, sorm
 from calib.reliability.sampling import sample_by_draw
 
@@ -26,7 +26,7 @@ class Sampling:
 class Threshold:
     """The limit state, in logarithms, where loss is more nearly linear in the variables."""
 
-    losses: Losses
+    losses: PortfolioLoss
     ratio: float
 
     def __call__(self, u: Array) -> Array:
@@ -67,14 +67,14 @@ class Threshold:
 
 @dataclass(frozen=True)
 class _Margin:
-    losses: Losses
+    losses: PortfolioLoss
     ratio: float
 
     def __call__(self, u: Array) -> Array:
-        return self.ratio - self.losses.ratio_in_worlds(u)
+        return self.ratio - self.losses.ratio_by_draw(u)
 
 
-def curve_point(threshold: Threshold, uncorrelated: Losses, sampling: Sampling) -> dict[str, Any]:
+def curve_point(threshold: Threshold, uncorrelated: PortfolioLoss, sampling: Sampling) -> dict[str, Any]:
     if threshold.ratio >= threshold.losses.greatest:
         zeros = (
             "form",
@@ -99,14 +99,14 @@ def curve_point(threshold: Threshold, uncorrelated: Losses, sampling: Sampling) 
     return row | {"uncorrelated": other["sampled"], "uncorrelated_cov": other["sampled_cov"]}
 
 
-def default_ratios(losses: Losses) -> list[float]:
+def default_ratios(losses: PortfolioLoss) -> list[float]:
     """Round figures whose probabilities run from about 0.8 down to 0.001."""
     direction = losses.gradient(np.zeros(losses.size))[1]
     radii = np.array([-1, 0, 1, 1.7, 2.4, 3.1]) / (np.linalg.norm(direction) or 1)
     return sorted({float(f"{max(ratio, 1e-9):.2g}") for ratio in losses.ratio(radii[:, None] * direction)})
 
 
-def doubts(rows: list[dict[str, Any]], sampling: Sampling, what: str) -> list[str]:
+def sampling_warnings(rows: list[dict[str, Any]], sampling: Sampling, what: str) -> list[str]:
     def at(chosen: list[dict[str, Any]]) -> str:
         return f"{what} {', '.join(format(row['loss_ratio'], 'g') for row in chosen)}"
 

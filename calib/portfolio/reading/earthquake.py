@@ -7,7 +7,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError
 from calib.models.registry import ModelRegistry
-from calib.portfolio.damage.vulnerability import Points, Vulnerability
+from calib.portfolio.damage.vulnerability import SitePeriods, Vulnerability
 from calib.portfolio.decisions.resilience import Economy
 from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.exposure.geometry import along
@@ -60,7 +60,7 @@ def read_seismic(spec: RegionSpec, assets: Assets, document: Document, warnings:
         [own.period for own in assets.classes],
         *([(own and own.period) or np.nan for own in uses] for _, uses in variants),
     ]
-    points = Points.of(assets.site, [assets.each(own) for own in periods])
+    points = SitePeriods.of(assets.site, [assets.each(own) for own in periods])
     with document.at("retrofit"):
         cost = _retrofit_cost(spec.retrofit, assets) if spec.retrofit else np.full(len(assets), np.nan)
     with document.at("resilience"):
@@ -93,7 +93,7 @@ def _earthquake(spec: EarthquakeSpec, assets: Assets, warnings: list[str]) -> tu
     distances = earthquake.distances(assets.sites)
     if distances.min() > 1000:
         raise InputError(f"the trace is {distances.min():,.0f} km from the buildings. Write longitude, then latitude.")
-    warnings += motion.doubts(earthquake.magnitudes, distances, vs30)
+    warnings += motion.extrapolation(earthquake.magnitudes, distances, vs30)
     if spec.mechanism in ("NS", "RS") and distances.min() < 30:
         warnings.append("The rupture is taken as vertical, so shaking above a dipping fault is understated.")
     return earthquake, vs30

@@ -7,7 +7,7 @@ import numpy as np
 from calib.errors import InputError
 from calib.models.prediction import design, extrapolation, single_inputs
 from calib.models.registry import ModelRegistry
-from calib.portfolio.damage.fitted_fragility import Calibrated, FittedState
+from calib.portfolio.damage.fitted_fragility import FittedFragility, FittedState
 from calib.portfolio.exposure import hazus
 from calib.portfolio.reading.spec import FragilitySpec, ModelUse
 from calib.portfolio.shaking.ground_motion import PGA_PERIOD
@@ -28,7 +28,7 @@ def fitted_states(
     return [FittedState(model, index, state, inputs, log_unit) for state in range(len(model.equation.states))]
 
 
-def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, warnings: list[str]) -> Calibrated:
+def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, warnings: list[str]) -> FittedFragility:
     states = fitted_states(spec, ("PID", "PRD", "PGA", "SA"), registry, warnings)
     model, names = states[0].model, spec.states or hazus.STATES
     if len(names) != len(states):
@@ -42,4 +42,4 @@ def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, warnings: list
     period = PGA_PERIOD if model.demand_type == "PGA" else model.period if model.demand_type == "SA" else None
     if model.demand_type == "SA" and not period:
         raise InputError(f"'{model.name}' states no period. Fit it with one, as in demand_type = \"SA(0.3)\".")
-    return Calibrated(tuple(replaced), tuple(spec.systems), period)
+    return FittedFragility(tuple(replaced), tuple(spec.systems), period)

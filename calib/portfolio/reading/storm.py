@@ -9,7 +9,7 @@ from calib.errors import InputError, suggest
 from calib.models.registry import ModelRegistry
 from calib.portfolio.damage.fitted_fragility import FittedState
 from calib.portfolio.damage.wind import Component, Envelope, decayed, wind_field
-from calib.portfolio.exceedance.losses import Part
+from calib.portfolio.exceedance.losses import LossTerm
 from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.exposure.geometry import distance_to
 from calib.portfolio.reading.fragilities import fitted_states
@@ -27,7 +27,7 @@ from calib.tables.text import fold
 class Storm:
     field: Field
     uncorrelated: Field
-    parts: tuple[Part, ...]
+    parts: tuple[LossTerm, ...]
     registry: ModelRegistry
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.portfolio.exposure.capacity import Spectrum
 from calib.portfolio.exposure.geometry import along, distance_to, stretch
-from calib.portfolio.shaking.field import Field, Medians, Source, matrix_root
+from calib.portfolio.shaking.field import CovarianceTerm, Field, Medians, matrix_root
 from calib.portfolio.shaking.ground_motion import GroundMotion
 from calib.tables.reading import read_table
 
@@ -87,12 +87,12 @@ class Earthquake:
         log_median += (soft + stiff) / 2 - usual
         medians = Medians(log_median.reshape([*(size for size in log_median.shape[:2] if size > 1), -1]))
         sources = [
-            Source(range_km, _factors(matrix), within)
+            CovarianceTerm(range_km, _factors(matrix), within)
             for range_km, matrix in zip(_RANGES.values(), within_event(periods), strict=True)
         ]
         if self.vs30_beta:
-            sources.append(Source(self.vs30_range_km, np.ones((len(periods), 1)), (stiff - soft) / 2))
-        event = Source(np.inf, _factors(between_events(periods)), between)
+            sources.append(CovarianceTerm(self.vs30_range_km, np.ones((len(periods), 1)), (stiff - soft) / 2))
+        event = CovarianceTerm(np.inf, _factors(between_events(periods)), between)
         apart = [replace(source, range_km=0.0) for source in sources]
         first, second = (Field.of(medians, sites, site, period, [event, *own]) for own in (sources, apart))
         return first, second

@@ -29,7 +29,7 @@ def matrix_root(matrix: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Source:
+class CovarianceTerm:
     """Adds scale_a·scale_b·(mixing_a · mixing_b)·exp(−3h/range) to the covariance of points a and b."""
 
     range_km: float  # 0: one site alone; infinite: all sites alike
@@ -86,7 +86,9 @@ class Field:
     correlation_error: float  # no correlation between two sites is off by more
 
     @classmethod
-    def of(cls, medians: Medians, sites: Array, site: Array, period: Array, sources: Sequence[Source]) -> "Field":
+    def of(
+        cls, medians: Medians, sites: Array, site: Array, period: Array, sources: Sequence[CovarianceTerm]
+    ) -> "Field":
         """`site` and `period` number each point's own, and the points come in order of period."""
         ends = np.searchsorted(period, np.arange(period.max() + 2))
         periods = tuple(slice(*pair) for pair in pairwise(ends))

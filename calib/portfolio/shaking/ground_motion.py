@@ -36,7 +36,7 @@ class GroundMotion:
         geometry = {"dist_jb": distance, "dist_x": -distance, "dist_rup": float(np.hypot(distance, self.depth_km))}
         return {"mag": magnitude, "v_s30": vs30, "dip": 90.0, "depth_tor": self.depth_km, **geometry, **self.parameters}
 
-    def doubts(self, magnitudes: Array, distances: Array, vs30: Array) -> list[str]:
+    def extrapolation(self, magnitudes: Array, distances: Array, vs30: Array) -> list[str]:
         """Extrapolation. pygmm would put a default in place of an unknown word, so that is an error here."""
         ends = [
             self._scenario(*(float(pick(own)) for own in (magnitudes, distances, vs30))) for pick in (np.min, np.max)
@@ -94,7 +94,7 @@ class GroundMotion:
             positions.append((values - values.min()) / max(np.ptp(values), 1e-9) * (len(nodes[-1]) - 1))
         level = logging.root.manager.disable
         try:
-            logging.disable(logging.WARNING)  # `doubts` says it once
+            logging.disable(logging.WARNING)  # `extrapolation` says it once
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 table = np.array(
