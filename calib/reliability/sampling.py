@@ -36,7 +36,7 @@ def _chunk(shared: tuple[LimitState, Array, bool, int], chunk: tuple[int, int]) 
 def sample_by_draw(
     limit_state: LimitState, centre: Array, count_safe: bool, samples: int, seed: int, cov: float | None
 ) -> tuple[Estimate, Array]:
-    """Unit normals about `centre`. The limit state may give a column for each epistemic draw; all meet the same samples.
+    """Unit normals about `centre`. The limit state may give a column for each epistemic draw.
 
     Returns the mean over the epistemic draws, and each epistemic draw's probability.
     """

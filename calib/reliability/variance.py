@@ -26,7 +26,7 @@ class Split:
 
 
 def covariance(first: Array, second: Array, weight: Array) -> float:
-    """Between epistemic draws, of two (draws, batches) tables. Only different batches are paired, so noise drops out."""
+    """Between draws, of two (draws, batches) tables. Only different batches are paired, so noise drops out."""
     first, second, batches = first - weight @ first, second - weight @ second, first.shape[1]
     pairs = first.sum(axis=1) * second.sum(axis=1) - (first * second).sum(axis=1)
     return float(weight @ pairs / (batches * (batches - 1)))

@@ -181,7 +181,7 @@ class FittedComponent:
         limits = [limit if np.ptp(limit) else limit.flat[0] for limit in limits]
         sums: list[Any] = [0.0] * 4
         for action, low, high in zip(self.actions, limits, limits[1:], strict=False):
-            # One node at a time, or all at once where the realisations are few: either way the arrays stay in the cache.
+            # One node at a time, or all at once for few realisations: either way the arrays stay in the cache.
             for nodes in np.array_split(np.arange(len(_NODES)), min(centre.size // 2000 + 1, len(_NODES))):
                 error = 0.5 * (low + high) + 0.5 * (high - low) * _NODES[nodes, None, None]
                 weight = 0.5 * (high - low) * _WEIGHTS[nodes, None, None] * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)

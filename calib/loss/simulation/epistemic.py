@@ -1,4 +1,4 @@
-"""Epistemic uncertainty: the same earthquakes in many epistemic draws, each one draw of every model's parameters."""
+"""Epistemic uncertainty: the same earthquakes under many draws of the models' parameters."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ from calib.loss.simulation.sampling.pilot import SamplingPlan
 from calib.parallel import run_chunks, stream
 from calib.reliability.variance import Split, split
 
-# Epistemic draws or batches double until the deviation's standard error is this small; after many tiles, half as much again.
+# Draws or batches double until the deviation's standard error is this small; after many tiles, half as much again.
 TARGET_ERROR = 0.02
 _BLOCK, _BATCH = 64, 256  # the epistemic draws and samples of a tile
 _FIRST_BATCHES, _MANY_TILES, _MOST_TILES = 12, 96, 1536

@@ -8,7 +8,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.models.model import FittedModel, Posterior
 from calib.models.normal import NormalPosterior
-from calib.parallel import stream
+from calib.models.pairing import paired_draws
 from calib.portfolio.exceedance.splines import Grid
 
 DRAWS = 4000
@@ -25,13 +25,12 @@ class FittedCurve(Protocol):
 
 
 class Parameters:
-    """A world is one of each posterior's own draws; the models are paired at random."""
+    """An epistemic draw holds one of each posterior's own draws."""
 
     def __init__(self, models: Sequence[FittedModel], seed: int) -> None:
         self._normals = [NormalPosterior.of(model) for model in models]
         self._draws = [
-            model.posterior.take(np.resize(stream(seed, "worlds", at).permutation(len(model.posterior)), DRAWS))
-            for at, model in enumerate(models)
+            model.posterior.take(paired_draws(model.posterior, at, DRAWS, seed)) for at, model in enumerate(models)
         ]
         self._known: dict[FittedCurve, tuple[Array, Array]] = {}
         self.size = sum(normal.size for normal in self._normals)

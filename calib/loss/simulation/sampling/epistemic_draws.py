@@ -1,6 +1,5 @@
 """All the epistemic draws that the saved draws allow, and how often to sample each."""
 
-import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,10 +10,11 @@ from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.simulation.sampling.earthquakes import Earthquakes
 from calib.models.model import Posterior
+from calib.models.pairing import even_count, paired_draws
 from calib.parallel import stream
 
 HAZARD = -1  # stands for the logic tree among the models' numbers
-_FEWEST_PAIRINGS, _MOST_PAIRINGS = 16_000, 200_000
+_FEWEST_DRAWS = 16_000  # where the hazard varies
 _FRACTILES = 16  # of the hazard, that each pairing of the models' draws meets
 _SEGMENTS = 40  # of a model's chains, each far longer than their autocorrelation
 
@@ -40,13 +40,11 @@ class EpistemicDraws:
     @classmethod
     def of(cls, building: Building, varying: Collection[int], seed: int) -> "EpistemicDraws":
         """Models are paired at random, and each draw is in equally many epistemic draws."""
-        counts = {at: len(building.models[at].posterior) for at in varying if at != HAZARD}
-        size = math.lcm(*counts.values())
-        size = size if size <= _MOST_PAIRINGS else max(counts.values())
-        if len(counts) > 1:
-            size *= -(-_FEWEST_PAIRINGS // size)
-        run = max(_FRACTILES, _FEWEST_PAIRINGS // size) if HAZARD in varying else 1
-        members = {at: (stream(seed, "worlds", at).permutation(size) % n).repeat(run) for at, n in counts.items()}
+
+        posteriors = {at: building.models[at].posterior for at in varying if at != HAZARD}
+        size = even_count(posteriors.values())
+        run = max(_FRACTILES, _FEWEST_DRAWS // size) if HAZARD in varying else 1
+        members = {at: paired_draws(own, at, size, seed).repeat(run) for at, own in posteriors.items()}
         if HAZARD in varying and (cells := building.cells()):
             fractiles = (np.arange(run) / run + stream(seed, "branches").random((size, 1))) % 1
             members[HAZARD] = cells.branch_at(fractiles.ravel())
@@ -61,7 +59,7 @@ class EpistemicDraws:
         return chosen, 1 / (len(self) * self.chance[chosen])
 
     def draws(self, building: Building, chosen: Array, rng: np.random.Generator, samples: int) -> list[Posterior]:
-        """`epistemic draws` is (draws, 1) or (1, samples). A model that does not vary is drawn anew for each sample."""
+        """`chosen` is (draws, 1) or (1, samples). A model that does not vary is drawn anew for each sample."""
         return [
             model.posterior.take(
                 self.members[at][chosen]
@@ -76,7 +74,7 @@ class EpistemicDraws:
         return quakes.rates[self.members[HAZARD][chosen]] if HAZARD in self.members else quakes.rate
 
     def ranked(self, loss: Array, loss_on_mean_hazard: Array) -> "EpistemicDraws":
-        """Sorted by a rough loss of each epistemic draw, so that even steps stratify it, and with extreme epistemic draws favoured."""
+        """Sorted by each draw's rough loss, so that even steps stratify it, and with the extremes favoured."""
         if loss.std() <= 1e-12 * abs(loss.mean()):
             return self
         departure, order = (loss - loss.mean()) / loss.std(), np.argsort(loss, kind="stable")
