@@ -1,10 +1,19 @@
 """Bayesian damage models and fragilities from lab tests, carried into earthquake loss."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from calib._version import __version__
 from calib.errors import CalibWarning, InputError
+
+if TYPE_CHECKING:
+    from calib import reliability
+    from calib.api.building import assess_building, plan_tests
+    from calib.api.fitting import ModelSet, fit
+    from calib.api.model import Model, load
+    from calib.api.portfolio import assess_portfolio
+    from calib.api.result import Result
+    from calib.api.validation import validate
 
 # Loaded on first use, so that `calib --help` is quick and a loss run never loads the samplers.
 _HOMES = {
@@ -19,7 +28,21 @@ _HOMES = {
     "assess_portfolio": "calib.api.portfolio",
 }
 
-__all__ = ["CalibWarning", "InputError", "__version__", "reliability", *_HOMES]
+__all__ = [
+    "CalibWarning",
+    "InputError",
+    "Model",
+    "ModelSet",
+    "Result",
+    "__version__",
+    "assess_building",
+    "assess_portfolio",
+    "fit",
+    "load",
+    "plan_tests",
+    "reliability",
+    "validate",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -18,6 +18,7 @@ from calib.report.content import Content
 from calib.report.fit import batch_content
 from calib.report.page import notebook_html, page_files
 from calib.report.terminal import plain_text
+from calib.results.fit import BatchSummary
 from calib.tables.documents import Document, read_document
 from calib.tables.writing import write_files
 
@@ -50,7 +51,7 @@ class ModelSet(dict[str, Model]):
             names[value] = name
         return names
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> BatchSummary:
         models = {value: self[value].summary() | {"file": f"{name}.nc"} for value, name in self._file_names().items()}
         return {"by": self._by, "models": models, "failed": dict(self.failed), "warnings": self.warnings}
 

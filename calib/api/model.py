@@ -17,6 +17,7 @@ from calib.report.content import Content
 from calib.report.fit import fit_content
 from calib.report.page import notebook_html
 from calib.report.terminal import plain_text
+from calib.results.fit import FitSummary
 from calib.tables.reading import read_table
 from calib.tables.writing import write_files
 
@@ -56,7 +57,7 @@ class Model:
     def warnings(self) -> list[str]:
         return list(self._fitted.summary["warnings"])
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> FitSummary:
         """The fields that `calib show --json` prints."""
         return copy.deepcopy(self._fitted.summary)
 

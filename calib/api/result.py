@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from calib.errors import CalibWarning, InputError, suggest
 from calib.report.content import Content
@@ -15,6 +15,7 @@ from calib.tables import limits
 from calib.tables.writing import write_files
 
 PathLike = str | os.PathLike[str]
+Fields = TypeVar("Fields", bound=Mapping[str, Any])
 
 
 def announce(messages: Iterable[str]) -> None:
@@ -44,12 +45,12 @@ class Result(dict[str, Any]):
 
     def __init__(
         self,
-        fields: dict[str, Any],
-        describe: Callable[[dict[str, Any]], Content],
+        fields: Fields,
+        describe: Callable[[Fields], Content],
         inputs: Iterable[Path] = (),
     ) -> None:
         super().__init__(fields)
-        self._describe, self._inputs = describe, list(inputs)
+        self._describe, self._inputs = cast(Callable[[Any], Content], describe), list(inputs)
 
     def table(self, name: str) -> Any:
         """One of the result's tables, by the name of its CSV file, as a DataFrame."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, ndtr
@@ -19,6 +19,7 @@ from calib.fitting.spec import Spec
 from calib.models.model import Equation
 from calib.models.transforms import TRANSFORMS
 from calib.parallel import run_chunks, stream
+from calib.results.validation import CalibrationCurve, SpecScore, ValidationResult
 from calib.tables.text import fold
 
 # Up to this many specimens or programmes are left out one at a time; more are dealt into folds.
@@ -34,12 +35,26 @@ class _Case:
     notes: list[str]
 
 
-@dataclass(frozen=True)
-class _Scored:
+class _Predictive(NamedTuple):
     """For each interval: the predictive probability under each end, and the log predictive density."""
 
+    under_lower: Array
+    under_upper: Array
+    score: Array
+
+
+@dataclass(frozen=True)
+class _Fold:
+    intervals: Array  # that were left out
+    predictive: _Predictive
+    kept: list[float]  # for each term
+    converged: bool
+
+
+@dataclass(frozen=True)
+class _Scored:
     case: _Case
-    figures: Array  # (3, intervals); NaN where its fold could not be fitted
+    predictive: _Predictive  # NaN where a fold could not be fitted
     kept: dict[str, float]  # the share of the folds that kept each term
     warnings: list[str]
 
@@ -49,11 +64,11 @@ class _Scored:
 
     @property
     def weight(self) -> Array:
-        return self.case.design.intervals.weight * np.isfinite(self.figures[2])
+        return self.case.design.intervals.weight * np.isfinite(self.predictive.score)
 
     def under(self, level: float) -> Array:
         """Whether a value is under this quantile. An interval counts by its share (Czado et al. 2009)."""
-        low, high, _ = np.nan_to_num(self.figures)
+        low, high = np.nan_to_num([self.predictive.under_lower, self.predictive.under_upper])
         return np.clip((level - low) / np.maximum(high - low, 1e-12), 0, 1)
 
     def observations(self) -> dict[tuple, tuple[float, float, str]]:
@@ -64,7 +79,7 @@ class _Scored:
             [f"{y:.6g}" for y in np.where(np.isfinite(t), inverse(t), t)] for t in (intervals.lower, intervals.upper)
         ]
         keys = zip(design.records.row[intervals.record], intervals.upper_state, *ends, strict=True)
-        rows = zip(keys, self.weight, self.figures[2], self.unit, strict=True)
+        rows = zip(keys, self.weight, self.predictive.score, self.unit, strict=True)
         return {key: (weight, score, unit) for key, weight, score, unit in rows if weight}
 
 
@@ -90,7 +105,7 @@ def _case(given: FitInput, column: str | None) -> _Case:
     return _Case(given.spec, equation, design, np.array([fold(str(name)) for name in unit]), given.notes + notes)
 
 
-def _fold(case: _Case, units: list[str]) -> tuple[Array, Array, list[float], bool] | str:
+def _fold(case: _Case, units: list[str]) -> _Fold | str:
     left_out = np.isin(case.unit, units)
     try:
         with progress.shown_by(None):
@@ -115,9 +130,9 @@ def _fold(case: _Case, units: list[str]) -> tuple[Array, Array, list[float], boo
         score = np.clip(score + np.where(test.exact, jacobian - LOG_ROOT_2PI, 0), -1e3, 1e3)
         figures.append([ndtr(low).mean(axis=0), ndtr(high).mean(axis=0), score])
     shares = dict(zip(problem.names, (posterior.theta != 0).mean(axis=0).tolist(), strict=True))
-    return (
+    return _Fold(
         which,
-        np.hstack(figures),
+        _Predictive(*np.hstack(figures)),
         [shares.get(term, 0.0) for term in case.equation.terms],
         selection.sample.converged,
     )
@@ -131,14 +146,19 @@ def _score(case: _Case, folds: list[list[str]]) -> _Scored:
         if isinstance(outcome, str):
             warnings.append(f"NOT SCORED: without {listing(units)} there is no fit: {outcome}")
             continue
-        figures[:, outcome[0]], rough = outcome[1], rough + (not outcome[3])
-        kept.append(outcome[2])
+        figures[:, outcome.intervals], rough = outcome.predictive, rough + (not outcome.converged)
+        kept.append(outcome.kept)
     if np.isnan(figures).all():
         raise InputError(f"{case.spec.name}: no fold could be fitted. {warnings[-1].removeprefix('NOT SCORED: ')}")
     warnings += [f"NOT CONVERGED: {rough} of {len(folds)} folds failed their diagnostics."] * bool(rough)
     if case.design.intervals.exact.mean() < 0.25:
         warnings.append("Few rows are exact values, so coverage is near its aim for almost any model. Go by the score.")
-    return _Scored(case, figures, dict(zip(case.equation.terms, np.mean(kept, axis=0).tolist(), strict=True)), warnings)
+    return _Scored(
+        case,
+        _Predictive(*figures),
+        dict(zip(case.equation.terms, np.mean(kept, axis=0).tolist(), strict=True)),
+        warnings,
+    )
 
 
 def _mean(values: Array, weight: Array, unit: Array) -> tuple[float, float]:
@@ -148,21 +168,30 @@ def _mean(values: Array, weight: Array, unit: Array) -> tuple[float, float]:
     return mean, float(np.sqrt(departures @ departures * len(departures) / max(len(departures) - 1, 1)) / weight.sum())
 
 
-def _row(name: str, scored: _Scored) -> dict[str, Any]:
-    row: dict[str, Any] = {"name": name, "n": int(scored.weight.sum())}
-    inside = {f"coverage_{size}": scored.under(0.5 + size / 200) - scored.under(0.5 - size / 200) for size in (50, 90)}
-    for key, values in (inside | {"score": scored.figures[2]}).items():
-        row[key], row[f"{key}_error"] = _mean(values, scored.weight, scored.unit)
-    return row | {"kept": scored.kept}
+def _row(name: str, scored: _Scored) -> SpecScore:
+    half, half_error = _mean(scored.under(0.75) - scored.under(0.25), scored.weight, scored.unit)
+    most, most_error = _mean(scored.under(0.5 + 0.45) - scored.under(0.5 - 0.45), scored.weight, scored.unit)
+    score, score_error = _mean(scored.predictive.score, scored.weight, scored.unit)
+    return SpecScore(
+        name=name,
+        n=int(scored.weight.sum()),
+        coverage_50=half,
+        coverage_50_error=half_error,
+        coverage_90=most,
+        coverage_90_error=most_error,
+        score=score,
+        score_error=score_error,
+        kept=scored.kept,
+    )
 
 
-def _calibration(name: str, scored: _Scored) -> dict[str, Any]:
+def _calibration(name: str, scored: _Scored) -> CalibrationCurve:
     levels = np.linspace(0.025, 0.975, 39).round(3)
     observed = [_mean(scored.under(level), scored.weight, scored.unit)[0] for level in levels]
     return {"name": name, "predicted": levels.tolist(), "observed": observed}
 
 
-def _compare(rows: list[dict[str, Any]], scored: list[_Scored]) -> list[str]:
+def _compare(rows: list[SpecScore], scored: list[_Scored]) -> list[str]:
     """Adds each spec's score less the best one's, on the observations that all of them have."""
     seen = [own.observations() for own in scored]
     common = [key for key in seen[0] if all(key in other for other in seen)]
@@ -177,7 +206,7 @@ def _compare(rows: list[dict[str, Any]], scored: list[_Scored]) -> list[str]:
     )
 
 
-def validate(inputs: list[FitInput], leave_out: str | None, folds: int | None, seed: int) -> dict[str, Any]:
+def validate(inputs: list[FitInput], leave_out: str | None, folds: int | None, seed: int) -> ValidationResult:
     for given in inputs:
         if given.table is None or given.spec.by:
             raise InputError(f"{given.source}: validation takes one model with a table: give 'data', and no 'by'.")

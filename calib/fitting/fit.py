@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from importlib import metadata
-from typing import Any
 
 import numpy as np
 
@@ -27,6 +26,7 @@ from calib.models.model import Equation, FittedModel, parameter_names
 from calib.models.records import Records, is_empty
 from calib.models.transforms import TRANSFORMS
 from calib.parallel import serial_blas, stream
+from calib.results.fit import Checks, DamageState, FitSummary
 from calib.tables import units
 from calib.tables.table import labels
 
@@ -99,14 +99,14 @@ def _describe(
     groups = tuple(spec.group) if len(records) else ()
     names = parameter_names(equation, groups, sample.posterior)
     observations: dict[str, Array] = {}
-    checks: dict[str, Any] = {}
+    checks: Checks = {}
     if len(records):
         problem = design.problem.keeping(equation.coefficients)
         residual = quantile_residuals(*fitted_scores(problem, sample), problem.exact, stream(spec.seed, "residuals"))
         checks, failed = run_checks(spec, design, problem, sample, residual)
         warnings += failed
         observations = _observations(equation, design, residual)
-    summary: dict[str, Any] = {
+    summary: FitSummary = {
         "name": spec.name,
         "kind": spec.kind,
         "note": spec.note,
@@ -119,6 +119,7 @@ def _describe(
         "diagnostics": sample.diagnostics,
         "checks": checks,
         **selection.averaged,
+        "warnings": [],
     }
     if spec.is_fragility:
         summary["states"] = describe_states(equation, design, selection.problem, sample.posterior)
@@ -136,16 +137,16 @@ def _describe(
     }
     ranges = _ranges(spec, candidates, records)
     return FittedModel(
-        spec.name or "",
-        equation,
-        sample.posterior,
-        groups,
-        ranges,
-        spec.as_dict(),
-        summary,
-        records,
-        observations,
-        provenance,
+        name=spec.name or "",
+        equation=equation,
+        posterior=sample.posterior,
+        groups=groups,
+        ranges=ranges,
+        spec=spec.as_dict(),
+        summary=summary,
+        records=records,
+        observations=observations,
+        provenance=provenance,
     )
 
 
@@ -203,7 +204,7 @@ def _convergence(selection: Selection) -> list[str]:
     return warnings
 
 
-def _fragility_warnings(spec: Spec, design: Design, states: list[dict[str, Any]]) -> list[str]:
+def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -> list[str]:
     medians = [state["median"]["q50"] for state in states]
     warnings = []
     if medians != sorted(medians):

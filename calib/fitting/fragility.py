@@ -1,7 +1,6 @@
 """A fragility's medians and dispersions, with the classical estimates that engineers compare them to."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from calib.fitting.posterior.problem import Problem
 from calib.fitting.posterior.propriety import fits_without_error, has_unique_maximum
 from calib.models.model import Equation, Posterior
 from calib.models.statistics import predictive_lognormal, summarise
+from calib.results.fit import ClassicalFit, DamageState
 
 
-def describe_states(equation: Equation, design: Design, problem: Problem, posterior: Posterior) -> list[dict[str, Any]]:
+def describe_states(equation: Equation, design: Design, problem: Problem, posterior: Posterior) -> list[DamageState]:
     """For the average specimen of the table, where there are covariates."""
     count = len(equation.states)
     typical = np.array([design.typical[term] for term in equation.terms])
@@ -24,7 +24,7 @@ def describe_states(equation: Equation, design: Design, problem: Problem, poster
     def log_medians(theta: Array) -> Array:
         return theta[..., :count] + (theta[..., count:] @ typical)[..., None] + design.typical_offset
 
-    classical: list[dict[str, float | None] | None] = [None] * count
+    classical: list[ClassicalFit | None] = [None] * count
     if len(problem.weight) and problem.exact.all() and not equation.terms:
         classical = [_by_moments(problem, state, design.typical_offset) for state in range(count)]
     elif (estimate := _maximum_likelihood(problem)) is not None:
@@ -32,7 +32,7 @@ def describe_states(equation: Equation, design: Design, problem: Problem, poster
             {"median": float(np.exp(centre)), "beta": float(estimate[1][min(state, len(estimate[1]) - 1)])}
             for state, centre in enumerate(log_medians(estimate[0]))
         ]
-    states = []
+    states: list[DamageState] = []
     for state, (name, centre) in enumerate(zip(equation.states, log_medians(posterior.theta).T, strict=True)):
         median, beta_total = predictive_lognormal(centre, posterior.scatter(state))
         states.append(
@@ -48,7 +48,7 @@ def describe_states(equation: Equation, design: Design, problem: Problem, poster
     return states
 
 
-def _by_moments(problem: Problem, state: int, offset: float) -> dict[str, float | None] | None:
+def _by_moments(problem: Problem, state: int, offset: float) -> ClassicalFit | None:
     """FEMA P-58, Appendix H: the geometric mean, and the deviation of the logarithms with n − 1."""
     own = problem.upper.x[:, state] == 1
     logs = np.repeat(problem.upper.value[own], problem.weight[own].astype(int))

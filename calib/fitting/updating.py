@@ -53,7 +53,7 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         refit = calibrate(spec.model_copy(update=settings), equation, model.records.join(new), notes + left_out)
         compare(model, refit, new)
     if not reselect:
-        refit.summary.update(dropped=model.summary["dropped"], path=model.summary["path"])
+        refit.summary.update({"dropped": model.summary["dropped"], "path": model.summary["path"]})
     earlier = {"name": model.name, "n": model.summary["n"], "added": new.source[0], "rows": len(new)}
     provenance = model.provenance | refit.provenance
     provenance |= {

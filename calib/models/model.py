@@ -11,6 +11,7 @@ from calib.arrays import Array
 from calib.models.expressions import Expression, parse
 from calib.models.records import Records
 from calib.models.transforms import TRANSFORMS
+from calib.results.fit import FitSummary
 from calib.tables.units import demand_code
 
 
@@ -94,7 +95,7 @@ class Posterior:
         return np.column_stack([self.theta, self.sigma, self.tau, *extra])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FittedModel:
     name: str
     equation: Equation
@@ -102,7 +103,7 @@ class FittedModel:
     groups: tuple[str, ...]
     ranges: dict[str, list]  # an input's least and greatest value, or the texts that it took
     spec: dict[str, Any]
-    summary: dict[str, Any]  # as `calib show --json` prints it
+    summary: FitSummary  # as `calib show --json` prints it
     records: Records = field(default_factory=Records)
     observations: dict[str, Array] = field(default_factory=dict)  # each interval, and its residual
     provenance: dict[str, Any] = field(default_factory=dict)

@@ -6,18 +6,18 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from calib.arrays import LOG_ROOT_2PI, Array
+from calib.results.fit import Statistics
 
 LEVELS = (0.05, 0.5, 0.95)
-Summary = dict[str, float | None]
 
 
-def summary(mean: float, sd: float, quantiles: Sequence[float] | Array) -> Summary:
+def summary(mean: float, sd: float, quantiles: Sequence[float] | Array) -> Statistics:
     low, middle, high = map(float, quantiles)
     cov = float(sd / abs(mean)) if mean else None
     return {"mean": float(mean), "sd": float(sd), "cov": cov, "q05": low, "q50": middle, "q95": high}
 
 
-def summarise(draws: Array) -> Summary:
+def summarise(draws: Array) -> Statistics:
     return summary(draws.mean(), draws.std(ddof=1), np.quantile(draws, LEVELS))
 
 

@@ -161,14 +161,14 @@ def _read(file: Any) -> FittedModel:
         )
         observations = {name: _get(variable) for name, variable in file["observed_data"].variables.items()}
     return FittedModel(
-        str(file.attrs["name"]),
-        equation,
-        posterior,
-        groups,
-        described("ranges"),
-        described("spec"),
-        described("summary"),
-        records,
-        observations,
-        described("provenance"),
+        name=str(file.attrs["name"]),
+        equation=equation,
+        posterior=posterior,
+        groups=groups,
+        ranges=described("ranges"),
+        spec=described("spec"),
+        summary=described("summary"),
+        records=records,
+        observations=observations,
+        provenance=described("provenance"),
     )

@@ -1,12 +1,14 @@
 """A result as files for other programs."""
 
 import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from calib.results.portfolio import AssetLoss
 from calib.tables.writing import records_csv
 
 
-def result_tables(result: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
+def result_tables(result: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
     """Every list of records in a result or in one of its sections."""
     found = {name: [rows] if name == "annual" and rows else rows for name, rows in result.items()}
     for name, section in result.items():
@@ -15,7 +17,7 @@ def result_tables(result: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
     return {name: rows for name, rows in lists.items() if all(isinstance(row, dict) for row in rows)}
 
 
-def result_files(result: dict[str, Any]) -> dict[str, str]:
+def result_files(result: Mapping[str, Any]) -> dict[str, str]:
     """The whole result as JSON, and each of its tables as CSV."""
     return {"results.json": json.dumps(result, indent=1, allow_nan=False)} | {
         f"{name}.csv": records_csv([flat for row in rows for flat in _unrolled(row)])
@@ -32,7 +34,7 @@ def _unrolled(row: dict[str, Any]) -> list[dict[str, Any]]:
     return [row | {key: {str(at): entry for at, entry in enumerate(value, 1)} for key, value in lists.items()}]
 
 
-def geojson(rows: list[dict[str, Any]]) -> str:
+def geojson(rows: Sequence[AssetLoss]) -> str:
     features = [
         {
             "type": "Feature",

@@ -1,11 +1,13 @@
 """What is said of a fitted model."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from calib.models.model import FittedModel
 from calib.report import fit_figures, fragility_figure
 from calib.report.content import Content, Grid, Plot, Text, number, span, with_unit
+from calib.results.fit import BatchSummary, Estimates, FitSummary, Statistics
 from calib.tables.writing import records_csv
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -51,15 +53,18 @@ def fit_content(model: FittedModel) -> Content:
                 True,
             )
         )
-    tables = {"parameters": [{"parameter": name} | values for name, values in summary["parameters"].items()]}
-    tables |= {name: summary[name] for name in ("states", "path") if summary.get(name)}
+    tables: dict[str, Sequence[Mapping[str, Any]]] = {
+        "parameters": [{"parameter": name, **values} for name, values in summary["parameters"].items()],
+        "states": summary.get("states", []),
+        "path": summary["path"],
+    }
     return Content(
         model.name,
         _subtitle(model),
         [summary["note"]] if summary["note"] else [],
         summary["warnings"],
         blocks,
-        lambda: {f"{name}.csv": records_csv(rows) for name, rows in tables.items()},
+        lambda: {f"{name}.csv": records_csv(rows) for name, rows in tables.items() if rows},
     )
 
 
@@ -144,8 +149,8 @@ def _states(model: FittedModel) -> Grid:
     return Grid("Fragility", header, rows, caption)
 
 
-def _before_and_after(summary: dict[str, Any]) -> Grid:
-    def figures(side: dict[str, Any]) -> dict[str, Any]:
+def _before_and_after(summary: FitSummary) -> Grid:
+    def figures(side: Estimates) -> dict[str, Statistics]:
         of_states = {f"{s['name']} {key}": s[key] for s in side.get("states", []) for key in ("median", "beta")}
         return of_states or side["parameters"]
 
@@ -162,7 +167,7 @@ def _before_and_after(summary: dict[str, Any]) -> Grid:
 
 def _checks(model: FittedModel) -> Grid:
     rows = []
-    for key, value in model.summary["checks"].items():
+    for key, value in cast(dict[str, float], model.summary["checks"]).items():
         name, statistic = _CHECKS[key]
         passed = value <= 0.7 if key == "pareto_k" else value >= 0.01
         name = "Goodness of fit to a lognormal" if key == "normality_p" and model.is_fragility else name
@@ -226,7 +231,7 @@ def _plots(model: FittedModel) -> list[Plot]:
     return plots
 
 
-def batch_content(summary: dict[str, Any]) -> Content:
+def batch_content(summary: BatchSummary) -> Content:
     """A fit with `by`."""
     models, rows = summary["models"], []
     for value, own in models.items():
@@ -235,7 +240,8 @@ def batch_content(summary: dict[str, Any]) -> Content:
                 state["median"]["q50"],
                 state["beta"]["q50"],
                 state["beta_total"],
-                *state["classical"].values(),
+                state["classical"]["median"],
+                state["classical"]["beta"],
             )
             rows.append([value, state["name"], str(own["n"]), *map(number, figures)])
         if "states" not in own:

@@ -111,6 +111,7 @@ def against_input(model: FittedModel, figure: Any) -> None:
 
 def elimination_path(model: FittedModel, figure: Any) -> None:
     path = model.summary["path"]
+    dropped = [step["dropped"] or "" for step in path[1:]]
     above, below = figure.subplots(2, sharex=True)
     errors, chosen = [step["model_error"] for step in path], sum(step["accepted"] for step in path) - 1
     above.plot(errors[: chosen + 1], "o-", color=BLUE, label="Steps taken")
@@ -134,14 +135,14 @@ def elimination_path(model: FittedModel, figure: Any) -> None:
             color=BLUE if at <= chosen else GREY,
         )
         if at + 1 < len(path):
-            below.plot(at, step["cov"][path[at + 1]["dropped"]], "x", color=RED, label=None if at else "Dropped next")
+            below.plot(at, step["cov"][dropped[at]], "x", color=RED, label=None if at else "Dropped next")
     below.legend()
     transform = model.equation.transform
     label(above, None, "Model error" + ("" if transform == "none" else f" of {transform}(y)"), "y")
     label(below, None, "c.o.v. of each θ [–]", "y")
     below.set_xticks(
         range(len(path)),
-        ["all terms", *(f"without {step['dropped'][:24]}" for step in path[1:])],
+        ["all terms", *(f"without {term[:24]}" for term in dropped)],
         rotation=30,
         ha="right",
     )

@@ -51,7 +51,7 @@ def curves(model: FittedModel, figure: Any) -> None:
             color=colour(at),
             label=state["name"][:40] if len(states) > 1 else "Predictive curve",
         )
-        if state["classical"]["beta"]:
+        if state["classical"]["beta"] and state["classical"]["median"]:
             classical = ndtr(np.log(x / state["classical"]["median"]) / state["classical"]["beta"])
             axes.plot(x, classical, "--", color=colour(at), lw=1)
         if seen and not measured.all():

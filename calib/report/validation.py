@@ -6,16 +6,19 @@ from typing import Any
 from calib.report.axes import GREY, colour, label
 from calib.report.content import Content, Grid, Plot, Text, percent
 from calib.report.files import result_files
+from calib.results.validation import CalibrationCurve, ValidationResult
 
 
-def validation_content(result: dict[str, Any]) -> Content:
+def validation_content(result: ValidationResult) -> Content:
     specs, compared = result["specs"], "difference" in result["specs"][0]
     rows = [
         [
             row["name"],
             f"{row['n']:,}",
-            *(f"{100 * row[key]:.0f} ± {percent(row[key + '_error'])}" for key in ("coverage_50", "coverage_90")),
-            *(f"{row[key]:.3f} ± {row[key + '_error']:.3f}" for key in ("score", "difference")[: 1 + compared]),
+            f"{100 * row['coverage_50']:.0f} ± {percent(row['coverage_50_error'])}",
+            f"{100 * row['coverage_90']:.0f} ± {percent(row['coverage_90_error'])}",
+            f"{row['score']:.3f} ± {row['score_error']:.3f}",
+            *([f"{row['difference']:.3f} ± {row['difference_error']:.3f}"] if compared else []),
         ]
         for row in specs
     ]
@@ -43,7 +46,7 @@ def validation_content(result: dict[str, Any]) -> Content:
     )
 
 
-def _calibration(specs: list[dict[str, Any]], figure: Any) -> None:
+def _calibration(specs: list[CalibrationCurve], figure: Any) -> None:
     axes = figure.subplots()
     axes.plot([0, 1], [0, 1], "--", color=GREY, lw=1)
     for at, row in enumerate(specs):

@@ -10,13 +10,16 @@ from calib.fitting.observations.rows import complete
 from calib.models.model import FittedModel
 from calib.models.prediction import design, locations
 from calib.models.records import Records
+from calib.results.fit import Estimates
 
 SIGNIFICANCE = 0.01  # for each of: too high, too low, too scattered
 
 
 def compare(before: FittedModel, after: FittedModel, new: Records) -> None:
     """Adds the earlier figures to the summary of `after`, and a warning if the new rows disagree with them."""
-    after.summary["before"] = {k: before.summary[k] for k in ("n", "parameters", "states") if k in before.summary}
+    after.summary["before"] = Estimates(n=before.summary["n"], parameters=before.summary["parameters"])
+    if "states" in before.summary:
+        after.summary["before"]["states"] = before.summary["states"]
     after.summary["warnings"] += [
         f"The new tests disagree with the earlier model: {how}. The result is a compromise that may describe "
         "neither. Check the units, and whether the specimens are of the same kind."

@@ -1,7 +1,5 @@
 """Checks of a fit, in plain words. Each names the likely cause and what to try."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr
 
@@ -16,6 +14,7 @@ from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
 from calib.fitting.spec import Spec
 from calib.models.records import Records, is_empty
+from calib.results.fit import Checks
 from calib.tables.table import label
 from calib.tables.text import fold
 
@@ -24,10 +23,10 @@ SIGNIFICANCE = 0.01
 
 def run_checks(
     spec: Spec, design: Design, problem: Problem, sample: Sample, residual: Array
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[Checks, list[str]]:
     """The test results, and a warning for each that fails."""
     records, intervals = design.records, design.intervals
-    results: dict[str, Any] = {}
+    results: Checks = {}
     warnings = []
     measured = ~intervals.single_look
     location = problem.upper.x @ sample.posterior.theta.mean(axis=0) + design.offset
@@ -116,7 +115,7 @@ def specimen_column(records: Records) -> str | None:
     return next((name for name in named if not is_empty(records.columns[name]).any()), None)
 
 
-def _influential(spec: Spec, design: Design, problem: Problem, sample: Sample, results: dict) -> list[str]:
+def _influential(spec: Spec, design: Design, problem: Problem, sample: Sample, results: Checks) -> list[str]:
     records, at = design.records, design.intervals.record
     name, unit = specimen_column(records), at
     if (finest := specimen_group(spec.group, problem.level_counts, len(records))) is not None:

@@ -1,12 +1,22 @@
 """The one likelihood: a normal density for an exact value, a normal probability for an interval."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from calib.arrays import LOG_ROOT_2PI, Array, log_between, triangular_factor
 from calib.fitting.posterior.problem import Problem
+
+
+class _Bounds(NamedTuple):
+    x: Array
+    value: Array
+    scale: Array
+    weight: Array
+    interval: Array
+    sign: Array
 
 
 @dataclass(frozen=True)
@@ -34,7 +44,7 @@ class Likelihood:
         both = has_lower & has_upper & ~problem.exact
         prior = problem.prior
         ones = np.ones(len(prior.value))
-        parts = [(prior.x, prior.value, prior.scale, ones, -ones.astype(int), ones)]
+        parts = [_Bounds(prior.x, prior.value, prior.scale, weight=ones, interval=-ones.astype(int), sign=ones)]
         for side, which, sign in (
             (problem.upper, problem.exact, 1.0),
             (problem.upper, has_upper & ~has_lower, 1.0),
@@ -44,11 +54,17 @@ class Likelihood:
         ):
             at = np.flatnonzero(which)
             signs = np.full(len(at), sign)
-            parts.append((sign * side.x[at], sign * side.value[at], side.scale[at], problem.weight[at], at, signs))
-        ends = np.cumsum([len(part[1]) for part in parts]).tolist()
-        x, value, scale, weight, interval, signs = (np.concatenate(column) for column in zip(*parts, strict=True))
-        runs = slice(0, ends[1]), slice(ends[1], ends[3]), slice(ends[3], ends[4]), slice(ends[4], ends[5])
-        return cls(x, value, scale, weight, interval, signs, *runs)
+            parts.append(
+                _Bounds(sign * side.x[at], sign * side.value[at], side.scale[at], problem.weight[at], at, signs)
+            )
+        _, exact, _, single, low, high = np.cumsum([len(part.value) for part in parts]).tolist()
+        return cls(
+            **_Bounds(*map(np.concatenate, zip(*parts, strict=True)))._asdict(),
+            exact=slice(0, exact),
+            single=slice(exact, single),
+            low=slice(single, low),
+            high=slice(low, high),
+        )
 
     def whitened(self) -> tuple["Likelihood", Array, Array]:
         """The same in φ, where θ = origin + basis φ, the columns are orthonormal and φ = 0 is least squares."""

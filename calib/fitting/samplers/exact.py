@@ -9,6 +9,7 @@ from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers.sample import CHAINS, Sample
 from calib.models.model import Posterior
 from calib.models.statistics import LEVELS, summary
+from calib.results.fit import Diagnostics
 
 
 def applies(problem: Problem) -> bool:
@@ -34,5 +35,5 @@ def sample(problem: Problem, draws: int, rng: np.random.Generator) -> Sample:
     correlation = np.eye(size + 1)
     correlation[:size, :size] = (basis / errors[:, None]) @ (basis / errors[:, None]).T
     posterior = Posterior(theta, sigma, np.empty((draws, 0)), chains=CHAINS)
-    diagnostics = {"rhat": 1.0, "ess": float(draws), "divergences": 0, "converged": True}
+    diagnostics: Diagnostics = {"rhat": 1.0, "ess": float(draws), "divergences": 0, "converged": True}
     return Sample("exact", posterior, diagnostics, None, closed, correlation)

@@ -1,13 +1,13 @@
 """What every sampler returns, and the diagnostics that judge it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.models.model import Posterior
-from calib.models.statistics import Summary, summarise
+from calib.models.statistics import summarise
+from calib.results.fit import Diagnostics, Statistics
 
 CHAINS = 4
 # Vehtari et al. (2021).
@@ -19,16 +19,16 @@ DIVERGENT_SHARE = 0.001
 class Sample:
     sampler: str
     posterior: Posterior
-    diagnostics: dict[str, Any]
+    diagnostics: Diagnostics
     effects: Array | None = None  # (draws, levels of all groups)
-    closed_form: list[Summary] = field(default_factory=list)
+    closed_form: list[Statistics] = field(default_factory=list)
     closed_correlation: Array | None = None
 
     @property
     def converged(self) -> bool:
         return bool(self.diagnostics["converged"])
 
-    def summaries(self) -> list[Summary]:
+    def summaries(self) -> list[Statistics]:
         return self.closed_form or [summarise(draws) for draws in self.posterior.matrix().T]
 
     def correlation(self) -> Array:
@@ -50,7 +50,7 @@ class Sample:
         return float(np.mean([self.posterior.scatter(k) for k in range(self.posterior.sigma.shape[1])]))
 
 
-def diagnose(posterior: Posterior, divergences: int = 0) -> dict[str, Any]:
+def diagnose(posterior: Posterior, divergences: int = 0) -> Diagnostics:
     """The worst rank-normalised R-hat and bulk or tail effective sample size over all parameters."""
     from arviz_stats.base import array_stats
 

@@ -12,6 +12,7 @@ from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
 from calib.fitting.selection.elimination import Fit, Selection
 from calib.models.model import Posterior
+from calib.results.fit import Diagnostics
 from calib.tables import limits
 
 # The weightiest sets are fitted until they hold this share of the weight, or are this many.
@@ -65,8 +66,14 @@ def average(problem: Problem, free: list[str], fewest: int, fit: Fit, rng: np.ra
     share = dict(zip(problem.names, (theta != 0).mean(axis=0).tolist(), strict=True))
     parts = {name: mixed(name) for name in ("sigma", "tau", "state_correlation")}
     posterior: Posterior = replace(full.posterior, theta=theta[order][:, theta.any(axis=0)], **parts)  # type: ignore[arg-type]
-    worst = {"rhat": max, "ess": min, "divergences": max, "converged": all}
-    diagnostics = {key: pick(sample.diagnostics[key] for sample, _ in samples) for key, pick in worst.items()}  # type: ignore[operator]
+
+    runs = [sample.diagnostics for sample, _ in samples]
+    diagnostics = Diagnostics(
+        rhat=max(run["rhat"] for run in runs),
+        ess=min(run["ess"] for run in runs),
+        divergences=max(run["divergences"] for run in runs),
+        converged=all(run["converged"] for run in runs),
+    )
     return Selection(
         problem.keeping([name for name in problem.names if share[name]]),
         Sample(full.sampler, posterior, diagnostics, mixed("effects")),

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from calib import progress
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
+from calib.results.fit import Averaging, EliminationStep
 
 Fit = Callable[[Problem, bool], Sample]  # the flag asks for a run that tries until it converges
 
@@ -18,8 +18,10 @@ class Selection:
     problem: Problem
     sample: Sample
     dropped: list[str]
-    path: list[dict[str, Any]]
-    averaged: dict[str, Any] = field(default_factory=dict)  # for the summary, where sets of terms are averaged
+    path: list[EliminationStep]
+    averaged: Averaging = field(
+        default_factory=lambda: Averaging()
+    )  # for the summary, where sets of terms are averaged
 
 
 def eliminate(problem: Problem, free: list[str], fewest: int, tolerance: float, fit: Fit, whole: bool) -> Selection:
@@ -27,7 +29,7 @@ def eliminate(problem: Problem, free: list[str], fewest: int, tolerance: float, 
 
     With `whole`, the path goes on past that point, to show what each further step would cost.
     """
-    path: list[dict[str, Any]] = []
+    path: list[EliminationStep] = []
     gone: list[str] = []
     lowest, stopped = np.inf, False
     with progress.task("Fitting", min(len(free), len(problem.names) - fewest) + 1) as advance:
