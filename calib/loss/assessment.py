@@ -1,7 +1,6 @@
 """One building file through one method, or through all of them side by side."""
 
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
@@ -13,11 +12,12 @@ from calib.loss.planning.preposterior import value_of_tests
 from calib.loss.reading.building import BuildingFile
 from calib.loss.simulation.method import simulate
 from calib.parallel import serial_blas
+from calib.results.loss import Comparison, Heading, LossResult, MethodResult, PlanResult
 
 METHODS = ("simulation", "moments", "form", "compare")
 
 
-def _heading(file: BuildingFile, seed: int) -> dict[str, Any]:
+def _heading(file: BuildingFile, seed: int) -> Heading:
     spec = file.spec
     notes = [
         spec.note,
@@ -34,7 +34,7 @@ def _heading(file: BuildingFile, seed: int) -> dict[str, Any]:
     }
 
 
-def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> dict[str, Any]:
+def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> LossResult:
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
     building = file.building
@@ -46,44 +46,52 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> d
         else:
             found = simulate(building, samples, seed)
         if method == "compare":
-            found |= _compare(file, found, seed)
+            _compare(file, found, seed)
     for row in found.get("stories", []):
         row["is_roof"] = (row["story"] or 0) > (file.spec.stories or np.inf)
-    warnings = file.warnings + found.pop("warnings")
+    warnings = file.warnings + found["warnings"]
     if found["annual"]:
         warnings += breakdown.range_warnings(
             building, [row["mean"] for row in found["intensities"]], found["annual"]["mean"]
         )
-    return _heading(file, seed) | {"method": method} | found | {"warnings": warnings}
+    return {**_heading(file, seed), "method": method, **found, "warnings": warnings}
 
 
-def _compare(file: BuildingFile, simulation: dict[str, Any], seed: int) -> dict[str, Any]:
+def _side_by_side(
+    quantity: str,
+    at: float | None,
+    simulation: float,
+    moments: float,
+    form: float,
+    *,
+    fosm: float | None = None,
+    sorm: float | None = None,
+) -> Comparison:
+    return Comparison(quantity=quantity, at=at, simulation=simulation, moments=moments, fosm=fosm, form=form, sorm=sorm)
+
+
+def _compare(file: BuildingFile, simulation: MethodResult, seed: int) -> None:
+    """Adds the other methods' figures to the simulation's."""
     building = file.building.at_losses(np.array([row["loss"] for row in simulation["exceedance"]]))
     moments, form = by_moments(building, seed), by_form(building, None, seed)
-    rows = []
-    for exact, second, first in zip(*(found["intensities"] for found in (simulation, moments, form)), strict=True):
-        for key in ("mean", "sd", "p90"):
-            others = {"moments": second[key], "fosm": second["fosm"].get(key), "form": first[key]}
-            rows.append({"quantity": key, "at": exact["im"], "simulation": exact[key], **others})
-    if simulation["annual"]:
-        for key in ("mean", "q05", "q95"):
-            others = {
-                "moments": moments["annual"][key],
-                "form": form["annual"][key],
-                "sorm": form["annual"].get(f"{key}_sorm"),
-            }
-            rows.append({"quantity": f"annual {key}", "at": None, "simulation": simulation["annual"][key], **others})
-    for exact, second, first in zip(*(found["exceedance"] for found in (simulation, moments, form)), strict=True):
-        others = {"moments": second["rate"], "form": first["rate"], "sorm": first["sorm"]}
-        rows.append({"quantity": "rate", "at": exact["loss"], "simulation": exact["rate"], **others})
-    columns = ("quantity", "at", "simulation", "moments", "fosm", "form", "sorm")
-    return {
-        "comparison": [{column: row.get(column) for column in columns} for row in rows],
-        "warnings": simulation["warnings"] + form["warnings"],
-    }
+    rows = simulation["comparison"] = []
+    for exact, second, first in zip(
+        simulation["intensities"], moments["intensities"], form["intensities"], strict=True
+    ):
+        for key in ("mean", "sd"):
+            rows.append(_side_by_side(key, exact["im"], exact[key], second[key], first[key], fosm=second["fosm"][key]))
+        rows.append(_side_by_side("p90", exact["im"], exact["p90"], second["p90"], first["p90"]))
+    if simulation["annual"] and moments["annual"] and form["annual"]:
+        for figure in ("mean", "q05", "q95"):
+            figures = simulation["annual"][figure], moments["annual"][figure], form["annual"][figure]
+            sorm = form["annual"]["mean_sorm"] if figure == "mean" else None
+            rows.append(_side_by_side(f"annual {figure}", None, *figures, sorm=sorm))
+    for own, other, third in zip(simulation["exceedance"], moments["exceedance"], form["exceedance"], strict=True):
+        rows.append(_side_by_side("rate", own["loss"], own["rate"], other["rate"], third["rate"], sorm=third["sorm"]))
+    simulation["warnings"] += form["warnings"]
 
 
-def plan_tests(file: BuildingFile, tests: int, seed: int) -> dict[str, Any]:
+def plan_tests(file: BuildingFile, tests: int, seed: int) -> PlanResult:
     if not 1 <= tests <= 1000:
         raise InputError("The number of tests must be from 1 to 1,000.")
     if not file.building.models:
@@ -95,4 +103,4 @@ def plan_tests(file: BuildingFile, tests: int, seed: int) -> dict[str, Any]:
     if file.building.hazard is None:
         warnings.append("There is no [hazard], so the loss is the average over the intensities, not an annual one.")
     with serial_blas():
-        return _heading(file, seed) | value_of_tests(file.building, tests, seed) | {"warnings": warnings}
+        return {**_heading(file, seed), **value_of_tests(file.building, tests, seed), "warnings": warnings}

@@ -1,13 +1,13 @@
 """Parts of the result that every method words alike."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
+from calib.results.loss import Breakdown, EpistemicSource
 
 CAUSES = ("repair", "irreparable", "collapse")
 
@@ -34,7 +34,7 @@ def by_part(
     components: Array,
     by_story: Mapping[int | None, float],
     variances: Array,
-) -> dict[str, Any]:
+) -> Breakdown:
     """Components and stories divide the repair cost; the causes divide the whole loss."""
     stories = sorted(by_story, key=lambda story: (story is None, story))
     return {
@@ -60,7 +60,7 @@ def by_part(
     }
 
 
-def source_rows(variances: Sequence[tuple[str, float]]) -> list[dict[str, Any]]:
+def source_rows(variances: Sequence[tuple[str, float]]) -> list[EpistemicSource]:
     """Each source's own variance, as a share of their sum; what they cause only together is spread in proportion."""
     return [
         {"name": name, "sd": float(np.sqrt(variance)), "share_of_epistemic_variance": share}

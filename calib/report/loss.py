@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Literal
 
 from calib.report import loss_figures as figures
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.report.files import result_files
+from calib.results.loss import IntensityLoss, LossResult, PlanResult, Sensitivity
 
-Result = dict[str, Any]
 
-
-def loss_content(result: Result) -> Content:
+def loss_content(result: LossResult) -> Content:
     method = (
         "three methods"
         if result["method"] == "compare"
@@ -28,7 +27,7 @@ def loss_content(result: Result) -> Content:
     )
 
 
-def _blocks(result: Result) -> Iterator[Text | Grid | Plot]:
+def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
     annual, money = result["annual"], result["currency"]
     if annual:
         text = f"Expected annual loss: {number(annual['mean'])} {money}"
@@ -95,27 +94,33 @@ def _blocks(result: Result) -> Iterator[Text | Grid | Plot]:
         yield _comparison(result)
 
 
-def _by_intensity(result: Result) -> Iterator[Grid]:
+def _by_intensity(result: LossResult) -> Iterator[Grid]:
     rows, im = result["intensities"], figures.im_label(result)
-    keys = ("mean", "sd", "sd_aleatory", "sd_epistemic", "p10", "p50", "p90")
     header = [im, "Mean", "Deviation", "Aleatory", "Epistemic", "10 %", "50 %", "90 %"]
     caption = ""
-    worst = {key: max(row["sampling_error"][key] for row in rows) for key in rows[0].get("sampling_error", ())}
-    if worst:
-        caption = f"Sampling error (one standard error) is at most {percent(worst['mean'], 1)} of a mean, "
-        caption += f"{percent(worst['sd'], 1)} of a deviation"
-        caption += (
-            f" and {percent(worst['sd_epistemic'], 1)} of an epistemic deviation." if worst["sd_epistemic"] else "."
-        )
-        if worst["sd_epistemic"]:
+    errors = [row["sampling_error"] for row in rows if "sampling_error" in row]
+    if errors:
+        mean, sd, epistemic = (max(own[key] for own in errors) for key in ("mean", "sd", "sd_epistemic"))
+        caption = f"Sampling error (one standard error) is at most {percent(mean, 1)} of a mean, "
+        caption += f"{percent(sd, 1)} of a deviation"
+        caption += f" and {percent(epistemic, 1)} of an epistemic deviation." if epistemic else "."
+        if epistemic:
             caption += _refit_error(rows, result["im_unit"])
-    cells = [[f"{row['im']:g}", *(number(row[key]) for key in keys)] for row in rows]
+    cells = [
+        [
+            f"{row['im']:g}",
+            *(number(row[key]) for key in ("mean", "sd", "sd_aleatory", "sd_epistemic", "p10", "p50", "p90")),
+        ]
+        for row in rows
+    ]
     yield Grid(with_unit("Loss at each intensity", result["currency"]), header, cells, caption, labels=0)
     if "time" in rows[0]:
-        cells = [[f"{row['im']:g}", *map(number, row["time"].values())] for row in rows]
+        cells = [
+            [f"{row['im']:g}", *(number(row["time"][key]) for key in ("mean", "sd", "p10", "p50", "p90"))]
+            for row in rows
+        ]
         caption = "All repairs added up. A replaced building counts only if replacement_time is given."
-        if "time" in worst:
-            caption += f" Sampling error is at most {percent(worst['time'], 1)} of a mean."
+        caption += f" Sampling error is at most {percent(max(own['time'] for own in errors), 1)} of a mean."
         yield Grid(
             "Repair time [worker-days]",
             [im, "Mean", "Deviation", "10 %", "50 %", "90 %"],
@@ -125,8 +130,8 @@ def _by_intensity(result: Result) -> Iterator[Grid]:
         )
 
 
-def _refit_error(rows: list[dict[str, Any]], unit: str) -> str:
-    def worst(key: str) -> str:
+def _refit_error(rows: list[IntensityLoss], unit: str) -> str:
+    def worst(key: Literal["mean", "sd_epistemic"]) -> str:
         row = max(rows, key=lambda own: own["draws_error"][key])
         return f"{percent(row['draws_error'][key], 1)} (at {row['im']:g} {unit}".rstrip() + ")"
 
@@ -136,7 +141,7 @@ def _refit_error(rows: list[dict[str, Any]], unit: str) -> str:
     )
 
 
-def _sensitivity(rows: list[dict[str, Any]]) -> Grid:
+def _sensitivity(rows: list[Sensitivity]) -> Grid:
     factors = sorted({row["demand_factor"] for row in rows})
     cells = [[f"× {f:g}", *(f"{row['ratio']:.2f}" for row in rows if row["demand_factor"] == f)] for f in factors]
     header = ["Demand dispersion", *(f"Damage dispersion × {factor:g}" for factor in factors)]
@@ -148,7 +153,7 @@ def _sensitivity(rows: list[dict[str, Any]]) -> Grid:
     )
 
 
-def _design_points(result: Result) -> Grid:
+def _design_points(result: LossResult) -> Grid:
     rows = [
         [
             f"{point['im']:g}",
@@ -177,17 +182,15 @@ def _design_points(result: Result) -> Grid:
     return Grid("Design points", header, rows, caption, labels=0)
 
 
-def _comparison(result: Result) -> Grid:
-    methods = list(figures.METHOD_NAMES)
+def _comparison(result: LossResult) -> Grid:
     rates = [row for row in result["comparison"] if row["quantity"] == "rate"]
     rows = []
     for row in [row for row in result["comparison"] if row["quantity"] != "rate"] + rates[::-5][::-1]:
         name = row["quantity"] + (
             "" if row["at"] is None else f" of loss {row['at']:,.0f}" if row in rates else f" at {row['at']:g}"
         )
-        ratios = [
-            None if row[key] is None or not row["simulation"] else row[key] / row["simulation"] for key in methods[1:]
-        ]
+        others = row["moments"], row["fosm"], row["form"], row["sorm"]
+        ratios = [None if other is None or not row["simulation"] else other / row["simulation"] for other in others]
         rows.append(
             [
                 name,
@@ -199,7 +202,7 @@ def _comparison(result: Result) -> Grid:
     return Grid("The methods side by side", ["Quantity", *figures.METHOD_NAMES.values()], rows, caption)
 
 
-def plan_content(result: Result) -> Content:
+def plan_content(result: PlanResult) -> Content:
     money = result["currency"]
     text = (
         f"Expected annual loss: {number(result['mean'])} {money}, with an epistemic deviation of "

@@ -2,18 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from calib.arrays import Array
+from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import FittedComponent
 from calib.loss.building.hazard import Cells, Hazard
 from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.prices import Lognormal, Surge
-from calib.loss.building.realisations import AppliedModel, Realisations, Sharing
+from calib.loss.building.realisations import Realisations, Sharing
 from calib.models.model import FittedModel, Posterior
 
 Component = FittedComponent | LibraryComponent
@@ -40,7 +41,15 @@ class Irreparable:
         return 1 - ndtr(-np.log(np.maximum(drift, 1e-300) / self.median) / beta).prod(axis=0)
 
 
-@dataclass(frozen=True)
+class Outcomes(NamedTuple):
+    """The probabilities of the three things that can become of a building."""
+
+    repaired: Array
+    irreparable: Array
+    collapse: Array
+
+
+@dataclass(frozen=True, kw_only=True)
 class Building:
     replacement_cost: float
     replacement_time: float | None
@@ -92,13 +101,12 @@ class Building:
             return self.demands.between(realisations.im, self.demands.collapsed)[None]
         return np.zeros((1, len(realisations)))
 
-    def outcomes(self, realisations: Realisations) -> tuple[Array, Array, Array]:
-        """The probabilities of repair, of irreparable drift and of collapse."""
+    def outcomes(self, realisations: Realisations) -> Outcomes:
         collapse = self.collapse_probability(realisations)
         irreparable = (1 - collapse) * (
             self.irreparable.probability(realisations.log_demand) if self.irreparable else 0.0
         )
-        return 1 - collapse - irreparable, irreparable, collapse
+        return Outcomes(1 - collapse - irreparable, irreparable, collapse)
 
     def mean_collapse(self, im: Array) -> Array:
         """The predictive probability of collapse at each intensity."""

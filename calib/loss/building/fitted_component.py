@@ -3,17 +3,18 @@
 Talachian et al., Eqs. 4-6. A fragility's damage states are its repair actions.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from calib.arrays import LOG_ROOT_2PI, Array, latin_normals
+from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import DemandSource
 from calib.loss.building.prices import Price
-from calib.loss.building.realisations import AppliedModel, Moments, Outcome, Realisations, SampledCost
+from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost
 from calib.models.expressions import Expression
 from calib.models.transforms import TRANSFORMS
 
@@ -36,6 +37,18 @@ class Place:
     story: int | None
     count: int
     demand_sources: dict[str, DemandSource]
+
+
+class UnitMoments(NamedTuple):
+    """Of one unit's cost: its mean, its mean square, and its covariances with the ε of damage and of price."""
+
+    mean: Any = 0.0
+    square: Any = 0.0
+    by_capacity: Any = 0.0
+    by_cost: Any = 0.0
+
+    def plus(self, parts: Iterable[Any]) -> "UnitMoments":
+        return UnitMoments(*(total + part for total, part in zip(self, parts, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -115,7 +128,7 @@ class FittedComponent:
                     time = time + share * self._spent(realisations, variables, reached, price_error, "time")
                     beyond = beyond + cost * response.beyond
             if controlled and not realisations.crossed:
-                mean_beyond = mean_beyond + place.count * of_units[at][0] * response.beyond
+                mean_beyond = mean_beyond + place.count * of_units[at].mean * response.beyond
         if not controlled:
             return Outcome(by_story, time, SampledCost(beyond))
         expected = self._added_up(of_units)
@@ -138,8 +151,8 @@ class FittedComponent:
     def moments(self, realisations: Realisations) -> Moments:
         return self._added_up(self._unit_moments(realisations))
 
-    def _unit_moments(self, realisations: Realisations) -> list[list[Any]]:
-        """For one unit in each place: its cost's mean, mean square, and covariances with ε for damage and price."""
+    def _unit_moments(self, realisations: Realisations) -> list[UnitMoments]:
+        """For one unit in each place."""
         of_one = self._stepped_moments if self.is_stepped else self._smooth_moments
         distinct = {tuple(place.demand_sources.values()): place.demand_sources for place in self.places}
         known = {
@@ -148,29 +161,34 @@ class FittedComponent:
         }
         return [known[tuple(place.demand_sources.values())] for place in self.places]
 
-    def _added_up(self, of_units: list[list[Any]]) -> Moments:
+    def _added_up(self, of_units: list[UnitMoments]) -> Moments:
         by_story: dict[int | None, Any] = {}
-        sums: list[Any] = [0.0] * 5
-        for place, (mean, square, by_capacity, by_cost) in zip(self.places, of_units, strict=True):
-            by_story[place.story] = by_story.get(place.story, 0.0) + place.count * mean
-            parts = (np.maximum(square - mean**2, 0), by_capacity, by_capacity**2, by_cost, by_cost**2)
-            sums = [total + place.count * part for total, part in zip(sums, parts, strict=True)]
-        return Moments(by_story, sums[0], (sums[1], sums[2]), (sums[3], sums[4]))
+        for place, unit in zip(self.places, of_units, strict=True):
+            by_story[place.story] = by_story.get(place.story, 0.0) + place.count * unit.mean
 
-    def _stepped_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> list[Any]:
+        def total(parts: Iterable[Any]) -> Any:
+            return sum(place.count * part for place, part in zip(self.places, parts, strict=True))
+
+        return Moments(
+            by_story,
+            total(np.maximum(unit.square - unit.mean**2, 0) for unit in of_units),
+            Loadings(total(unit.by_capacity for unit in of_units), total(unit.by_capacity**2 for unit in of_units)),
+            Loadings(total(unit.by_cost for unit in of_units), total(unit.by_cost**2 for unit in of_units)),
+        )
+
+    def _stepped_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> UnitMoments:
         """Baker and Cornell 2008, Eqs. 5-6."""
         scores = [*self._scores(realisations, variables), np.array(-40.0)]
         chance, density = [ndtr(z) for z in scores], [np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]
-        sums: list[Any] = [0.0] * 4
+        sums = UnitMoments()
         for at, action in enumerate(self.actions):
             assert action.cost is not None
             mean, square, covariance = action.cost.moments(realisations, variables)
             p = chance[at] - chance[at + 1]
-            parts = (p * mean, p * square, (density[at] - density[at + 1]) * mean, p * covariance)
-            sums = [total + part for total, part in zip(sums, parts, strict=True)]
+            sums = sums.plus(UnitMoments(p * mean, p * square, (density[at] - density[at + 1]) * mean, p * covariance))
         return sums
 
-    def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> list[Any]:
+    def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> UnitMoments:
         """Gauss-Legendre over the range of ε that leads to each action."""
         equation, response = self.use.model.equation, self.use.respond(variables, realisations.smooth)
         centre = self.use.location(realisations, response.inputs)
@@ -179,7 +197,7 @@ class FittedComponent:
         with np.errstate(over="ignore"):
             limits = [np.clip((edge - centre) / scatter, -5.5, 7.5) for edge in edges]
         limits = [limit if np.ptp(limit) else limit.flat[0] for limit in limits]
-        sums: list[Any] = [0.0] * 4
+        sums = UnitMoments()
         for action, low, high in zip(self.actions, limits, limits[1:], strict=False):
             # One node at a time, or all at once for few realisations: either way the arrays stay in the cache.
             for nodes in np.array_split(np.arange(len(_NODES)), min(centre.size // 2000 + 1, len(_NODES))):
@@ -193,6 +211,6 @@ class FittedComponent:
                         first, second, covariance = price.moments(realisations, own)
                         mean, by_cost = mean + amount * first, by_cost + amount * covariance
                         deviation = deviation + amount * np.sqrt(np.maximum(second - first**2, 0))
-                parts = (mean, mean**2 + deviation**2, mean * error, by_cost)
-                sums = [total + (weight * part).sum(axis=0) for total, part in zip(sums, parts, strict=True)]
-        return [total * response.damaged for total in sums]
+                parts = UnitMoments(mean, mean**2 + deviation**2, mean * error, by_cost)
+                sums = sums.plus((weight * part).sum(axis=0) for part in parts)
+        return UnitMoments(*(total * response.damaged for total in sums))

@@ -9,8 +9,9 @@ from scipy.special import ndtr, ndtri
 
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.exchange.pelicun_tables import Fragility, UnitCost
+from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import DemandSource
-from calib.loss.building.realisations import DEMAND_STEPS, AppliedModel, Moments, Outcome, Realisations
+from calib.loss.building.realisations import DEMAND_STEPS, Loadings, Moments, Outcome, Realisations
 
 # Up to this many blocks, a draw for each is quicker than a chain of binomials.
 _FEW_BLOCKS = 16
@@ -166,8 +167,8 @@ class LibraryComponent:
         square = blocks * (p * each**2).sum(axis=0) + mean**2 * (1 - 1 / blocks) + priced.sum(axis=0)
         variance = np.maximum(square * size_square / size_mean**2 - mean**2, 0).sum(axis=0)
         by_capacity = (density * each).sum(axis=0)
-        capacity = (blocks * by_capacity).sum(axis=0), (blocks * by_capacity**2).sum(axis=0)
-        cost = by_cost.sum((0, 1)), (by_cost**2).sum((0, 1))
+        capacity = Loadings((blocks * by_capacity).sum(axis=0), (blocks * by_capacity**2).sum(axis=0))
+        cost = Loadings(by_cost.sum((0, 1)), (by_cost**2).sum((0, 1)))
         return Moments(self._by_story(mean), variance, capacity, cost), unit_costs
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import LOG_ROOT_2PI, Array
-from calib.loss.building.realisations import AppliedModel, Realisations
+from calib.loss.building.applied_model import AppliedModel
+from calib.loss.building.realisations import Realisations
 from calib.models.transforms import TRANSFORMS
 
 _RULE = np.polynomial.legendre.leggauss(20)

@@ -1,6 +1,6 @@
-"""One batch of earthquakes at a building, and how a fitted model is evaluated in it.
+"""A batch of earthquakes at a building, and what a component costs in them.
 
-Arrays end in (draws, samples). An epistemic draw is one joint draw of every model's parameters, which are
+Arrays end in (draws, samples). A draw is one joint draw of every model's parameters, which are
 epistemic; a sample is one earthquake, which is aleatory. Whatever does not vary has length 1 there.
 """
 
@@ -9,12 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from calib.arrays import Array
 from calib.loss.building.demands import DemandSource
-from calib.models.expressions import Expression
-from calib.models.model import FittedModel, Posterior
+from calib.models.model import Posterior
 from calib.parallel import stream
 
 # Log demands 0.2 % apart. Looking a library curve up there is several times quicker than evaluating it.
@@ -84,59 +82,11 @@ class Realisations:
 
 
 @dataclass(frozen=True)
-class Response:
-    """A model's T(y) at the inputs of some realisations."""
+class Loadings:
+    """The elements' covariances with a standard normal variable of their own."""
 
-    inputs: dict[str, Any]
-    damaged: Array | float  # 0 below the model's range
-    beyond: Array | bool
-
-
-@dataclass(frozen=True)
-class AppliedModel:
-    """A fitted model with what the building file gives for its inputs."""
-
-    model: FittedModel
-    index: int  # among the building's models
-    constants: dict[str, Any]
-    formulas: dict[str, Expression]
-
-    def respond(self, variables: Mapping[str, Any], smooth: bool = False) -> Response:
-        """Varying inputs are held within the range that the model was fitted on."""
-        inputs = dict(self.constants)
-        damaged: Array | float = 1.0
-        beyond: Array | bool = False
-        for name, formula in self.formulas.items():
-            value = formula(variables)
-            if name in self.model.ranges:
-                least, greatest = self.model.ranges[name]
-                slack = 1e-9 * max(abs(least), abs(greatest))
-                ramp = expit((value - least) / (0.05 * abs(least))) if smooth and least else value >= least - slack
-                damaged, beyond = damaged * ramp, beyond | (value > greatest + slack)
-                value = np.clip(value, least, greatest)
-            inputs[name] = value
-        return Response(inputs, damaged, beyond)
-
-    def location(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
-        return self.model.equation.location(inputs, realisations.draws[self.index].theta, state)
-
-    def scatter(self, realisations: Realisations, state: int = 0) -> Array:
-        return realisations.draws[self.index].scatter(state)
-
-    def value(self, realisations: Realisations, inputs: Mapping[str, Any], error: Array) -> Array:
-        """y for this ε. Neither damage nor a price can be negative."""
-        return np.maximum(
-            self.model.equation.response(self.location(realisations, inputs) + self.scatter(realisations) * error), 0
-        )
-
-    def scores(self, realisations: Realisations, variables: Mapping[str, Any], log_demand: Array) -> list[Array]:
-        """For each state of a fragility, the ε under which it is reached."""
-        inputs = self.respond(variables).inputs
-        return [
-            (log_demand - self.location(realisations, inputs, state))
-            / (self.scatter(realisations, state) * realisations.damage_dispersion)
-            for state in range(len(self.model.equation.states))
-        ]
+    total: Array
+    squares: Array
 
 
 @dataclass(frozen=True)
@@ -145,9 +95,8 @@ class Moments:
 
     by_story: dict[int | None, Array]  # the mean
     variance: Array  # were its elements independent
-    # Each element's covariance with its own standard normal capacity and cost: their sums, and sums of squares.
-    capacity: tuple[Array, Array]
-    cost: tuple[Array, Array]
+    capacity: Loadings
+    cost: Loadings
 
     @property
     def mean(self) -> Array:

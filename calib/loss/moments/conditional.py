@@ -1,6 +1,7 @@
 """The mean and variance of repair cost given the demands and the parameters, with no sampling."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ def combine(
         sharing = getattr(realisations, what)
         by_class: dict[int, Any] = {}
         for component, part in zip(components, moments, strict=True) if sharing.own < 1 else ():
-            total, squares = getattr(part, what)
-            by_class[component.of_class] = by_class.get(component.of_class, 0.0) + total
-            variance = variance - (1 - sharing.own) * squares
+            own = part.capacity if what == "capacity" else part.cost
+            by_class[component.of_class] = by_class.get(component.of_class, 0.0) + own.total
+            variance = variance - (1 - sharing.own) * own.squares
         loadings.append(np.sqrt(sharing.structure) * sum(by_class.values()))
         variance = variance + loadings[-1] ** 2 + sharing.of_class * sum(total**2 for total in by_class.values())
     return mean, np.maximum(variance, 0), loadings
@@ -48,12 +49,19 @@ def capped(mean: Array, variance: Array, cap: float) -> tuple[Array, Array]:
     return mean * ndtr(z - beta) + cap * over, (mean**2 + variance) * ndtr(z - 2 * beta) + cap**2 * over
 
 
-def repair_moments(building: Building, realisations: Realisations) -> tuple[Array, Array, Array, list[Moments]]:
-    """The mean and mean square after surge and the cap, the mean before them, and the components' own."""
+@dataclass(frozen=True)
+class RepairMoments:
+    mean: Array  # after surge and the cap
+    square: Array
+    raw_mean: Array  # before them
+    components: list[Moments]
+
+
+def repair_moments(building: Building, realisations: Realisations) -> RepairMoments:
     parts = [component.moments(realisations) for component in building.components]
     raw, variance, _ = combine(realisations, building.components, parts)
     mean = raw
     if building.surge:
         factor, square = building.surge.moments(realisations, raw)
         mean, variance = raw * factor, (raw**2 + variance) * square - (raw * factor) ** 2
-    return *capped(mean, np.maximum(variance, 0), building.replacement_cost), raw, parts
+    return RepairMoments(*capped(mean, np.maximum(variance, 0), building.replacement_cost), raw, parts)

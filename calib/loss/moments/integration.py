@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -79,18 +78,19 @@ def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Lev
         realisations.log_demand[:] += (
             assumptions.shift * demands.between(levels, demands.beta / np.sqrt(demands.analyses)[:, None]).T
         )
-    first, second, raw, parts = repair_moments(building, realisations)
+    repair = repair_moments(building, realisations)
+    first, second, parts = repair.mean, repair.square, repair.components
     repaired, irreparable, collapse = (outcome * weights for outcome in building.outcomes(realisations))
-    scale = repaired * first / np.maximum(raw, 1e-300)
+    scale = repaired * first / np.maximum(repair.raw_mean, 1e-300)
     by_story: dict[int | None, float] = {}
     for part in parts:
         for story, mean in part.by_story.items():
             by_story[story] = by_story.get(story, 0.0) + float((scale * mean).sum(axis=1).mean())
-    sums: Any = np.broadcast_arrays(
+    repaired, irreparable, collapse, first, second = np.broadcast_arrays(
         *(x.sum(axis=1) for x in (repaired, irreparable, collapse, repaired * first, repaired * second))
     )
     components = np.array([(scale * part.mean).sum(axis=1) for part in parts]).reshape(len(parts), len(scale))
-    return Level(sums[0], sums[1], sums[2], sums[3], sums[4], components, by_story)
+    return Level(repaired, irreparable, collapse, first, second, components, by_story)
 
 
 def integrate(building: Building, levels: Array, assumptions: Assumptions) -> list[Level]:

@@ -1,6 +1,6 @@
 """Loss from first and second moments (Miranda and Aslani; Baker and Cornell 2003, 2008)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -8,20 +8,28 @@ from scipy.special import ndtr, ndtri
 from calib import progress
 from calib.arrays import Array, weighted_quantile
 from calib.loss import breakdown
+from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
 from calib.loss.building.prices import Lognormal
-from calib.loss.building.realisations import AppliedModel
 from calib.loss.moments import closed_forms
 from calib.loss.moments.conditional import lognormal
 from calib.loss.moments.integration import Assumptions, Level, annual_levels, integrate, onto, representative_draws
 from calib.loss.moments.sensitivity import first_order, loss_by_demand, sensitivity
 from calib.parallel import stream
+from calib.results.loss import AnnualLoss, ClosedForm, ExceedanceRate, IntensityLoss, MethodResult
 
 _DRAWS = 400
 
 
-def by_moments(building: Building, seed: int) -> dict[str, Any]:
+class _Band(NamedTuple):
+    mean: float
+    sd: float
+    q05: float
+    q95: float
+
+
+def by_moments(building: Building, seed: int) -> MethodResult:
     im, levels, replacement = building.demands.im, annual_levels(building), building.replacement_cost
     stripes = np.searchsorted(levels, im)
     cells = building.cells() or Cells(im, np.full((1, len(im)), 1 / len(im)), np.ones(1))
@@ -46,21 +54,23 @@ def by_moments(building: Building, seed: int) -> dict[str, Any]:
             sources.append(("hazard", float(cells.weights @ ((cells.rates - cells.mean) @ mean_by_cell) ** 2)))
         if spread.any():
             sources.append(("number of analyses", float(cells.mean @ (mean_by_cell * over_cells(spread))) ** 2))
-        summary: dict[str, Any] = {
+        summary: MethodResult = {
             "intensities": [
-                {"im": float(level)}
-                | _at_intensity(building, found[at], spread[at])
-                | first_order(building, level, seed)
+                _at_intensity(building, float(level), found[at], spread[at], seed)
                 for level, at in zip(im, stripes, strict=True)
             ],
             "annual": None,
             "exceedance": [],
             "models": breakdown.source_rows(sources),
             "loss_by_demand": loss_by_demand(building, seed),
+            "components": [],
+            "warnings": [],
         }
         advance()
         if building.hazard is not None:
-            summary |= _annual(building, cells, levels, found, spread, seed)
+            summary["annual"], summary["exceedance"], summary["closed_form"] = _annual(
+                building, cells, levels, found, spread, seed
+            )
             summary["sensitivity"] = sensitivity(building, cells, levels, seed)
         advance()
 
@@ -74,10 +84,10 @@ def by_moments(building: Building, seed: int) -> dict[str, Any]:
         story: float(cells.mean @ over_cells([level.by_story[story] for level in found])) for story in found[0].by_story
     }
     variances = np.maximum(departures @ departures.sum(axis=0), 0)
-    summary |= breakdown.by_part(building, cells.mean @ over_cells(causes), parts.mean(axis=1), by_story, variances)
-    for number, row in enumerate(summary["components"]):
+    divided = breakdown.by_part(building, cells.mean @ over_cells(causes), parts.mean(axis=1), by_story, variances)
+    for number, row in enumerate(divided["components"]):
         row["mean_by_intensity"] = [float(found[at].components[number].mean()) for at in stripes]
-    return summary | {"warnings": []}
+    return {**summary, **divided}
 
 
 def _analysis_spread(building: Building, levels: Array, seed: int) -> Array:
@@ -102,7 +112,7 @@ def _if_repaired(repaired: Array, first: Array, second: Array) -> tuple[Array, A
     return lognormal(first / repaired, second / repaired - (first / repaired) ** 2)
 
 
-def _at_intensity(building: Building, level: Level, spread: float) -> dict[str, Any]:
+def _at_intensity(building: Building, im: float, level: Level, spread: float, seed: int) -> IntensityLoss:
     """Eqs. 17-18, with a lognormal for the percentiles of a repair."""
     replacement, repaired = building.replacement_cost, level.repaired.mean()
     by_draw = level.mean(replacement)
@@ -110,26 +120,28 @@ def _at_intensity(building: Building, level: Level, spread: float) -> dict[str, 
     aleatory = max((level.second + (1 - level.repaired) * replacement**2 - by_draw**2).mean(), 0)
     epistemic = by_draw.var() + (spread * mean) ** 2
     centre, beta = _if_repaired(repaired, level.first.mean(), level.second.mean())
-    row = {
-        "mean": mean,
-        "sd": np.sqrt(aleatory + epistemic),
-        "sd_aleatory": np.sqrt(aleatory),
-        "sd_epistemic": np.sqrt(epistemic),
+    p10, p50, p90 = (
+        float(min(np.exp(centre + beta * ndtri(share / repaired)), replacement)) if share < repaired else replacement
+        for share in (0.1, 0.5, 0.9)
+    )
+    return {
+        "im": im,
+        "mean": float(mean),
+        "sd": float(np.sqrt(aleatory + epistemic)),
+        "sd_aleatory": float(np.sqrt(aleatory)),
+        "sd_epistemic": float(np.sqrt(epistemic)),
+        "p10": p10,
+        "p50": p50,
+        "p90": p90,
+        "collapse_probability": float(level.collapse.mean()),
+        "irreparable_probability": float(level.irreparable.mean()),
+        "fosm": first_order(building, im, seed),
     }
-    for name, share in (("p10", 0.1), ("p50", 0.5), ("p90", 0.9)):
-        row[name] = (
-            min(np.exp(centre + beta * ndtri(share / repaired)), replacement) if share < repaired else replacement
-        )
-    row |= {
-        "collapse_probability": level.collapse.mean(),
-        "irreparable_probability": level.irreparable.mean(),
-    }
-    return {key: float(value) for key, value in row.items()}
 
 
 def _annual(
     building: Building, cells: Cells, levels: Array, found: list[Level], spread: Array, seed: int
-) -> dict[str, Any]:
+) -> tuple[AnnualLoss, list[ExceedanceRate], ClosedForm | None]:
     """Every epistemic draw meets every hazard branch, which is Eq. 36 without its covariance matrices."""
     replacement = building.replacement_cost
     repaired, first, second, irreparable, collapse = (
@@ -145,11 +157,11 @@ def _annual(
     factor /= factor.mean(axis=1, keepdims=True)
     weights = np.repeat(cells.weights, count) / count
 
-    def band(by_cell: Array) -> tuple[float, float, float, float]:
+    def band(by_cell: Array) -> _Band:
         values = np.broadcast_to(cells.rates @ by_cell, (len(cells.weights), count)).ravel()
         mean = float(weights @ values)
         low, high = weighted_quantile(values, weights, (0.05, 0.95))
-        return mean, float(np.sqrt(weights @ (values - mean) ** 2)), float(low), float(high)
+        return _Band(mean, float(np.sqrt(weights @ (values - mean) ** 2)), float(low), float(high))
 
     mean, deviation, low, high = band(loss * factor)
     centre, beta = _if_repaired(repaired, first, second)
@@ -157,20 +169,14 @@ def _annual(
     if losses is None:
         greatest = replacement if replaced.any() else float(np.median(np.exp(centre + 4 * beta)[-1]))
         losses = breakdown.default_losses(float(np.median(np.exp(centre - beta)[0])), greatest, replacement)
-    exceedance = []
+    exceedance: list[ExceedanceRate] = []
     for threshold in losses:
         chance = replaced + (1 - replaced) * ndtr((centre + np.log(factor) - np.log(threshold)) / beta)  # Eqs. 40-41
         rate = band(chance * (threshold < replacement))
         exceedance.append(
-            {
-                "loss": float(threshold),
-                "rate": rate[0],
-                "sd_epistemic": rate[1],
-                "q05": rate[2],
-                "q95": rate[3],
-            }
+            {"loss": float(threshold), "rate": rate.mean, "sd_epistemic": rate.sd, "q05": rate.q05, "q95": rate.q95}
         )
-    annual = {
+    annual: AnnualLoss = {
         "mean": mean,
         "q05": low,
         "q95": high,
@@ -178,11 +184,11 @@ def _annual(
         # Of one year's total, earthquakes being Poisson; Eq. 20 subtracts the small square of the mean.
         "sd": float(np.sqrt(cells.mean @ (second + replaced * replacement**2).mean(axis=1))),
         "collapse_rate": breakdown.collapse_rate(building, cells),
-        "collapse_rate_sd": band(collapse)[1],
+        "collapse_rate_sd": band(collapse).sd,
         "irreparable_rate": float(cells.mean @ irreparable.mean(axis=1)),
     }
     closed = _closed_forms(building, cells, centre + np.log(factor), beta, cells.mean * loss.mean(axis=1), exceedance)
-    return {"annual": annual, "exceedance": exceedance, "closed_form": closed}
+    return annual, exceedance, closed
 
 
 def _closed_forms(
@@ -191,8 +197,8 @@ def _closed_forms(
     centre: Array,
     beta: Array,
     worth: Array,
-    exceedance: list[dict[str, Any]],
-) -> dict[str, Any] | None:
+    exceedance: list[ExceedanceRate],
+) -> ClosedForm | None:
     """Power laws fitted where the annual loss arises. They know no collapse, no cap and no first or last level."""
     assert building.hazard is not None
     if len(cells.im) < 3 or not worth[:-1].any():
@@ -203,7 +209,7 @@ def _closed_forms(
     k, logs = -slope, np.log(rates)
     variances = (beta**2).mean(axis=1), centre.var(axis=1), cells.weights @ (logs - cells.weights @ logs) ** 2
     beta_r, beta_u, beta_hazard = (float(np.sqrt(worth @ variance / worth.sum())) for variance in variances)
-    found: dict[str, Any] = {
+    found: ClosedForm = {
         "k0": k0,
         "k": k,
         "a": a,
@@ -215,7 +221,9 @@ def _closed_forms(
     if b > 0.05 and k / b * np.hypot(beta_r, beta_u) < 20 and building.components:
         found["rate_beta"] = closed_forms.rate_dispersion(k, b, beta_u, beta_hazard)
         for row in exceedance:
-            row["closed_form"] = float(closed_forms.exceedance_rate(row["loss"], k0, k, a, b, beta_r, beta_u))
+            row["closed_form"] = float(
+                closed_forms.exceedance_rate(np.asarray(row["loss"]), k0, k, a, b, beta_r, beta_u)
+            )
     curve = building.collapse
     if isinstance(curve, AppliedModel) and not curve.formulas:
         posterior, state = curve.model.posterior, len(curve.model.equation.states) - 1

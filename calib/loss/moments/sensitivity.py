@@ -1,7 +1,5 @@
 """What the moments method shows on the way: loss by demand, sensitivity to dispersions, the first-order figures."""
 
-from typing import Any
-
 import numpy as np
 
 from calib.arrays import Array
@@ -10,12 +8,13 @@ from calib.loss.building.hazard import Cells
 from calib.loss.building.realisations import Realisations
 from calib.loss.moments.conditional import repair_moments
 from calib.loss.moments.integration import Assumptions, integrate, onto, representative_draws
+from calib.results.loss import FirstOrder, LossByDemand, Sensitivity
 from calib.tables.units import base_unit
 
 FACTORS = (0.0, 0.5, 1.0, 2.0)
 
 
-def loss_by_demand(building: Building, seed: int) -> list[dict[str, Any]]:
+def loss_by_demand(building: Building, seed: int) -> list[LossByDemand]:
     """E[L | EDP] for each component that depends on one type of demand (Miranda and Aslani, Eq. 2)."""
     demands, draws, curves = building.demands, representative_draws(building, 200, seed), []
     for component in building.components:
@@ -28,12 +27,19 @@ def loss_by_demand(building: Building, seed: int) -> list[dict[str, Any]]:
                 np.full(len(grid), np.median(demands.im)), np.tile(grid, (len(demands.keys), 1)), draws
             )
             mean = np.minimum(component.moments(realisations).mean, building.replacement_cost).mean(axis=0)
-            described = {"name": component.name, "demand_type": kind, "unit": base_unit(kind)}
-            curves.append(described | {"demand": np.exp(grid).tolist(), "mean": mean.tolist()})
+            curves.append(
+                LossByDemand(
+                    name=component.name,
+                    demand_type=kind,
+                    unit=base_unit(kind),
+                    demand=np.exp(grid).tolist(),
+                    mean=mean.tolist(),
+                )
+            )
     return curves
 
 
-def sensitivity(building: Building, cells: Cells, levels: Array, seed: int) -> list[dict[str, Any]]:
+def sensitivity(building: Building, cells: Cells, levels: Array, seed: int) -> list[Sensitivity]:
     """Annual repair cost with the dispersions scaled, over its value as they are (Miranda and Aslani, Table 1)."""
     centre = representative_draws(building, 1, seed, [])
     annual = {}
@@ -58,17 +64,17 @@ def sensitivity(building: Building, cells: Cells, levels: Array, seed: int) -> l
     ]
 
 
-def first_order(building: Building, im: float, seed: int) -> dict[str, Any]:
+def first_order(building: Building, im: float, seed: int) -> FirstOrder:
     """Baker and Cornell 2008, Eqs. 9-18: costs at the median demands, and their slopes there."""
     count, step = building.demands.factors, 0.01
     nodes = np.vstack([np.zeros(count), step * np.eye(count), -step * np.eye(count)])
     realisations = building.realisations(np.full(len(nodes), im), nodes, representative_draws(building, 200, seed))
-    first, second, _, _ = repair_moments(building, realisations)
-    first, second = first.mean(axis=0), second.mean(axis=0)
+    repair = repair_moments(building, realisations)
+    first, second = repair.mean.mean(axis=0), repair.square.mean(axis=0)
     slopes = (first[1 : count + 1] - first[count + 1 :]) / (2 * step)
     chance = integrate(building.without_components(), np.array([im]), Assumptions(realisations.draws))[
         0
     ].repaired.mean()
     mean = chance * first[0] + (1 - chance) * building.replacement_cost
     square = chance * (second[0] + slopes @ slopes) + (1 - chance) * building.replacement_cost**2
-    return {"fosm": {"mean": float(mean), "sd": float(np.sqrt(max(square - mean**2, 0)))}}
+    return {"mean": float(mean), "sd": float(np.sqrt(max(square - mean**2, 0)))}

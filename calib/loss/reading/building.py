@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.errors import InputError
+from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.building import Building, Component, Irreparable
 from calib.loss.building.hazard import Hazard
 from calib.loss.building.prices import Lognormal, Surge
-from calib.loss.building.realisations import AppliedModel, Sharing
+from calib.loss.building.realisations import Sharing
 from calib.loss.reading.components import Context, read_component
 from calib.loss.reading.demands import read_demands
 from calib.loss.reading.hazard import read_hazard
@@ -52,19 +53,19 @@ def read_building(document: Document) -> BuildingFile:
         surge = _surge(spec.surge, spec.replacement_cost, context) if spec.surge else None
     capacity, cost = (Sharing(s.structure, s.of_class) for s in (spec.correlation.capacity, spec.correlation.cost))
     building = Building(
-        spec.replacement_cost,
-        spec.replacement_time,
-        demands,
-        hazard,
-        tuple(components),
-        tuple(context.registry.models),
-        collapse,
-        log_unit,
-        irreparable,
-        surge,
-        capacity,
-        cost,
-        np.unique(spec.losses) if spec.losses else None,
+        replacement_cost=spec.replacement_cost,
+        replacement_time=spec.replacement_time,
+        demands=demands,
+        hazard=hazard,
+        components=tuple(components),
+        models=tuple(context.registry.models),
+        collapse=collapse,
+        collapse_log_unit=log_unit,
+        irreparable=irreparable,
+        surge=surge,
+        capacity=capacity,
+        cost=cost,
+        losses=np.unique(spec.losses) if spec.losses else None,
     )
     return BuildingFile(document.source, spec, building, list(dict.fromkeys(warnings)))
 

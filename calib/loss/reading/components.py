@@ -8,10 +8,10 @@ from itertools import cycle, islice, pairwise, product, zip_longest
 import numpy as np
 
 from calib.errors import InputError, suggest
+from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import Action, FittedComponent, Place
 from calib.loss.building.prices import Lognormal, Modelled, Price
-from calib.loss.building.realisations import AppliedModel
 from calib.loss.reading.spec import ComponentSpec, CurveOrModel, ModelUse, RepairSpec
 from calib.models.expressions import Expression, parse
 from calib.models.prediction import check_inputs, design, extrapolation

@@ -8,8 +8,8 @@ import numpy as np
 from calib.errors import InputError, listing, suggest
 from calib.exchange.libraries import Libraries
 from calib.exchange.pelicun_tables import Consequence, Fragility, UnitCost, read_consequence, read_fragility
+from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.library_component import BlockGroup, LibraryComponent
-from calib.loss.building.realisations import AppliedModel
 from calib.loss.reading.components import FLOOR_DEMANDS, Context
 from calib.loss.reading.spec import BuildingSpec, InventorySpec
 from calib.tables import limits, units

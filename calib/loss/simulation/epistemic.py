@@ -1,7 +1,7 @@
 """Epistemic uncertainty: the same earthquakes under many draws of the models' parameters."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,15 @@ class _Task:
         return (np.arange(_BLOCK) + (stream(self.seed, "steps").random() + offset) % 1) / _BLOCK
 
 
-def _tile(task: _Task, tile: tuple[int, int]) -> dict[str, Any]:
+class Tables(NamedTuple):
+    """Means over a batch of samples, by epistemic draw."""
+
+    loss: Array
+    components: Array
+    exceedance: Array  # by threshold
+
+
+def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     """One block of epistemic draws with one batch of samples."""
     building, plan, (block, batch) = task.building, task.plan, tile
     key, chosen = (task.seed, 1, batch), plan.epistemic.pick(task.fractiles(block))[0]
@@ -44,48 +52,46 @@ def _tile(task: _Task, tile: tuple[int, int]) -> dict[str, Any]:
     repairs = repair(building, realisations, controlled=True)
     repaired, irreparable, collapse = (weight * outcome for outcome in building.outcomes(realisations))
     replaced = (irreparable + collapse).sum(axis=1)
-    found = {
-        "loss": (repaired * repairs.controlled_cost(repairs.whole)).sum(axis=1) + replaced * building.replacement_cost
-    }
+    loss = (repaired * repairs.controlled_cost(repairs.whole)).sum(axis=1) + replaced * building.replacement_cost
     parts = [(repaired * repairs.controlled_cost(part)).sum(axis=1) for part in repairs.by_component]
-    found["components"] = np.reshape(parts, (-1, _BLOCK)).T
+    exceedance = np.empty((_BLOCK, 0))
     if len(task.thresholds):
         bins = len(task.thresholds) + 1
         passed = np.searchsorted(task.thresholds, repairs.total) + bins * np.arange(_BLOCK)[:, None]
         counts = np.bincount(passed.ravel(), repaired.ravel(), bins * _BLOCK).reshape(_BLOCK, bins)
         above = np.cumsum(counts[:, ::-1], axis=1)[:, -2::-1]
-        found["exceedance"] = above + replaced[:, None] * (task.thresholds < building.replacement_cost)
-    return found
+        exceedance = above + replaced[:, None] * (task.thresholds < building.replacement_cost)
+    return Tables(loss, np.reshape(parts, (-1, _BLOCK)).T, exceedance)
 
 
 @dataclass(frozen=True)
 class ConditionalMeans:
     """Each table is (draws, batches, ...)."""
 
-    tables: dict[str, Array]
+    tables: Tables
     chosen: Array  # from the ranked draws
     weight: Array  # these sum to 1
     split: Split
 
-    def mean(self, name: str) -> Array:
-        return self.weight @ self.tables[name].mean(axis=1)
+    def mean(self, table: Array) -> Array:
+        return self.weight @ table.mean(axis=1)
 
 
-def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int], dict[str, Array]]) -> ConditionalMeans:
+def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int], Tables]) -> ConditionalMeans:
     """Adds to `done` the tiles that it lacks."""
     tiles = [(block, batch) for block in range(blocks) for batch in range(batches) if (block, batch) not in done]
     done.update(zip(tiles, run_chunks(_tile, task, tiles, distribute=True), strict=True))
     fractiles = np.concatenate([task.fractiles(block) for block in range(blocks)])
     order = np.argsort(fractiles)
-    tables = {
-        name: np.concatenate(
-            [np.stack([done[block, batch][name] for batch in range(batches)], axis=1) for block in range(blocks)]
+    tables = Tables._make(
+        np.concatenate(
+            [np.stack([done[block, batch][at] for batch in range(batches)], axis=1) for block in range(blocks)]
         )[order]
-        for name in done[0, 0]
-    }
+        for at in range(len(Tables._fields))
+    )
     chosen, weight = task.plan.epistemic.pick(fractiles[order])
     weight /= weight.sum()
-    return ConditionalMeans(tables, chosen, weight, split(tables["loss"], weight))
+    return ConditionalMeans(tables, chosen, weight, split(tables.loss, weight))
 
 
 def conditional_means(
@@ -101,7 +107,7 @@ def epistemic_variance(
 ) -> ConditionalMeans:
     """For the epistemic deviation, which a few well-chosen epistemic draws give if each meets enough samples."""
     task, blocks, batches = _Task(building, plan, np.empty(0), seed), 1, _FIRST_BATCHES
-    done: dict[tuple[int, int], dict[str, Array]] = {}
+    done: dict[tuple[int, int], Tables] = {}
     while True:
         found = _crossed(task, blocks, batches, done)
         if found.split.error <= target * (1 if len(done) < _MANY_TILES else 1.5) or 2 * len(done) > _MOST_TILES:

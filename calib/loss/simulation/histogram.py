@@ -3,6 +3,7 @@
 import numpy as np
 
 from calib.arrays import Array
+from calib.results.loss import Distribution
 
 _WIDTH, _LOG_LEAST, _BINS = 0.002, -18.0, 30_000
 
@@ -27,10 +28,10 @@ class Histogram:
         filled = self._weight > 0
         return self._moment[filled] / self._weight[filled], self._weight[filled]
 
-    def statistics(self) -> dict[str, float]:
+    def statistics(self) -> Distribution:
         values, weights = self._filled()
         if not len(values):
-            return dict.fromkeys(("mean", "sd", "p10", "p50", "p90"), 0.0)
+            return Distribution(mean=0.0, sd=0.0, p10=0.0, p50=0.0, p90=0.0)
         total = weights.sum()
         mean = values @ weights / total
         p10, p50, p90 = values[np.searchsorted(np.cumsum(weights), total * np.array([0.1, 0.5, 0.9]))]

@@ -1,7 +1,6 @@
 """Loss by simulation, with parameter (epistemic) and model (aleatory) uncertainty kept apart."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -9,19 +8,28 @@ from calib import progress
 from calib.arrays import Array, weighted_quantile
 from calib.loss import breakdown
 from calib.loss.building.building import Building
-from calib.loss.simulation.distribution import LossDistribution, sample_distribution
+from calib.loss.simulation.distribution import LossDistribution, LossParts, sample_distribution
 from calib.loss.simulation.epistemic import ConditionalMeans, conditional_means, epistemic_variance
 from calib.loss.simulation.sampling.earthquakes import IntensityRates
 from calib.loss.simulation.sampling.epistemic_draws import HAZARD
 from calib.loss.simulation.sampling.pilot import SamplingPlan, plan_sampling
 from calib.loss.simulation.sampling_error import simulation_warnings
 from calib.reliability.variance import covariance
+from calib.results.loss import (
+    AnnualLoss,
+    Breakdown,
+    EpistemicSource,
+    ExceedanceRate,
+    IntensityLoss,
+    MethodResult,
+    RelativeErrors,
+)
 
 _BAND = (0.05, 0.95)
 _SOURCE_ERROR = 0.03  # of each source's own deviation
 
 
-def simulate(building: Building, samples: int | None, seed: int) -> dict[str, Any]:
+def simulate(building: Building, samples: int | None, seed: int) -> MethodResult:
     im, models = building.demands.im, range(len(building.models))
     rows, by_stripe, roughest = [], [], []
     with progress.task("Simulating", len(im) + 2 + len(models)) as advance:
@@ -29,14 +37,15 @@ def simulate(building: Building, samples: int | None, seed: int) -> dict[str, An
             plan = plan_sampling(building, IntensityRates.stripes(np.array([level])), models, seed)
             distribution = sample_distribution(building, plan, samples, seed)
             by_draw = epistemic_variance(building, plan, seed) if models else None
-            rows.append({"im": float(level)} | _at_intensity(building, plan, distribution, by_draw))
+            rows.append(_at_intensity(building, plan, distribution, by_draw))
             roughest.append(plan.epistemic.draws_error.model)
             by_stripe.append(distribution.means)
             advance()
         intensities = all_intensities(building, np.array([np.hypot(row["mean"], row["sd"]) for row in rows]))
-        found: dict[str, Any] = {"intensities": rows, "annual": None, "exceedance": []}
+        annual: AnnualLoss | None = None
+        exceedance: list[ExceedanceRate] = []
         if building.hazard is None:
-            means = {key: np.mean([stripe[key] for stripe in by_stripe], axis=0) for key in by_stripe[0]}
+            means = LossParts.mean(by_stripe, len(by_stripe))
             by_draw = (
                 epistemic_variance(building, plan_sampling(building, intensities, models, seed), seed)
                 if models
@@ -48,10 +57,17 @@ def simulate(building: Building, samples: int | None, seed: int) -> dict[str, An
             means = distribution.means
             roughest.append(plan.epistemic.draws_error.model)
             advance()
-            by_draw = _annual(building, plan, distribution, seed, found)
-        found |= _breakdown(building, means, by_draw)
-        found["models"] = _sources(building, intensities, by_draw, seed, advance)
-    return found | {"warnings": simulation_warnings(building, found, means, roughest)}
+            by_draw = epistemic_variance(building, plan, seed) if plan.epistemic.members else None
+            annual, exceedance = _annual(building, plan, distribution, by_draw, seed)
+        sources = _sources(building, intensities, by_draw, seed, advance)
+    return {
+        "intensities": rows,
+        "annual": annual,
+        "exceedance": exceedance,
+        **_breakdown(building, means, by_draw),
+        "models": sources,
+        "warnings": simulation_warnings(building, rows, annual, means, roughest),
+    }
 
 
 def all_intensities(building: Building, size: Array) -> IntensityRates:
@@ -69,22 +85,23 @@ def uncertain_sources(building: Building, intensities: IntensityRates) -> dict[i
     return sources | ({HAZARD: "hazard"} if len(intensities.weights) > 1 else {})
 
 
-def _draws_error(plan: SamplingPlan, mean: float, epistemic: float) -> dict[str, float]:
+def _draws_error(plan: SamplingPlan, mean: float, epistemic: float) -> RelativeErrors:
     error = plan.epistemic.draws_error
     return {"mean": error.mean * epistemic / mean if mean else 0.0, "sd_epistemic": error.deviation * (epistemic > 0)}
 
 
 def _at_intensity(
     building: Building, plan: SamplingPlan, distribution: LossDistribution, by_draw: ConditionalMeans | None
-) -> dict[str, Any]:
-    row: dict[str, Any] = distribution.statistics()
-    epistemic = min(by_draw.split.deviation, row["sd"]) if by_draw else 0.0
-    _, irreparable, collapse = distribution.means["causes"]
-    row |= {
-        "sd_aleatory": float(np.sqrt(row["sd"] ** 2 - epistemic**2)),
+) -> IntensityLoss:
+    found, means = distribution.statistics(), distribution.means
+    epistemic = min(by_draw.split.deviation, found["sd"]) if by_draw else 0.0
+    row: IntensityLoss = {
+        "im": float(plan.intensities.im[0]),
+        **found,
+        "sd_aleatory": float(np.sqrt(found["sd"] ** 2 - epistemic**2)),
         "sd_epistemic": epistemic,
-        "collapse_probability": float(collapse),
-        "irreparable_probability": float(irreparable),
+        "collapse_probability": float(means.collapse),
+        "irreparable_probability": float(means.irreparable),
         "share_beyond_range": distribution.share_beyond,
         "samples": distribution.samples,
         "sampling_error": {
@@ -92,7 +109,7 @@ def _at_intensity(
             "sd": distribution.deviation_error,
             "sd_epistemic": by_draw.split.error if by_draw else 0.0,
         },
-        "draws_error": _draws_error(plan, row["mean"], epistemic),
+        "draws_error": _draws_error(plan, found["mean"], epistemic),
     }
     if building.has_time:
         row["time"], row["sampling_error"]["time"] = distribution.time.statistics(), distribution.time_error
@@ -100,56 +117,55 @@ def _at_intensity(
 
 
 def _annual(
-    building: Building, plan: SamplingPlan, distribution: LossDistribution, seed: int, found: dict[str, Any]
-) -> ConditionalMeans | None:
+    building: Building, plan: SamplingPlan, distribution: LossDistribution, by_draw: ConditionalMeans | None, seed: int
+) -> tuple[AnnualLoss, list[ExceedanceRate]]:
     cells = building.cells()
     assert cells is not None
-    mean, causes = distribution.loss, distribution.means["causes"]
+    mean, means = distribution.loss, distribution.means
     losses = building.losses
     if losses is None:
-        greatest = building.replacement_cost if causes[1:].any() else distribution.cost.level_exceeded(1e-5)
+        greatest = (
+            building.replacement_cost if means.irreparable or means.collapse else distribution.cost.level_exceeded(1e-5)
+        )
         losses = breakdown.default_losses(distribution.cost.level_exceeded(0.9), greatest, building.replacement_cost)
     rates, errors = np.array(distribution.cost.weight_above(losses)) / distribution.weight
-    by_draw = epistemic_variance(building, plan, seed) if plan.epistemic.members else None
     epistemic = by_draw.split.deviation if by_draw else 0.0
     band, curves = np.array([mean, mean]), np.array([rates, rates])
     if by_draw:
         # These epistemic draws share few samples, so they give the band's width; the mean comes from the many.
         many = conditional_means(building, plan, seed, 1024, 1024, losses)
-        scale, centre = mean / float(many.mean("loss") or 1), many.mean("exceedance")
+        scale, centre = mean / float(many.mean(many.tables.loss) or 1), many.mean(many.tables.exceedance)
         band = mean + scale * weighted_quantile(many.split.departures, many.weight, _BAND)
-        ends = [weighted_quantile(own, many.weight, _BAND) for own in many.tables["exceedance"].mean(axis=1).T]
+        ends = [weighted_quantile(own, many.weight, _BAND) for own in many.tables.exceedance.mean(axis=1).T]
         curves = np.reshape(ends, (-1, 2)).T * rates / np.where(centre > 0, centre, np.inf)
         curves[1] = np.where(centre > 0, curves[1], rates)
         curves = np.minimum.accumulate(curves, axis=1)
-    found["annual"] = {
+    annual: AnnualLoss = {
         "mean": mean,
         "q05": float(max(band[0], 0)),
         "q95": float(band[1]),
         "sd_epistemic": epistemic,
         "collapse_rate": breakdown.collapse_rate(building, cells),
-        "irreparable_rate": float(causes[1]),
+        "irreparable_rate": float(means.irreparable),
         "share_beyond_range": distribution.share_beyond,
         "samples": distribution.samples,
         "sampling_error": {"mean": distribution.error, "sd_epistemic": by_draw.split.error if by_draw else 0.0},
         "draws_error": _draws_error(plan, mean, epistemic),
     }
-    found["exceedance"] = [
+    return annual, [
         {"loss": loss, "rate": rate, "q05": low, "q95": high, "sampling_error": error / rate if rate else None}
         for loss, rate, low, high, error in np.column_stack([losses, rates, *curves, errors]).tolist()
     ]
-    return by_draw
 
 
-def _breakdown(building: Building, means: dict[Any, Any], by_draw: ConditionalMeans | None) -> dict[str, Any]:
+def _breakdown(building: Building, means: LossParts, by_draw: ConditionalMeans | None) -> Breakdown:
     variances = np.zeros(len(building.components))
     if by_draw:
-        parts = by_draw.tables["components"]
+        parts = by_draw.tables.components
         whole = parts.sum(axis=2)
         variances = np.array([max(covariance(part, whole, by_draw.weight), 0) for part in np.moveaxis(parts, 2, 0)])
-    causes = means["causes"] * [1, building.replacement_cost, building.replacement_cost]
-    by_story = {key[1]: value for key, value in means.items() if isinstance(key, tuple)}
-    return breakdown.by_part(building, causes, means["components"], by_story, variances)
+    replaced = building.replacement_cost * np.array([means.irreparable, means.collapse])
+    return breakdown.by_part(building, np.append(means.repair, replaced), means.components, means.stories, variances)
 
 
 def _sources(
@@ -158,7 +174,7 @@ def _sources(
     by_draw: ConditionalMeans | None,
     seed: int,
     advance: Callable[[], None],
-) -> list[dict[str, Any]]:
+) -> list[EpistemicSource]:
     """First-order variances: one source varies, and the others are averaged over."""
     sources, variances = uncertain_sources(building, intensities), []
     for source, name in sources.items():

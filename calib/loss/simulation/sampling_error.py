@@ -1,9 +1,10 @@
 """Warnings on a simulated loss: its own sampling error, that of the models' draws, and extrapolation."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from calib.loss.building.building import Building
+from calib.loss.simulation.distribution import LossParts
+from calib.results.loss import AnnualLoss, IntensityLoss
 
 # Two standard errors beyond these draw a warning.
 _MEAN_LIMIT, _EPISTEMIC_LIMIT, _TIME_LIMIT = 0.01, 0.1, 0.1
@@ -11,28 +12,39 @@ _TRIFLING = 0.01  # of the greatest epistemic deviation at any intensity
 
 
 def simulation_warnings(
-    building: Building, found: dict[str, Any], means: dict[Any, Any], roughest: Sequence[int]
+    building: Building,
+    intensities: list[IntensityLoss],
+    annual: AnnualLoss | None,
+    means: LossParts,
+    roughest: Sequence[int],
 ) -> list[str]:
     """`roughest` is the model whose draws serve worst at each intensity, and then for the annual loss."""
-    rows = [
-        (f"at intensity {row['im']:g}, where the mean loss is {row['mean']:.3g}", row) for row in found["intensities"]
+    rows: list[tuple[str, IntensityLoss | AnnualLoss]] = [
+        (f"at intensity {row['im']:g}, where the mean loss is {row['mean']:.3g}", row) for row in intensities
     ]
-    rows += [("for the annual loss", found["annual"])] if found["annual"] else []
+    rows += [("for the annual loss", annual)] if annual else []
+    errors = [row["sampling_error"] for _, row in rows]
     warnings = []
-    for key, limit, what, remedy in (
-        ("mean", _MEAN_LIMIT, "the mean", "Raise the number of samples."),
-        ("sd_epistemic", _EPISTEMIC_LIMIT, "the epistemic deviation", "Compare with the method 'moments'."),
-        ("time", _TIME_LIMIT, "the mean repair time", "Raise the number of samples."),
+    more = "Raise the number of samples."
+    for found, limit, what, remedy in (
+        ([own["mean"] for own in errors], _MEAN_LIMIT, "the mean", more),
+        (
+            [own["sd_epistemic"] for own in errors],
+            _EPISTEMIC_LIMIT,
+            "the epistemic deviation",
+            "Compare with the method 'moments'.",
+        ),
+        ([own.get("time", 0.0) for own in errors], _TIME_LIMIT, "the mean repair time", more),
     ):
-        error, place = max((row["sampling_error"].get(key, 0.0), place) for place, row in rows)
+        error, place = max(zip(found, (place for place, _ in rows), strict=True))
         if 2 * error > limit:
             warnings.append(f"Sampling error: {what} is good to only ±{200 * error:.1f} % {place}. {remedy}")
     # Far in a fragility's tail a few draws always own the loss, and there is next to none.
-    least = _TRIFLING * max(row["sd_epistemic"] for row in found["intensities"])
+    least = _TRIFLING * max(row["sd_epistemic"] for row in intensities)
     error, place, model = max(
         (row["draws_error"]["sd_epistemic"], place, model)
         for (place, row), model in zip(rows, roughest, strict=True)
-        if row is found["annual"] or row["sd_epistemic"] >= least
+        if row is annual or row["sd_epistemic"] >= least
     )
     if 2 * error > _EPISTEMIC_LIMIT:
         warnings.append(
@@ -40,7 +52,7 @@ def simulation_warnings(
             f"deviation by ±{200 * error:.0f} % {place}, since a few of its {len(building.models[model].posterior):,} "
             "draws carry much of it. Fit it with more 'draws'. If the tail is very long, only more tests will help."
         )
-    for component, beyond, mean in zip(building.components, means["beyond"], means["components"], strict=True):
+    for component, beyond, mean in zip(building.components, means.beyond_range, means.components, strict=True):
         if beyond > 0.005 * mean:
             warnings.append(
                 f"Extrapolation: {100 * beyond / mean:.0f} % of the cost of '{component.name}' arises at "

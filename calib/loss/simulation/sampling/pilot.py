@@ -5,6 +5,7 @@ A poor plan costs time but never biases a result, since every sample is weighted
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,14 @@ class SamplingPlan:
     for_distribution: DemandShifts
     for_epistemic: DemandShifts
     controlled: bool  # whether the distribution uses the components' conditional means as a control variate
+
+
+class _Conditional(NamedTuple):
+    """Of loss, given the demands and the parameters: (draws, samples)."""
+
+    mean: Array
+    within: Array  # the variance that sampled repairs add
+    square: Array
 
 
 def plan_sampling(building: Building, intensities: IntensityRates, varying: Collection[int], seed: int) -> SamplingPlan:
@@ -64,17 +73,17 @@ def _some_draws(epistemic: EpistemicDraws) -> tuple[Array, Array]:
 
 def _conditional(
     building: Building, epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array, seed: int
-) -> list[Array]:
-    """The mean of loss, the variance that sampled repairs add to it, and its mean square: (draws, samples)."""
+) -> _Conditional:
     draws = epistemic.draws(building, chosen[:, None], stream(seed, "pilot", "draws"), len(quakes.im))
     realisations = building.realisations(quakes.im, quakes.normals, draws)
-    first, second, _, _ = repair_moments(building, realisations)
+    repair = repair_moments(building, realisations)
+    first, second = repair.mean, repair.square
     repaired, *lost = building.outcomes(realisations)
     mean, square = (
         repaired * moment + sum(lost) * building.replacement_cost**power for power, moment in ((1, first), (2, second))
     )
     within = repaired**2 * np.maximum(second - first**2, 0)
-    return [np.broadcast_to(part, (len(chosen), len(realisations))) for part in (mean, within, square)]
+    return _Conditional(*(np.broadcast_to(part, (len(chosen), len(realisations))) for part in (mean, within, square)))
 
 
 def _between(epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array, weight: Array, first: Array) -> Array:
@@ -86,7 +95,7 @@ def _between(epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array, weig
 def _screened(building: Building, epistemic: EpistemicDraws, quakes: Earthquakes, seed: int) -> EpistemicDraws:
     """Ranks every epistemic draw on a few earthquakes, picked from those in which epistemic draws differ most."""
     chosen, weight = _some_draws(epistemic)
-    first = _conditional(building, epistemic, quakes, chosen, seed)[0]
+    first = _conditional(building, epistemic, quakes, chosen, seed).mean
     worth = quakes.weight * np.sqrt(_between(epistemic, quakes, chosen, weight, first)) + 1e-300
     order = np.argsort(building.demands.log_values(quakes.im, quakes.normals).sum(axis=0), kind="stable")
     steps = (np.arange(_SCREENING) + 0.5) / _SCREENING * worth.sum()
@@ -101,4 +110,4 @@ def _screened(building: Building, epistemic: EpistemicDraws, quakes: Earthquakes
 
 def _screen(shared: tuple[Building, EpistemicDraws, Earthquakes, int], chosen: Array) -> Array:
     building, epistemic, quakes, seed = shared
-    return _conditional(building, epistemic, quakes, chosen, seed)[0]
+    return _conditional(building, epistemic, quakes, chosen, seed).mean

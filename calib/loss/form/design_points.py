@@ -1,0 +1,87 @@
+"""The design points at one intensity, each with SORM and a check by importance sampling."""
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.loss.building.building import Building
+from calib.loss.form.limit_state import RepairCost
+from calib.parallel import stream
+from calib.reliability import DesignPoint, form, sorm
+from calib.results.loss import LossDesignPoint
+
+# Thresholds are the costs at about these reliability indices.
+_RADII = (-2.0, -1.0, 0.0, 1.0, 2.0, 3.0, 4.0)
+
+
+def design_points(shared: tuple[Building, int, int], level: tuple[float, float]) -> list[LossDesignPoint]:
+    """The design points at one intensity. Probabilities include collapse and irreparable drift."""
+    (building, samples, seed), (im, repaired) = shared, level
+    cost = RepairCost(building, im)
+    size = len(cost.variables)
+    points: list[LossDesignPoint] = []
+    last = -np.inf
+    for radius in _RADII:
+        start = _along_steepest(cost, radius)
+        log_loss = min(float(cost.log_cost(start[None])[0]), np.log(0.999 * building.replacement_cost))
+        if log_loss < max(last + 1e-3, np.log(1e-12 * building.replacement_cost)):
+            continue
+        last = log_loss
+
+        def limit_state(u: Array, log_loss: float = log_loss) -> Array:
+            return log_loss - cost.log_cost(u)
+
+        design = form(limit_state, size, start=start, tolerance=1e-3)
+        second = sorm(limit_state, design) if size <= 200 else None
+        sampled, error, standing = _sample(cost, design, log_loss, samples, seed)
+        importance: dict[str, float] = {}
+        for (name, _), share in zip(cost.variables, design.importance, strict=True):
+            importance[name] = importance.get(name, 0.0) + float(share)
+
+        def overall(chance: float | None, standing: float = standing) -> float | None:
+            return None if chance is None else float(min(1 - repaired + chance * standing, 1))
+
+        total = overall(sampled) or 0.0
+        points.append(
+            {
+                "im": im,
+                "loss": float(np.exp(log_loss)),
+                "beta": design.beta if design.converged else None,
+                "form": overall(design.probability if design.converged else None),
+                "sorm": overall(second),
+                "sampled": total,
+                "sampled_cov": error / total if total else None,
+                "epistemic_share": float(design.importance @ [epistemic for _, epistemic in cost.variables]),
+                "importance": {name: share for name, share in importance.items() if share > 0},
+            }
+        )
+    return points
+
+
+def _along_steepest(cost: RepairCost, radius: float) -> Array:
+    """A point at this signed distance where the cost is about the greatest (or least)."""
+    size = len(cost.variables)
+    u, steps = radius * np.eye(size)[0], 1e-4 * np.eye(size)
+    for _ in range(4):
+        slope = cost.log_cost(u + steps) - cost.log_cost(u - steps)
+        if np.linalg.norm(slope) > 0 and radius:
+            u = u + radius * slope / np.linalg.norm(slope)
+            u *= abs(radius) / max(float(np.linalg.norm(u)), 1e-12)
+    return u
+
+
+def _sample(
+    cost: RepairCost, design: DesignPoint, log_loss: float, samples: int, seed: int
+) -> tuple[float, float, float]:
+    """The chance of exceeding, the error of that chance with no replacement, and the chance of no replacement given it.
+
+    Half the samples lie about the origin, which bounds the weights if there is a second design point.
+    """
+    centre = design.point if design.beta > 0 else 0 * design.point
+    u = stream(seed, "form").standard_normal((samples, len(centre)))
+    u[::2] += centre
+    parts = np.array_split(u, -(-samples // 2000))
+    exceeds = np.concatenate([cost.log_cost(part) > log_loss for part in parts])
+    standing = np.concatenate([cost.building.outcomes(cost.realisations(part))[0][0] for part in parts])
+    weight = exceeds * 2 / (1 + np.exp(np.minimum(u @ centre - 0.5 * centre @ centre, 500)))
+    error = float((weight * standing).std(ddof=1) / np.sqrt(samples))
+    return float(weight.mean()), error, float(weight @ standing / weight.sum()) if weight.any() else 1.0

@@ -1,0 +1,68 @@
+"""What a new test programme would show, under each epistemic draw."""
+
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.models.model import FittedModel, Posterior
+from calib.models.prediction import design, locations
+from calib.models.records import is_empty
+from calib.models.transforms import TRANSFORMS
+
+
+def _specimens(model: FittedModel, tests: int, rng: np.random.Generator) -> tuple[dict[str, Any], Array]:
+    """The inputs of each new row, and its specimen: like the model's own tests, or spread over its stated ranges."""
+    records, inputs = model.records, model.equation.inputs
+    if not len(records):
+        spans = {name: model.ranges.get(name, (1.0, 1.0)) for name in inputs}
+        return {n: a + (b - a) * (rng.permutation(tests) + 0.5) / tests for n, (a, b) in spans.items()}, np.arange(
+            tests
+        )
+    owner = np.arange(len(records))
+    if (finest := _specimen_group(model)) is not None and not model.is_fragility:
+        owner = np.unique(records.columns[model.groups[finest]], return_inverse=True)[1]
+    usable = np.unique(owner[~np.any([is_empty(records.columns[name]) for name in inputs] or [0 * owner], axis=0)])
+    rows = [np.flatnonzero(owner == one) for one in np.resize(rng.permutation(usable), tests)]
+    return records.take(np.concatenate(rows)).columns, np.repeat(np.arange(tests), [len(own) for own in rows])
+
+
+def _specimen_group(model: FittedModel) -> int | None:
+    """The group that stands for specimens; the others are shared by a whole new programme."""
+    return model.provenance.get("specimen_group")
+
+
+def programme_statistics(model: FittedModel, chosen: Array, tests: int, rng: np.random.Generator) -> Array:
+    """What a programme of `tests` specimens would show in each epistemic draw, (draws, statistics)."""
+    equation, posterior = model.equation, model.posterior
+    drawn: Posterior = posterior.take(chosen)
+    columns, specimen = _specimens(model, tests, rng)
+    shape = (len(specimen), len(chosen))
+    effects = np.zeros(shape)
+    for group, tau in enumerate(drawn.tau.T):
+        own = group == _specimen_group(model)
+        effects += tau * (
+            rng.standard_normal((tests, len(chosen)))[specimen] if own else rng.standard_normal(len(chosen))
+        )
+    # Where the model does not know how a specimen's states go together, any correlation is as likely.
+    alike = rng.random(len(chosen)) if posterior.state_correlation is None else posterior.state_correlation[chosen]
+    common, statistics, residuals = rng.standard_normal(shape), [], []
+    for state in range(max(len(equation.states), 1)):
+        matrix = design(model, columns, len(specimen), state)
+        error = np.sqrt(alike) * common + np.sqrt(1 - alike) * rng.standard_normal(shape)
+        y = locations(matrix, drawn) + effects + drawn.sigma[:, min(state, drawn.sigma.shape[1] - 1)] * error
+        if equation.floor is not None:
+            y = np.maximum(y, TRANSFORMS[equation.transform](np.array(equation.floor)))
+        y -= y.mean(axis=1, keepdims=True)
+        by_specimen = (
+            np.array([np.bincount(specimen, column) / np.bincount(specimen) for column in matrix[:, :-1].T])
+            .reshape(-1, tests)
+            .T
+        )
+        span = np.column_stack([np.ones(len(specimen)), matrix[:, :-1], by_specimen[specimen]])
+        vectors, values, _ = np.linalg.svd(span / np.maximum(np.abs(span).max(axis=0), 1e-300), full_matrices=False)
+        basis = vectors[:, values > 1e-9 * values[0]]
+        statistics += list(basis.T @ y)
+        if basis.shape[1] < len(specimen):
+            residuals.append(np.sqrt(((y - basis @ (basis.T @ y)) ** 2).sum(axis=0)))
+    return np.column_stack([*statistics, *residuals])

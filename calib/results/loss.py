@@ -1,0 +1,204 @@
+"""What `calib loss` and `calib plan` print. A field that is not required belongs to some methods only."""
+
+from typing import NotRequired
+
+from typing_extensions import TypedDict
+
+
+class Distribution(TypedDict):
+    mean: float
+    sd: float
+    p10: float
+    p50: float
+    p90: float
+
+
+class RelativeErrors(TypedDict):
+    """One standard error over the value."""
+
+    mean: float
+    sd: NotRequired[float]
+    sd_epistemic: float
+    time: NotRequired[float]
+
+
+class FirstOrder(TypedDict):
+    mean: float
+    sd: float
+
+
+class Estimate(TypedDict):
+    """What a loss at one intensity and the annual loss both have."""
+
+    mean: float
+    share_beyond_range: NotRequired[float]
+    samples: NotRequired[int]
+    sampling_error: NotRequired[RelativeErrors]
+    draws_error: NotRequired[RelativeErrors]
+
+
+class IntensityLoss(Estimate):
+    im: float
+    sd: float
+    sd_aleatory: float
+    sd_epistemic: float
+    p10: float
+    p50: float
+    p90: float
+    collapse_probability: float
+    irreparable_probability: float
+    time: NotRequired[Distribution]
+    fosm: NotRequired[FirstOrder]
+
+
+class AnnualLoss(Estimate):
+    q05: float
+    q95: float
+    collapse_rate: float
+    sd_epistemic: NotRequired[float]
+    sd: NotRequired[float]
+    collapse_rate_sd: NotRequired[float]
+    irreparable_rate: NotRequired[float]
+    mean_sorm: NotRequired[float]
+    mean_sampled: NotRequired[float]
+
+
+class ExceedanceRate(TypedDict):
+    loss: float
+    rate: float
+    q05: float
+    q95: float
+    sampling_error: NotRequired[float | None]
+    sd_epistemic: NotRequired[float]
+    closed_form: NotRequired[float]
+    sorm: NotRequired[float]
+    sampled: NotRequired[float]
+
+
+class Share(TypedDict):
+    name: str
+    mean: float
+    share_of_mean: float
+
+
+class ComponentLoss(Share):
+    share_of_epistemic_variance: float
+    mean_by_intensity: NotRequired[list[float]]
+
+
+class StoryLoss(TypedDict):
+    story: int | None
+    mean: float
+    share_of_mean: float
+    is_roof: NotRequired[bool]
+
+
+class EpistemicSource(TypedDict):
+    name: str
+    sd: float
+    share_of_epistemic_variance: float
+
+
+class LossByDemand(TypedDict):
+    name: str
+    demand_type: str
+    unit: str
+    demand: list[float]
+    mean: list[float]
+
+
+class Sensitivity(TypedDict):
+    demand_factor: float
+    damage_factor: float
+    ratio: float
+    components: dict[str, float]
+
+
+class ClosedForm(TypedDict):
+    k0: float
+    k: float
+    a: float
+    b: float
+    beta_r: float
+    beta_u: float
+    beta_hazard: float
+    rate_beta: NotRequired[float]
+    collapse_rate: NotRequired[float]
+    collapse_rate_beta: NotRequired[float]
+
+
+class LossDesignPoint(TypedDict):
+    im: float
+    loss: float
+    beta: float | None
+    form: float | None
+    sorm: float | None
+    sampled: float
+    sampled_cov: float | None
+    epistemic_share: float
+    importance: dict[str, float]
+
+
+class Comparison(TypedDict):
+    quantity: str
+    at: float | None
+    simulation: float
+    moments: float | None
+    fosm: float | None
+    form: float | None
+    sorm: float | None
+
+
+class Breakdown(TypedDict):
+    components: list[ComponentLoss]
+    stories: NotRequired[list[StoryLoss]]
+    causes: NotRequired[list[Share]]
+
+
+class MethodResult(Breakdown):
+    """What a loss method returns."""
+
+    intensities: list[IntensityLoss]
+    annual: AnnualLoss | None
+    exceedance: list[ExceedanceRate]
+    models: NotRequired[list[EpistemicSource]]
+    loss_by_demand: NotRequired[list[LossByDemand]]
+    closed_form: NotRequired[ClosedForm | None]
+    sensitivity: NotRequired[list[Sensitivity]]
+    design_points: NotRequired[list[LossDesignPoint]]
+    comparison: NotRequired[list[Comparison]]
+    warnings: list[str]
+
+
+class Heading(TypedDict):
+    name: str
+    notes: list[str]
+    seed: int
+    replacement_cost: float
+    currency: str
+    im_name: str
+    im_unit: str
+
+
+class LossResult(Heading, MethodResult):
+    method: str
+
+
+class ModelWorth(TypedDict):
+    name: str
+    share_of_epistemic_variance: float
+    sd_epistemic_after: float
+    narrowing: float
+    narrowing_if_known: float
+
+
+class Plan(TypedDict):
+    tests: int
+    mean: float
+    sd_epistemic: float
+    sampling_error: float
+    models: list[ModelWorth]
+
+
+class PlanResult(Heading, Plan):
+    warnings: list[str]
