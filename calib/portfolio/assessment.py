@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,17 @@ from calib.portfolio.exceedance.threshold import Sampling, Threshold, curve_poin
 from calib.portfolio.reading.earthquake import Seismic
 from calib.portfolio.reading.region import Region
 from calib.portfolio.shaking.field import Field
+from calib.results.portfolio import (
+    Exceedance,
+    LossCurve,
+    PortfolioResult,
+    Recovery,
+    Resilience,
+    Retrofit,
+    RetrofitPlan,
+    Sections,
+    SplitPlan,
+)
 
 
 def repair_losses(region: Region, seed: int) -> PortfolioLoss:
@@ -53,29 +63,29 @@ class Assessment:
         self.warnings = list(region.warnings)
         self.by_asset: dict[str, Array] = {}
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> PortfolioResult:
         region, spec, assets = self.region, self.region.spec, self.region.assets
         seismic, storm = region.seismic, region.storm
         losses, hazard = repair_losses(region, self.seed), seismic or storm
         assert hazard is not None
         ratios = sorted(set(spec.analysis.loss_ratios or default_ratios(losses)))
-        found: dict[str, Any] = {"hazard": "earthquake" if seismic else "wind", "method": self.sampling.method}
-        found |= self._curve(losses, hazard.uncorrelated, ratios, "the loss ratio")
+        found: Sections = {}
+        curve = self._curve(losses, hazard.uncorrelated, ratios, "the loss ratio")
         self.by_asset |= {"mean_loss": losses.mean_by_asset, "mean_loss_ratio": losses.mean_by_asset / assets.value}
         if seismic:
             self.by_asset |= asset_tables.shaking(seismic)
             if spec.retrofit:
-                found |= self._retrofit(seismic, losses, found["exceedance"])
+                found["retrofit"] = self._retrofit(seismic, losses, curve["exceedance"])
             if spec.resilience:
                 found["resilience"] = self._resilience(seismic, losses)
         if seismic and storm:
             wind = _wind_losses(region, self.seed)
             found["wind"] = self._curve(wind, storm.uncorrelated, ratios, "the wind's loss ratio")
             self.by_asset["wind_mean_loss"] = wind.mean_by_asset
-            found["combined"] = asset_tables.combined(spec, found["exceedance"], found["wind"]["exceedance"])
+            found["combined"] = asset_tables.combined(spec, curve["exceedance"], found["wind"]["exceedance"])
         models = [model for own in (seismic, storm) if own for model in own.registry.models]
         notes = [spec.note, *(f"{model.name}: {model.summary['note']}" for model in models if model.summary["note"])]
-        heading = {
+        return {
             "name": spec.name or PurePath(region.document.source).stem,
             "notes": [note for note in dict.fromkeys(notes) if note],
             "seed": self.seed,
@@ -84,15 +94,17 @@ class Assessment:
             "assets": len(assets),
             "replacement_cost": losses.whole,
             "trace": [list(place) for place in spec.earthquake.trace] if spec.earthquake else None,
-        }
-        tables = {
+            "hazard": "earthquake" if seismic else "wind",
+            "method": self.sampling.method,
+            **curve,
+            **found,
             "classes": asset_tables.by_class(assets, self.by_asset),
             "by_asset": asset_tables.by_asset(assets, self.by_asset),
             "unclassed": region.unclassed,
+            "warnings": self.warnings,
         }
-        return heading | found | tables | {"warnings": self.warnings}
 
-    def _curve(self, losses: PortfolioLoss, uncorrelated: Field, ratios: Sequence[float], what: str) -> dict[str, Any]:
+    def _curve(self, losses: PortfolioLoss, uncorrelated: Field, ratios: Sequence[float], what: str) -> LossCurve:
         rows, apart = [], replace(losses, field=uncorrelated)
         with progress.task(f"Exceeding {what}", len(ratios)) as advance:
             for ratio in ratios:
@@ -106,27 +118,27 @@ class Assessment:
             "kinds": [{"name": name, "mean": float(mean.sum())} for name, mean in losses.means.items()],
         }
 
-    def _retrofit(self, seismic: Seismic, losses: PortfolioLoss, curve: list[dict[str, Any]]) -> dict[str, Any]:
+    def _retrofit(self, seismic: Seismic, losses: PortfolioLoss, curve: list[Exceedance]) -> Retrofit:
         spec, cost = self.region.spec.retrofit, seismic.retrofit_cost
         assert spec is not None
         ratio, choice = spec.loss_ratio or _one_in_ten(curve), _choice(losses, seismic.retrofitted.repair())
         with self.region.document.at("retrofit.loss_ratio"):
             gain = budgets.gains(Threshold(losses, ratio), choice.retrofitted)
         self.by_asset |= {"retrofit_cost": cost, "gain": gain + 0 * cost, "gain_per_dollar": gain / cost}
-        plans: list[dict[str, Any]] = []
+        plans: list[RetrofitPlan] = []
         if spec.budget:
             with progress.task("Rerunning the plans"):
                 plans, chosen = budgets.retrofit_plans(choice, gain, cost, spec.budget, ratio, self._reruns())
             self.by_asset["retrofit"] = chosen
             if not chosen.any():
                 self.warnings.append("The retrofit budget buys no whole asset. Raise it, or choose a smaller cell_km.")
-        return {"retrofit": {"loss_ratio": ratio, "level": spec.level, "budget": spec.budget, "plans": plans}}
+        return {"loss_ratio": ratio, "level": spec.level, "budget": spec.budget, "plans": plans}
 
     def _reruns(self) -> Sampling:
         """Plans differ by little, so all get the same number of the same random numbers."""
         return replace(self.sampling, samples=self.sampling.samples or int(6.4 / self.sampling.cov**2))
 
-    def _resilience(self, seismic: Seismic, repair: PortfolioLoss) -> dict[str, Any]:
+    def _resilience(self, seismic: Seismic, repair: PortfolioLoss) -> Resilience:
         spec, economy = self.region.spec.resilience, seismic.economy
         assert spec is not None and economy is not None
         potential, area = (
@@ -138,7 +150,7 @@ class Assessment:
         found = self._curve(losses, seismic.uncorrelated, ratios, "the loss of resilience")
         self.by_asset["mean_total_loss"] = losses.mean_by_asset
         drop, time = float(losses.mean_by_asset.sum() / potential), np.linspace(0, 1, 41)
-        shapes = [
+        shapes: list[Recovery] = [
             {
                 "shape": shape,
                 "mean_loss_ratio": drop * resilience.mean_unrecovered(shape, spec.remaining),
@@ -148,21 +160,29 @@ class Assessment:
             for shape in resilience.SHAPES[: 3 if spec.remaining else 2]
         ]
         ratio = spec.loss_ratio or _one_in_ten(found["exceedance"])
-        plans: list[dict[str, Any]] = []
+        plans: list[SplitPlan] = []
         if spec.budget:
             choice = _choice(losses, economy.parts(seismic.retrofitted))
             costs = seismic.retrofit_cost, np.maximum(repair.mean_by_asset, 1e-9)
             with self.region.document.at("resilience.loss_ratio"), progress.task("Rerunning the plans"):
                 plans, chosen = budgets.split_plans(choice, costs, spec.budget, ratio, self._reruns())
             self.by_asset |= {"resilience_retrofit": chosen[0], "resilience_faster_repair": chosen[1]}
-        figures = {"shape": spec.shape, "potential_loss": potential, "robustness": 1 - drop, "shapes": shapes}
-        return found | figures | {"loss_ratio": ratio, "budget": spec.budget, "plans": plans}
+        return {
+            **found,
+            "shape": spec.shape,
+            "potential_loss": potential,
+            "robustness": 1 - drop,
+            "shapes": shapes,
+            "loss_ratio": ratio,
+            "budget": spec.budget,
+            "plans": plans,
+        }
 
 
 def _choice(standing: PortfolioLoss, retrofitted: Sequence[LossTerm]) -> RetrofitOption:
     return RetrofitOption(standing, replace(standing, parts=tuple(retrofitted)))
 
 
-def _one_in_ten(curve: list[dict[str, Any]]) -> float:
+def _one_in_ten(curve: list[Exceedance]) -> float:
     """The threshold that a plan aims at if the file names none."""
     return float(min(curve, key=lambda row: abs(np.log((row["sampled"] + 1e-300) / 0.1)))["loss_ratio"])

@@ -1,6 +1,6 @@
 """The tables of a region's result."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,6 +9,7 @@ from calib.arrays import Array
 from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.reading.earthquake import Seismic
 from calib.portfolio.reading.spec import RegionSpec
+from calib.results.portfolio import AssetLoss, ClassLoss, CombinedRate, Exceedance
 
 
 def shaking(seismic: Seismic) -> dict[str, Array]:
@@ -29,7 +30,7 @@ def shaking(seismic: Seismic) -> dict[str, Array]:
     }
 
 
-def by_asset(assets: Assets, figures: dict[str, Array]) -> list[dict[str, Any]]:
+def by_asset(assets: Assets, figures: dict[str, Array]) -> list[AssetLoss]:
     columns = {
         "asset": np.arange(1, len(assets) + 1),
         "site": assets.site + 1,
@@ -43,17 +44,23 @@ def by_asset(assets: Assets, figures: dict[str, Array]) -> list[dict[str, Any]]:
         "ids": np.array([" ".join(own) for own in assets.buildings], dtype=object),
     }
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    return [{name: None if cell != cell else cell for name, cell in zip(columns, row, strict=True)} for row in rows]
+    cells = [{name: None if cell != cell else cell for name, cell in zip(columns, row, strict=True)} for row in rows]
+    return cast(list[AssetLoss], cells)
 
 
-def by_class(assets: Assets, figures: dict[str, Array]) -> list[dict[str, Any]]:
+def by_class(assets: Assets, figures: dict[str, Array]) -> list[ClassLoss]:
     """The costliest first."""
     names, counts, rows = assets.each([own.name for own in assets.classes]), np.array([*map(len, assets.buildings)]), []
     for name in np.unique(names):
         own = names == name
         value, loss = float(assets.value[own].sum()), float(figures["mean_loss"][own].sum())
-        row = {"class": str(name), "buildings": int(counts[own].sum()), "replacement_cost": value}
-        row |= {"mean_loss": loss, "mean_loss_ratio": loss / value}
+        row: ClassLoss = {
+            "class": str(name),
+            "buildings": int(counts[own].sum()),
+            "replacement_cost": value,
+            "mean_loss": loss,
+            "mean_loss_ratio": loss / value,
+        }
         if "retrofit_cost" in figures:
             cost = figures["retrofit_cost"][own]
             total = float(np.nansum(cost))
@@ -61,12 +68,13 @@ def by_class(assets: Assets, figures: dict[str, Array]) -> list[dict[str, Any]]:
                 "retrofit_cost": total,
                 "gain_per_dollar": float(np.nansum(figures["gain"][own])) / total if total else None,
             }
-            row |= {"planned": float(cost[figures["retrofit"][own]].sum())} if "retrofit" in figures else {}
+            if "retrofit" in figures:
+                row["planned"] = float(cost[figures["retrofit"][own]].sum())
         rows.append(row)
-    return sorted(rows, key=lambda row: -float(row["mean_loss"]))  # type: ignore[arg-type]
+    return sorted(rows, key=lambda row: -row["mean_loss"])
 
 
-def combined(spec: RegionSpec, earthquake: list[dict[str, Any]], wind: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def combined(spec: RegionSpec, earthquake: list[Exceedance], wind: list[Exceedance]) -> list[CombinedRate]:
     """Bonstrom 2013, Eq. 7.1, in annual rates: the two events do not coincide, so their rates add."""
     assert spec.earthquake and spec.earthquake.return_period and spec.wind and spec.wind.return_period
     rows = []
@@ -74,6 +82,13 @@ def combined(spec: RegionSpec, earthquake: list[dict[str, Any]], wind: list[dict
         rates = np.array([own["sampled"] for own in pair]) / [spec.earthquake.return_period, spec.wind.return_period]
         # Both use one seed, so their errors are added as if they went together.
         error = rates @ [own["sampled_cov"] or 0 for own in pair]
-        row = {"loss_ratio": pair[0]["loss_ratio"], "earthquake": float(rates[0]), "wind": float(rates[1])}
-        rows.append(row | {"rate": float(rates.sum()), "cov": float(error / rates.sum()) if rates.any() else None})
+        rows.append(
+            CombinedRate(
+                loss_ratio=pair[0]["loss_ratio"],
+                earthquake=float(rates[0]),
+                wind=float(rates[1]),
+                rate=float(rates.sum()),
+                cov=float(error / rates.sum()) if rates.any() else None,
+            )
+        )
     return rows

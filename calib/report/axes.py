@@ -1,5 +1,6 @@
 """Colours and axis labels that all figures share."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY = (
 COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY)
 
 
-def column(rows: list[dict[str, Any]], key: str) -> Array:
-    return np.array([row.get(key) for row in rows], dtype=float)
+def column(values: Iterable[float | None]) -> Array:
+    """None becomes NaN, which is not drawn."""
+    return np.array(list(values), dtype=float)
 
 
 def colour(index: int) -> str:

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from calib.report import portfolio_figures as figures
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.report.files import geojson, result_files
+from calib.results.portfolio import LossCurve, PortfolioResult, Rerun, Resilience
 
-Result = dict[str, Any]
 Blocks = Iterator[Text | Grid | Plot]
 
 
-def portfolio_content(result: Result) -> Content:
+def portfolio_content(result: PortfolioResult) -> Content:
     subtitle = (
         f"{result['buildings']:,} buildings in {result['assets']:,} assets, with {result['variables']:,} variables. "
         f"Replacement cost {number(result['replacement_cost'])} {result['currency']}."
@@ -24,7 +23,7 @@ def portfolio_content(result: Result) -> Content:
     return Content(result["name"], subtitle, result["notes"], result["warnings"], list(_blocks(result)), files)
 
 
-def _blocks(result: Result) -> Blocks:
+def _blocks(result: PortfolioResult) -> Blocks:
     yield Text(f"Mean loss in the {result['hazard']}: {_mean(result)}.", is_equation=True)
     yield from _curve("exceedance", f"Loss in the {result['hazard']}", "Loss ratio", result)
     caption = "A circle is a site; its area shows the replacement cost there."
@@ -68,7 +67,7 @@ def _blocks(result: Result) -> Blocks:
         )
 
 
-def _mean(section: Result) -> str:
+def _mean(section: LossCurve) -> str:
     whole = sum(row["mean"] for row in section["kinds"]) or 1
     shares = ", ".join(f"{row['name']} {100 * row['mean'] / whole:.0f}%" for row in section["kinds"])
     return percent(section["mean_loss_ratio"], 1) + (f" (of which {shares})" if len(section["kinds"]) > 1 else "")
@@ -78,7 +77,7 @@ def _sampled(probability: float, cov: float | None) -> str:
     return f"{number(probability)} ± {percent(cov, 1)}" if cov else number(probability)
 
 
-def _curve(name: str, title: str, quantity: str, section: Result) -> Blocks:
+def _curve(name: str, title: str, quantity: str, section: LossCurve) -> Blocks:
     rows = section["exceedance"]
     banded = any(row["q95"] > row["q05"] for row in rows)
     if any(row["sampled"] for row in rows):
@@ -110,14 +109,16 @@ def _curve(name: str, title: str, quantity: str, section: Result) -> Blocks:
     yield Grid(f"{title}: probability of exceedance", header, cells, caption, labels=0)
 
 
-def _retrofit(result: Result) -> Blocks:
+def _retrofit(result: PortfolioResult) -> Blocks:
     section, money = result["retrofit"], result["currency"]
     aim = f"The reliability index β is that of a loss ratio under {section['loss_ratio']:g}."
     caption = f"{aim} Grey sites have nothing to retrofit."
     yield Plot("retrofit_map", "Map of retrofit priority", caption, partial(figures.retrofit_map, result), 6)
-    ranked = sorted((row for row in result["classes"] if row["retrofit_cost"]), key=lambda row: -row["gain_per_dollar"])
+    ranked = sorted(
+        (row for row in result["classes"] if row["retrofit_cost"]), key=lambda row: -(row["gain_per_dollar"] or 0)
+    )
     rows = [
-        (r["class"], number(r["retrofit_cost"]), number(1e6 * r["gain_per_dollar"]), number(r.get("planned")))
+        (r["class"], number(r["retrofit_cost"]), number(1e6 * (r["gain_per_dollar"] or 0)), number(r.get("planned")))
         for r in ranked
     ]
     header = (
@@ -140,12 +141,12 @@ def _retrofit(result: Result) -> Blocks:
 _RERUN = ("Gain of β, rerun", "Probability of exceedance", "Mean")
 
 
-def _rerun(plan: Result, none: Result) -> tuple[str, ...]:
-    gain = None if None in (plan["beta"], none["beta"]) else plan["beta"] - none["beta"]
+def _rerun(plan: Rerun, none: Rerun) -> tuple[str, ...]:
+    gain = None if plan["beta"] is None or none["beta"] is None else plan["beta"] - none["beta"]
     return number(gain, 2), _sampled(plan["sampled"], plan["sampled_cov"]), percent(plan["mean"], 2)
 
 
-def _resilience(section: Result, money: str) -> Blocks:
+def _resilience(section: Resilience, money: str) -> Blocks:
     yield Text(f"Mean loss of resilience, with {section['shape']} recovery: {_mean(section)}.", is_equation=True)
     yield from _curve("resilience", "Loss of resilience", "Loss of resilience", section)
     caption = "The loss of resilience is the area above a curve. The linear and trigonometric areas are equal."

@@ -1,50 +1,58 @@
 """Maps and curves of a region."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.report.axes import BLUE, GREEN, GREY, PINK, RED, colour, column, label
+from calib.results.portfolio import Exceedance, PortfolioResult, Resilience
 
-Result = dict[str, Any]
+_Mapped = Literal["longitude", "latitude", "replacement_cost", "mean_loss_ratio", "retrofit_cost", "gain", "retrofit"]
 
 
-def exceedance(rows: list[Result], quantity: str, figure: Any) -> None:
+def exceedance(rows: list[Exceedance], quantity: str, figure: Any) -> None:
     axes, rows = figure.subplots(), [row for row in rows if row["sampled"]]
-    x, sampled, low, high = (column(rows, key) for key in ("loss_ratio", "sampled", "q05", "q95"))
+    x, sampled, low, high = np.transpose([(row["loss_ratio"], row["sampled"], row["q05"], row["q95"]) for row in rows])
     if (high > low).any():
         axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label="90 % epistemic band")
-    axes.errorbar(x, sampled, 2 * sampled * column(rows, "sampled_cov"), fmt="o-", ms=4, color=BLUE, label="Sampled")
-    others = (
-        ("form", "s--", RED, "FORM"),
-        ("sorm", "^:", GREEN, "SORM"),
-        ("uncorrelated", "x-.", GREY, "Sampled, if sites were independent"),
+    axes.errorbar(
+        x,
+        sampled,
+        2 * sampled * column(row["sampled_cov"] for row in rows),
+        fmt="o-",
+        ms=4,
+        color=BLUE,
+        label="Sampled",
     )
-    for key, style, tint, name in others:
-        values = column(rows, key)
+    others = (
+        (column(row["form"] for row in rows), "s--", RED, "FORM"),
+        (column(row["sorm"] for row in rows), "^:", GREEN, "SORM"),
+        (column(row["uncorrelated"] for row in rows), "x-.", GREY, "Sampled, if sites were independent"),
+    )
+    for values, style, tint, name in others:
         axes.plot(x, np.where(values > 0, values, np.nan), style, ms=4, lw=1, mfc="none", color=tint, label=name)
     axes.set_ylim(min(sampled.min() / 8, 0.1), 1.3)
     label(axes, f"{quantity} [–]", "Probability of exceedance, given the event [–]", "y")
     figure.legend(loc="outside lower center", ncols=3)
 
 
-def combined(result: Result, figure: Any) -> None:
+def combined(result: PortfolioResult, figure: Any) -> None:
     axes, rows = figure.subplots(), result["combined"]
-    for key, style, tint, name in (
-        ("rate", "o-", BLUE, "Either"),
-        ("earthquake", "s--", RED, "Earthquake"),
-        ("wind", "^:", GREEN, "Wind"),
+    x, total, earthquake, wind = np.transpose([(r["loss_ratio"], r["rate"], r["earthquake"], r["wind"]) for r in rows])
+    for rate, style, tint, name in (
+        (total, "o-", BLUE, "Either"),
+        (earthquake, "s--", RED, "Earthquake"),
+        (wind, "^:", GREEN, "Wind"),
     ):
-        rate = column(rows, key)
-        axes.plot(column(rows, "loss_ratio"), np.where(rate > 0, rate, np.nan), style, ms=4, color=tint, label=name)
-    if (total := column(rows, "rate")).any():
+        axes.plot(x, np.where(rate > 0, rate, np.nan), style, ms=4, color=tint, label=name)
+    if total.any():
         axes.set_ylim(total[total > 0].min() / 30, total.max() * 2)
     label(axes, "Loss ratio [–]", "Rate of exceedance [1/year]", "y" if total.any() else "")
     axes.legend()
 
 
-def recovery(section: Result, figure: Any) -> None:
+def recovery(section: Resilience, figure: Any) -> None:
     axes = figure.subplots()
     for at, row in enumerate(section["shapes"]):
         name = f"{row['shape'].capitalize()}: {100 * row['mean_loss_ratio']:.1f} % lost"
@@ -53,15 +61,17 @@ def recovery(section: Result, figure: Any) -> None:
     axes.legend(loc="lower right")
 
 
-def _by_site(result: Result, key: str, weight: str | None = None) -> Array:
+def _by_site(result: PortfolioResult, key: _Mapped, weight: _Mapped | None = None) -> Array:
     rows = result["by_asset"]
-    site, values = column(rows, "site").astype(int) - 1, np.nan_to_num(column(rows, key))
+    site, values = [row["site"] - 1 for row in rows], np.nan_to_num(column(row.get(key) for row in rows))
     if weight is None:
         return np.bincount(site, values)
-    return np.bincount(site, values * column(rows, weight)) / _by_site(result, weight)
+    return np.bincount(site, values * column(row[weight] for row in rows)) / _by_site(result, weight)
 
 
-def _map(result: Result, figure: Any, values: Array, name: str, palette: str, marked: Array | None = None) -> None:
+def _map(
+    result: PortfolioResult, figure: Any, values: Array, name: str, palette: str, marked: Array | None = None
+) -> None:
     """NaN is drawn grey."""
     axes, worth = figure.subplots(), _by_site(result, "replacement_cost")
     x, y = (_by_site(result, key, "replacement_cost") for key in ("longitude", "latitude"))
@@ -89,11 +99,11 @@ def _map(result: Result, figure: Any, values: Array, name: str, palette: str, ma
         figure.legend(loc="outside lower center", ncols=2)
 
 
-def loss_map(result: Result, figure: Any) -> None:
+def loss_map(result: PortfolioResult, figure: Any) -> None:
     _map(result, figure, 100 * _by_site(result, "mean_loss_ratio", "replacement_cost"), "Mean loss ratio [%]", "YlOrRd")
 
 
-def retrofit_map(result: Result, figure: Any) -> None:
+def retrofit_map(result: PortfolioResult, figure: Any) -> None:
     cost = _by_site(result, "retrofit_cost")
     merit = 1e6 * _by_site(result, "gain") / np.where(cost > 0, cost, np.nan)
     _map(

@@ -11,6 +11,7 @@ from calib.errors import InputError
 from calib.parallel import stream
 from calib.portfolio.exceedance.losses import PortfolioLoss
 from calib.portfolio.exceedance.threshold import Sampling, Threshold
+from calib.results.portfolio import Rerun, RetrofitPlan, SplitPlan
 
 _RANDOM_PLANS = 5
 TIME_SAVED = 0.5  # Eq. 6.15: spending the repair cost once more halves the recovery time
@@ -51,33 +52,42 @@ def afford(worth: Array, cost: Array, budget: float) -> Array:
     return chosen
 
 
-def rerun(name: str, losses: PortfolioLoss, ratio: float, sampling: Sampling) -> dict[str, Any]:
+def rerun(name: str, losses: PortfolioLoss, ratio: float, sampling: Sampling) -> Rerun:
     found = Threshold(losses, ratio).sampled(sampling)
-    row = {"name": name, "mean": float(losses.mean_by_asset.sum() / losses.whole)}
-    return _with_index(row | {key: found[key] for key in ("form", "sampled", "sampled_cov")})
+    return Rerun(
+        name=name,
+        mean=float(losses.mean_by_asset.sum() / losses.whole),
+        form=found["form"],
+        sampled=found["sampled"],
+        sampled_cov=found["sampled_cov"],
+        beta=_reliability_index(found["sampled"]),
+    )
 
 
-def _with_index(row: dict[str, Any]) -> dict[str, Any]:
-    return row | {"beta": float(-ndtri(row["sampled"])) if 0 < row["sampled"] < 1 else None}
+def _reliability_index(probability: float) -> float | None:
+    return float(-ndtri(probability)) if 0 < probability < 1 else None
 
 
 def retrofit_plans(
     choice: RetrofitOption, gain: Array, cost: Array, budget: float, ratio: float, sampling: Sampling
-) -> tuple[list[dict[str, Any]], Array]:
+) -> tuple[list[RetrofitPlan], Array]:
     """Each way to spend the budget, rerun; and the assets that the first retrofits."""
 
-    def tried(name: str, worth: Array) -> dict[str, Any]:
+    def tried(name: str, worth: Array) -> RetrofitPlan:
         chosen = afford(worth, cost, budget)
-        spent = {
+        return {
+            **rerun(name, choice.after(chosen), ratio, sampling),
             "assets": int(chosen.sum()),
             "cost": float(cost[chosen].sum()),
             "predicted_gain": float(gain[chosen].sum()),
         }
-        return rerun(name, choice.after(chosen), ratio, sampling) | spent
 
     rng = stream(choice.standing.seed, "random plans")
     trials = [tried("at random", cost * rng.random(len(cost))) for _ in range(_RANDOM_PLANS)]
-    random = {key: _mean([trial[key] for trial in trials]) for key in trials[0]}
+    random = trials[0].copy()
+    for key in ("mean", "form", "sampled", "sampled_cov", "assets", "cost", "predicted_gain"):
+        random[key] = _mean([trial[key] for trial in trials])
+    random["beta"] = _reliability_index(random["sampled"])
     # The trials share their samples, so averaging leaves that error as it is; their own spread adds to it.
     if random["sampled_cov"] is not None:
         spread = np.std([trial["sampled"] for trial in trials], ddof=1) / np.sqrt(len(trials)) / random["sampled"]
@@ -87,29 +97,28 @@ def retrofit_plans(
         tried("none", 0 * cost),
         tried("by reliability", gain),
         tried("by expected loss", saving),
-        _with_index(random),
+        random,
     ]
     return rows, afford(gain, cost, budget)
 
 
 def _mean(values: list[Any]) -> Any:
-    if None in values:
-        return None
-    return values[0] if isinstance(values[0], str) else float(np.mean(values))
+    return None if None in values else float(np.mean(values))
 
 
 def split_plans(
     choice: RetrofitOption, costs: tuple[Array, Array], budget: float, ratio: float, sampling: Sampling
-) -> tuple[list[dict[str, Any]], Array]:
+) -> tuple[list[SplitPlan], Array]:
     """A budget spent on retrofit, on faster repair, or on the best split; and that split's measures, (2, assets)."""
     threshold, everyone = Threshold(choice.standing, ratio), np.ones(choice.standing.assets, dtype=bool)
     gain = np.array([gains(threshold, other) for other in (choice.retrofitted, choice.after(~everyone, everyone))])
-    cost, plans = np.array(costs), []
+    cost = np.array(costs)
+    plans: list[tuple[SplitPlan, Array]] = []
     for name, allowed in (("none", (0, 0)), ("retrofit", (1, 0)), ("faster repair", (0, 1)), ("both", (1, 1))):
         chosen = afford((gain.T * allowed).T.ravel(), cost.ravel(), budget).reshape(2, -1)
         spent = np.where(chosen, cost, 0).sum(axis=1).tolist()
         row = rerun(name, choice.after(*chosen), ratio, sampling)
-        plans.append((row | {"retrofit_cost": spent[0], "faster_repair_cost": spent[1]}, chosen))
+        plans.append(({**row, "retrofit_cost": spent[0], "faster_repair_cost": spent[1]}, chosen))
     # Assets come whole and the two measures overlap, so the mixture can lose to one measure alone.
     best, chosen = min(reversed(plans), key=lambda plan: plan[0]["sampled"])
     return [row for row, _ in plans[:-1]] + [best | {"name": "best split"}], chosen

@@ -1,6 +1,7 @@
 """Losses beyond repair, and the loss of resilience (Bonstrom 2013, Eqs. 6.1-6.12)."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,14 @@ def mean_unrecovered(shape: str, remaining: float | None) -> float:
     return float(unrecovered(shape, (np.arange(2000) + 0.5) / 2000, remaining).mean())
 
 
+class _Consequence(NamedTuple):
+    name: str
+    system: str  # whose damage drives it
+    weight: Array  # by asset
+    amounts: Array  # (classes, states)
+    grows_with_time: bool = False
+
+
 @dataclass(frozen=True)
 class Economy:
     """What each class holds and earns. Money is for a unit of floor area, and rent and income for a day."""
@@ -41,8 +50,7 @@ class Economy:
     function_share: Array  # the time without function, over the recovery time
     contents_damage: Array  # by state
 
-    def _losses(self, buildings: Vulnerability) -> list[tuple[str, str, Array, Array, bool]]:
-        """The name, the system whose damage drives it, the weights, the amounts, and whether it grows with time."""
+    def _losses(self, buildings: Vulnerability) -> list[_Consequence]:
         assets = buildings.assets
         assert assets.area is not None
         days = np.array([hazus.consequences("structural", own.occupancy, "Time") for own in assets.classes])
@@ -51,24 +59,24 @@ class Economy:
         income = ((1 - self.recapture) * self.income * self.function_share)[:, None] * days
         shaken = "acceleration-sensitive"
         return [
-            ("contents", shaken, assets.value, np.outer(self.contents_ratio, self.contents_damage), False),
-            ("inventory", shaken, assets.area, np.outer(self.inventory, self.contents_damage), False),
-            ("relocation", "structural", assets.area, np.outer(self.disruption, np.ones(4)), False),
-            ("relocation", "structural", assets.area, owned * rent, True),
-            ("income", "structural", assets.area, income, True),
-            ("rental", "structural", assets.area, (1 - owned) * rent * [0, 1, 1, 1], True),
+            _Consequence("contents", shaken, assets.value, np.outer(self.contents_ratio, self.contents_damage)),
+            _Consequence("inventory", shaken, assets.area, np.outer(self.inventory, self.contents_damage)),
+            _Consequence("relocation", "structural", assets.area, np.outer(self.disruption, np.ones(4))),
+            _Consequence("relocation", "structural", assets.area, owned * rent, grows_with_time=True),
+            _Consequence("income", "structural", assets.area, income, grows_with_time=True),
+            _Consequence("rental", "structural", assets.area, (1 - owned) * rent * [0, 1, 1, 1], grows_with_time=True),
         ]
 
     def parts(self, buildings: Vulnerability) -> list[LossTerm]:
         betas = self.recovery_beta[buildings.assets.of_class]
         return buildings.repair() + [
-            replace(part, recovery_beta=betas[part.asset] if timed else None)
-            for name, system, weight, amounts, timed in self._losses(buildings)
-            for part in buildings.parts(name, system, weight, list(amounts))
+            replace(part, recovery_beta=betas[part.asset] if own.grows_with_time else None)
+            for own in self._losses(buildings)
+            for part in buildings.parts(own.name, own.system, own.weight, list(own.amounts))
         ]
 
     def potential_loss(self, buildings: Vulnerability) -> float:
         """Eq. 6.3: with everything in the complete state, and the median recovery time."""
         assets = buildings.assets
-        others = (weight @ amounts[assets.of_class, -1] for _, _, weight, amounts, _ in self._losses(buildings))
+        others = (own.weight @ own.amounts[assets.of_class, -1] for own in self._losses(buildings))
         return float(assets.value.sum() + sum(others))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from calib.arrays import Array
 from calib.portfolio.exceedance.losses import PortfolioLoss
 from calib.reliability import DesignPoint, form, sorm
 from calib.reliability.sampling import sample_by_draw
+from calib.results.portfolio import Exceedance, SampledExceedance
 
 MOST_SAMPLES = 100_000  # for a threshold, unless the user sets the number
 _NOTHING = 1e-200
@@ -40,7 +40,7 @@ class Threshold:
     def design(self) -> DesignPoint:
         return form(self, self.losses.size, gradient=self.gradient, tolerance=1e-3)
 
-    def sampled(self, sampling: Sampling) -> dict[str, Any]:
+    def sampled(self, sampling: Sampling) -> SampledExceedance:
         """FORM with its check. Sampling takes the posteriors' own draws, where FORM takes a normal in their place."""
         design, losses = self.design, self.losses
         centre, likely = np.zeros(losses.aleatory), False
@@ -74,29 +74,32 @@ class _Margin:
         return self.ratio - self.losses.ratio_by_draw(u)
 
 
-def curve_point(threshold: Threshold, uncorrelated: PortfolioLoss, sampling: Sampling) -> dict[str, Any]:
+def curve_point(threshold: Threshold, uncorrelated: PortfolioLoss, sampling: Sampling) -> Exceedance:
     if threshold.ratio >= threshold.losses.greatest:
-        zeros = (
-            "form",
-            "sampled",
-            "sampled_cov",
-            "evaluations",
-            "q05",
-            "q95",
-            "sorm",
-            "uncorrelated",
-            "uncorrelated_cov",
+        return Exceedance(
+            loss_ratio=threshold.ratio,
+            form=0,
+            sampled=0,
+            sampled_cov=0,
+            evaluations=0,
+            q05=0,
+            q95=0,
+            sorm=0,
+            uncorrelated=0,
+            uncorrelated_cov=0,
+            beta=None,
         )
-        return {"loss_ratio": threshold.ratio} | dict.fromkeys(zeros, 0) | {"beta": None}
     design = threshold.design
-    row = threshold.sampled(sampling) | {
-        "sorm": sorm(threshold, design, gradient=threshold.gradient),
-        "beta": design.beta if design.converged else None,
-    }
     # Only a comparison, so a rougher figure will do.
     rough = Sampling("importance", 2.5 * sampling.cov, sampling.samples)
     other = Threshold(uncorrelated, threshold.ratio).sampled(rough)
-    return row | {"uncorrelated": other["sampled"], "uncorrelated_cov": other["sampled_cov"]}
+    return {
+        **threshold.sampled(sampling),
+        "sorm": sorm(threshold, design, gradient=threshold.gradient),
+        "beta": design.beta if design.converged else None,
+        "uncorrelated": other["sampled"],
+        "uncorrelated_cov": other["sampled_cov"],
+    }
 
 
 def default_ratios(losses: PortfolioLoss) -> list[float]:
@@ -106,8 +109,8 @@ def default_ratios(losses: PortfolioLoss) -> list[float]:
     return sorted({float(f"{max(ratio, 1e-9):.2g}") for ratio in losses.ratio(radii[:, None] * direction)})
 
 
-def sampling_warnings(rows: list[dict[str, Any]], sampling: Sampling, what: str) -> list[str]:
-    def at(chosen: list[dict[str, Any]]) -> str:
+def sampling_warnings(rows: list[Exceedance], sampling: Sampling, what: str) -> list[str]:
+    def at(chosen: list[Exceedance]) -> str:
         return f"{what} {', '.join(format(row['loss_ratio'], 'g') for row in chosen)}"
 
     warnings = []
@@ -116,11 +119,11 @@ def sampling_warnings(rows: list[dict[str, Any]], sampling: Sampling, what: str)
     if unseen := [row for row in rows if row["sampled_cov"] is None]:
         warnings.append(f"No sample exceeded {at(unseen)}, so its probability is too small to be found that way.")
     if rough := [row for row in rows if (row["sampled_cov"] or 0) > max(1.25 * sampling.cov, 0.05)]:
-        worst = max(row["sampled_cov"] for row in rough)
+        worst = max(row["sampled_cov"] or 0 for row in rough)
         warnings.append(f"Sampling error is up to {100 * worst:.0f} % at {at(rough)}. Raise the number of samples.")
     off = [
         r
         for r in rows
-        if r["form"] and r["sampled"] and abs(r["form"] / r["sampled"] - 1) > max(0.25, 3 * r["sampled_cov"])
+        if r["form"] and r["sampled"] and abs(r["form"] / r["sampled"] - 1) > max(0.25, 3 * (r["sampled_cov"] or 0))
     ]
     return warnings + ([f"FORM is more than 25 % off at {at(off)}. Quote the sampled probability."] if off else [])

@@ -12,6 +12,7 @@ from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.exposure.geometry import Plane
 from calib.portfolio.exposure.hazus import BuildingClass
 from calib.portfolio.reading.spec import InventorySpec
+from calib.results.portfolio import Unclassed
 from calib.tables import limits
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
@@ -107,7 +108,7 @@ class _Columns:
         return values
 
 
-def read_inventory(spec: InventorySpec, document: Document, warnings: list[str]) -> tuple[Assets, list[dict]]:
+def read_inventory(spec: InventorySpec, document: Document, warnings: list[str]) -> tuple[Assets, list[Unclassed]]:
     """The assets, and the rows that could not be classed."""
     for name in spec.columns.keys() - COLUMNS:
         raise document.fault(f"inventory.columns.{name}", f"not a column that calib reads. {suggest(name, COLUMNS)}")
@@ -146,7 +147,7 @@ def read_inventory(spec: InventorySpec, document: Document, warnings: list[str])
     if left_out:
         share = 100 * np.nansum(value[~kept]) / np.nansum(value)
         warnings += [*left_out, f"In all, {(~kept).sum():,} buildings with {share:.2g} % of the value are left out."]
-    unclassed = [{"row": int(table.rows[at]), "id": ids[at], "cause": found[at]} for at in np.flatnonzero(~kept)]
+    unclassed = [Unclassed(row=int(table.rows[at]), id=ids[at], cause=found[at]) for at in np.flatnonzero(~kept)]
     vs30 = columns.within("Vs30", 50, 5000)
     assets = _gather(spec.cell_km, *(own[kept] for own in (found, degrees, value, area, vs30, ids)))
     if len(assets) > limits.ASSETS:
@@ -176,14 +177,14 @@ def _gather(cell_km: float, found: Array, degrees: Array, value: Array, area: Ar
     for own, name in zip(asset, ids, strict=True):
         buildings[own].append(name)
     return Assets(
-        tuple(classes),
-        of_class[first],
-        site[first],
-        np.bincount(asset, value),
-        np.bincount(asset, area) if (area > 0).all() else None,
-        np.column_stack([mean(asset, axis, value) for axis in degrees.T]),
-        buildings,
-        plane,
-        np.column_stack([mean(site, axis, value) for axis in position.T]),
-        np.exp(mean(site, np.nan_to_num(np.log(vs30)), value * np.isfinite(vs30))),
+        classes=tuple(classes),
+        of_class=of_class[first],
+        site=site[first],
+        value=np.bincount(asset, value),
+        area=np.bincount(asset, area) if (area > 0).all() else None,
+        degrees=np.column_stack([mean(asset, axis, value) for axis in degrees.T]),
+        buildings=buildings,
+        plane=plane,
+        sites=np.column_stack([mean(site, axis, value) for axis in position.T]),
+        vs30=np.exp(mean(site, np.nan_to_num(np.log(vs30)), value * np.isfinite(vs30))),
     )

@@ -9,6 +9,7 @@ from calib.portfolio.reading.earthquake import Seismic, read_seismic
 from calib.portfolio.reading.inventory import read_inventory
 from calib.portfolio.reading.spec import RegionSpec
 from calib.portfolio.reading.storm import Storm, read_storm
+from calib.results.portfolio import Unclassed
 from calib.tables.documents import Document
 
 
@@ -17,7 +18,7 @@ class Region:
     document: Document
     spec: RegionSpec
     assets: Assets
-    unclassed: list[dict]
+    unclassed: list[Unclassed]
     seismic: Seismic | None
     storm: Storm | None
     warnings: list[str]
