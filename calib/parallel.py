@@ -24,6 +24,7 @@ Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
 
 _cluster: ContextVar[Any] = ContextVar("cluster", default=None)
+_CONNECT_SECONDS = 10
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
 
@@ -70,7 +71,7 @@ def on_cluster(address: str | None) -> Iterator[None]:
     except ImportError:
         raise missing_extra("A scheduler", "cluster") from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(f"No Dask scheduler answers at {address}. Is it running?") from None
     token = _cluster.set(client)

@@ -51,7 +51,8 @@ def test_the_loss_of_a_worker_changes_nothing(address, tmp_path):
     assert list(values) == [parallel.stream(0, chunk).random() for chunk in range(12)]
 
 
-def test_a_scheduler_that_does_not_answer_is_named():
+def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
+    monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(calib.InputError, match="No Dask scheduler answers"):
