@@ -16,7 +16,7 @@ from calib.fitting.inputs import FitInput
 from calib.fitting.observations.design import Design, build_design
 from calib.fitting.observations.rows import names_a_specimen
 from calib.fitting.spec import Spec
-from calib.models.model import Equation
+from calib.models.equation import Equation
 from calib.models.transforms import TRANSFORMS
 from calib.parallel import run_chunks, stream
 from calib.results.validation import CalibrationCurve, SpecScore, ValidationResult

@@ -22,7 +22,8 @@ from calib.fitting.samplers.sample import ESS_LIMIT, RHAT_LIMIT
 from calib.fitting.selection.averaging import average
 from calib.fitting.selection.elimination import Selection, eliminate
 from calib.fitting.spec import Spec, tight
-from calib.models.model import Equation, FittedModel, parameter_names
+from calib.models.equation import Equation
+from calib.models.model import FittedModel, parameter_names
 from calib.models.records import Records, is_empty
 from calib.models.transforms import TRANSFORMS
 from calib.parallel import serial_blas, stream

@@ -11,7 +11,8 @@ from calib.fitting.posterior.mode import find_mode
 from calib.fitting.posterior.priors import flat
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.posterior.propriety import fits_without_error, has_unique_maximum
-from calib.models.model import Equation, Posterior
+from calib.models.equation import Equation
+from calib.models.posterior import Posterior
 from calib.models.statistics import predictive_lognormal, summarise
 from calib.results.fit import ClassicalFit, DamageState
 

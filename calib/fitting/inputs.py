@@ -12,7 +12,8 @@ from calib.fitting.checks.agreement import compare
 from calib.fitting.fit import calibrate
 from calib.fitting.observations.rows import expected_names, read_records, resolve, resolve_observed, select
 from calib.fitting.spec import Spec
-from calib.models.model import Equation, FittedModel
+from calib.models.equation import Equation
+from calib.models.model import FittedModel
 from calib.models.records import Records
 from calib.tables import units
 from calib.tables.documents import Document

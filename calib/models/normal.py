@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.arrays import Array, triangular_factor
-from calib.models.model import FittedModel, Posterior
+from calib.models.model import FittedModel
+from calib.models.posterior import Posterior
 from calib.parallel import stream
 
 

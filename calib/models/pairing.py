@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 
 from calib.arrays import Array
-from calib.models.model import Posterior
+from calib.models.posterior import Posterior
 from calib.parallel import stream
 
 _FEWEST, _MOST = 16_000, 200_000

@@ -9,7 +9,8 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.errors import InputError, listing, suggest
-from calib.models.model import FittedModel, Posterior
+from calib.models.model import FittedModel
+from calib.models.posterior import Posterior
 from calib.models.records import is_empty
 from calib.models.statistics import LEVELS, mixture_quantile
 from calib.parallel import run_chunks

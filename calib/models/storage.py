@@ -10,7 +10,9 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.models.model import Equation, FittedModel, Posterior
+from calib.models.equation import Equation
+from calib.models.model import FittedModel
+from calib.models.posterior import Posterior
 from calib.models.records import Records
 from calib.models.transforms import TRANSFORMS
 from calib.tables import limits

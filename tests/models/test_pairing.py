@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calib.models.model import Posterior
 from calib.models.pairing import even_count, paired_draws
+from calib.models.posterior import Posterior
 
 
 @given(st.lists(st.sampled_from([40, 1000, 4000, 8000, 32_000]), min_size=2, max_size=3), st.integers(0, 99))

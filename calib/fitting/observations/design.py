@@ -11,7 +11,7 @@ from calib.fitting.observations.intervals import Intervals, no_intervals, to_int
 from calib.fitting.posterior.priors import build_prior
 from calib.fitting.posterior.problem import Problem, Side
 from calib.fitting.spec import Spec
-from calib.models.model import Equation
+from calib.models.equation import Equation
 from calib.models.records import Records
 from calib.models.transforms import TRANSFORMS
 

@@ -11,8 +11,8 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError, suggest
 from calib.fitting.spec import Observed, Spec
+from calib.models.equation import Equation
 from calib.models.expressions import Expression, likely_names, parse, quote_if_column
-from calib.models.model import Equation
 from calib.models.records import Records, is_empty
 from calib.tables.numbers import is_number
 from calib.tables.table import Table, label

@@ -7,7 +7,7 @@ from calib.fitting.posterior.likelihood import Likelihood
 from calib.fitting.posterior.priors import mean_sigma_factor
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers.sample import CHAINS, Sample
-from calib.models.model import Posterior
+from calib.models.posterior import Posterior
 from calib.models.statistics import LEVELS, summary
 from calib.results.fit import Diagnostics
 

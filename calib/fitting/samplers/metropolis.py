@@ -13,7 +13,7 @@ from calib.fitting.posterior.likelihood import Evaluator
 from calib.fitting.posterior.mode import Mode
 from calib.fitting.posterior.priors import Prior
 from calib.fitting.samplers.sample import CHAINS, Sample, diagnose
-from calib.models.model import Posterior
+from calib.models.posterior import Posterior
 from calib.parallel import run_chunks
 
 _WARM_UP = 25

@@ -16,7 +16,7 @@ from calib.arrays import Array, triangular_factor
 from calib.fitting.posterior.mode import Mode
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers.sample import CHAINS, Sample, diagnose
-from calib.models.model import Posterior
+from calib.models.posterior import Posterior
 from calib.parallel import stream
 
 

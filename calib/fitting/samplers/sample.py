@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.arrays import Array
-from calib.models.model import Posterior
+from calib.models.posterior import Posterior
 from calib.models.statistics import summarise
 from calib.results.fit import Diagnostics, Statistics
 

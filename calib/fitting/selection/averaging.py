@@ -11,7 +11,7 @@ from calib.errors import InputError
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
 from calib.fitting.selection.elimination import Fit, Selection
-from calib.models.model import Posterior
+from calib.models.posterior import Posterior
 from calib.results.fit import Diagnostics
 from calib.tables import limits
 

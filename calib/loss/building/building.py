@@ -15,7 +15,8 @@ from calib.loss.building.hazard import Cells, Hazard
 from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.prices import Lognormal, Surge
 from calib.loss.building.realisations import Realisations, Sharing
-from calib.models.model import FittedModel, Posterior
+from calib.models.model import FittedModel
+from calib.models.posterior import Posterior
 
 Component = FittedComponent | LibraryComponent
 

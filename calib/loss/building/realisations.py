@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.loss.building.demands import DemandSource
-from calib.models.model import Posterior
+from calib.models.posterior import Posterior
 from calib.parallel import stream
 
 # Log demands 0.2 % apart. Looking a library curve up there is several times quicker than evaluating it.

@@ -10,8 +10,8 @@ from scipy.special import ndtri
 from calib.arrays import Array, normal_grid
 from calib.loss.building.building import Building
 from calib.loss.moments.conditional import repair_moments
-from calib.models.model import Posterior
 from calib.models.normal import NormalPosterior
+from calib.models.posterior import Posterior
 from calib.parallel import run_chunks
 
 

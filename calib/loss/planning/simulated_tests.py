@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.models.model import FittedModel, Posterior
+from calib.models.model import FittedModel
+from calib.models.posterior import Posterior
 from calib.models.prediction import design, locations
 from calib.models.records import is_empty
 from calib.models.transforms import TRANSFORMS

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from calib.arrays import Array
-from calib.models.model import FittedModel, Posterior
+from calib.models.model import FittedModel
+from calib.models.posterior import Posterior
 from calib.portfolio.exceedance.splines import Grid
 
 

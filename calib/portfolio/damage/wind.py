@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from calib.arrays import Array
-from calib.models.model import Posterior
+from calib.models.posterior import Posterior
 from calib.portfolio.damage.fitted_fragility import FittedState
 from calib.portfolio.exceedance.losses import LossTerm
 from calib.portfolio.exceedance.splines import Grid, Splines

@@ -6,9 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from calib.arrays import Array
-from calib.models.model import FittedModel, Posterior
+from calib.models.model import FittedModel
 from calib.models.normal import NormalPosterior
 from calib.models.pairing import paired_draws
+from calib.models.posterior import Posterior
 from calib.portfolio.exceedance.splines import Grid
 
 DRAWS = 4000

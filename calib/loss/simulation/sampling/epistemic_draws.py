@@ -9,8 +9,8 @@ import numpy as np
 from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.simulation.sampling.earthquakes import Earthquakes
-from calib.models.model import Posterior
 from calib.models.pairing import even_count, paired_draws
+from calib.models.posterior import Posterior
 from calib.parallel import stream
 
 HAZARD = -1  # stands for the logic tree among the models' numbers
