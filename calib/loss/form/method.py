@@ -16,6 +16,7 @@ from calib.parallel import run_chunks
 from calib.results.loss import AnnualLoss, ExceedanceRate, IntensityLoss, LossDesignPoint, MethodResult
 
 Method = Literal["form", "sorm", "sampled"]
+_NEVER = 8.0  # a reliability index that stands for no chance at all
 
 
 def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
@@ -51,7 +52,7 @@ def _index(curve: list[LossDesignPoint], method: Method, repaired: float, log_lo
     chance = (chance - (1 - repaired)) / max(repaired, 1e-12)
     known = (chance > 1e-12) & (chance < 1 - 1e-9)
     if not known.any():
-        return np.where(log_loss < np.log(curve[0]["loss"] if curve else 1e-300), -8.0, 8.0), 0 * log_loss
+        return np.where(log_loss < np.log(curve[0]["loss"] if curve else 1e-300), -_NEVER, _NEVER), 0 * log_loss
     x, beta = np.log([point["loss"] for point in curve])[known], np.maximum.accumulate(-ndtri(chance[known]))
     slopes = np.maximum(np.diff(beta) / np.diff(x), 0.05) if len(x) > 1 else np.ones(1)
     index = (
@@ -59,7 +60,9 @@ def _index(curve: list[LossDesignPoint], method: Method, repaired: float, log_lo
         + slopes[0] * np.minimum(log_loss - x[0], 0)
         + slopes[-1] * np.maximum(log_loss - x[-1], 0)
     )
-    return np.clip(index, -8, 8), np.interp(log_loss, x, np.array([point["epistemic_share"] for point in curve])[known])
+    return np.clip(index, -_NEVER, _NEVER), np.interp(
+        log_loss, x, np.array([point["epistemic_share"] for point in curve])[known]
+    )
 
 
 def _loss_grid(building: Building) -> tuple[Array, Array]:
@@ -73,12 +76,12 @@ def _at_intensity(building: Building, im: float, curve: list[LossDesignPoint], o
     repaired = float(outcomes.repaired.mean())
     loss, width = _loss_grid(building)
     index, share = _index(curve, "form", repaired, np.log(loss))
-    above = 1 - repaired + repaired * ndtr(-index)
+    above = 1 - repaired + repaired * _chance(index)
     mean = above @ width
-    variance = max(2 * (above * loss) @ width - mean**2, 0)
+    variance = max(float(2 * (above * loss) @ width - mean**2), 0.0)
     nodes, weights = normal_grid(21, 4.0)
-    by_draw = repaired * _given_draw(index, share, nodes[:, None]) @ width
-    epistemic = min(weights @ (by_draw - weights @ by_draw) ** 2, variance)
+    by_draw = repaired * _chance(index, share, nodes[:, None]) @ width
+    epistemic = min(float(weights @ (by_draw - weights @ by_draw) ** 2), variance)
     p10, p50, p90 = np.interp([-0.9, -0.5, -0.1], -above, loss, left=0, right=building.replacement_cost).tolist()
     return {
         "im": im,
@@ -94,9 +97,11 @@ def _at_intensity(building: Building, im: float, curve: list[LossDesignPoint], o
     }
 
 
-def _given_draw(index: Array, share: Array, fractile: Array | float) -> Array:
-    """In the linearised limit state the parameters are one normal variable, with this share of the variance."""
-    return ndtr((np.sqrt(share) * fractile - index) / np.sqrt(np.maximum(1 - share, 1e-9)))
+def _chance(index: Array, share: Array | float = 0.0, fractile: Array | float = 0.0) -> Array:
+    """In the linearised limit state, the variables with this share of the variance are one normal, at this fractile."""
+    chance = ndtr((np.sqrt(share) * fractile - index) / np.sqrt(np.maximum(1 - share, 1e-9)))
+    # Even Φ(-8) would add to the variance, under a replacement cost far above any repair.
+    return chance * (index < _NEVER - 1e-6)
 
 
 def _annual(
@@ -110,7 +115,7 @@ def _annual(
     def by_branch(method: Method, loss: Array, fractile: float | None = None) -> Array:
         by_level = [_index(curve, method, own, np.log(loss)) for curve, own in zip(curves, repaired, strict=True)]
         index, share = (between @ np.array(part) for part in zip(*by_level, strict=True))
-        chance = ndtr(-index) if fractile is None else _given_draw(index, share, fractile)
+        chance = _chance(index) if fractile is None else _chance(index, share, fractile)
         return cells.rates @ (replaced + (1 - replaced) * chance) * (loss < building.replacement_cost)
 
     def rates(method: Method, loss: Array) -> Array:
