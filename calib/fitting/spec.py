@@ -12,6 +12,22 @@ Formulas = Annotated[list[Formula], OneOrMore, Field(max_length=limits.TERMS)]
 PerState = Annotated[list[Formula], OneOrMore, Field(min_length=1, max_length=limits.STATES)]
 PositivePerState = Annotated[list[Positive], OneOrMore, Field(min_length=1, max_length=limits.STATES)]
 
+# The names of other variables in the posterior, and in the PyMC model.
+RESERVED = (
+    "theta",
+    "sigma",
+    "tau",
+    "lambda",
+    "scatter",
+    "state_correlation",
+    "y",
+    "term",
+    "group",
+    "state",
+    "chain",
+    "draw",
+)
+
 # The keys that make each form of [observed], then those that it may add.
 _FORMS: list[tuple[set[str], set[str]]] = [
     ({"value"}, {"reached", "floor"}),
@@ -98,6 +114,25 @@ class PriorSpec(Section):
         return self
 
 
+class ConstantPrior(Section):
+    """Lognormal, normal or uniform."""
+
+    median: Positive | None = None
+    beta: Annotated[Positive, Field(le=5)] | None = None
+    mean: Number | None = None
+    sd: Positive | None = None
+    lower: Number | None = None
+    upper: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_family(self) -> Self:
+        if set(self.model_dump(exclude_none=True)) not in ({"median", "beta"}, {"mean", "sd"}, {"lower", "upper"}):
+            raise ValueError("give a constant's prior as a median with beta, a mean with sd, or lower with upper")
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError("lower must be less than upper")
+        return self
+
+
 class Spec(Section):
     name: str | None = None
     note: str | None = None
@@ -108,9 +143,14 @@ class Spec(Section):
     decimal: Literal[".", ","] | None = None
     where: str | None = None
     by: str | None = None
-    transform: Literal["none", "log", "sqrt", "logit"] | None = None
+    transform: Literal["none", "log", "sqrt", "logit", "boxcox"] | None = None
+    power: Annotated[Number, Field(ge=0, le=1)] | None = None
     deterministic: Formula | None = None
     terms: Formulas | None = None
+    scatter: Annotated[Formulas, Field(max_length=10)] = []
+    constants: Annotated[dict[str, ConstantPrior], Field(max_length=10)] = {}
+    increasing: Annotated[list[str], OneOrMore, Field(max_length=10)] = []
+    decreasing: Annotated[list[str], OneOrMore, Field(max_length=10)] = []
     keep: Formulas = []
     eliminate: bool | None = None
     average: bool = False
@@ -145,7 +185,11 @@ class Spec(Section):
         """The terms as typed, with the prior's own. A fragility's constants are not among them."""
         terms = list(self.terms or [])
         typed = {tight(term) for term in terms}
-        terms += [term for term in ((self.prior and self.prior.terms) or {}) if tight(term) not in typed]
+        terms += [
+            term
+            for term in ((self.prior and self.prior.terms) or {})
+            if tight(term) not in typed and tight(term).split("[")[0] not in typed
+        ]
         if self.is_fragility:
             return [term for term in terms if tight(term) != "1"]
         return ["1"] if self.terms is None and not terms else terms
@@ -172,6 +216,25 @@ class Spec(Section):
         for name, (least, greatest) in self.ranges.items():
             if least > greatest:
                 raise ValueError(f"the range of '{name}' must run from least to greatest")
+        return self
+
+    @model_validator(mode="after")
+    def _shape_agrees(self) -> Self:
+        if self.power is not None and self.transform != "boxcox":
+            raise ValueError("'power' is that of Box-Cox: set transform = \"boxcox\"")
+        if self.transform == "boxcox" and self.power is None and self.prior:
+            raise ValueError("a prior's coefficients belong to one power of Box-Cox. State it, as in power = 0.5")
+        if self.power == 0 and self.observed and self.observed.floor == 0:
+            raise ValueError("power = 0 is the logarithm, which never reaches a floor of 0")
+        if "1" in (scatter := [tight(term) for term in self.scatter]) or len(set(scatter)) < len(scatter):
+            raise ValueError("'scatter' lists each term once, and not 1: sigma is its constant")
+        for name in self.constants:
+            if not name.isidentifier() or name in RESERVED:
+                raise ValueError(f"a constant's name is one word, and none of {', '.join(RESERVED)}; not '{name}'")
+        if self.constants and self.prior and self.prior.worth:
+            raise ValueError("an earlier curve is for the average specimen, which unknown [constants] leave undefined")
+        if len({*self.increasing, *self.decreasing}) < len(self.increasing + self.decreasing):
+            raise ValueError("'increasing' and 'decreasing' name an input twice")
         return self
 
     @model_validator(mode="after")

@@ -1,25 +1,63 @@
-"""A model's equation."""
+"""A model's equation: T(y; λ) = T(d(x; c); λ) + Σ θ h(x; c) + Σ u + σ·exp(Σ γ g(x))·ε.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+In every method, the columns of inputs broadcast against the posterior's draws.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.models.expressions import Expression, parse
-from calib.models.transforms import TRANSFORMS
+from calib.models.posterior import Posterior
+from calib.models.transforms import TRANSFORMS, box_cox, inverse_box_cox
+
+
+@dataclass(frozen=True)
+class Category:
+    """A term that stands for an indicator of each level of a column. The constant takes the place of the first."""
+
+    column: str
+    is_text: bool
+    levels: tuple[str, ...] = ()  # until rows are read, none
+
+    def indicator(self, level: str) -> str:
+        mark = '"' if "'" in level else "'"
+        return f"`{self.column}` == " + (f"{mark}{level}{mark}" if self.is_text else level)
+
+    def knows(self, values: Any) -> Array:
+        return np.any([parse(self.indicator(level))({self.column: values}) == 1 for level in self.levels], axis=0)
+
+
+@dataclass(frozen=True)
+class ScatterTerm:
+    """It is centred, so that σ is the scatter at its mean, and held within the values that it was fitted on."""
+
+    expression: str
+    centre: float = 0.0
+    least: float = -1e100
+    greatest: float = 1e100
+
+    def __call__(self, columns: Mapping[str, Any]) -> Array:
+        return np.clip(parse(self.expression)(columns), self.least, self.greatest) - self.centre
 
 
 @dataclass(frozen=True)
 class Equation:
-    """T(y) = T(d(x)) + Σ θ h(x). A fragility's θ starts with one constant for each state."""
+    """A fragility's θ starts with one constant for each state."""
 
     transform: str
     terms: dict[str, str]  # as typed, to the expression that it stands for
     deterministic: str | None = None
     states: tuple[str, ...] = ()
     floor: float | None = None
+    power: float | None = None  # Box-Cox's λ, where the spec fixes it
+    pivot: float = 1.0  # y is divided by this before Box-Cox
+    constants: tuple[str, ...] = ()
+    scatter_terms: dict[str, ScatterTerm] = field(default_factory=dict)
+    categories: dict[str, Category] = field(default_factory=dict)  # by the term as typed
 
     @property
     def coefficients(self) -> list[str]:
@@ -27,37 +65,104 @@ class Equation:
         return constants + list(self.terms)
 
     @property
+    def fits_power(self) -> bool:
+        return self.transform == "boxcox" and self.power is None
+
+    @property
     def expressions(self) -> list[Expression]:
-        return [parse(text) for text in (*self.terms.values(), self.deterministic) if text is not None]
+        scatter = (term.expression for term in self.scatter_terms.values())
+        return [parse(text) for text in (*self.terms.values(), self.deterministic, *scatter) if text is not None]
 
     @property
     def inputs(self) -> list[str]:
-        return list(dict.fromkeys(name for expression in self.expressions for name in expression.names))
+        names = (name for expression in self.expressions for name in expression.names)
+        return [name for name in dict.fromkeys(names) if name not in self.constants]
 
     @property
     def text_inputs(self) -> set[str]:
         return {name for expression in self.expressions for name in expression.text_names}
 
-    def offset(self, columns: Mapping[str, Any]) -> Array:
+    def typed(self, coefficient: str) -> str:
+        """The term that a coefficient belongs to: itself, or its category."""
+        owners = self.categories.items()
+        return next((term for term, own in owners if coefficient in (f"{term}[{x}]" for x in own.levels)), coefficient)
+
+    @property
+    def used_categories(self) -> list[Category]:
+        used = {self.typed(name) for name in (*self.terms, *self.scatter_terms)}
+        return [category for term, category in self.categories.items() if term in used]
+
+    def has_constant(self, text: str | None) -> bool:
+        return text is not None and any(name in self.constants for name in parse(text).names)
+
+    def keeping(self, names: Collection[str]) -> "Equation":
+        """A constant goes with the last term that holds it."""
+        kept = replace(self, terms={term: text for term, text in self.terms.items() if term in names})
+        used = {name for expression in kept.expressions for name in expression.names}
+        return replace(kept, constants=tuple(name for name in self.constants if name in used))
+
+    def with_constants(self, columns: Mapping[str, Any], posterior: Posterior) -> Mapping[str, Any]:
+        if posterior.constants is None:
+            return columns
+        return {**columns, **{name: posterior.constants[..., at] for at, name in enumerate(self.constants)}}
+
+    def _power(self, posterior: Posterior) -> Any:
+        return posterior.power if self.power is None else self.power
+
+    def transformed(self, y: Any, posterior: Posterior) -> Array:
+        if self.transform != "boxcox":
+            return TRANSFORMS[self.transform](y)
+        return box_cox(np.asarray(y) / self.pivot, self._power(posterior))
+
+    def transformed_bound(self, y: Array, posterior: Posterior) -> Array:
+        """An open end stays open."""
+        return np.where(np.isfinite(y), self.transformed(y, posterior), y)
+
+    def log_slope(self, y: Array, posterior: Posterior) -> Array:
+        """log dT/dy, which makes a density of T(y) one of y itself."""
+        with np.errstate(all="ignore"):
+            if self.transform != "boxcox":
+                return TRANSFORMS[self.transform].log_slope(TRANSFORMS[self.transform](y))
+            return (self._power(posterior) - 1) * np.log(y / self.pivot) - np.log(self.pivot)
+
+    def response(self, transformed: Array, posterior: Posterior) -> Array:
+        """Back to the units of y. A response with a floor is not predicted below zero."""
+        if self.transform == "boxcox":
+            return self.pivot * inverse_box_cox(transformed, self._power(posterior))
+        y = TRANSFORMS[self.transform].inverse(transformed)
+        return y if self.floor is None else np.maximum(y, min(self.floor, 0.0))
+
+    def offset(self, columns: Mapping[str, Any], posterior: Posterior) -> Array:
         if self.deterministic is None:
             return np.zeros(())
-        return TRANSFORMS[self.transform](parse(self.deterministic)(columns))
+        return self.transformed(parse(self.deterministic)(self.with_constants(columns, posterior)), posterior)
 
-    def explanatory(self, columns: Mapping[str, Any], rows: int) -> Array:
-        """The functions h, (rows, terms)."""
-        values = [np.broadcast_to(parse(text)(columns), rows) for text in self.terms.values()]
+    def explanatory(self, columns: Mapping[str, Any], rows: int, posterior: Posterior) -> Array:
+        """The functions h under one draw, (rows, terms)."""
+        known = self.with_constants(columns, posterior)
+        values = [np.broadcast_to(parse(text)(known), rows) for text in self.terms.values()]
         return np.column_stack(values) if values else np.empty((rows, 0))
 
-    def location(self, columns: Mapping[str, Any], theta: Array, state: int = 0) -> Array:
-        """The mean of T(y). The columns broadcast against all but the last axis of `theta`."""
-        total = self.offset(columns) + (theta[..., state] if self.states else np.zeros(theta.shape[:-1]))
+    def location(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0) -> Array:
+        """The mean of T(y)."""
+        theta, known = posterior.theta, self.with_constants(columns, posterior)
+        total = self.offset(columns, posterior) + (theta[..., state] if self.states else np.zeros(theta.shape[:-1]))
         # Terms of few values go first, so that the sum grows to full size as late as it can.
-        values = [(parse(text)(columns), i) for i, text in enumerate(self.terms.values(), len(self.states))]
+        values = [(parse(text)(known), i) for i, text in enumerate(self.terms.values(), len(self.states))]
         for value, i in sorted(values, key=lambda pair: pair[0].size):
             total = total + theta[..., i] * value
         return total
 
-    def response(self, transformed: Array) -> Array:
-        """Back to the units of y. A response with a floor is not predicted below zero."""
-        y = TRANSFORMS[self.transform].inverse(transformed)
-        return y if self.floor is None else np.maximum(y, min(self.floor, 0.0))
+    def scatter_factor(self, columns: Mapping[str, Any], posterior: Posterior) -> Any:
+        if posterior.gamma is None:
+            return 1.0
+        return np.exp(sum(posterior.gamma[..., at] * g(columns) for at, g in enumerate(self.scatter_terms.values())))
+
+    def scatter(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0) -> Array:
+        """The deviation of T(y) for a new specimen of a new programme."""
+        return posterior.scatter(state, self.scatter_factor(columns, posterior))
+
+
+def by_row(columns: Mapping[str, Any]) -> dict[str, Array]:
+    """Shaped so that what the equation gives is (rows, draws)."""
+    return {name: np.reshape(values, (-1, 1)) for name, values in columns.items()}

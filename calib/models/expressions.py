@@ -86,15 +86,15 @@ class Expression:
 
     @property
     def number_names(self) -> set[str]:
-        return {node[1] for node in _walk(self.tree) if node[0] == "name"}
+        return {node[1] for node in walk(self.tree) if node[0] == "name"}
 
     def __call__(self, columns: Mapping[str, Any]) -> Array:
         """Floats; true is 1, false is 0, and what depends on an empty cell is NaN."""
         with np.errstate(all="ignore"):
-            return np.asarray(_evaluate(self.tree, columns), dtype=float)
+            return np.asarray(evaluate(self.tree, columns), dtype=float)
 
 
-def _evaluate(node: Node, columns: Mapping[str, Any]) -> Any:
+def evaluate(node: Node, columns: Mapping[str, Any]) -> Any:
     kind, *operands = node
     if kind == "number":
         return np.float64(operands[0])
@@ -106,7 +106,7 @@ def _evaluate(node: Node, columns: Mapping[str, Any]) -> Any:
         wanted = fold(operands[1])
         same = {word: np.nan if word == "" != wanted else float(fold(word) == wanted) for word in set(words)}
         return np.array([same[word] for word in words]).reshape(cells.shape)
-    values = [_evaluate(operand, columns) for operand in operands]
+    values = [evaluate(operand, columns) for operand in operands]
     if kind in _COMPARISONS:
         return _unknown_if(np.isnan(values[0]) | np.isnan(values[1]), _COMPARISONS[kind](*values))
     return _OPERATORS[kind](*values) if kind in _OPERATORS else FUNCTIONS[kind][0](*values)
@@ -211,7 +211,7 @@ class _Parser:
         return self.closed((name.lower(), *arguments))
 
 
-def _walk(tree: Node) -> Iterator[Node]:
+def walk(tree: Node) -> Iterator[Node]:
     waiting = [tree]
     while waiting:
         node = waiting.pop()
@@ -226,7 +226,7 @@ def parse(text: str) -> Expression:
     parser = _Parser(text)
     tree = parser.whole()
     # Chained comparisons share their middle operand, so nesting them multiplies the work.
-    if next(islice(_walk(tree), 2 * limits.EXPRESSION_LENGTH, None), None):
+    if next(islice(walk(tree), 2 * limits.EXPRESSION_LENGTH, None), None):
         raise parser.fault("it is too intricate.")
     expression = Expression(text, tree, tuple(parser.names), frozenset(parser.text_names))
     for name in expression.number_names & expression.text_names:

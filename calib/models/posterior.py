@@ -1,36 +1,66 @@
 """Joint draws of a model's parameters."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from calib.arrays import Array
 
+# In the order of the summary's parameters.
+BLOCKS = ("theta", "constants", "power", "sigma", "gamma", "tau", "state_correlation")
+
 
 @dataclass(frozen=True)
 class Posterior:
-    """Joint draws, chain after chain along the first axis."""
+    """Chain after chain along the first axis. None stands for parameters that the model does not have."""
 
     theta: Array  # (draws, coefficients)
     sigma: Array  # (draws, 1), or (draws, states) where each state has its own
     tau: Array  # (draws, groups)
     state_correlation: Array | None = None  # between the states of one specimen
     chains: int = 4
+    constants: Array | None = None  # (draws, constants)
+    power: Array | None = None  # Box-Cox's λ, where it is fitted
+    gamma: Array | None = None  # (draws, scatter terms)
 
     def __len__(self) -> int:
         return len(self.sigma)
 
-    def scatter(self, state: int = 0) -> Array:
-        """The deviation of T(y) for a new specimen of a new programme."""
-        return np.sqrt(self.sigma[..., min(state, self.sigma.shape[-1] - 1)] ** 2 + (self.tau**2).sum(axis=-1))
+    @property
+    def blocks(self) -> dict[str, Array]:
+        return {name: draws for name in BLOCKS if (draws := getattr(self, name)) is not None}
+
+    def scatter(self, state: int = 0, factor: Array | float = 1.0) -> Array:
+        """The deviation of T(y) for a new specimen of a new programme. `factor` is that of the scatter terms."""
+        sigma = self.sigma[..., min(state, self.sigma.shape[-1] - 1)]
+        return np.sqrt((sigma * factor) ** 2 + (self.tau**2).sum(axis=-1))
+
+    def mapped(self, function: Callable[[Array], Array], chains: int = 1) -> "Posterior":
+        blocks: dict[str, Any] = {name: function(draws) for name, draws in self.blocks.items()}
+        return replace(self, **blocks, chains=chains)
 
     def take(self, which: Any) -> "Posterior":
-        return Posterior(self.theta[which], self.sigma[which], self.tau[which], None, 1)
+        return self.mapped(lambda draws: draws[which])
+
+    def every(self, most: int) -> slice:
+        """Picks at most so many draws, evenly."""
+        return slice(None, None, -(-len(self) // most))
 
     def thinned(self, most: int) -> "Posterior":
-        return self.take(slice(None, None, -(-len(self) // most)))
+        return self.take(self.every(most))
+
+    def median(self) -> "Posterior":
+        """One draw."""
+        return self.mapped(lambda draws: np.median(draws, axis=0, keepdims=True))
 
     def matrix(self) -> Array:
-        extra = [] if self.state_correlation is None else [self.state_correlation]
-        return np.column_stack([self.theta, self.sigma, self.tau, *extra])
+        return np.column_stack(list(self.blocks.values()))
+
+    @staticmethod
+    def joined(parts: Sequence["Posterior"]) -> "Posterior":
+        blocks: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0].blocks
+        }
+        return Posterior(**blocks)

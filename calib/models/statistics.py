@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from calib.arrays import LOG_ROOT_2PI, Array
+from calib.models.transforms import box_cox, inverse_box_cox
 from calib.results.fit import Statistics
 
 LEVELS = (0.05, 0.5, 0.95)
+LOG_NOTHING = -40.0  # stands for a Box-Cox response of zero
 
 
 def summary(mean: float, sd: float, quantiles: Sequence[float] | Array) -> Statistics:
@@ -21,17 +23,23 @@ def summarise(draws: Array) -> Statistics:
     return summary(draws.mean(), draws.std(ddof=1), np.quantile(draws, LEVELS))
 
 
-def mixture_quantile(location: Array, scale: Array, level: float) -> Array:
-    """For each row, the quantile of an equal mixture of normals along the last axis."""
+def mixture_quantile(location: Array, scale: Array, level: float, power: Array | None = None) -> Array:
+    """For each row, the quantile of an equal mixture of normals along the last axis.
+
+    With `power`, each is normal after its own Box-Cox transform, and the result is the log of what is transformed.
+    """
     own = location + ndtri(level) * scale
+    if power is not None:
+        own = np.log(np.maximum(inverse_box_cox(own, power), np.exp(LOG_NOTHING)))
     low, high = own.min(axis=-1), own.max(axis=-1)
-    x = np.clip(own.mean(axis=-1), low, high)
+    x = np.clip(own.mean(axis=-1) if power is None else np.median(own, axis=-1), low, high)
     tolerance = 1e-7 * scale.mean()
     for _ in range(100):
-        z = (x[..., None] - location) / scale
+        t = x[..., None] if power is None else box_cox(np.exp(x[..., None]), power)
+        z, slope = (t - location) / scale, 1.0 if power is None else 1 + power * t
         excess = ndtr(z).mean(axis=-1) - level
         low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
-        density = (np.exp(-0.5 * z**2 - LOG_ROOT_2PI) / scale).mean(axis=-1)
+        density = (np.exp(-0.5 * z**2 - LOG_ROOT_2PI) * slope / scale).mean(axis=-1)
         newton = x - excess / np.maximum(density, 1e-300)
         moved = np.where((newton >= low) & (newton <= high), newton, 0.5 * (low + high))
         if np.all(np.abs(moved - x) <= tolerance):

@@ -27,4 +27,21 @@ TRANSFORMS = {
     "log": Transform(np.log, lambda t: np.exp(np.minimum(t, 100.0)), np.negative, "above zero"),
     "sqrt": Transform(np.sqrt, lambda t: np.maximum(t, 0.0) ** 2, lambda t: -np.log(2 * t), "zero or more"),
     "logit": Transform(logit, expit, lambda t: np.logaddexp(0, t) + np.logaddexp(0, -t), "between 0 and 1"),
+    # Its power may differ from draw to draw, so this entry leaves y as it is, and `Equation` applies `box_cox`.
+    "boxcox": Transform(lambda y: np.where(y >= 0, y, np.nan), np.asarray, np.zeros_like, "zero or more"),
 }
+_LEAST_POWER = 1e-9  # the logarithm, to eight digits
+
+
+def box_cox(ratio: Array, power: Array | float) -> Array:
+    power = np.maximum(power, _LEAST_POWER)
+    with np.errstate(all="ignore"):
+        return np.expm1(power * np.log(ratio)) / power
+
+
+def inverse_box_cox(transformed: Array, power: Array | float) -> Array:
+    """Zero at and under the transform's lower end."""
+    power = np.maximum(power, _LEAST_POWER)
+    # The floor keeps the logarithm off its slow path at zero.
+    base = np.maximum(1 + power * transformed, 1e-300)
+    return np.exp(np.clip(np.log(base) / power, -300.0, 100.0)) * (base > 1e-300)
