@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
+from calib.models.effects import GroupEffects
 from calib.models.equation import Equation
 from calib.models.posterior import Posterior
 from calib.models.records import Records
@@ -26,6 +27,7 @@ class FittedModel:
     records: Records = field(default_factory=Records)
     observations: dict[str, Array] = field(default_factory=dict)  # each interval, and its residual
     provenance: dict[str, Any] = field(default_factory=dict)
+    effects: tuple[GroupEffects, ...] = ()  # for each group; none in a file of format version 1
 
     @property
     def is_fragility(self) -> bool:
@@ -68,4 +70,12 @@ class FittedModel:
 def parameter_names(equation: Equation, groups: tuple[str, ...], posterior: Posterior) -> list[str]:
     sigmas = ["sigma"] if posterior.sigma.shape[1] == 1 else [f"sigma[{state}]" for state in equation.states]
     extra = [] if posterior.state_correlation is None else ["state_correlation"]
-    return [*equation.coefficients, *sigmas, *(f"tau[{group}]" for group in groups), *extra]
+    return [
+        *equation.coefficients,
+        *equation.constants,
+        *["lambda"] * equation.fits_power,
+        *sigmas,
+        *(f"scatter[{term}]" for term in equation.scatter_terms),
+        *(f"tau[{group}]" for group in groups),
+        *extra,
+    ]

@@ -1,4 +1,4 @@
-"""Predictions for a new specimen of a new programme."""
+"""Predictions for a new specimen: of a new programme or, when asked, of one that the model knows."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,10 +9,12 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.errors import InputError, listing, suggest
+from calib.models.effects import NEW, find_levels
+from calib.models.equation import Equation, by_row
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 from calib.models.records import is_empty
-from calib.models.statistics import LEVELS, mixture_quantile
+from calib.models.statistics import LEVELS, LOG_NOTHING, mixture_quantile
 from calib.parallel import run_chunks
 from calib.tables.table import Table
 
@@ -28,44 +30,108 @@ class Prediction:
         return [{name: None if x != x else x for name, x in zip(self.columns, row, strict=True)} for row in cells]
 
 
-def design(model: FittedModel, columns: Mapping[str, Any], rows: int, state: int = 0) -> Array:
-    """The multipliers of θ, then the deterministic part: (rows, coefficients + 1)."""
-    equation = model.equation
-    constants = np.tile(np.arange(len(equation.states)) == state, (rows, 1))
-    offset = np.broadcast_to(equation.offset(columns), rows)
-    return np.column_stack([constants, equation.explanatory(columns, rows), offset])
+@dataclass(frozen=True)
+class _Rows:
+    """Rows of inputs, and each one's level in each group."""
+
+    columns: dict[str, Array]
+    levels: Array
+
+    @classmethod
+    def of(cls, model: FittedModel, columns: Mapping[str, Any], rows: int, levels: Array | None) -> "_Rows":
+        whole = {name: np.broadcast_to(columns[name], rows) for name in model.equation.inputs}
+        return cls(whole, np.full((rows, 0), NEW) if levels is None else levels)
+
+    def take(self, which: Array) -> "_Rows":
+        return _Rows({name: values[which] for name, values in self.columns.items()}, self.levels[which])
+
+    def normal(self, model: FittedModel, draws: slice, state: int) -> tuple[Array, Array]:
+        """The mean and deviation of T(y), (rows, draws)."""
+        equation, posterior, columns = model.equation, model.posterior.take(draws), by_row(self.columns)
+        location = equation.location(columns, posterior, state) + np.zeros((len(self.levels), 1))
+        variance = equation.scatter(columns, posterior, state) ** 2
+        for level, effects, tau in zip(self.levels.T, model.effects, posterior.tau.T, strict=False):
+            known = level[:, None] != NEW
+            location, variance = location + known * effects.draws[draws][:, level].T, variance - known * tau**2
+        return location, np.sqrt(variance)
 
 
-def locations(matrix: Array, posterior: Posterior) -> Array:
-    """The mean of T(y), (rows, draws)."""
-    return matrix[:, :-1] @ posterior.theta.T + matrix[:, -1:]
+def is_finite(model: FittedModel, columns: Mapping[str, Any]) -> Array:
+    """For each row of inputs, whether the equation has a value."""
+    posterior, own = model.posterior.thinned(20), by_row({name: columns[name] for name in model.equation.inputs})
+    with np.errstate(all="ignore"):
+        values = model.equation.location(own, posterior) + model.equation.scatter(own, posterior)
+    return np.asarray(np.isfinite(values).all(axis=-1))
 
 
-def _bands(shared: tuple[Posterior, int], matrix: Array) -> Array:
-    posterior, state = shared
-    location, scale = locations(matrix, posterior), posterior.scatter(state)
-    predictive = [mixture_quantile(location, scale, level) for level in LEVELS]
-    return np.column_stack([*predictive, *np.quantile(location, (0.05, 0.95), axis=1)])
+def _bands(shared: tuple[FittedModel, slice, int], rows: _Rows) -> Array:
+    model, draws, state = shared
+    equation, posterior = model.equation, model.posterior.take(draws)
+    location, scale = rows.normal(model, draws, state)
+    found = np.column_stack([mixture_quantile(location, scale, level, posterior.power) for level in LEVELS])
+    if posterior.power is None:
+        return equation.response(np.column_stack([found, *np.quantile(location, (0.05, 0.95), axis=1)]), posterior)
+    medians = np.quantile(equation.response(location, posterior), (0.05, 0.95), axis=1)
+    return np.column_stack([equation.pivot * np.exp(found) * (found > LOG_NOTHING + 1), *medians])
 
 
-def bands(model: FittedModel, matrix: Array, state: int = 0) -> dict[str, Array]:
+def bands(
+    model: FittedModel, columns: Mapping[str, Any], rows: int, state: int = 0, levels: Array | None = None
+) -> dict[str, Array]:
     """Quantiles of y, and the band on its median that parameter uncertainty alone gives."""
-    distinct, back = np.unique(matrix, axis=0, return_inverse=True)
-    posterior = model.posterior.thinned(max(1000, 4_000_000 // len(distinct)))
-    chunks = np.array_split(distinct, -(-len(distinct) * len(posterior) // 400_000))
-    found = np.concatenate(list(run_chunks(_bands, (posterior, state), [c for c in chunks if len(c)], "Predicting")))
-    values = model.equation.response(found[back.ravel()])
-    return dict(zip(("q05", "q50", "q95", "median_q05", "median_q95"), values.T, strict=True))
+    given = _Rows.of(model, columns, rows, levels)
+    keys = [np.unique(values, return_inverse=True)[1] for values in given.columns.values()]
+    _, distinct, back = np.unique(
+        np.column_stack([np.zeros(rows), *keys, given.levels]), axis=0, return_index=True, return_inverse=True
+    )
+    most = min(max(1000, 4_000_000 // len(distinct)), len(model.posterior))
+    chunks = [given.take(own) for own in np.array_split(distinct, -(-len(distinct) * most // 400_000)) if len(own)]
+    found = np.concatenate(list(run_chunks(_bands, (model, model.posterior.every(most), state), chunks, "Predicting")))
+    return dict(zip(("q05", "q50", "q95", "median_q05", "median_q95"), found[back.ravel()].T, strict=True))
 
 
-def exceedance(model: FittedModel, matrix: Array, demand: Array, state: int) -> Array:
+def _exceedance(model: FittedModel, rows: _Rows, demand: Array, state: int) -> Array:
     """The predictive probability that a fragility's state is reached, for each row."""
-    posterior = model.posterior.thinned(max(1000, 4_000_000 // len(matrix)))
-    with np.errstate(divide="ignore"):
-        log_demand = np.log(demand)[:, None]
-    parts = [slice(start, start + 200) for start in range(0, len(matrix), 200)]
-    scale = posterior.scatter(state)
-    return np.concatenate([ndtr((log_demand[p] - locations(matrix[p], posterior)) / scale).mean(1) for p in parts])
+    draws, found = model.posterior.every(max(1000, 4_000_000 // len(demand))), []
+    for part in np.array_split(np.arange(len(demand)), -(-len(demand) // 200)):
+        location, scale = rows.take(part).normal(model, draws, state)
+        with np.errstate(divide="ignore"):
+            found.append(ndtr((np.log(demand[part, None]) - location) / scale).mean(axis=1))
+    return np.concatenate(found)
+
+
+def average_specimen(equation: Equation, posterior: Posterior, columns: Mapping[str, Array], weight: Array) -> Array:
+    """For each draw, what a fragility's covariates add to its log medians, on average over these rows."""
+    if not len(weight):
+        return np.zeros(len(posterior))
+    if posterior.constants is None:
+        mean = np.average(equation.explanatory(columns, len(weight), posterior), axis=0, weights=weight)
+        offset = np.average(np.broadcast_to(equation.offset(columns, posterior), len(weight)), weights=weight)
+        return np.asarray(posterior.theta[:, len(equation.states) :] @ mean + offset)
+    total = np.zeros(len(posterior))
+    for part in np.array_split(np.arange(len(weight)), -(-len(weight) // 200)):
+        location = equation.location(by_row({name: values[part] for name, values in columns.items()}), posterior)
+        total += (weight[part, None] * location).sum(axis=0)
+    return np.asarray(total / weight.sum() - posterior.theta[:, 0])
+
+
+def _known_levels(model: FittedModel, table: Table, warnings: list[str]) -> Array:
+    if not model.groups:
+        raise InputError(f"The model '{model.name}' has no groups, so it knows no levels.")
+    named = {group: table.text(group) for group in model.groups if group in table}
+    if not named:
+        raise InputError(f"{table.source}: no column {' or '.join(map(repr, model.groups))} to take the levels from.")
+    rows, found = list(zip(*named.values(), strict=True)), {}
+    for row in dict.fromkeys(rows):
+        try:
+            found[row] = find_levels(model.effects, model.records, dict(zip(named, row, strict=True)))
+        except InputError as error:
+            raise table.fault(rows.index(row), None, str(error)) from None
+    levels = np.array([found[row] for row in rows])
+    for group, values in named.items():
+        if (new := (levels[:, model.groups.index(group)] == NEW) & (values != "")).any():
+            warnings.append(f"{table.name_rows(new)}: the model does not know this '{group}', so it counts as new.")
+    return levels
 
 
 def demand_names(model: FittedModel) -> list[str]:
@@ -74,17 +140,25 @@ def demand_names(model: FittedModel) -> list[str]:
     return [named.strip("`"), "demand"] if model.is_fragility else []
 
 
-def predict(model: FittedModel, table: Table) -> Prediction:
+def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Prediction:
     equation = model.equation
     columns = {n: table.text(n) if n in equation.text_inputs else table.numbers(n) for n in equation.inputs}
     warnings = [text for text in model.summary["warnings"] if text.startswith("NOT CONVERGED")] + list(table.notes)
     usable = np.ones(len(table), dtype=bool)
     extrapolated = np.zeros(len(table), dtype=bool)
+    for category in equation.used_categories:
+        values = columns[category.column]
+        if (unknown := ~category.knows(values) & ~is_empty(values)).any():
+            cause = f"the model knows '{category.column}' only as {listing(category.levels)}."
+            table.require(~unknown | ~unknown.all(), None, cause)
+            warnings.append(f"{table.name_rows(unknown)}: no prediction, because {cause}")
+            usable, extrapolated = usable & ~unknown, extrapolated | unknown
+    known = usable.copy()
     for name, values in columns.items():
         empty = is_empty(values)
         if empty.any():
             warnings.append(f"{table.name_rows(empty)}: no prediction, because '{name}' is empty.")
-        beyond = model.outside(name, values) & ~empty
+        beyond = model.outside(name, values) & ~empty & known
         if beyond.any():
             warnings.append(
                 f"{table.name_rows(beyond)}: extrapolation. '{name}' is outside the model's range "
@@ -98,14 +172,14 @@ def predict(model: FittedModel, table: Table) -> Prediction:
     columns = {name: values[usable] for name, values in columns.items()}
     demand_column = next((name for name in demand_names(model) if name in table), None)
     found: dict[str, Array] = {}
+    kept.require(is_finite(model, columns), None, "a term of the model is not finite for these inputs.")
+    levels = _known_levels(model, kept, warnings) if known_levels else None
     for state, name in enumerate(equation.states or ("",)):
-        matrix = design(model, columns, len(kept), state)
-        kept.require(np.isfinite(matrix).all(axis=1), None, "a term of the model is not finite for these inputs.")
-        own = bands(model, matrix, state)
+        own = bands(model, columns, len(kept), state, levels)
         if demand_column:
             demand = kept.numbers(demand_column)
             kept.require(~(demand < 0), demand_column, "a demand cannot be negative.")
-            own["probability"] = exceedance(model, matrix, demand, state)
+            own["probability"] = _exceedance(model, _Rows.of(model, columns, len(kept), levels), demand, state)
         if state == 0:
             found |= own
         if len(equation.states) > 1:
@@ -128,7 +202,18 @@ def check_inputs(model: FittedModel, given: Mapping[str, Any]) -> None:
         raise InputError(f"the model '{model.name}' needs a value for {listing(missing)}.")
 
 
+def require_known_levels(model: FittedModel, values: Mapping[str, Any]) -> None:
+    """The equation would take any other level of a category for the first."""
+    for category in model.equation.used_categories:
+        if category.column in values and not category.knows(values[category.column]).all():
+            raise InputError(
+                f"the model '{model.name}' knows '{category.column}' only as {listing(category.levels)}, "
+                f"not as '{values[category.column]}'."
+            )
+
+
 def extrapolation(model: FittedModel, values: Mapping[str, Any]) -> list[str]:
+    require_known_levels(model, values)
     return [
         f"Extrapolation: {name} = {value} is outside the range of '{model.name}' ({model.describe_range(name)})."
         for name, value in values.items()

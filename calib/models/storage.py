@@ -10,7 +10,8 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.models.equation import Equation
+from calib.models.effects import GroupEffects
+from calib.models.equation import Category, Equation, ScatterTerm
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 from calib.models.records import Records
@@ -18,7 +19,7 @@ from calib.models.transforms import TRANSFORMS
 from calib.tables import limits
 from calib.tables.text import read_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -47,7 +48,7 @@ def to_bytes(model: FittedModel) -> bytes:
             file.attrs[key] = json.dumps(value)
         _write_posterior(file.create_group("posterior"), model)
         if len(records):
-            _write_records(file.create_group("constant_data"), records)
+            _write_records(file.create_group("constant_data"), records, model.effects)
             group = file.create_group("observed_data")
             group.dimensions["observation"] = len(model.observations["lower"])
             for name, values in model.observations.items():
@@ -61,7 +62,9 @@ def _put(group: Any, name: str, dimensions: tuple[str, ...], values: Array) -> A
 
         return group.create_variable(name, dimensions, data=values, dtype=h5py.string_dtype())
     # The checksum makes a damaged file an error, where it would otherwise be wrong numbers.
-    return group.create_variable(name, dimensions, data=values, fletcher32=True, compression="gzip")
+    # Draws are noise, which takes long to compress and shrinks little.
+    compression = None if "draw" in dimensions else "gzip"
+    return group.create_variable(name, dimensions, data=values, fletcher32=True, compression=compression)
 
 
 def _write_posterior(group: Any, model: FittedModel) -> None:
@@ -76,6 +79,10 @@ def _write_posterior(group: Any, model: FittedModel) -> None:
         ("sigma", posterior.sigma, "state" if separate else None, model.equation.states),
         ("tau", posterior.tau, "group", model.groups),
         ("state_correlation", posterior.state_correlation, None, ()),
+        ("constants", posterior.constants, "constant", model.equation.constants),
+        ("lambda", posterior.power, None, ()),
+        ("scatter", posterior.gamma, "scatter_term", list(model.equation.scatter_terms)),
+        *((f"effect_{at}", own.draws, f"level_{at}", own.levels) for at, own in enumerate(model.effects)),
     ]
     for name, draws, dimension, names in variables:
         if draws is None or not draws.size:
@@ -88,13 +95,15 @@ def _write_posterior(group: Any, model: FittedModel) -> None:
         _put(group, name, ("chain", "draw", dimension), draws.reshape(*shape, -1))
 
 
-def _write_records(group: Any, records: Records) -> None:
+def _write_records(group: Any, records: Records, effects: tuple[GroupEffects, ...]) -> None:
     group.dimensions["record"] = len(records)
     for name in ("source", "row", "form"):
         _put(group, name, ("record",), getattr(records, name))
     # A column's own name may hold signs that NetCDF forbids.
     for at, (name, values) in enumerate(records.columns.items()):
         _put(group, f"column_{at}", ("record",), values).attrs["long_name"] = name
+    for at, own in enumerate(effects):
+        _put(group, f"level_of_record_{at}", ("record",), own.of_record)
     if records.marks:
         group.dimensions["mark"] = len(records.marks)
         _put(group, "marks", ("mark", "record"), np.array(list(records.marks.values())))
@@ -133,11 +142,22 @@ def _get(variable: Any) -> Array:
     return values
 
 
+def _equation(given: dict[str, Any]) -> Equation:
+    """Format version 1 lacks the keys from `power` on, and their defaults mean what it did."""
+    fields: dict[str, Any] = given | {key: tuple(given.get(key, ())) for key in ("states", "constants")}
+    fields["scatter_terms"] = {name: ScatterTerm(**own) for name, own in given.get("scatter_terms", {}).items()}
+    fields["categories"] = {
+        name: Category(own["column"], own["is_text"], tuple(own["levels"]))
+        for name, own in given.get("categories", {}).items()
+    }
+    return Equation(**fields)
+
+
 def _read(file: Any) -> FittedModel:
     def described(key: str) -> Any:
         return json.loads(file.attrs[key])
 
-    equation = Equation(**described("equation") | {"states": tuple(described("equation")["states"])})
+    equation = _equation(described("equation"))
     groups = tuple(described("groups"))
     draws = {name: _get(variable) for name, variable in file["posterior"].variables.items()}
     chains, size = draws["sigma"].shape[0], draws["sigma"].shape[0] * draws["sigma"].shape[1]
@@ -147,10 +167,13 @@ def _read(file: Any) -> FittedModel:
         draws.get("tau", np.empty(0)).reshape(size, len(groups)),
         draws["state_correlation"].ravel() if "state_correlation" in draws else None,
         chains,
+        constants=draws["constants"].reshape(size, len(equation.constants)) if equation.constants else None,
+        power=draws["lambda"].reshape(size) if equation.fits_power else None,
+        gamma=draws["scatter"].reshape(size, len(equation.scatter_terms)) if equation.scatter_terms else None,
     )
     if equation.transform not in TRANSFORMS or not np.isfinite(posterior.matrix()).all():
         raise ValueError("not a usable model")
-    records, observations = Records(), {}
+    records, observations, effects = Records(), {}, []
     if "constant_data" in file.groups:
         held = {name: _get(variable) for name, variable in file["constant_data"].variables.items()}
         records = Records(
@@ -162,7 +185,12 @@ def _read(file: Any) -> FittedModel:
             tuple(described("forms")),
         )
         observations = {name: _get(variable) for name, variable in file["observed_data"].variables.items()}
+        for at, group in enumerate(groups if "effect_0" in draws else ()):
+            levels = tuple(draws[f"level_{at}"])
+            own = draws[f"effect_{at}"].reshape(size, len(levels))
+            effects.append(GroupEffects(group, levels, own, held[f"level_of_record_{at}"]))
     return FittedModel(
+        effects=tuple(effects),
         name=str(file.attrs["name"]),
         equation=equation,
         posterior=posterior,

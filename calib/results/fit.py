@@ -57,6 +57,19 @@ class Averaging(TypedDict, total=False):
     weight_of_sets: float
 
 
+class Effect(TypedDict):
+    mean: float
+    sd: float
+
+
+class Remedy(TypedDict):
+    """Lines of a spec that answer a failed check, and the log likelihood that they gain on `rows` observations."""
+
+    lines: list[str]
+    gain: float
+    rows: int
+
+
 class Estimates(TypedDict):
     n: int
     parameters: dict[str, Statistics]
@@ -73,6 +86,9 @@ class FitSummary(Estimates, Averaging):
     path: list[EliminationStep]
     diagnostics: Diagnostics
     checks: Checks
+    constraint_cut: NotRequired[float]  # the share of the free posterior that `increasing` and `decreasing` rule out
+    effects: NotRequired[dict[str, dict[str, Effect]]]  # by group and level
+    remedy: NotRequired[Remedy]
     reference: NotRequired[dict[str, float]]
     warnings: list[str]
     before: NotRequired[Estimates]

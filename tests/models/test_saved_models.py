@@ -5,7 +5,8 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from conftest import ROOT
+from buildings import building
+from conftest import ROOT, reference
 
 import calib
 
@@ -22,6 +23,64 @@ def test_format_version_1_opens_whole():
     assert "cracked" in model._repr_html_()
 
 
+def test_format_version_2_opens_whole():
+    model = calib.load(ROOT / "tests/saved/version_2.nc")
+    assert list(model.draws) == [
+        *("1", "1 - exp(-drift / d0)", "loading[monotonic]", "loading[shake table]"),
+        *("d0", "lambda", "sigma", "scatter[log(drift)]", "tau[lab]"),
+    ]
+    assert model.draws.mean().to_numpy() == pytest.approx(model.parameters["mean"].to_numpy())
+    row = {"drift": [1.0], "loading": "monotonic", "lab": 3}
+    assert model.predict(row).q95[0] == pytest.approx(11.47004, rel=1e-4)
+    assert model.predict(row, known_levels=True).q95[0] == pytest.approx(9.32588, rel=1e-4)
+    assert model.update(row | {"y": 6.0}).summary()["n"] == 41
+    assert "loading" in model._repr_html_()
+
+
+def test_version_1_gets_its_group_effects_by_a_refit():
+    model = calib.load(VERSION_1)
+    with pytest.warns(calib.CalibWarning, match="fitted again"):
+        known = model.predict({"load": [0.2], "lab": model._fitted.records.columns["lab"][:1]}, known_levels=True)
+    new = model.predict({"load": [0.2]})
+    assert known.q95[0] / known.q05[0] < new.q95[0] / new.q05[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    ["averaged", "column_spall_area", "damage_factor", "masonry_survey", "updated", "wall_spall_area", "wall_spalling"],
+)
+def test_files_of_the_first_release_predict_update_and_feed_a_loss_run(name):
+    model = calib.load(reference(f"../saved/version_1/{name}.nc"))
+    fitted = model._fitted
+    inputs = {key: float(np.mean(fitted.ranges[key])) for key in fitted.equation.inputs}
+    assert np.isfinite(model.predict({"any": [0]} | inputs).q95).all()
+    prices = (
+        {"demand": "100 * PID", "costs": [1] * len(fitted.equation.states)} if fitted.is_fragility else {"unit_cost": 1}
+    )
+    assert calib.assess_building(building({"model": model, "inputs": inputs, **prices}))["intensities"][0]["mean"] > 0
+    rows = {key: values[:3] for key, values in fitted.records.columns.items()} or {
+        "drift": [2],
+        "spall_area_ratio": [0.1],
+    }
+    updated = model.update(rows, force=True)
+    assert updated.summary()["n"] > model.summary()["n"]
+    assert abs(updated.parameters["mean"].sigma - model.parameters["mean"].sigma) < model.parameters.sd.sigma
+
+
+@pytest.mark.parametrize("name", ["wall_crack_length", "wall_spall_area"])
+def test_the_wall_models_rise_with_drift_in_every_draw(name):
+    model = calib.load(ROOT / f"fitted_models/{name}.nc")
+    draws, drift = model.draws, np.linspace(0.05, 4, 200)[:, None]
+    if "d0" in draws:
+        median = -draws["1 - exp(-drift_pct / d0)"].to_numpy() * np.expm1(-drift / draws.d0.to_numpy())
+    else:
+        median = draws["drift_pct"].to_numpy() * drift + draws["drift_pct^2"].to_numpy() * drift**2
+    assert np.diff(median, axis=0).min() >= 0
+    assert model.summary()["checks"]["unequal_scatter_p"] > 0.01
+
+
+@pytest.mark.pymc
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_opens_a_saved_model():
     import arviz
@@ -36,7 +95,7 @@ def test_shipped_models_are_what_their_specs_produce(spec, tmp_path):
     assert shipped._fitted.spec == fresh._fitted.spec
     assert shipped.summary()["diagnostics"]["converged"]
     # Another machine's rounding gives other draws, and may tip the choice of a term that hardly matters.
-    if fresh.summary()["sampler"] == "nuts" and set(fresh.summary()["dropped"]) != set(shipped.summary()["dropped"]):
+    if fresh._fitted.groups and set(fresh.summary()["dropped"]) != set(shipped.summary()["dropped"]):
         fresh = calib.fit(spec, terms=list(shipped._fitted.equation.terms), eliminate=False)
     assert (abs(shipped.parameters["mean"] - fresh.parameters["mean"]) < 0.25 * shipped.parameters.sd).all()
     fresh.save(tmp_path / "m.nc")
