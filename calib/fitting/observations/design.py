@@ -4,16 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.arrays import Array
+from calib.arrays import Array, latin_normals
 from calib.errors import InputError
 from calib.fitting.observations.groups import codes, group_levels
 from calib.fitting.observations.intervals import Intervals, no_intervals, to_intervals
+from calib.fitting.observations.terms import pivot
+from calib.fitting.posterior.constraint import Constraint
 from calib.fitting.posterior.priors import build_prior
-from calib.fitting.posterior.problem import Problem, Side
+from calib.fitting.posterior.problem import Problem, Side, reference_draw
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
+from calib.models.posterior import Posterior
 from calib.models.records import Records
 from calib.models.transforms import TRANSFORMS
+from calib.parallel import stream
 
 
 @dataclass(frozen=True)
@@ -23,29 +27,39 @@ class Design:
     records: Records
     intervals: Intervals
     problem: Problem
-    offset: Array  # T(d) for each interval
-    typical: dict[str, float]  # the mean of each term over the specimens
-    typical_offset: float
     warnings: list[str]
+
+    @property
+    def equation(self) -> Equation:
+        return self.problem.equation
 
 
 def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
     states = len(equation.states)
     scales = states if states and spec.shared_beta is False else 1
+    start = dict.fromkeys(equation.constants, 0.0)
+    reference = reference_draw(equation, spec.constants, start)
     if len(records):
         intervals, warnings = to_intervals(records, equation.transform, states, spec.group, equation.inputs)
         if not len(intervals):
             raise InputError("no row gives a value or a bound.")
-        terms, offset = _evaluate(equation, records)
+        # A paper's coefficients are in the units of y.
+        if equation.transform == "boxcox" and equation.pivot == 1 and not spec.prior:
+            equation = replace(equation, pivot=pivot(intervals.lower, intervals.upper, intervals.weight))
+        if equation.constants:
+            start = _starting_scores(spec, equation, records, intervals)
+            reference = reference_draw(equation, spec.constants, start)
+        terms, offset = _evaluate(equation, records, reference)
         levels, remarks = group_levels(records, spec.group)
     else:
         intervals, warnings, remarks = no_intervals(), [], []
         terms, offset, levels = np.empty((0, len(equation.terms))), np.empty(0), np.empty((0, 0), dtype=int)
     at = intervals.record
 
-    def side(value: Array, state: Array) -> Side:
+    def side(bound: Array, state: Array) -> Side:
         constants = state[:, None] == np.arange(states)
-        return Side(np.column_stack([constants, terms[at]]), value - offset[at], np.minimum(state, scales - 1))
+        value = equation.transformed_bound(bound, reference) if equation.transform == "boxcox" else bound
+        return Side(np.column_stack([constants, terms[at]]), value - offset[at], np.minimum(state, scales - 1), bound)
 
     lower, upper = side(intervals.lower, intervals.lower_state), side(intervals.upper, intervals.upper_state)
     typical = np.zeros(terms.shape[1] + 1)
@@ -55,17 +69,54 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
     bounds = bounds[np.isfinite(bounds)]
     spread = float(np.sort(bounds).std()) if len(bounds) else 0.0
     prior = build_prior(spec, equation.coefficients, scales, spread or 1.0, typical)
+    # One deviation of a scatter term is not expected to change σ by more than a factor of e or so.
+    gamma_scale = tuple(1 / float(np.sort(term(records.columns)).std()) for term in equation.scatter_terms.values())
     problem = Problem(
-        tuple(equation.coefficients), lower, upper, intervals.exact, intervals.weight, levels[at], None, prior
+        equation=equation,
+        columns={name: records.columns[name][at] if len(at) else np.empty(0) for name in equation.inputs},
+        lower=lower,
+        upper=upper,
+        exact=intervals.exact,
+        weight=intervals.weight,
+        levels=levels[at],
+        prior=replace(prior, gamma_scale=gamma_scale, constants=spec.constants, start=start),
+        constraint=Constraint.of(equation, records.columns, spec.increasing, spec.decreasing) if len(at) else None,
     )
     problem = replace(problem, specimen=_linked_states(intervals, problem))
     _require_each_state_seen(equation, intervals, problem)
-    means = dict(zip(equation.terms, typical[:-1].tolist(), strict=True))
-    return Design(records, intervals, problem, offset[at], means, float(typical[-1]), warnings + remarks)
+    return Design(records, intervals, problem, warnings + remarks)
 
 
-def _evaluate(equation: Equation, records: Records) -> tuple[Array, Array]:
-    terms = equation.explanatory(records.columns, len(records))
+def _starting_scores(spec: Spec, equation: Equation, records: Records, intervals: Intervals) -> dict[str, float]:
+    """The constants that fit best by least squares, of some drawn from their priors.
+
+    At a prior's median a term may vanish, as a threshold past the data does, and the likelihood may have several peaks.
+    """
+    y = np.where(np.isfinite(intervals.upper), intervals.upper, intervals.lower)
+    some = np.argsort(y, kind="stable")[:: -(-len(y) // 2000)]
+    columns, count = records.take(intervals.record[some]).columns, len(equation.constants)
+    states = intervals.upper_state[some, None] == np.arange(len(equation.states))
+
+    def misfit(scores: Array) -> float:
+        drawn = reference_draw(equation, spec.constants, dict(zip(equation.constants, scores, strict=True)))
+        x = np.column_stack([states, equation.explanatory(columns, len(some), drawn)])
+        t = (equation.transformed(y[some], drawn) if equation.transform == "boxcox" else y[some]) - equation.offset(
+            columns, drawn
+        )
+        if not np.isfinite(t).all() or not (np.abs(x) < 1e100).all():
+            return np.inf
+        x = x / np.maximum(np.abs(x).max(axis=0, initial=0), 1e-90)
+        theta, _, rank, _ = np.linalg.lstsq(x, t, rcond=1e-6)
+        # A pass or a failure is no value to fit, so there the prior decides among the usable constants.
+        fit = (~intervals.single_look[some]).sum() * np.log(np.sum((t - x @ theta) ** 2) + 1e-300)
+        return float(fit + scores @ scores) if rank == x.shape[1] else np.inf
+
+    tried = np.vstack([np.zeros(count), latin_normals(stream(0, "constants"), (count, 60 * count)).T])
+    return dict(zip(equation.constants, min(tried, key=misfit).tolist(), strict=True))
+
+
+def _evaluate(equation: Equation, records: Records, reference: Posterior) -> tuple[Array, Array]:
+    terms = equation.explanatory(records.columns, len(records), reference)
     for name, values in zip(equation.terms, terms.T, strict=True):
         records.require(
             np.abs(values) < 1e100,
@@ -74,7 +125,7 @@ def _evaluate(equation: Equation, records: Records) -> tuple[Array, Array]:
         )
         if 0 < np.abs(values).max() < 1e-100:
             raise InputError(f"the term '{name}' is too small to work with. Multiply it by a constant.")
-    offset = np.broadcast_to(equation.offset(records.columns), len(records))
+    offset = np.broadcast_to(equation.offset(records.columns, reference), len(records))
     domain = TRANSFORMS[equation.transform].domain
     records.require(np.isfinite(offset), f"the deterministic model must be {domain} under this transform.")
     return terms, offset

@@ -5,6 +5,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError, listing
 from calib.fitting.observations.rows import names_a_specimen
+from calib.models.effects import GroupEffects
 from calib.models.records import Records
 from calib.tables import limits
 from calib.tables.table import labels
@@ -49,6 +50,26 @@ def group_levels(records: Records, groups: list[str]) -> tuple[Array, list[str]]
         if count < 5:
             warnings.append(f"The group '{name}' has only {count} levels, so tau[{name}] rests largely on its prior.")
     return np.column_stack(levels) if levels else np.empty((len(records), 0), dtype=int), warnings
+
+
+def level_names(records: Records, groups: list[str]) -> list[tuple[str, ...]]:
+    """Where a specimen's name recurs, each has its programme's in front."""
+    found = []
+    for name, of_record in zip(groups, group_levels(records, groups)[0].T, strict=True):
+        first = np.unique(of_record, return_index=True)[1]
+        names = tuple(labels(records.columns[name][first]))
+        if len(set(map(fold, names))) < len(names):
+            outer = [labels(records.columns[other][first]) for other in groups if not names_a_specimen(other)]
+            names = tuple(" / ".join(parts) for parts in zip(*outer, names, strict=True))
+        found.append(names)
+    return found
+
+
+def named_effects(records: Records, groups: list[str], draws: Array) -> tuple[GroupEffects, ...]:
+    """`draws` holds the levels of one group after those of another."""
+    names, levels = level_names(records, groups), group_levels(records, groups)[0]
+    parts = np.split(draws.astype(np.float32, copy=False), np.cumsum([*map(len, names)])[:-1], axis=1)
+    return tuple(map(GroupEffects, groups, names, parts, levels.T))
 
 
 def specimen_group(groups: list[str], level_counts: Array, rows: int) -> int | None:

@@ -16,7 +16,10 @@ from calib.tables.table import label
 
 @dataclass(frozen=True)
 class Intervals:
-    """`lower` bounds T(y) of `lower_state` and `upper` that of `upper_state`. Equal bounds are exact."""
+    """`lower` bounds T(y) of `lower_state` and `upper` that of `upper_state`. Equal bounds are exact.
+
+    Under Box-Cox they bound y itself.
+    """
 
     record: Array
     lower: Array
@@ -86,6 +89,11 @@ def to_intervals(
         else:
             found = reader.bounds(form)
         found = found.take((np.isfinite(found.lower) | np.isfinite(found.upper)) & (found.weight > 0))
+        if transform == "boxcox":
+            reader.records.require(
+                ~np.isin(reader.index, found.record[found.exact & (found.upper == 0)]),
+                "Box-Cox cannot take a value of exactly 0. If it means 'nothing seen', set floor = 0.",
+            )
         silent = ~np.isin(np.arange(len(own)), found.record)
         if silent.any() and "specimen" not in form:
             reader.warn(silent, "left out, because neither a value nor a bound is given.")
@@ -149,6 +157,8 @@ class _Reader:
             under = known & ~run_out & (y <= floor)
             seen = known & ~run_out & ~under
             t = self.transformed(text, y, seen | (run_out & (y != 0)))
+            if self.name == "boxcox":
+                run_out &= y != 0
             lower = np.where(seen | run_out, t, -np.inf)
             upper = np.where(seen, t, np.where(under, self.transform(floor), np.inf))
             self.warn(upper < before, f"'{text}' comes before an earlier damage state. Are the columns in order?")
@@ -167,7 +177,7 @@ class _Reader:
             for key, open_end in (("lower", -np.inf), ("upper", np.inf)):
                 y = self.read(form[key][state]) if key in form else np.full(len(self.index), np.nan)
                 is_open = np.isnan(y) | (y == open_end) | (self.transform(y) == open_end)
-                if self.name == "log" or (self.name, key) == ("sqrt", "lower"):
+                if self.name == "log" or (self.name in ("sqrt", "boxcox") and key == "lower"):
                     is_open |= y == 0
                 t = self.transformed(form[key][state] if key in form else key, y, ~is_open)
                 ends.append(np.where(is_open, open_end, t))

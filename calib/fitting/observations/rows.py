@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import PurePath
 
@@ -10,15 +10,19 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, suggest
+from calib.fitting.observations.terms import placeholder
 from calib.fitting.spec import Observed, Spec
-from calib.models.equation import Equation
+from calib.models.equation import Category, Equation, ScatterTerm
 from calib.models.expressions import Expression, likely_names, parse, quote_if_column
 from calib.models.records import Records, is_empty
-from calib.tables.numbers import is_number
+from calib.tables.numbers import is_blank, is_number
 from calib.tables.table import Table, label
 from calib.tables.text import fold
 
 _SPECIMEN = re.compile(r"(specimen|sample|test|wall|column|col|beam|unit)[\s_.-]*(id|name|no\.?|number|label)?")
+
+
+_CATEGORY = re.compile(r"\s*C\((.+)\)\s*")
 
 
 def names_a_specimen(column: str) -> bool:
@@ -27,9 +31,55 @@ def names_a_specimen(column: str) -> bool:
 
 def expected_names(spec: Spec) -> set[str]:
     observed = spec.observed.model_dump(exclude_none=True, exclude={"floor"}) if spec.observed else {}
-    texts = [*spec.candidates, *spec.group, spec.where, spec.by, spec.deterministic]
+    texts = [
+        *(_unwrapped(term) for term in (*spec.candidates, *spec.scatter)),
+        *spec.group,
+        spec.where,
+        spec.by,
+        spec.deterministic,
+    ]
     texts += [text for given in observed.values() for text in ([given] if isinstance(given, str) else given)]
-    return {name for text in texts if text and text != "1" for name in likely_names(text)}
+    return {name for text in texts if text and text != "1" for name in likely_names(text)} - set(spec.constants)
+
+
+def _unwrapped(term: str) -> str:
+    found = _CATEGORY.fullmatch(term)
+    return found[1] if found else term
+
+
+def _category(term: str, table: Table | None, key: str, constants: Collection[str]) -> Category | None:
+    """`C(column)`, or the name of a column of words. One that holds numbers, however mistyped, is no category."""
+    marked = _unwrapped(term) != term and (table is None or term not in table)
+    tree = parse(resolve(_unwrapped(term) if marked else term, table, key)).tree
+    if marked and (tree[0] != "name" or table is None):
+        raise InputError(f"key '{key}': C takes the name of one column of the table, as in C(loading).")
+    if tree[0] != "name" or table is None or tree[1] in constants:
+        return None
+    cells = [cell for cell in set(table.cells[:, table.index(tree[1])].tolist()) if not is_blank(cell)]
+    if marked:
+        return Category(tree[1], not all(map(is_number, cells)))
+    is_words = cells and all(isinstance(cell, str) and cell[0].isalpha() and not is_number(cell) for cell in cells)
+    return Category(tree[1], True) if is_words else None
+
+
+def read_equation(spec: Spec, table: Table | None) -> Equation:
+    """With every candidate term."""
+    categories, expressions = {}, {}
+    for key, terms in (("terms", spec.candidates), ("scatter", spec.scatter)):
+        for term in terms:
+            if category := _category(term, table, key, spec.constants):
+                categories[term] = category
+            expressions[term] = placeholder(category) if category else resolve(term, table, key)
+    return Equation(
+        spec.transform_name,
+        {term: expressions[term] for term in spec.candidates},
+        spec.deterministic and resolve(spec.deterministic, table, "deterministic"),
+        floor=spec.observed.floor if spec.observed else None,
+        power=spec.power,
+        constants=tuple(spec.constants),
+        scatter_terms={term: ScatterTerm(expressions[term]) for term in spec.scatter},
+        categories=categories,
+    )
 
 
 def resolve(text: str, table: Table | None, key: str) -> str:
@@ -59,10 +109,10 @@ def observed_expressions(form: dict) -> list[Expression]:
     return [parse(text) for value in given for text in (value if isinstance(value, list) else [value])]
 
 
-def _read(table: Table, expressions: Iterable[Expression]) -> dict[str, Array]:
+def _read(table: Table, expressions: Iterable[Expression], constants: Collection[str] = ()) -> dict[str, Array]:
     expressions = list(expressions)
     text = {name for expression in expressions for name in expression.text_names}
-    names = dict.fromkeys(name for expression in expressions for name in expression.names)
+    names = dict.fromkeys(name for expression in expressions for name in expression.names if name not in constants)
     for expression in expressions:
         for name in expression.number_names & text:
             raise InputError(f"{table.source}: the column '{name}' is used both as text and as a number.")
@@ -86,9 +136,13 @@ def read_records(
 ) -> Records:
     """`spare` holds terms whose columns are kept if the table has them, for a later selection."""
     expressions = equation.expressions + observed_expressions(form)
+    constants = (spare or equation).constants
     if spare is not None:
-        expressions += [e for e in spare.expressions if all(name in table for name in e.names)]
-    columns = _read(table, expressions)
+        expressions += [e for e in spare.expressions if all(name in table or name in constants for name in e.names)]
+    columns = _read(table, expressions, constants)
+    for own in (own for own in equation.categories.values() if own.is_text and own.column in columns):
+        # "None" is a level like any other, where "n/a" is not.
+        columns[own.column][[is_blank(text) and fold(text) != "none" for text in columns[own.column]]] = ""
     for name in [*groups, *filter(None, [form.get("specimen")])]:
         columns.setdefault(name, table.text(name))
     used = {fold(table.names[table.index(name)]) for name in columns}

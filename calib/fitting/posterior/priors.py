@@ -1,13 +1,13 @@
 """Priors, each in a form that earlier tests could have given."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtr
 
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.fitting.spec import PriorSpec, Spec, tight
+from calib.fitting.spec import ConstantPrior, PriorSpec, Spec, tight
 
 # FEMA P-58's 1,250 dispersions have median 0.4, and 95 % lie between 0.2 and 0.74.
 BETA_MEDIAN, BETA_LOG_SD = 0.4, 0.5
@@ -18,7 +18,7 @@ class Prior:
     """On θ: rows that read `value = x θ + σ ε`, like exact observations; flat where there are none.
 
     On each t = log σ: the density exp(−dof·t − squares/2σ² − precision·(t − centre)²/2).
-    On each τ: half-normal with `tau_scale`.
+    On each τ: half-normal with `tau_scale`. On each γ: normal about zero with `gamma_scale`. On λ and ρ: uniform.
     """
 
     x: Array
@@ -29,11 +29,24 @@ class Prior:
     centre: Array
     precision: Array
     tau_scale: float
+    gamma_scale: tuple[float, ...] = ()
+    constants: dict[str, ConstantPrior] = field(default_factory=dict)
+    start: dict[str, float] = field(default_factory=dict)  # for each constant, the score of a value that fits well
 
     def log_density(self, t: Array) -> Array:
         """Of log σ, along the last axis."""
         pull = self.precision * (t - self.centre) ** 2
         return -(self.dof * t + 0.5 * self.squares * np.exp(-2 * t) + 0.5 * pull).sum(axis=-1)
+
+
+def constant_at(prior: ConstantPrior, score: Array) -> Array:
+    """The constant with this standard normal score under its prior."""
+    if prior.median is not None and prior.beta is not None:
+        return np.asarray(prior.median * np.exp(prior.beta * score))
+    if prior.mean is not None and prior.sd is not None:
+        return prior.mean + prior.sd * score
+    assert prior.lower is not None and prior.upper is not None
+    return np.asarray(prior.lower + (prior.upper - prior.lower) * ndtr(score))
 
 
 def flat(coefficients: int, scales: int = 1, tau_scale: float = 1.0) -> Prior:

@@ -1,66 +1,165 @@
 """What a sampler is given: intervals with their design rows, and a prior."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from calib.arrays import Array
-from calib.fitting.posterior.priors import Prior
+from calib.fitting.posterior.constraint import Constraint
+from calib.fitting.posterior.priors import Prior, constant_at
+from calib.fitting.spec import ConstantPrior
+from calib.models.equation import Equation, by_row
+from calib.models.expressions import parse
+from calib.models.posterior import Posterior
+from calib.models.transforms import TRANSFORMS
+
+# A specimen's states are read no finer than this, in log demand. It keeps the posterior
+# proper when one state is an exact multiple of another in every specimen.
+READING_ERROR = 0.01
+
+
+def reference_draw(
+    equation: Equation, constants: Mapping[str, ConstantPrior], scores: Mapping[str, float]
+) -> Posterior:
+    """With λ at a half, and the constants at these scores under their priors."""
+    values = [constant_at(constants[name], np.full(1, scores[name])) for name in equation.constants]
+    return Posterior(
+        np.zeros((1, len(equation.coefficients))),
+        np.ones((1, 1)),
+        np.zeros((1, 0)),
+        constants=np.column_stack(values) if values else None,
+        power=np.full(1, 0.5) if equation.fits_power else None,
+    )
 
 
 @dataclass(frozen=True)
 class Side:
-    """One end of each interval. Its standard score is (value − x θ) / σ[scale]."""
+    """One end of each interval. Under the reference draw, its standard score is (value − x θ) / σ[scale]."""
 
     x: Array
     value: Array
     scale: Array
+    bound: Array  # as `Intervals` has it
 
     def take(self, which: Array) -> "Side":
-        return Side(self.x[which], self.value[which], self.scale[which])
-
-    def scores(self, theta: Array, sigma: Array, shift: Array | float = 0.0) -> Array:
-        return (self.value - theta @ self.x.T - shift) / sigma[..., self.scale]
+        return Side(self.x[which], self.value[which], self.scale[which], self.bound[which])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Problem:
-    names: tuple[str, ...]
+    """What its methods give is (intervals, draws), or has length 1 where nothing varies."""
+
+    equation: Equation
+    columns: dict[str, Array]  # the inputs of each interval
     lower: Side
     upper: Side
     exact: Array
     weight: Array
     levels: Array  # (intervals, groups)
     # The specimen of each interval, where specimens give several states; −1 for one that gives a single interval.
-    specimen: Array | None
+    specimen: Array | None = None
     prior: Prior
+    constraint: Constraint | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return self.equation.coefficients
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """The columns of each term as it was typed; a category has several."""
+        found: dict[str, list[int]] = {}
+        for at, name in enumerate(self.names):
+            found.setdefault(self.equation.typed(name), []).append(at)
+        return found
 
     @property
     def scales(self) -> int:
         return len(self.prior.dof)
 
     @property
-    def has_effects(self) -> bool:
-        return self.levels.shape[1] > 0 or self.specimen is not None
+    def is_linear(self) -> bool:
+        return not self.equation.constants and not self.equation.fits_power
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether θ and σ are its only parameters, and free."""
+        has_effects = self.levels.shape[1] > 0 or self.specimen is not None
+        return self.is_linear and not (has_effects or self.equation.scatter_terms or self.constraint)
 
     @cached_property
     def level_counts(self) -> Array:
         return self.levels.max(axis=0, initial=-1) + 1
 
-    def keeping(self, names: list[str]) -> "Problem":
-        columns = [self.names.index(name) for name in names]
+    @cached_property
+    def reference(self) -> Posterior:
+        return reference_draw(self.equation, self.prior.constants, self.prior.start)
+
+    @property
+    def y(self) -> Array:
+        """The exact values, in their own units."""
+        return TRANSFORMS[self.equation.transform].inverse(self.upper.bound[self.exact])
+
+    def varying(self, posterior: Posterior) -> dict[int, Array]:
+        """The columns of x that hold a constant."""
+        equation = self.equation
+        known = equation.with_constants(by_row(self.columns), posterior)
+        terms = enumerate(equation.terms.values(), len(equation.states))
+        return {at: parse(text)(known) for at, text in terms if equation.has_constant(text)}
+
+    def value(self, side: Side, posterior: Posterior) -> Array:
+        """T(bound) − T(d)."""
+        equation, bound = self.equation, side.bound[:, None]
+        if not equation.fits_power and not equation.has_constant(equation.deterministic):
+            return side.value[:, None]
+        if equation.transform == "boxcox":
+            bound = equation.transformed_bound(bound, posterior)
+        return bound - equation.offset(by_row(self.columns), posterior)
+
+    def margins(self, posterior: Posterior) -> tuple[Array, Array]:
+        """How far the lower and the upper end lie above the mean of T(y), group effects aside."""
+        theta, varying = posterior.theta, self.varying(posterior)
+        change = sum((own - self.upper.x[:, [at]]) * theta[:, at] for at, own in varying.items())
+        low, high = (self.value(side, posterior) - side.x @ theta.T - change for side in (self.lower, self.upper))
+        return low, high
+
+    def sigmas(self, posterior: Posterior) -> tuple[Array, Array]:
+        """At the lower and the upper end."""
+        factor, sigma = self.equation.scatter_factor(by_row(self.columns), posterior), posterior.sigma.T
+        if self.scales == 1:
+            return (sigma * factor,) * 2
+        return sigma[self.lower.scale] * factor, sigma[self.upper.scale] * factor
+
+    def keeping(self, terms: Collection[str]) -> "Problem":
+        columns = [at for term, own in self.terms.items() if term in terms for at in own]
+        equation = self.equation.keeping([self.names[at] for at in columns])
         return replace(
             self,
-            names=tuple(names),
+            equation=equation,
             lower=replace(self.lower, x=self.lower.x[:, columns]),
             upper=replace(self.upper, x=self.upper.x[:, columns]),
             prior=replace(self.prior, x=self.prior.x[:, columns]),
+            constraint=self.constraint and self.constraint.on(equation),
+        )
+
+    def with_power(self, power: float) -> "Problem":
+        at = replace(self.reference, power=np.full(1, power))
+        lower, upper = (replace(side, value=self.value(side, at)[:, 0]) for side in (self.lower, self.upper))
+        equation = replace(self.equation, power=power)
+        return replace(
+            self,
+            equation=equation,
+            lower=lower,
+            upper=upper,
+            constraint=self.constraint and self.constraint.on(equation),
         )
 
     def take(self, which: Array) -> "Problem":
         return replace(
             self,
+            columns={name: values[which] for name, values in self.columns.items()},
             lower=self.lower.take(which),
             upper=self.upper.take(which),
             exact=self.exact[which],
@@ -75,6 +174,8 @@ class Problem:
             return self
         parts = [part for side in (self.lower, self.upper) for part in (side.value, side.x, side.scale)]
         parts += [self.levels] if self.specimen is None else [self.levels, self.specimen]
+        if not self.is_linear or self.equation.scatter_terms:
+            parts += [np.unique(values, return_inverse=True)[1] for values in self.columns.values()]
         keys = np.column_stack(parts)
         order = np.lexsort(keys.T)
         starts = np.flatnonzero(np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])

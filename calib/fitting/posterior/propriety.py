@@ -53,11 +53,11 @@ def _null_vector(x: Array) -> Array | None:
     return vectors[-1] if values[-1] <= 1e-10 * values[0] else None
 
 
-def _involved(names: tuple[str, ...], direction: Array) -> list[str]:
+def _involved(names: list[str], direction: Array) -> list[str]:
     return [f"'{name}'" for name, part in zip(names, direction, strict=True) if abs(part) > 1e-5]
 
 
-def _require_independent_terms(x: Array, names: tuple[str, ...]) -> None:
+def _require_independent_terms(x: Array, names: list[str]) -> None:
     null = _null_vector(x)
     if null is None:
         return

@@ -1,0 +1,77 @@
+"""`increasing` and `decreasing`: a prior that is zero wherever the median goes the wrong way."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.models.equation import Equation, by_row
+from calib.models.expressions import parse
+from calib.models.posterior import Posterior
+from calib.models.trends import sweeps
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Small steps of one input, over which the median may not fall."""
+
+    name: str
+    inputs: dict[str, Array]  # at the start of every step, and then at its end
+
+    def __len__(self) -> int:
+        return len(self.inputs[self.name]) // 2
+
+    def change(self, values: Any) -> Any:
+        """Of something that was evaluated at the inputs."""
+        return values[len(self) :] - values[: len(self)]
+
+
+@dataclass(frozen=True)
+class Constraint:
+    equation: Equation
+    steps: tuple[Steps, ...]
+
+    @staticmethod
+    def of(
+        equation: Equation, columns: Mapping[str, Array], increasing: Sequence[str], decreasing: Sequence[str]
+    ) -> "Constraint | None":
+        steps = []
+        for name in (name for name in (*increasing, *decreasing) if name in equation.inputs):
+            swept = sweeps(equation, name, columns)
+            grid = dict(zip(swept, np.broadcast_arrays(*swept.values()), strict=True))
+            ends = (np.s_[:, :-1], np.s_[:, 1:])[:: 1 if name in increasing else -1]
+            steps.append(
+                Steps(name, {key: np.concatenate([own[end].ravel() for end in ends]) for key, own in grid.items()})
+            )
+        return Constraint(equation, tuple(steps)).on(equation)
+
+    def on(self, equation: Equation) -> "Constraint | None":
+        """None if the median no longer depends on any of the inputs."""
+        texts = filter(None, (*equation.terms.values(), equation.deterministic))
+        names = {name for text in texts for name in parse(text).names}
+        steps = tuple(own for own in self.steps if own.name in names and len(own))
+        return Constraint(equation, steps) if steps else None
+
+    def slopes(self, posterior: Posterior) -> tuple[dict[int, Array], Array]:
+        """The change of each column of x, and of T(d): (steps, draws). With θ, their sum may not be negative."""
+        equation = self.equation
+        draws = len(posterior) if equation.constants or equation.fits_power else 1
+
+        def slope(function: Callable[[Mapping[str, Array]], Array]) -> Array:
+            return np.vstack(
+                [own.change(np.broadcast_to(function(by_row(own.inputs)), (2 * len(own), draws))) for own in self.steps]
+            )
+
+        columns = {
+            at: slope(lambda inputs, term=term: term(equation.with_constants(inputs, posterior)))  # type: ignore[misc]
+            for at, term in enumerate(map(parse, equation.terms.values()), len(equation.states))
+            if any(own.name in term.names for own in self.steps)
+        }
+        return columns, slope(lambda inputs: equation.offset(inputs, posterior))
+
+    def holds(self, posterior: Posterior) -> Array:
+        columns, offset = self.slopes(posterior)
+        slope = sum((own * posterior.theta[:, at] for at, own in columns.items()), offset)
+        return np.broadcast_to((slope >= 0).all(axis=0), len(posterior))
