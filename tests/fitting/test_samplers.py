@@ -1,16 +1,19 @@
+"""The fast samplers against closed forms, and against NUTS on the PyMC model."""
+
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
+from cases import CASES, tests
 from conftest import WALLS, said
+from scipy import stats
 
 import calib
 from calib import parallel
-from calib.fitting.inputs import read_input
-from calib.fitting.observations.design import build_design
-from calib.fitting.posterior.likelihood import Likelihood
-from calib.fitting.posterior.mode import find_mode
-from calib.fitting.samplers import density, nuts
-from calib.tables.documents import read_document
+from calib.fitting.samplers.collapsed import proposal
 
 TERMS = {"terms": ["1", "drift_pct", "rho_v_pct"], "eliminate": False}
 SPALL = {"value": "spall_area_ratio", "floor": 0, "transform": "sqrt", **TERMS}
@@ -21,7 +24,7 @@ def assert_same_posterior(ours, theirs):
     assert ours.sd.to_numpy() == pytest.approx(theirs.sd.to_numpy(), rel=0.1)
 
 
-@pytest.mark.parametrize("sampler", ["metropolis", "nuts"])
+@pytest.mark.parametrize("sampler", ["metropolis", pytest.param("nuts", marks=[pytest.mark.slow, pytest.mark.pymc])])
 def test_samplers_agree_with_the_closed_form(walls, sampler):
     keys = {"value": "crack_length_ratio", "transform": "log", **TERMS}
     found = calib.fit(walls[::12], sampler=sampler, **keys)
@@ -29,78 +32,51 @@ def test_samplers_agree_with_the_closed_form(walls, sampler):
     assert_same_posterior(found.parameters, calib.fit(walls[::12], sampler="exact", **keys).parameters)
 
 
-def test_samplers_agree_on_intervals():
-    assert_same_posterior(*(calib.fit(WALLS, sampler=name, **SPALL).parameters for name in ("nuts", "metropolis")))
+@pytest.mark.slow
+def test_samplers_agree_on_intervals_with_no_c_compiler(tmp_path):
+    flags = ["--value", "spall_area_ratio", "--floor", "0", "--transform", "sqrt", "--terms", ",".join(TERMS["terms"])]
+    command = [sys.executable, "-m", "calib", "fit", WALLS, *flags, "--no-eliminate", "--sampler", "nuts"]
+    bare = {**os.environ, "PATH": str(tmp_path)}
+    run = subprocess.run([*command, "-o", tmp_path / "m.nc"], env=bare, capture_output=True, text=True)
+    assert run.returncode == 0 and "g++" not in run.stderr, run.stderr
+    assert_same_posterior(calib.load(tmp_path / "m.nc").parameters, calib.fit(WALLS, **SPALL).parameters)
 
 
+@pytest.mark.slow
 def test_samplers_agree_on_a_prior_alone():
     spec = {"kind": "fragility", "prior": {"median": 1, "beta": 0.4, "worth": 6}}
     assert_same_posterior(*(calib.fit(spec, sampler=name).parameters for name in ("nuts", "metropolis")))
 
 
-def spall_problem(**keys):
-    spec = {"data": WALLS, "transform": "sqrt", "observed": {"value": "spall_area_ratio", "floor": 0}, **TERMS}
-    given = read_input(read_document(spec | keys, "spec"))
-    return build_design(given.spec, given.candidates(), given.records()).problem
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
+def test_the_collapsed_sampler_agrees_with_the_pymc_model(case):
+    ours, theirs = calib.fit(CASES[case]), calib.fit(CASES[case], sampler="nuts", draws=8000)
+    assert [model.summary()["sampler"] for model in (ours, theirs)] == ["metropolis", "nuts"]
+    assert not said(ours, "NOT CONVERGED") and not said(theirs, "NOT CONVERGED")
+    assert_same_posterior(ours.parameters, theirs.parameters)
+    for group in ours.summary()["effects"]:
+        assert_same_posterior(*(pd.DataFrame(model.summary()["effects"][group]).T for model in (ours, theirs)))
 
 
-def coordinates_of(problem):
-    mode, members = find_mode(Likelihood.of(problem), problem.prior), nuts._memberships(problem)
-    return nuts._coordinates(problem, mode, members, *nuts._rough_deviations(problem, mode, members), 1.0)
+def test_one_group_against_a_grid():
+    """With the constant integrated out, the likelihood of σ and τ is that of a one-way analysis of variance."""
+    table = tests(48).assign(y=lambda own: np.log(own.y) + own.lab / 10)
+    means, within = table.groupby("lab").y.mean(), 5 * table.groupby("lab").y.var().sum()
+    sigma, tau = np.meshgrid(np.geomspace(0.1, 2, 400), np.linspace(0.002, 4, 1000))
+    between = tau**2 + sigma**2 / 6
+    log_p = -40 * np.log(sigma) - within / sigma**2 / 2 - 3.5 * np.log(between) - 3.5 * means.var() / between
+    p = np.exp(log_p - log_p.max()) * stats.halfnorm.pdf(tau, scale=table.y.std(ddof=0))
+    model = calib.fit(table, value="y", group="lab", draws=20_000)
+    expected = [means.mean(), np.average(sigma, weights=p), np.average(tau, weights=p)]
+    assert (abs(model.parameters["mean"] - expected) < 0.04 * model.parameters.sd).all()
+    shrunk = np.average(tau**2 / between, weights=p) * (means - means.mean())
+    assert [own["mean"] for own in model.summary()["effects"]["lab"].values()] == pytest.approx(shrunk, abs=0.01)
 
 
-def jacobian(function, q):
-    return np.array([(function(q + step) - function(q - step)) / 2e-6 for step in 1e-6 * np.eye(len(q))])
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_the_density_is_that_of_the_plain_pymc_model():
-    import pymc as pm
-
-    problem = spall_problem(group=["program", "specimen"])
-    coordinates = coordinates_of(problem)
-    with pm.Model() as model:
-        theta, log_sigma = pm.Flat("theta", shape=3), pm.Flat("log_sigma")
-        tau = pm.HalfNormal("tau", problem.prior.tau_scale, shape=2)
-        effects = pm.Normal("effects", 0, tau[np.repeat([0, 1], problem.level_counts)])
-        centre = problem.upper.x @ theta + effects[problem.levels + np.array([0, problem.level_counts[0]])].sum(axis=1)
-        latent = pm.Normal.dist(centre, pm.math.exp(log_sigma))
-        pm.Censored("y", latent, lower=0, upper=None, observed=problem.upper.value)
-    log_posterior = model.compile_logp(mode="FAST_COMPILE")
-
-    def plain(q):
-        posterior, effects, _ = nuts._parameters(coordinates, q[None])
-        return np.r_[posterior.theta[0], np.log(posterior.sigma[0]), np.log(posterior.tau[0]), effects[0]]
-
-    gaps = []
-    for seed in range(4):
-        q = coordinates.initial_point(seed)
-        p = plain(q)
-        theirs = log_posterior({"theta": p[:3], "log_sigma": p[3], "tau_log__": p[4:6], "effects": p[6:]})
-        gaps.append(
-            density.log_density(q, *coordinates.arguments)[0] - theirs - np.linalg.slogdet(jacobian(plain, q))[1]
-        )
-    assert np.ptp(gaps) < 1e-4
-
-
-def test_the_gradient_matches_finite_differences():
-    from dataclasses import replace
-
-    rng = np.random.default_rng(0)
-    first = np.exp(rng.normal(0, 0.4, 18))
-    table = pd.DataFrame({"a": first, "b": 2 * first * np.exp(rng.normal(0, 0.2, 18)), "lab": np.arange(18) % 6})
-    observed = {"lower": ["a", "b"], "upper": ["a", "1.2 * b"]}
-    given = read_input(
-        read_document(
-            {"data": table, "kind": "fragility", "group": "lab", "shared_beta": False, "observed": observed}, "spec"
-        )
-    )
-    linked = build_design(given.spec, replace(given.candidates(), states=("a", "b")), given.records()).problem
-    for problem in (linked, spall_problem(group=["program"])):
-        arguments = (coordinates := coordinates_of(problem)).arguments
-        q = coordinates.initial_point(1)
-        numerical = jacobian(lambda at, arguments=arguments: density.log_density(at, *arguments)[0], q)
-        assert density.log_density(q, *arguments)[1] == pytest.approx(numerical, rel=1e-4, abs=1e-4)
+def test_a_quadrature_that_is_too_coarse_is_not_passed_as_converged(monkeypatch):
+    monkeypatch.setattr(proposal, "_NESTED_NODES", ((1, 1), (9, 9)))
+    assert said(calib.fit(WALLS, group=["program", "specimen"], sampler="metropolis", **SPALL), "NOT CONVERGED")
 
 
 def test_a_fit_that_fails_its_diagnostics_says_so_in_the_saved_file(tmp_path):
@@ -113,10 +89,7 @@ def test_a_fit_that_fails_its_diagnostics_says_so_in_the_saved_file(tmp_path):
 
 @pytest.mark.parametrize("group", [[], ["program"]])
 def test_the_seed_fixes_the_result_whatever_the_number_of_cores(monkeypatch, group):
-    from calib.fitting.samplers import backend
-
     first = calib.fit(WALLS, seed=3, group=group, **SPALL).draws
-    for module in (parallel, backend):
-        monkeypatch.setattr(module, "cores", lambda: 1)
+    monkeypatch.setattr(parallel, "cores", lambda: 1)
     assert first.equals(calib.fit(WALLS, seed=3, group=group, **SPALL).draws)
     assert not first.equals(calib.fit(WALLS, seed=4, group=group, **SPALL).draws)

@@ -13,7 +13,7 @@ from calib.results.fit import Diagnostics
 
 
 def applies(problem: Problem) -> bool:
-    return bool(problem.exact.all()) and not problem.has_effects and not problem.prior.precision.any()
+    return bool(problem.exact.all()) and problem.is_plain and not problem.prior.precision.any()
 
 
 def sample(problem: Problem, draws: int, rng: np.random.Generator) -> Sample:

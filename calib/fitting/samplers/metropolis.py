@@ -16,7 +16,7 @@ from calib.fitting.samplers.sample import CHAINS, Sample, diagnose
 from calib.models.posterior import Posterior
 from calib.parallel import run_chunks
 
-_WARM_UP = 25
+WARM_UP = 25
 
 
 def attempts(mode: Mode, prior: Prior, draws: int, rng: np.random.Generator) -> Iterator[Sample]:
@@ -25,7 +25,7 @@ def attempts(mode: Mode, prior: Prior, draws: int, rng: np.random.Generator) -> 
     size = len(mode.origin)
     centre, root = mode.point, mode.root
     for dof, thinning in ((5 + len(centre), 1), (5, 4), (3, 16)):
-        length = _WARM_UP + thinning * draws // CHAINS
+        length = WARM_UP + thinning * draws // CHAINS
         standard = rng.standard_normal((CHAINS * length, len(centre)))
         standard /= np.sqrt(rng.chisquare(dof, (len(standard), 1)) / dof)
         points = centre + standard @ root.T
@@ -37,8 +37,8 @@ def attempts(mode: Mode, prior: Prior, draws: int, rng: np.random.Generator) -> 
         log_weight += 0.5 * (dof + len(centre)) * np.log1p((standard**2).sum(axis=1) / dof)
         log_weight = np.nan_to_num(log_weight, nan=-1e300, neginf=-1e300)
 
-        visited = _walk(log_weight, length, rng).reshape(CHAINS, length)
-        kept = visited[:, _WARM_UP::thinning].ravel()
+        visited = walk(log_weight, length, rng).reshape(CHAINS, length)
+        kept = visited[:, WARM_UP::thinning].ravel()
         posterior = Posterior(mode.origin + phi[kept] @ mode.basis.T, np.exp(t[kept]), np.empty((len(kept), 0)))
         acceptance = float((np.diff(visited) != 0).mean())
         yield Sample("metropolis", posterior, diagnose(posterior) | {"acceptance": acceptance})
@@ -61,7 +61,7 @@ def _log_likelihood(evaluate: Evaluator, phi: Array, t: Array) -> Array:
     return np.concatenate(list(run_chunks(_evaluate, evaluate, chunks)))
 
 
-def _walk(log_weight: Array, length: int, rng: np.random.Generator) -> Array:
+def walk(log_weight: Array, length: int, rng: np.random.Generator) -> Array:
     """The proposal that each chain holds at each step."""
     weights, hurdles = log_weight.tolist(), (log_weight + rng.exponential(size=len(log_weight))).tolist()
     held, visited = 0, []

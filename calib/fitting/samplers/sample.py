@@ -1,18 +1,22 @@
 """What every sampler returns, and the diagnostics that judge it."""
 
+import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.models.posterior import Posterior
 from calib.models.statistics import summarise
+from calib.parallel import run_chunks
 from calib.results.fit import Diagnostics, Statistics
 
 CHAINS = 4
 # Vehtari et al. (2021).
 RHAT_LIMIT, ESS_LIMIT = 1.01, 400
 DIVERGENT_SHARE = 0.001
+PARETO_LIMIT = 0.7  # Vehtari et al. (2017)
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Sample:
     effects: Array | None = None  # (draws, levels of all groups)
     closed_form: list[Statistics] = field(default_factory=list)
     closed_correlation: Array | None = None
+    is_rough: bool = False  # good enough to choose terms by, not to report
+    log_likelihood: float | None = None  # its posterior mean, as a density of y with the effects integrated out
 
     @property
     def converged(self) -> bool:
@@ -50,14 +56,32 @@ class Sample:
         return float(np.mean([self.posterior.scatter(k) for k in range(self.posterior.sigma.shape[1])]))
 
 
+def pareto_tail(log_weights: Array) -> float | None:
+    """The shape k of the weights' upper tail, if one can be fitted."""
+    from arviz_stats.base import array_stats
+
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            return float(array_stats.psislw(-log_weights)[1])  # it takes log likelihoods, whose inverses are weights
+        except ValueError:
+            return None
+
+
+def _diagnose(arviz: Any, chains: Array) -> tuple[float, float]:
+    with np.errstate(all="ignore"):
+        return np.max(arviz.rhat(chains)), np.min(
+            [arviz.ess(chains), arviz.ess(chains, method="tail", prob=(0.05, 0.95))]
+        )
+
+
 def diagnose(posterior: Posterior, divergences: int = 0) -> Diagnostics:
     """The worst rank-normalised R-hat and bulk or tail effective sample size over all parameters."""
     from arviz_stats.base import array_stats
 
     chains = posterior.matrix().T.reshape(-1, posterior.chains, len(posterior) // posterior.chains)
-    with np.errstate(all="ignore"):
-        rhat = np.max(array_stats.rhat(chains))
-        ess = np.min([array_stats.ess(chains), array_stats.ess(chains, method="tail", prob=(0.05, 0.95))])
+    found = np.array(list(run_chunks(_diagnose, array_stats, np.array_split(chains, min(len(chains), 4)))))
+    rhat, ess = found[:, 0].max(), found[:, 1].min()
     # A chain that never moves leaves both undefined.
     rhat, ess = float(np.nan_to_num(rhat, nan=99.0, posinf=99.0)), float(np.nan_to_num(ess))
     converged = rhat <= RHAT_LIMIT and ess >= ESS_LIMIT and divergences <= DIVERGENT_SHARE * len(posterior)
