@@ -11,10 +11,11 @@ from calib import progress
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.errors import InputError, listing
 from calib.fitting.checks.residuals import pointwise
-from calib.fitting.fit import choose_terms, prepare
+from calib.fitting.fit import prepare
 from calib.fitting.inputs import FitInput
 from calib.fitting.observations.design import Design, build_design
 from calib.fitting.observations.rows import names_a_specimen
+from calib.fitting.selection.terms import choose_terms
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
 from calib.models.transforms import TRANSFORMS
@@ -33,6 +34,10 @@ class _Case:
     design: Design
     unit: Array  # the specimen or programme of each record
     notes: list[str]
+
+    @property
+    def terms(self) -> list[str]:
+        return list(dict.fromkeys(map(self.equation.typed, self.equation.terms)))
 
 
 class _Predictive(NamedTuple):
@@ -98,11 +103,13 @@ def _leave_out(inputs: list[FitInput]) -> str | None:
 def _case(given: FitInput, column: str | None) -> _Case:
     assert given.table is not None
     with given.blame():
-        equation, design, notes = prepare(given.spec, given.candidates(), given.records())
+        design = prepare(given.spec, given.candidates(), given.records())
     rows = design.records.row
     unit = given.table.text(column)[np.searchsorted(given.table.rows, rows)] if column else rows
     design.records.require(unit != "", f"'{column}' is empty, so the row cannot be given to a fold.")
-    return _Case(given.spec, equation, design, np.array([fold(str(name)) for name in unit]), given.notes + notes)
+    return _Case(
+        given.spec, design.equation, design, np.array([fold(str(name)) for name in unit]), given.notes + design.warnings
+    )
 
 
 def _fold(case: _Case, units: list[str]) -> _Fold | str:
@@ -110,30 +117,26 @@ def _fold(case: _Case, units: list[str]) -> _Fold | str:
     try:
         with progress.shown_by(None):
             training = build_design(case.spec, case.equation, case.design.records.take(~left_out))
-            selection = choose_terms(case.spec, case.equation, training, whole_path=False)
+            selection = choose_terms(case.spec, training, for_validation=True)
     except InputError as error:
         return str(error)
     which = np.flatnonzero(left_out[case.design.intervals.record])
     posterior, figures = selection.sample.posterior.thinned(2000), []
-    scatter = np.column_stack([posterior.scatter(state) for state in range(posterior.sigma.shape[1])])
-    problem = case.design.problem.keeping(list(selection.problem.names))
+    problem, between = case.design.problem.keeping(selection.problem.terms), (posterior.tau**2).sum(axis=1)
     for part in np.array_split(which, len(which) // 500 + 1):
         test = problem.take(part)
-        low, high = (side.scores(posterior.theta, scatter) for side in (test.lower, test.upper))
-        score = logsumexp(pointwise(low, high, test.exact, scatter[:, test.upper.scale]), axis=0) - np.log(
-            len(posterior)
-        )
-        with np.errstate(all="ignore"):  # as a density of y itself, so that transforms can be compared
-            jacobian = TRANSFORMS[case.equation.transform].log_slope(
-                np.where(test.exact, case.design.intervals.upper[part], 1)
-            )
-        score = np.clip(score + np.where(test.exact, jacobian - LOG_ROOT_2PI, 0), -1e3, 1e3)
-        figures.append([ndtr(low).mean(axis=0), ndtr(high).mean(axis=0), score])
-    shares = dict(zip(problem.names, (posterior.theta != 0).mean(axis=0).tolist(), strict=True))
+        scatters = [np.sqrt(sigma**2 + between) for sigma in test.sigmas(posterior)]
+        low, high = (margin / own for margin, own in zip(test.margins(posterior), scatters, strict=True))
+        each = pointwise(low, high, test.exact, scatters[1])
+        # As a density of y itself, so that transforms can be compared.
+        each[test.exact] += np.minimum(test.equation.log_slope(test.y[:, None], posterior), 1e3) - LOG_ROOT_2PI
+        score = np.clip(logsumexp(each, axis=1) - np.log(len(posterior)), -1e3, 1e3)
+        figures.append([ndtr(low).mean(axis=1), ndtr(high).mean(axis=1), score])
+    shares = {term: float((posterior.theta[:, own[0]] != 0).mean()) for term, own in problem.terms.items()}
     return _Fold(
         which,
         _Predictive(*np.hstack(figures)),
-        [shares.get(term, 0.0) for term in case.equation.terms],
+        [shares.get(term, 0.0) for term in case.terms],
         selection.sample.converged,
     )
 
@@ -156,7 +159,7 @@ def _score(case: _Case, folds: list[list[str]]) -> _Scored:
     return _Scored(
         case,
         _Predictive(*figures),
-        dict(zip(case.equation.terms, np.mean(kept, axis=0).tolist(), strict=True)),
+        dict(zip(case.terms, np.mean(kept, axis=0).tolist(), strict=True)),
         warnings,
     )
 

@@ -5,36 +5,34 @@ from dataclasses import replace
 import numpy as np
 
 from calib.arrays import Array
-from calib.fitting.observations.design import Design
 from calib.fitting.posterior.likelihood import Likelihood
 from calib.fitting.posterior.mode import find_mode
 from calib.fitting.posterior.priors import flat
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.posterior.propriety import fits_without_error, has_unique_maximum
-from calib.models.equation import Equation
 from calib.models.posterior import Posterior
+from calib.models.prediction import average_specimen
 from calib.models.statistics import predictive_lognormal, summarise
 from calib.results.fit import ClassicalFit, DamageState
 
 
-def describe_states(equation: Equation, design: Design, problem: Problem, posterior: Posterior) -> list[DamageState]:
-    """For the average specimen of the table, where there are covariates."""
-    count = len(equation.states)
-    typical = np.array([design.typical[term] for term in equation.terms])
+def describe_states(rows: Problem, problem: Problem, posterior: Posterior) -> list[DamageState]:
+    """For the average specimen of the table, where there are covariates. `problem` is `rows` merged."""
+    equation, count = problem.equation, len(problem.equation.states)
 
-    def log_medians(theta: Array) -> Array:
-        return theta[..., :count] + (theta[..., count:] @ typical)[..., None] + design.typical_offset
+    def log_medians(drawn: Posterior) -> Array:
+        return drawn.theta[:, :count] + average_specimen(equation, drawn, rows.columns, rows.weight)[:, None]
 
     classical: list[ClassicalFit | None] = [None] * count
-    if len(problem.weight) and problem.exact.all() and not equation.terms:
-        classical = [_by_moments(problem, state, design.typical_offset) for state in range(count)]
-    elif (estimate := _maximum_likelihood(problem)) is not None:
+    if len(problem.weight) and problem.exact.all() and not equation.terms and problem.is_linear:
+        classical = [_by_moments(problem, state, log_medians(problem.reference)[0, 0]) for state in range(count)]
+    elif problem.is_linear and (estimate := _maximum_likelihood(problem)) is not None:
         classical = [
             {"median": float(np.exp(centre)), "beta": float(estimate[1][min(state, len(estimate[1]) - 1)])}
-            for state, centre in enumerate(log_medians(estimate[0]))
+            for state, centre in enumerate(log_medians(replace(problem.reference, theta=estimate[0][None]))[0])
         ]
     states: list[DamageState] = []
-    for state, (name, centre) in enumerate(zip(equation.states, log_medians(posterior.theta).T, strict=True)):
+    for state, (name, centre) in enumerate(zip(equation.states, log_medians(posterior).T, strict=True)):
         median, beta_total = predictive_lognormal(centre, posterior.scatter(state))
         states.append(
             {

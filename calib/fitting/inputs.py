@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -10,7 +10,13 @@ from calib.errors import InputError, suggest
 from calib.exchange.libraries import find_fragility
 from calib.fitting.checks.agreement import compare
 from calib.fitting.fit import calibrate
-from calib.fitting.observations.rows import expected_names, read_records, resolve, resolve_observed, select
+from calib.fitting.observations.rows import (
+    expected_names,
+    read_equation,
+    read_records,
+    resolve_observed,
+    select,
+)
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
 from calib.models.model import FittedModel
@@ -44,16 +50,28 @@ class FitInput:
         return blamed_on(self.source, *([self.table.source] if self.table is not None else []))
 
     def candidates(self) -> Equation:
-        spec = self.spec
-        equation = Equation(
-            spec.transform_name,
-            {term: resolve(term, self.table, "terms") for term in spec.candidates},
-            spec.deterministic and resolve(spec.deterministic, self.table, "deterministic"),
-            floor=spec.observed.floor if spec.observed else None,
-        )
+        spec, equation = self.spec, read_equation(self.spec, self.table)
         for name in spec.ranges:
             if name not in equation.inputs:
                 raise InputError(f"key 'ranges.{name}': not an input of the model. {suggest(name, equation.inputs)}")
+        for term, own in equation.scatter_terms.items():
+            if equation.has_constant(own.expression):
+                raise InputError(f"key 'scatter': '{term}' holds a constant, so it has no mean to be centred on.")
+        for name in equation.constants:
+            if self.table is not None and name in self.table.names:
+                raise InputError(f"key 'constants.{name}': the table has a column of this name. Rename one of them.")
+            if name not in equation.keeping(equation.terms).constants:
+                raise InputError(f"key 'constants.{name}': neither a term nor the deterministic formula holds it.")
+        of_median = replace(equation, scatter_terms={})
+        numbers = [name for name in of_median.inputs if name not in equation.text_inputs]
+        numbers = [name for name in numbers if name not in (own.column for own in equation.categories.values())]
+        for key, names in (("increasing", spec.increasing), ("decreasing", spec.decreasing)):
+            for name in (name for name in names if name not in numbers):
+                raise InputError(
+                    f"key '{key}': '{name}' is not a number that the median depends on. {suggest(name, numbers)}"
+                )
+        if self.table is None and not _needs_no_rows(spec):
+            raise InputError("'scatter', [constants], 'increasing' and 'decreasing' need a table of tests.")
         return equation
 
     def records(self) -> Records:
@@ -61,6 +79,10 @@ class FitInput:
             return Records()
         form = resolve_observed(self.spec.observed, self.table)
         return read_records(self.table, self.candidates(), self.spec.group, form)
+
+
+def _needs_no_rows(spec: Spec) -> bool:
+    return not (spec.scatter or spec.constants or spec.increasing or spec.decreasing)
 
 
 def read_input(document: Document) -> FitInput:
@@ -128,4 +150,8 @@ def fit_input(given: FitInput) -> FittedModel:
 
 def _prior_is_whole_model(spec: Spec, states: tuple[str, ...], candidates: Equation) -> bool:
     stated = len(spec.prior.median or spec.prior_terms) if spec.prior else -1
-    return stated == len(states) + len(candidates.terms)
+    return (
+        _needs_no_rows(spec)
+        and not (candidates.categories or candidates.fits_power)
+        and stated == len(states) + len(candidates.terms)
+    )

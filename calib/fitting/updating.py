@@ -12,6 +12,7 @@ from calib.fitting.fit import calibrate
 from calib.fitting.inputs import blamed_on, read_spec_table
 from calib.fitting.observations.groups import codes
 from calib.fitting.observations.rows import observed_expressions, read_records, resolve_observed, select
+from calib.fitting.observations.terms import as_typed
 from calib.fitting.spec import Spec
 from calib.models.model import FittedModel
 from calib.models.records import Records, is_empty
@@ -32,8 +33,10 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         )
     table = read_spec_table(spec, data)
     notes, reselect = list(table.notes), reselect or spec.average
-    everything = replace(model.equation, terms=model.provenance["candidates"], states=())
-    equation = everything if reselect else replace(model.equation, states=())
+    everything = replace(
+        as_typed(model.equation), terms=model.provenance["candidates"], constants=tuple(spec.constants)
+    )
+    equation = everything if reselect else as_typed(model.equation)
     with blamed_on(table.source, table.source):
         table = _own_rows(model, table)
         table, left_out = select(table, spec.where)
@@ -63,6 +66,19 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
     described = {key: value for key, value in refit.spec.items() if key != "eliminate"}
     described |= {key: model.spec[key] for key in ("eliminate", "data") if key in model.spec}
     return replace(refit, spec=described, provenance=provenance, ranges=model.ranges | refit.ranges)
+
+
+def with_effects(model: FittedModel) -> FittedModel:
+    """A file of format version 1 has no group effects, but it has the rows to fit them from again."""
+    if model.effects or not model.groups:
+        return model
+    spec = read_document(model.spec, "saved spec").checked(Spec)
+    settings = {
+        "sampler": "auto",
+        "states": list(model.equation.states) or None,
+        "eliminate": None if spec.average else False,
+    }
+    return calibrate(spec.model_copy(update=settings), as_typed(model.equation), model.records, [])
 
 
 def _given_names(model: FittedModel) -> list[str] | None:

@@ -1,0 +1,206 @@
+"""A fitted model from its sample: the summary, the warnings and what is saved with it."""
+
+from dataclasses import replace
+from importlib import metadata
+
+import numpy as np
+
+from calib._version import __version__
+from calib.arrays import Array
+from calib.fitting.checks.assumptions import run_checks
+from calib.fitting.checks.remedies import find_remedy
+from calib.fitting.checks.residuals import fitted_scores, quantile_residuals
+from calib.fitting.fragility import describe_states
+from calib.fitting.observations.design import Design
+from calib.fitting.observations.groups import named_effects, specimen_group
+from calib.fitting.observations.terms import as_typed
+from calib.fitting.posterior.problem import Problem
+from calib.fitting.samplers import Sampler
+from calib.fitting.samplers.sample import ESS_LIMIT, RHAT_LIMIT
+from calib.fitting.selection.elimination import Selection
+from calib.fitting.spec import Spec
+from calib.models.equation import Equation
+from calib.models.model import FittedModel, parameter_names
+from calib.models.posterior import Posterior
+from calib.models.records import Records, is_empty
+from calib.models.transforms import TRANSFORMS
+from calib.models.trends import fall_warnings
+from calib.parallel import stream
+from calib.results.fit import Checks, DamageState, Effect, FitSummary
+from calib.tables import units
+from calib.tables.table import labels
+
+
+def describe(spec: Spec, design: Design, selection: Selection, warnings: list[str]) -> FittedModel:
+    records, sample, equation = design.records, selection.sample, selection.problem.equation
+    problem, remedy = design.problem.keeping(selection.problem.terms), None
+    groups = tuple(spec.group) if len(records) else ()
+    names = parameter_names(equation, groups, sample.posterior)
+    observations: dict[str, Array] = {}
+    checks: Checks = {}
+    if len(records):
+        residual = quantile_residuals(*fitted_scores(problem, sample), problem.exact, stream(spec.seed, "residuals"))
+        checks, failed = run_checks(spec, design, problem, sample, residual)
+        remedy, advice = find_remedy(spec, design, problem, residual, checks)
+        warnings += failed + advice
+        observations = _observations(equation, design, residual)
+    summary: FitSummary = {
+        "name": spec.name,
+        "kind": spec.kind,
+        "note": spec.note,
+        "n": _rows_used(design),
+        "sampler": sample.sampler,
+        "parameters": dict(zip(names, sample.summaries(), strict=True)),
+        "correlation": sample.correlation().tolist(),
+        "dropped": selection.dropped,
+        "path": selection.path,
+        "diagnostics": sample.diagnostics,
+        "checks": checks,
+        **selection.averaged,
+        "warnings": [],
+    }
+    effects = named_effects(records, spec.group, sample.effects) if groups and sample.effects is not None else ()
+    if effects:
+        summary["effects"] = {own.group: _effects(own.levels, own.draws) for own in effects}
+    if remedy:
+        summary["remedy"] = remedy
+    if selection.problem.constraint:
+        summary["constraint_cut"] = _cut(selection.problem, spec.seed)
+        warnings += _constraint_warnings(selection.problem, summary["constraint_cut"])
+    if spec.is_fragility:
+        summary["states"] = describe_states(problem, selection.problem, sample.posterior)
+        summary["reference"] = _mean_terms(problem, sample.posterior)
+        warnings += _fragility_warnings(spec, design, summary["states"])
+    summary["warnings"] = _convergence(selection) + warnings
+    packages = ["numpy", "scipy", *(["pymc", "nutpie"] if sample.sampler == "nuts" else [])]
+    provenance = {
+        "seed": spec.seed,
+        "versions": {"calib": __version__, **{package: metadata.version(package) for package in packages}},
+        "candidates": as_typed(design.equation).terms,
+        "specimen_group": specimen_group(spec.group, design.problem.level_counts, len(records)),
+        "updated_from": [],
+    }
+    ranges = _ranges(spec, design.equation, records)
+    model = FittedModel(
+        effects=effects,
+        name=spec.name or "",
+        equation=equation,
+        posterior=sample.posterior,
+        groups=groups,
+        ranges=ranges,
+        spec=spec.as_dict(),
+        summary=summary,
+        records=records,
+        observations=observations,
+        provenance=provenance,
+    )
+    summary["warnings"] += fall_warnings(model)
+    return model
+
+
+def _effects(levels: tuple[str, ...], draws: Array) -> dict[str, Effect]:
+    moments = zip(levels, draws.mean(axis=0, dtype=float).tolist(), draws.std(axis=0).tolist(), strict=True)
+    return {level: {"mean": mean, "sd": sd} for level, mean, sd in moments}
+
+
+def _mean_terms(problem: Problem, posterior: Posterior) -> dict[str, float]:
+    equation, rows = problem.equation, len(problem.weight)
+    if not rows:
+        return dict.fromkeys(equation.terms, 0.0)
+    values = equation.explanatory(problem.columns, rows, posterior.median())
+    return dict(zip(equation.terms, np.average(values, axis=0, weights=problem.weight).tolist(), strict=True))
+
+
+def _cut(problem: Problem, seed: int) -> float:
+    assert problem.constraint is not None
+    free = Sampler(seed=seed).explore(replace(problem, constraint=None), retry=False)
+    return float(1 - problem.constraint.holds(free.posterior.thinned(4000)).mean())
+
+
+def _constraint_warnings(problem: Problem, cut: float) -> list[str]:
+    assert problem.constraint is not None
+    names = " and ".join(f"'{own.name}'" for own in problem.constraint.steps)
+    return [
+        f"The constraint on {names} rules out {'over 99' if cut > 0.99 else f'{100 * cut:.0f}'} % of the free "
+        "posterior, so with these terms the data disagree with it. If damage levels off, try a term that does."
+    ] * (cut > 0.95)
+
+
+def _rows_used(design: Design) -> int:
+    records = design.records
+    used = np.isin(records.form, [at for at, form in enumerate(records.forms) if "specimen" in form])
+    used[design.intervals.record] = True
+    return int(used.sum())
+
+
+def _observations(equation: Equation, design: Design, residual: Array) -> dict[str, Array]:
+    intervals = design.intervals
+    inverse = TRANSFORMS[equation.transform].inverse
+    bounds = {
+        name: np.where(np.isfinite(value), inverse(value), value)
+        for name, value in (("lower", intervals.lower), ("upper", intervals.upper))
+    }
+    return bounds | {
+        "record": intervals.record,
+        "weight": intervals.weight,
+        "lower_state": intervals.lower_state,
+        "upper_state": intervals.upper_state,
+        "single_look": intervals.single_look.astype(np.int8),
+        "residual": residual,
+    }
+
+
+def _ranges(spec: Spec, equation: Equation, records: Records) -> dict[str, list]:
+    ranges: dict[str, list] = {name: list(stated) for name, stated in spec.ranges.items()}
+    for name in equation.inputs if len(records) else []:
+        values = records.columns[name][~is_empty(records.columns[name])]
+        if name in equation.text_inputs:
+            ranges[name] = sorted(set(labels(values)))
+        else:
+            values = np.append(values, ranges.get(name, []))
+            ranges[name] = [float(values.min()), float(values.max())]
+    return ranges
+
+
+def _convergence(selection: Selection) -> list[str]:
+    found, warnings = selection.sample.diagnostics, []
+    if not found["converged"]:
+        warnings.append(
+            f"NOT CONVERGED: do not rely on these numbers. Even after longer runs, R-hat is {found['rhat']:.3f} (limit "
+            f"{RHAT_LIMIT}), the effective sample size is {found['ess']:.0f} (at least {ESS_LIMIT}) and there are "
+            f"{found['divergences']} divergences. Try more draws, fewer terms or groups, or a prior."
+        )
+    if not all(step["converged"] for step in selection.path[: len(selection.dropped) + 2]) and found["converged"]:
+        warnings.append("A step of the elimination did not converge, so the choice of terms is uncertain.")
+    if selection.averaged.get("weight_of_sets", 1) < 0.8:
+        warnings.append(
+            f"The {selection.averaged['sets']} sets of terms that were fitted hold only "
+            f"{100 * selection.averaged['weight_of_sets']:.0f} % of the weight. Name fewer terms, or keep more."
+        )
+    return warnings
+
+
+def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -> list[str]:
+    medians = [state["median"]["q50"] for state in states]
+    warnings = []
+    if medians != sorted(medians):
+        warnings.append("The medians do not rise from each damage state to the next. Are the states in order?")
+    if len(design.intervals):
+        bounds = np.concatenate([design.intervals.lower, design.intervals.upper])
+        demands = np.exp(bounds[np.isfinite(bounds)])
+        if spec.demand_type and spec.unit:
+            doubt = units.drift_doubt(units.demand_code(spec.demand_type), spec.unit, float(np.median(demands)))
+            warnings += [doubt] if doubt else []
+        for state, median in zip(states, medians, strict=True):
+            if not spec.prior and not demands.min() / 1.1 <= median <= demands.max() * 1.1:
+                warnings.append(
+                    f"Extrapolation: the median of {state['name']}, {median:.3g}, is outside the demands tested "
+                    f"({demands.min():.3g} to {demands.max():.3g})."
+                )
+        beta = states[0]["classical"]["beta"]
+        if not spec.prior and (beta is None or design.intervals.weight.sum() < 6 * len(states)):
+            warnings.append(
+                "These tests say little about beta, so it rests largely on the default prior (median 0.4, as in "
+                "FEMA P-58's fragilities)."
+            )
+    return warnings
