@@ -7,8 +7,8 @@ from calib.arrays import LOG_ROOT_2PI, Array, log_between
 from calib.fitting.observations.groups import codes
 from calib.fitting.observations.intervals import to_intervals
 from calib.fitting.observations.rows import complete
+from calib.models.equation import by_row
 from calib.models.model import FittedModel
-from calib.models.prediction import design, locations
 from calib.models.records import Records
 from calib.results.fit import Estimates
 
@@ -32,18 +32,24 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
     equation, posterior = model.equation, model.posterior.thinned(1000)
     new, _ = complete(new, equation, list(model.groups))
     intervals, _ = to_intervals(new, equation.transform, len(equation.states), list(model.groups), equation.inputs)
-    states = max(len(equation.states), 1)
+    states, comparable = max(len(equation.states), 1), np.ones(len(new), dtype=bool)
+    for category in equation.used_categories:
+        comparable &= category.knows(new.columns[category.column])
+    intervals = intervals.take(comparable[intervals.record])
     intervals = intervals.take(np.flatnonzero(intervals.lower_state < states)[:: -(-len(intervals) // 2000) or 1])
     rows = new.take(intervals.record)
-    centres = np.array([locations(design(model, rows.columns, len(rows), s), posterior) for s in range(states)])
-    scatters = np.array([posterior.scatter(state) for state in range(states)])
-    low, high = (
-        (value[:, None] - centres[state, np.arange(len(rows))]) / scatters[state]
-        for value, state in (
-            (intervals.lower, intervals.lower_state),
-            (intervals.upper, intervals.upper_state),
-        )
+    columns, shape = by_row({name: rows.columns[name] for name in equation.inputs}), (len(rows), len(posterior))
+    centres, scatters = (
+        np.array([np.broadcast_to(part(columns, posterior, state), shape) for state in range(states)])
+        for part in (equation.location, equation.scatter)
     )
+
+    def scores(bound: Array, state: Array) -> Array:
+        own = state, np.arange(len(rows))
+        t = equation.transformed_bound(bound[:, None], posterior) if equation.transform == "boxcox" else bound[:, None]
+        return np.asarray((t - centres[own]) / scatters[own])
+
+    low, high = scores(intervals.lower, intervals.lower_state), scores(intervals.upper, intervals.upper_state)
     score, information = _score(low, high, intervals.exact[:, None])
     # The states of one specimen are tested apart; states seen at a single look are already one each.
     strata = np.where(intervals.single_look, 0, intervals.upper_state)
@@ -56,7 +62,7 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
             level = codes(rows.columns[name][own])
             member = level == np.arange(level.max() + 1)[:, None]
             shared = ((member @ weight) ** 2 - member @ (weight * information[own])).sum(axis=0)
-            variance = variance + shared * (posterior.tau[:, group] / scatters[stratum]) ** 2
+            variance = variance + shared * (posterior.tau[:, group] / scatters[stratum][own].mean(axis=0)) ** 2
         higher = float(ndtr(-(intervals.weight[own] @ score[own]) / np.sqrt(variance + 1e-300)).mean())
         exact = score[own & intervals.exact]
         wider = float(chdtrc(len(exact) - 1, len(exact) * exact.var(axis=0)).mean()) if len(exact) > 2 else 1.0

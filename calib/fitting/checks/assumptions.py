@@ -1,17 +1,20 @@
 """Checks of a fit, in plain words. Each names the likely cause and what to try."""
 
+from warnings import catch_warnings
+
 import numpy as np
-from scipy.special import chdtrc, fdtrc, ndtr
+from scipy.special import chdtrc, ndtr
 
 from calib.arrays import Array
 from calib.errors import listing
-from calib.fitting.checks.influence import PARETO_LIMIT, pareto_k
-from calib.fitting.checks.residuals import fitted_scores
+from calib.fitting.checks.influence import pareto_k
+from calib.fitting.checks.residuals import fitted_location, fitted_scores
 from calib.fitting.observations.design import Design
 from calib.fitting.observations.groups import codes, specimen_group
 from calib.fitting.observations.rows import names_a_specimen
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
+from calib.fitting.samplers.sample import PARETO_LIMIT
 from calib.fitting.spec import Spec
 from calib.models.records import Records, is_empty
 from calib.results.fit import Checks
@@ -29,14 +32,14 @@ def run_checks(
     results: Checks = {}
     warnings = []
     measured = ~intervals.single_look
-    location = problem.upper.x @ sample.posterior.theta.mean(axis=0) + design.offset
-    if measured.sum() >= 8 and np.ptp(location[measured]) > 0 and design.typical:
+    location = fitted_location(problem, sample.posterior)
+    if measured.sum() >= 8 and np.ptp(location[measured]) > 1e-12 * np.abs(location).max() and design.equation.terms:
         results["unequal_scatter_p"], grows = breusch_pagan(residual[measured], location[measured])
         if results["unequal_scatter_p"] < SIGNIFICANCE:
             warnings.append(
                 f"Unequal scatter: the errors {'grow' if grows else 'shrink'} as the prediction grows (Breusch-Pagan "
                 f"p = {results['unequal_scatter_p']:.2g}), so intervals are too narrow at one end and too wide at "
-                "the other. Try another transform, or a term that is missing."
+                "the other."
             )
     if measured.sum() >= 4 and np.ptp(residual[measured]) > 1e-9:
         results["normality_p"] = shapiro_wilk(residual[measured])
@@ -44,8 +47,7 @@ def run_checks(
             worst = intervals.record[measured][np.argmax(np.abs(residual[measured]))]
             warnings.append(
                 f"Non-normal residuals (Shapiro-Wilk p = {results['normality_p']:.2g}): the tails of predictions are "
-                f"uncertain. The largest is at {records.name_rows(np.array([worst]))}. Check that row"
-                f"{'' if spec.is_fragility else ', or try another transform'}."
+                f"uncertain. The largest is at {records.name_rows(np.array([worst]))}. Check that row."
             )
     counts_p = _counts_agree(design, problem, sample) if intervals.single_look.any() else None
     if counts_p is not None:
@@ -62,10 +64,13 @@ def run_checks(
 
 def breusch_pagan(residual: Array, location: Array) -> tuple[float, bool]:
     """Koenker's form, against the prediction: the p-value, and whether the scatter grows with it."""
+    from statsmodels.stats.diagnostic import het_breuschpagan
+
     if np.ptp(residual**2) == 0:
         return 1.0, False
-    correlation = np.corrcoef(residual**2, location)[0, 1]
-    return float(chdtrc(1, len(residual) * correlation**2)), bool(correlation > 0)
+    location = (location - location.mean()) / location.std()
+    p = het_breuschpagan(residual, np.column_stack([np.ones(len(location)), location]))[1]
+    return float(p), bool(residual**2 @ location > 0)
 
 
 def shapiro_wilk(residual: Array) -> float:
@@ -86,10 +91,11 @@ def _counts_agree(design: Design, problem: Problem, sample: Sample) -> float | N
     state = np.where(damaged, intervals.upper_state, intervals.lower_state)
     scale = np.minimum(np.arange(intervals.lower_state.max() + 1), len(sigma) - 1)
     margin = np.where(damaged, high, low) * sigma[scale[state]]
-    found = []
+    columns = {name: values[looks] for name, values in problem.columns.items()}
+    factor, found = problem.equation.scatter_factor(columns, sample.posterior.median()), []
     for level in range(len(scale)):
         shift = theta[state] - theta[level] if len(scale) > 1 else 0.0
-        expected = ndtr((margin + shift) / sigma[scale[level]])
+        expected = ndtr((margin + shift / factor) / sigma[scale[level]])
         order = np.argsort(expected)
         weight, expected, reached = (
             intervals.weight[order],
@@ -133,6 +139,14 @@ def _influential(spec: Spec, design: Design, problem: Problem, sample: Sample, r
     ]
 
 
+def _differ(error: Array, level: Array) -> float:
+    """The p-value of a one-way analysis of variance."""
+    from scipy.stats import f_oneway
+
+    with catch_warnings(action="ignore"):  # of levels whose rows all err alike
+        return float(f_oneway(*np.split(error[np.argsort(level)], np.cumsum(np.bincount(level))[:-1])).pvalue)
+
+
 def _ungrouped(spec: Spec, design: Design, residual: Array) -> list[str]:
     """Specimens that recur, or labels whose rows err alike, although the fit takes rows as independent."""
     records, intervals = design.records, design.intervals
@@ -154,13 +168,10 @@ def _ungrouped(spec: Spec, design: Design, residual: Array) -> list[str]:
     for column, marks in records.marks.items():
         level, error = codes(marks[intervals.record[first]]), residual[first]
         size = np.bincount(level)
-        if (marks % 2 == 1).all() and 2 < len(size) <= len(level) / 2:
-            between = (np.bincount(level, error - error.mean()) ** 2 / size).sum()
-            dof = len(size) - 1, len(level) - len(size)
-            ratio = between / dof[0] / max((len(level) * error.var() - between) / dof[1], 1e-12)
-            if fdtrc(*dof, ratio) < SIGNIFICANCE / 10:
-                return [
-                    f"Rows with the same '{column}' err alike, but are fitted without a group. If it names a "
-                    f'specimen or a test programme, the intervals are too narrow: set group = ["{column}"].'
-                ]
+        is_label = (marks % 2 == 1).all() and 2 < len(size) <= len(level) / 2
+        if is_label and _differ(error, level) < SIGNIFICANCE / 10:
+            return [
+                f"Rows with the same '{column}' err alike, but are fitted without a group. If it names a "
+                f'specimen or a test programme, the intervals are too narrow: set group = ["{column}"].'
+            ]
     return []

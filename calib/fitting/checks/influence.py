@@ -1,7 +1,5 @@
 """Influential specimens, by Pareto-smoothed importance sampling leave-one-out (Vehtari et al. 2017)."""
 
-import warnings
-
 import numpy as np
 from scipy.special import logsumexp
 
@@ -9,15 +7,13 @@ from calib.arrays import Array
 from calib.fitting.checks.residuals import level_columns, pointwise
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
+from calib.fitting.samplers.sample import pareto_tail
 
-PARETO_LIMIT = 0.7
 _SUSPECTS = 25
 
 
 def pareto_k(problem: Problem, sample: Sample, unit: Array) -> dict[int, float]:
     """For the units (rows or specimens) whose likelihood varies most over the draws; no other can matter more."""
-    from arviz_stats.base import array_stats
-
     draws = np.arange(len(sample.posterior))
     screen = _unit_likelihood(problem, sample, unit, draws[:: max(len(draws) // 50, 1)])
     suspects = np.unique(unit)[np.argsort(-screen.var(axis=0))[:_SUSPECTS]]
@@ -26,13 +22,8 @@ def pareto_k(problem: Problem, sample: Sample, unit: Array) -> dict[int, float]:
     found = {}
     for suspect, column in zip(np.sort(suspects).tolist(), values.T, strict=True):
         # Where leaving a unit out changes next to nothing, the tail cannot be fitted and is harmless.
-        if column.std() > 0.3:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                try:
-                    found[suspect] = float(array_stats.psislw(column)[1])
-                except ValueError:
-                    continue
+        if column.std() > 0.3 and (shape := pareto_tail(-column)) is not None:
+            found[suspect] = shape
     return found
 
 
@@ -43,23 +34,28 @@ def _unit_likelihood(problem: Problem, sample: Sample, unit: Array, draws: Array
     part, posterior = problem.take(rows), sample.posterior.take(draws)
     starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
 
+    margins, sigmas, jacobian = part.margins(posterior), part.sigmas(posterior), np.zeros((len(rows), 1))
+    if part.equation.fits_power:
+        jacobian = np.zeros((len(rows), len(draws)))
+        jacobian[part.exact] = part.equation.log_slope(part.y[:, None], posterior)
+
     def total(shift: Array | float) -> Array:
-        low, high = (side.scores(posterior.theta, posterior.sigma, shift) for side in (part.lower, part.upper))
-        each = pointwise(low, high, part.exact, posterior.sigma[:, part.upper.scale])
-        return np.add.reduceat(np.maximum(each, -1e6) * part.weight, starts, axis=1)
+        low, high = ((margin - shift) / sigma for margin, sigma in zip(margins, sigmas, strict=True))
+        each = pointwise(low, high, part.exact, sigmas[1]) + jacobian
+        return np.add.reduceat(np.maximum(each, -1e6) * part.weight[:, None], starts)
 
     if sample.effects is None or not problem.levels.shape[1]:
-        return total(0.0)
+        return total(0.0).T
     columns, finest = level_columns(problem)[rows], int(np.argmax(problem.level_counts))
-    shift = sample.effects[draws][:, columns].sum(axis=2)
+    effects = sample.effects[draws].T
+    shift = effects[columns].sum(axis=1, dtype=float)
     if not np.array_equal(unit[rows], part.levels[:, finest]):
-        return total(shift)
-    own = columns[:, finest]
-    shift -= sample.effects[draws][:, own]
-    centre, width = sample.effects.mean(axis=0)[own], sample.effects.std(axis=0)[own]
-    tau = posterior.tau[:, [finest]]
+        return total(shift).T
+    own, tau = columns[:, finest], posterior.tau[:, finest]
+    shift -= effects[own]
+    centre, width = (moment(effects[own], axis=1, keepdims=True) for moment in (np.mean, np.std))
     # Nodes cover where the effect can be given this draw's τ, which may be far narrower than its posterior.
     pull = tau**2 / (tau**2 + width**2)
-    nodes = [pull * centre + step * np.sqrt(pull) * width for step in np.linspace(-8, 8, 25)]
-    values = [total(shift + node) - 0.5 * (node[:, starts] / tau) ** 2 for node in nodes]
-    return logsumexp(values, axis=0) + 0.5 * np.log(pull[:, starts]) - np.log(tau)
+    nodes = (pull * centre + step * np.sqrt(pull) * width for step in np.linspace(-7, 7, 15))
+    values = [total(shift + node) - 0.5 * (node[starts] / tau) ** 2 for node in nodes]
+    return np.asarray(logsumexp(values, axis=0) + 0.5 * np.log(pull[starts]) - np.log(tau)).T

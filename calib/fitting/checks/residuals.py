@@ -1,11 +1,15 @@
 """Where each observation falls in the fitted distribution."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from calib.arrays import Array, log_between
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
+from calib.models.equation import by_row
+from calib.models.posterior import Posterior
 
 
 def level_columns(problem: Problem) -> Array:
@@ -13,12 +17,26 @@ def level_columns(problem: Problem) -> Array:
     return problem.levels + np.cumsum(problem.level_counts) - problem.level_counts
 
 
+def central(problem: Problem, posterior: Posterior) -> Posterior:
+    """Draws whose median stands for the fit. No one point does where θ follows constants or λ in a curve."""
+    if problem.is_linear:
+        return replace(posterior.median(), theta=posterior.theta.mean(axis=0, keepdims=True))
+    return posterior.thinned(int(np.clip(2_000_000 // len(problem.weight), 10, 200)))
+
+
+def fitted_location(problem: Problem, posterior: Posterior) -> Array:
+    location = problem.equation.location(by_row(problem.columns), central(problem, posterior))
+    return np.broadcast_to(np.median(location, axis=-1), len(problem.weight))
+
+
 def fitted_scores(problem: Problem, sample: Sample) -> tuple[Array, Array]:
-    """The standard scores of each interval's ends at the posterior mean, its groups' effects included."""
-    posterior = sample.posterior
-    shift = 0.0 if sample.effects is None else sample.effects.mean(axis=0)[level_columns(problem)].sum(axis=1)
-    theta, sigma = posterior.theta.mean(axis=0), np.median(posterior.sigma, axis=0)
-    return problem.lower.scores(theta, sigma, shift), problem.upper.scores(theta, sigma, shift)
+    """The standard scores of each interval's ends at the centre of the posterior, its groups' effects included."""
+    drawn, shift = central(problem, sample.posterior), np.zeros(len(problem.weight))
+    if sample.effects is not None:
+        shift = sample.effects.mean(axis=0, dtype=float)[level_columns(problem)].sum(axis=1)
+    ends = zip(problem.margins(drawn), problem.sigmas(drawn), strict=True)
+    low, high = (np.median((margin - shift[:, None]) / sigma, axis=1) for margin, sigma in ends)
+    return low, high
 
 
 def quantile_residuals(low: Array, high: Array, exact: Array, rng: np.random.Generator) -> Array:
@@ -30,5 +48,7 @@ def quantile_residuals(low: Array, high: Array, exact: Array, rng: np.random.Gen
 
 
 def pointwise(low: Array, high: Array, exact: Array, sigma: Array) -> Array:
-    """The log likelihood of one observation of each interval, but for a constant on exact values."""
-    return np.where(exact, -0.5 * high**2 - np.log(sigma), log_between(low, high))
+    """The log likelihood of one observation of each interval (first axis), but for a constant on exact values."""
+    found = -0.5 * high**2 - np.log(sigma)
+    found[~exact] = log_between(low[~exact], high[~exact])
+    return found
