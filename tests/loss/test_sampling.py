@@ -184,4 +184,4 @@ def test_group_effects_under_a_log_get_a_long_run():
     keys = {"data": table, "value": "y", "terms": ["1"], "group": "lab"}
     assert len(calib.fit(**keys, transform="log").draws) == 32_000
     assert len(calib.fit(**keys, transform="log", draws=2000).draws) == 2000
-    assert len(calib.fit(**keys).draws) == 4000
+    assert len(calib.fit(**keys).draws) == 8000

@@ -48,22 +48,27 @@ class AppliedModel:
         return Response(inputs, damaged, beyond)
 
     def location(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
-        return self.model.equation.location(inputs, realisations.draws[self.index].theta, state)
+        return self.model.equation.location(inputs, realisations.draws[self.index], state)
 
-    def scatter(self, realisations: Realisations, state: int = 0) -> Array:
-        return realisations.draws[self.index].scatter(state)
+    def scatter(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
+        return self.model.equation.scatter(inputs, realisations.draws[self.index], state)
+
+    def transformed(self, realisations: Realisations, y: float) -> Array:
+        return self.model.equation.transformed(y, realisations.draws[self.index])
+
+    def response(self, realisations: Realisations, transformed: Array) -> Array:
+        return self.model.equation.response(transformed, realisations.draws[self.index])
 
     def value(self, realisations: Realisations, inputs: Mapping[str, Any], error: Array) -> Array:
         """y for this ε. Neither damage nor a price can be negative."""
-        return np.maximum(
-            self.model.equation.response(self.location(realisations, inputs) + self.scatter(realisations) * error), 0
-        )
+        transformed = self.location(realisations, inputs) + self.scatter(realisations, inputs) * error
+        return np.maximum(self.response(realisations, transformed), 0)
 
     def scores(self, realisations: Realisations, variables: Mapping[str, Any], log_demand: Array) -> list[Array]:
         """For each state of a fragility, the ε under which it is reached."""
         inputs = self.respond(variables).inputs
         return [
             (log_demand - self.location(realisations, inputs, state))
-            / (self.scatter(realisations, state) * realisations.damage_dispersion)
+            / (self.scatter(realisations, inputs, state) * realisations.damage_dispersion)
             for state in range(len(self.model.equation.states))
         ]

@@ -16,7 +16,6 @@ from calib.loss.building.demands import DemandSource
 from calib.loss.building.prices import Price
 from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost
 from calib.models.expressions import Expression
-from calib.models.transforms import TRANSFORMS
 
 # When epistemic draws are compared, this many stratified units stand for a greater number.
 _STAND_INS = 24
@@ -118,7 +117,9 @@ class FittedComponent:
                     reached = [error < score for score in scores]
                 else:
                     # ε is a capacity, as for a fragility: a strong unit is less damaged.
-                    y = self.use.model.equation.response(centre - self.use.scatter(realisations) * error)
+                    y = self.use.response(
+                        realisations, centre - self.use.scatter(realisations, response.inputs) * error
+                    )
                     reached = [y > action.above for action in self.actions]
                     variables |= {"damage": y, "quantity": self.scale * y}
                 share = stands_for * (1.0 if self.is_stepped else response.damaged)
@@ -190,10 +191,10 @@ class FittedComponent:
 
     def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> UnitMoments:
         """Gauss-Legendre over the range of ε that leads to each action."""
-        equation, response = self.use.model.equation, self.use.respond(variables, realisations.smooth)
+        response = self.use.respond(variables, realisations.smooth)
         centre = self.use.location(realisations, response.inputs)
-        scatter = self.use.scatter(realisations) * realisations.damage_dispersion
-        edges = np.nan_to_num(TRANSFORMS[equation.transform]([a.above for a in self.actions] + [np.inf]), nan=1e300)
+        scatter = self.use.scatter(realisations, response.inputs) * realisations.damage_dispersion
+        edges = [np.nan_to_num(self.use.transformed(realisations, a.above), nan=1e300) for a in self.actions] + [1e300]
         with np.errstate(over="ignore"):
             limits = [np.clip((edge - centre) / scatter, -5.5, 7.5) for edge in edges]
         limits = [limit if np.ptp(limit) else limit.flat[0] for limit in limits]
@@ -203,7 +204,7 @@ class FittedComponent:
             for nodes in np.array_split(np.arange(len(_NODES)), min(centre.size // 2000 + 1, len(_NODES))):
                 error = 0.5 * (low + high) + 0.5 * (high - low) * _NODES[nodes, None, None]
                 weight = 0.5 * (high - low) * _WEIGHTS[nodes, None, None] * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)
-                y = equation.response(centre + scatter * error)
+                y = self.use.response(realisations, centre + scatter * error)
                 own = {**variables, "damage": y, "quantity": self.scale * y}
                 mean = deviation = by_cost = 0.0
                 for price, amount in ((action.unit_cost, own["quantity"]), (action.cost, 1.0)):

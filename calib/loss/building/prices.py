@@ -9,7 +9,6 @@ import numpy as np
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.realisations import Realisations
-from calib.models.transforms import TRANSFORMS
 
 _RULE = np.polynomial.legendre.leggauss(20)
 
@@ -36,19 +35,16 @@ class Modelled:
         return self.use.value(realisations, self.use.respond(variables).inputs, error)
 
     def moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
-        centre, scatter = (
-            self.use.location(realisations, self.use.respond(variables).inputs),
-            self.use.scatter(realisations),
-        )
+        inputs = self.use.respond(variables).inputs
+        centre, scatter = self.use.location(realisations, inputs), self.use.scatter(realisations, inputs)
         # Gauss-Legendre from where y passes zero, since the kink there would spoil any rule that spans it.
-        equation = self.use.model.equation
-        low = np.clip((TRANSFORMS[equation.transform](0.0) - centre) / scatter, -5.5, 7.5)
+        low = np.clip((self.use.transformed(realisations, 0.0) - centre) / scatter, -5.5, 7.5)
         low = low if np.ptp(low) else low.flat[0]
         mean = square = covariance = 0.0
         for node, share in zip(*_RULE, strict=True):
             error = low + (7.5 - low) * (node + 1) / 2
             weight = share * (7.5 - low) / 2 * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)
-            value = np.maximum(equation.response(centre + scatter * error), 0)
+            value = np.maximum(self.use.response(realisations, centre + scatter * error), 0)
             mean, square = mean + weight * value, square + weight * value**2
             covariance = covariance + weight * error * value
         return mean, square, covariance

@@ -40,8 +40,8 @@ class RepairCost:
         """The name under which each variable's importance is reported, and whether it is epistemic."""
         names = [("demands", False)] * self.building.demands.factors
         for model, normal in zip(self.building.models, self._posteriors, strict=True):
-            names += [(f"θ: {model.name}", True)] * normal.coefficients
-            names += [(f"σ: {model.name}", True)] * (normal.size - normal.coefficients)
+            names += [(f"θ: {model.name}", True)] * normal.of_median
+            names += [(f"σ: {model.name}", True)] * (normal.size - normal.of_median)
         names += [(f"ε: {name}", False) for name, _ in self._smoothed]
         return [*names, ("ε: whole structure", False), ("ε: whole structure", False), ("ε: surge", False)]
 

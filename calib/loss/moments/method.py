@@ -227,10 +227,10 @@ def _closed_forms(
     curve = building.collapse
     if isinstance(curve, AppliedModel) and not curve.formulas:
         posterior, state = curve.model.posterior, len(curve.model.equation.states) - 1
-        medians = curve.model.equation.location(curve.constants, posterior.theta, state) + building.collapse_log_unit
+        medians = curve.model.equation.location(curve.constants, posterior, state) + building.collapse_log_unit
         terms = (
             float(np.exp(medians.mean())),
-            float(np.sqrt(np.mean(posterior.scatter(state) ** 2))),
+            float(np.sqrt(np.mean(curve.model.equation.scatter(curve.constants, posterior, state) ** 2))),
             float(medians.std()),
         )
     elif isinstance(curve, Lognormal):

@@ -1,15 +1,15 @@
 """What a new test programme would show, under each epistemic draw."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from calib.arrays import Array
+from calib.models.equation import by_row
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
-from calib.models.prediction import design, locations
 from calib.models.records import is_empty
-from calib.models.transforms import TRANSFORMS
 
 
 def _specimens(model: FittedModel, tests: int, rng: np.random.Generator) -> tuple[dict[str, Any], Array]:
@@ -48,22 +48,36 @@ def programme_statistics(model: FittedModel, chosen: Array, tests: int, rng: np.
     # Where the model does not know how a specimen's states go together, any correlation is as likely.
     alike = rng.random(len(chosen)) if posterior.state_correlation is None else posterior.state_correlation[chosen]
     common, statistics, residuals = rng.standard_normal(shape), [], []
+    inputs, middle = by_row({name: columns[name] for name in equation.inputs}), posterior.median()
+    terms = [equation.explanatory(columns, len(specimen), middle)]
+    for at in range(len(equation.constants)):  # what the terms would be under another value tells of that constant
+        assert posterior.constants is not None and middle.constants is not None
+        moved = replace(
+            middle, constants=middle.constants + np.eye(len(equation.constants))[at] * posterior.constants.std(axis=0)
+        )
+        offset = np.broadcast_to(equation.offset(columns, moved) - equation.offset(columns, middle), len(specimen))
+        terms += [np.nan_to_num(own) for own in (equation.explanatory(columns, len(specimen), moved), offset[:, None])]
+    matrix = np.hstack(terms)
     for state in range(max(len(equation.states), 1)):
-        matrix = design(model, columns, len(specimen), state)
         error = np.sqrt(alike) * common + np.sqrt(1 - alike) * rng.standard_normal(shape)
-        y = locations(matrix, drawn) + effects + drawn.sigma[:, min(state, drawn.sigma.shape[1] - 1)] * error
+        sigma = drawn.sigma[:, min(state, drawn.sigma.shape[1] - 1)] * equation.scatter_factor(inputs, drawn)
+        y = equation.location(inputs, drawn, state) + effects + sigma * error
+        if equation.fits_power:  # the tests show y, not its transform under their own λ
+            y = equation.transformed(equation.response(y, drawn), middle)
         if equation.floor is not None:
-            y = np.maximum(y, TRANSFORMS[equation.transform](np.array(equation.floor)))
+            y = np.maximum(y, equation.transformed(equation.floor, middle))
         y -= y.mean(axis=1, keepdims=True)
         by_specimen = (
-            np.array([np.bincount(specimen, column) / np.bincount(specimen) for column in matrix[:, :-1].T])
+            np.array([np.bincount(specimen, column) / np.bincount(specimen) for column in matrix.T])
             .reshape(-1, tests)
             .T
         )
-        span = np.column_stack([np.ones(len(specimen)), matrix[:, :-1], by_specimen[specimen]])
+        span = np.column_stack([np.ones(len(specimen)), matrix, by_specimen[specimen]])
         vectors, values, _ = np.linalg.svd(span / np.maximum(np.abs(span).max(axis=0), 1e-300), full_matrices=False)
         basis = vectors[:, values > 1e-9 * values[0]]
         statistics += list(basis.T @ y)
         if basis.shape[1] < len(specimen):
-            residuals.append(np.sqrt(((y - basis @ (basis.T @ y)) ** 2).sum(axis=0)))
+            squares = (y - basis @ (basis.T @ y)) ** 2
+            residuals.append(np.sqrt(squares.sum(axis=0)))
+            residuals += [term(columns) @ squares / squares.sum(axis=0) for term in equation.scatter_terms.values()]
     return np.column_stack([*statistics, *residuals])

@@ -12,10 +12,12 @@ from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import Action, FittedComponent, Place
 from calib.loss.building.prices import Lognormal, Modelled, Price
+from calib.loss.building.realisations import Realisations
 from calib.loss.reading.spec import ComponentSpec, CurveOrModel, ModelUse, RepairSpec
 from calib.models.expressions import Expression, parse
-from calib.models.prediction import check_inputs, design, extrapolation
+from calib.models.prediction import check_inputs, extrapolation, is_finite
 from calib.models.registry import ModelRegistry
+from calib.models.trends import find_fall
 from calib.tables import units
 from calib.tables.documents import Document
 
@@ -55,7 +57,7 @@ class Context:
                 "Give 'ranges' in its spec."
             )
         typical = {name: np.mean(model.ranges.get(name, 1.0)) for name in formulas}
-        if not np.isfinite(design(model, constants | typical, 1)).all():
+        if not is_finite(model, constants | typical).all():
             raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
         return AppliedModel(model, index, constants, formulas)
 
@@ -85,11 +87,28 @@ def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
     formulas = [*use.formulas.values(), *(f for price in prices for f in price.use.formulas.values())]
     named = {variable for formula in [*formulas, *([demand] if demand else [])] for variable in formula.names}
     places = _places(spec, name, [kind for kind in context.demands.types if kind in named], context)
+    if use.formulas and not demand:
+        context.warnings.extend(_fall_warnings(name, use, places[0], context.demands))
     if not use.formulas and not demand:
         context.warnings.append(
             f"'{name}' has no input that depends on a demand, so its damage is the same in every earthquake."
         )
     return FittedComponent(name, context.class_number(spec.of_class or name), use, places, actions, spec.scale, demand)
+
+
+def _fall_warnings(name: str, use: AppliedModel, place: Place, demands: Demands) -> list[str]:
+    """From a mild earthquake at the first level to a severe one at the last."""
+    im, score = np.geomspace(demands.im[0], demands.im[-1], 120), np.linspace(-2.5, 2.5, 120)[:, None]
+    log_demand = demands.between(im, demands.log_median) + score * demands.between(im, demands.beta)
+    inputs = use.respond(Realisations(im, log_demand.T, ()).variables(place.demand_sources)).inputs
+    if (fall := find_fall(use.model, inputs)) is None:
+        return []
+    driver = next(iter(use.formulas))
+    return [
+        f"The median damage of '{name}' falls as the demand grows, from {fall.high:.3g} at {driver} = "
+        f"{inputs[driver][fall.start]:.3g} to {fall.low:.3g} at {inputs[driver][fall.end]:.3g}, so strong shaking may "
+        f"cost too little. Refit '{use.model.name}' with increasing = [\"{driver}\"]."
+    ]
 
 
 def _fragility_demand(spec: ComponentSpec, use: AppliedModel, variables: list[str]) -> Expression:

@@ -25,8 +25,8 @@ class FittedState:
     log_unit: float
 
     def _lognormal(self, posterior: Posterior) -> tuple[Array, Array]:
-        centre = self.model.equation.location(self.inputs, posterior.theta, self.state) + self.log_unit
-        return centre[:, None], posterior.scatter(self.state)[:, None]
+        centre = self.model.equation.location(self.inputs, posterior, self.state) + self.log_unit
+        return centre[:, None], self.model.equation.scatter(self.inputs, posterior, self.state)[:, None]
 
     @cached_property
     def grid(self) -> Grid:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.errors import InputError
-from calib.models.prediction import design, extrapolation, single_inputs
+from calib.models.prediction import extrapolation, is_finite, single_inputs
 from calib.models.registry import ModelRegistry
 from calib.portfolio.damage.fitted_fragility import FittedFragility, FittedState
 from calib.portfolio.exposure import hazus
@@ -21,7 +21,7 @@ def fitted_states(
     if not model.is_fragility or model.demand_type not in demands:
         raise InputError(f"'{model.name}' must be a fragility with a demand_type of {' or '.join(demands)}.")
     inputs = single_inputs(model, spec.inputs)
-    if not np.isfinite(design(model, inputs, 1)).all():
+    if not is_finite(model, inputs).all():
         raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
     warnings += extrapolation(model, inputs)
     log_unit = float(np.log(units.to_base(model.demand_type or "", model.unit or "")))
