@@ -76,22 +76,58 @@ class Model:
         return pd.DataFrame(self._fitted.posterior.matrix(), columns=self._fitted.parameter_names)
 
     def predict(
-        self, data: Any, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+        self,
+        data: Any,
+        *,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        known_levels: bool = False,
     ) -> Any:
-        """A DataFrame of quantiles of y for a new specimen of a new programme, one row for each of `data`."""
+        """A DataFrame of quantiles of y for a new specimen of a new programme, one row for each of `data`.
+
+        With `known_levels`, a row that names a programme or specimen of the fit takes that one's effect.
+        """
         import pandas as pd
 
-        found = self._predict(data, sheet, encoding, decimal)
+        found = self._predict(data, sheet, encoding, decimal, known_levels)
         announce(found.warnings)
         return pd.DataFrame(found.columns, index=data.index if isinstance(data, pd.DataFrame) else None)
 
     def _predict(
-        self, data: Any, sheet: str | None, encoding: str | None, decimal: str | None
+        self, data: Any, sheet: str | None, encoding: str | None, decimal: str | None, known_levels: bool
     ) -> prediction.Prediction:
-        expected = self._fitted.equation.inputs + prediction.demand_names(self._fitted)
-        return prediction.predict(
-            self._fitted, read_table(data, expected, sheet=sheet, encoding=encoding, decimal=decimal)
-        )
+        fitted, notes = self._with_effects() if known_levels else (self._fitted, [])
+        expected = [*fitted.equation.inputs, *prediction.demand_names(fitted), *fitted.groups * known_levels]
+        table = read_table(data, expected, sheet=sheet, encoding=encoding, decimal=decimal)
+        found = prediction.predict(fitted, table, known_levels)
+        found.warnings.extend(notes)
+        return found
+
+    def _with_effects(self) -> tuple[FittedModel, list[str]]:
+        if self._fitted.effects or not self._fitted.groups:
+            return self._fitted, []
+        from calib.fitting.updating import with_effects
+
+        return with_effects(self._fitted), [
+            f"'{self.name}' was saved without its group effects, so it was fitted again to its own rows."
+        ]
+
+    def to_pymc(self) -> Any:
+        """The `pymc.Model` with the chosen terms, the prior and the rows, ready to sample or to extend."""
+        from calib.fitting.in_pymc import pymc_model
+
+        if "inclusion" in self._fitted.summary:
+            announce([f"'{self.name}' is averaged over sets of terms. Its PyMC model has all of them at once."])
+        return pymc_model(self._fitted)
+
+    def to_arviz(self) -> Any:
+        """The posterior with the group effects, the log likelihood, and posterior predictive draws."""
+        from calib.exchange.inference_data import inference_data
+
+        fitted, notes = self._with_effects()
+        announce(notes)
+        return inference_data(fitted)
 
     def update(self, data: Any, *, reselect: bool = False, force: bool = False, **keys: Any) -> "Model":
         """A new model, fitted to this one's rows and `data` together. `keys` are spec keys for the new table."""
@@ -142,8 +178,10 @@ class Model:
         if not hasattr(self, "_normal"):
             self._normal = NormalPosterior.of(fitted)
         drawn = self._normal.at(normals[:, :-1])
-        centre = fitted.equation.location(inputs or {}, drawn.theta, state - 1)
-        return fitted.equation.response(centre + drawn.scatter(state - 1) * normals[:, -1])
+        equation, inputs = fitted.equation, inputs or {}
+        prediction.require_known_levels(fitted, inputs)
+        error = equation.scatter(inputs, drawn, state - 1) * normals[:, -1]
+        return equation.response(equation.location(inputs, drawn, state - 1) + error, drawn)
 
     def _content(self) -> Content:
         return fit_content(self._fitted)

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from calib.arrays import Array
 from calib.errors import InputError, suggest
 from calib.models.model import FittedModel
-from calib.models.prediction import design, extrapolation, locations, single_inputs
+from calib.models.prediction import extrapolation, single_inputs
 from calib.models.statistics import predictive_lognormal
 from calib.tables import units
 from calib.tables.writing import csv_text
@@ -43,7 +43,10 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
         raise InputError(f"{error} Give each covariate's value, as in --at name=0.3.") from None
     to_base = np.log(units.to_base(model.demand_type, model.unit))
     draws = [
-        (locations(design(model, inputs, 1, state), model.posterior)[0] + to_base, model.posterior.scatter(state))
+        (
+            model.equation.location(inputs, model.posterior, state) + to_base,
+            model.equation.scatter(inputs, model.posterior, state),
+        )
         for state in range(len(model.equation.states))
     ]
     curves = [predictive_lognormal(*own) for own in draws]
