@@ -1,5 +1,7 @@
 """The `calib` command: one thin module a command. Heavy libraries load only once a command runs."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -47,6 +49,9 @@ def main(arguments: list[str] | None = None) -> None:
     from calib import progress
     from calib.cli.output import progress_bar, say
 
+    # Searching the libraries' objects for cycles, while they load and at exit, takes a fifth of a short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page has no θ

@@ -21,7 +21,13 @@ def fit(
         list[str] | None,
         text('Candidate terms, as in "1, log(drift), fc". 1 is the constant.', "--terms", "--term", "-t"),
     ] = None,
-    transform: Annotated[str | None, text("Of the response. Default: none.", metavar="none|log|sqrt|logit")] = None,
+    transform: Annotated[
+        str | None, text("Of the response. Default: none.", metavar="none|log|sqrt|logit|boxcox")
+    ] = None,
+    power: Annotated[float | None, text("Fix the power of Box-Cox, from 0 to 1.", metavar="NUMBER")] = None,
+    scatter: Annotated[list[str] | None, text("Terms with which the log of sigma varies.")] = None,
+    increasing: Annotated[list[str] | None, text("The median may not fall as this grows.", metavar="COLUMN")] = None,
+    decreasing: Annotated[list[str] | None, text("The median may not rise as this grows.", metavar="COLUMN")] = None,
     kind: Annotated[str | None, text("Default: regression.", metavar="regression|fragility")] = None,
     group: Annotated[
         list[str] | None, text("Programme or specimen effects; may be repeated.", metavar="COLUMN")
@@ -96,7 +102,7 @@ def fit(
         **{key: keys.pop(key) for key in ("library", "median", "beta", "worth")},
     }
     keys["prior"] = {key: given for key, given in curve.items() if given is not None} or None
-    keys |= {key: _split(keys[key]) for key in ("terms", "keep", "group")}
+    keys |= {key: _split(keys[key]) for key in ("terms", "keep", "group", "scatter", "increasing", "decreasing")}
     if prior or median:
         keys["kind"] = kind or "fragility"
 

@@ -15,6 +15,10 @@ def predict(
     output: Annotated[
         Path | None, shared.text("Write the predictions as CSV.", "-o", "--output", metavar="FILE")
     ] = None,
+    known_levels: Annotated[
+        bool,
+        typer.Option("--known-levels", help="Use the fitted effect of each programme or specimen that a row names."),
+    ] = False,
     sheet: shared.Sheet = None,
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
@@ -27,12 +31,12 @@ def predict(
     from calib.tables.writing import records_csv, write_files
 
     opened = calib.load(model)
-    found = opened._predict(table, sheet, encoding, decimal)
+    found = opened._predict(table, sheet, encoding, decimal, known_levels)
     rows = found.rows()
     if output:
         write_files({output: records_csv(rows)}, [model, table])
     if as_json:
         typer.echo(json.dumps({"rows": rows, "warnings": found.warnings}, allow_nan=False))
     else:
-        say(f"Saved: {output}" if output else plain_text(prediction_content(opened._fitted, rows)))
+        say(f"Saved: {output}" if output else plain_text(prediction_content(opened._fitted, rows, known_levels)))
     warn(found.warnings)

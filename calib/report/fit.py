@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
+
 from calib.models.model import FittedModel
 from calib.report import fit_figures, fragility_figure
-from calib.report.content import Content, Grid, Plot, Text, number, span, with_unit
+from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.results.fit import BatchSummary, Estimates, FitSummary, Statistics
 from calib.tables.writing import records_csv
 
@@ -29,6 +31,14 @@ def fit_content(model: FittedModel) -> Content:
         caution = " With so few rows, elimination overstates certainty: try average = true (--average)."
         few = summary["n"] <= 30 and "inclusion" not in summary
         blocks.append(Text("Dropped, in order: " + ", ".join(summary["dropped"]) + "." + caution * few))
+    if "constraint_cut" in summary:
+        ways = [
+            f"never {way} as {name} grows"
+            for way, key in (("falls", "increasing"), ("rises", "decreasing"))
+            for name in model.spec.get(key, [])
+        ]
+        cut = percent(summary["constraint_cut"])
+        blocks.append(Text(f"The median {' and '.join(ways)}. That rules out {cut} of the free posterior."))
     if "inclusion" in summary:
         rows = [(term, number(chance, 2)) for term, chance in summary["inclusion"].items()]
         blocks.append(
@@ -88,6 +98,8 @@ def _equation(model: FittedModel) -> str:
     equation = model.equation
 
     def transformed(text: str) -> str:
+        if equation.transform == "boxcox":
+            return f"boxcox({text} / {equation.pivot:.4g}; {'λ' if equation.fits_power else equation.power})"
         return text if equation.transform == "none" else f"{equation.transform}({text})"
 
     count = len(equation.states)
@@ -97,7 +109,12 @@ def _equation(model: FittedModel) -> str:
         parts.append(_theta(at) + ("" if term == "1" else f"·({term})" if set(term) & set("+-<>= ") else f"·{term}"))
     parts += [f"u[{group}]" for group in model.groups]
     left = fit_figures.response_label(model) + (" at damage" if count else "")
-    return f"{transformed(left)} = {' + '.join([*parts, 'σ·ε'])}"
+    scatter = [
+        f"γ{_theta(at)[1:]}·({name} {'−+'[own.centre < 0]} {abs(own.centre):.3g})"
+        for at, (name, own) in enumerate(equation.scatter_terms.items())
+    ]
+    error = f"σ·exp({' + '.join(scatter)})·ε" if scatter else "σ·ε"
+    return f"{transformed(left)} = {' + '.join([*parts, error])}"
 
 
 def _parameters(model: FittedModel) -> Grid:
@@ -214,6 +231,18 @@ def _plots(model: FittedModel) -> list[Plot]:
                     partial(fit_figures.against_input, model),
                 )
             )
+    for at, effects in enumerate(model.effects):
+        caption = "How far each lies from the model's median, with its 90 % interval, on the scale of the equation."
+        height = float(np.clip(1 + 0.22 * len(effects.levels), 2.4, 5.4))
+        plots.append(
+            Plot(
+                f"effects_{at + 1}",
+                f"Effect of each {effects.group}",
+                caption,
+                partial(fit_figures.group_effects, effects),
+                height,
+            )
+        )
     if len(model.summary["path"]) > 1:
         caption = (
             "Each step drops the term with the greatest coefficient of variation. It stops before the model error "
@@ -259,7 +288,7 @@ def batch_content(summary: BatchSummary) -> Content:
     )
 
 
-def prediction_content(model: FittedModel, rows: list[dict[str, Any]]) -> Content:
+def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_levels: bool) -> Content:
     several = len(model.equation.states) > 1
     keys = [
         key
@@ -275,7 +304,9 @@ def prediction_content(model: FittedModel, rows: list[dict[str, Any]]) -> Conten
     grid = Grid(fit_figures.response_label(model), ["Row", *keys, ""], cells, caption)
     return Content(
         model.name,
-        "Predictions for a new specimen of a new programme.",
+        "Predictions with the fitted effects of the levels named."
+        if known_levels
+        else "Predictions for a new specimen of a new programme.",
         [model.summary["note"]] if model.summary["note"] else [],
         [],
         [grid],

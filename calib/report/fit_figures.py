@@ -1,13 +1,16 @@
 """Figures of a continuous model, its elimination path and its residuals."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from calib.arrays import Array
+from calib.models.effects import GroupEffects
+from calib.models.equation import by_row
 from calib.models.model import FittedModel
-from calib.models.prediction import bands, design
+from calib.models.prediction import bands, is_finite
 from calib.models.records import is_empty
 from calib.report.axes import BLUE, GREY, RED, label
 from calib.report.content import with_unit
@@ -22,12 +25,11 @@ def response_label(model: FittedModel) -> str:
     return with_unit(name, model.unit or model.spec.get("units", {}).get(name))
 
 
-def shown(model: FittedModel) -> tuple[dict[str, Array], Array]:
-    """The observations that a figure draws, and their design rows."""
+def shown(model: FittedModel) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The observations that a figure draws, and their inputs."""
     step = -(-len(model.observations["record"]) // _MOST_POINTS)
     seen = {name: values[::step] for name, values in model.observations.items()}
-    rows = model.records.take(seen["record"])
-    return seen, design(model, rows.columns, len(rows))
+    return seen, {name: model.records.columns[name][seen["record"]] for name in model.equation.inputs}
 
 
 def _draw_bands(axes: Any, x: Array, found: dict[str, Array]) -> None:
@@ -61,14 +63,28 @@ def _draw_data(axes: Any, x: Array, seen: dict[str, Array]) -> None:
         axes.vlines(x[between], lower[between], upper[between], color=GREY, lw=1, label="Between")
 
 
+def _smoothed(x: Array, y: Array, grid: Array, transform: str) -> Array:
+    """A local straight line. Rows of one median differ in their other inputs, so their own bands would be jagged."""
+    forth, back = (np.log, np.exp) if transform == "log" else (np.asarray, np.asarray)
+    rank, at = np.argsort(np.argsort(x)) / len(x), np.linspace(0, 1, len(grid))
+    fitted = []
+    for centre, own in zip(forth(grid), at, strict=True):
+        root = np.exp(-0.25 * ((rank - own) / max(0.12, 1 / len(x))) ** 2)
+        terms = np.column_stack([root, root * (forth(x) - centre)])
+        fitted.append(np.linalg.lstsq(terms, root * forth(y))[0][0])
+    return np.maximum(back(fitted), y.min())
+
+
 def against_prediction(model: FittedModel, figure: Any) -> None:
     axes = figure.subplots()
-    seen, matrix = shown(model)
-    found = bands(model, matrix)
-    order = np.argsort(matrix[:, :-1] @ model.posterior.theta.mean(axis=0) + matrix[:, -1])
-    varies = np.ptp(found["q50"]) > 0
+    seen, columns = shown(model)
+    found = bands(model, columns, len(seen["record"]))
+    order, varies = np.argsort(found["q50"], kind="stable"), np.ptp(found["q50"]) > 0
     x = found["q50"] if varies else np.argsort(order) + 1.0
-    _draw_bands(axes, x[order], {name: values[order] for name, values in found.items()})
+    grid = np.quantile(x, np.linspace(0, 1, 60))
+    _draw_bands(
+        axes, grid, {name: _smoothed(x, values, grid, model.equation.transform) for name, values in found.items()}
+    )
     _draw_data(axes, x, seen)
     log = "xy"[not varies :] if model.equation.transform == "log" else ""
     label(
@@ -81,7 +97,8 @@ def against_prediction(model: FittedModel, figure: Any) -> None:
 
 
 def main_input(model: FittedModel) -> str | None:
-    numeric = [name for name in model.equation.inputs if name not in model.equation.text_inputs]
+    levels = {*model.equation.text_inputs, *(own.column for own in model.equation.used_categories)}
+    numeric = [name for name in replace(model.equation, scatter_terms={}).inputs if name not in levels]
     known = len(model.records) or all(name in model.ranges for name in model.equation.inputs)
     return next((name for name in numeric if known and np.ptp(model.ranges[name]) > 0), None)
 
@@ -97,16 +114,27 @@ def against_input(model: FittedModel, figure: Any) -> None:
         else:
             columns[other] = np.mean(model.ranges[other])
     x = np.linspace(model.ranges[name][0], model.ranges[name][1], 80)
-    matrix = design(model, columns | {name: x}, len(x))
-    finite = np.isfinite(matrix).all(axis=1)
-    if finite.any():
-        _draw_bands(axes, x[finite], bands(model, matrix[finite]))
+    x = x[is_finite(model, columns | {name: x})]
+    if len(x):
+        _draw_bands(axes, x, bands(model, columns | {name: x}, len(x)))
     if len(model.records):
         seen, _ = shown(model)
         _draw_data(axes, model.records.columns[name][seen["record"]], seen)
     log = "y" if model.equation.transform == "log" else ""
     label(axes, with_unit(name, model.spec.get("units", {}).get(name)), response_label(model), log)
     figure.legend(loc="outside lower center", ncols=3)
+
+
+def group_effects(effects: GroupEffects, figure: Any) -> None:
+    axes = figure.subplots()
+    low, middle, high = np.quantile(effects.draws[:: -(-len(effects.draws) // 2000)], (0.05, 0.5, 0.95), axis=0)
+    order, y, named = np.argsort(middle), np.arange(len(middle)), len(middle) <= 25
+    axes.axvline(0, color=GREY, lw=1)
+    axes.hlines(y, low[order], high[order], color=BLUE, alpha=0.5, lw=2.5 if named else 1)
+    axes.plot(middle[order], y, "o", ms=5 if named else 2, color=BLUE)
+    axes.set_yticks(*((y, [effects.levels[at][:34] for at in order]) if named else ([],)))
+    axes.set_ylabel("" if named else f"{len(y):,} levels, in order")
+    label(axes, "Effect on the transformed response", None)
 
 
 def elimination_path(model: FittedModel, figure: Any) -> None:
@@ -150,9 +178,11 @@ def elimination_path(model: FittedModel, figure: Any) -> None:
 
 def residuals(model: FittedModel, figure: Any) -> None:
     left, right = figure.subplots(1, 2, sharey=True)
-    seen, matrix = shown(model)
+    seen, columns = shown(model)
     residual, exact = seen["residual"], seen["lower"] == seen["upper"]
-    fitted = matrix[:, :-1] @ model.posterior.theta.mean(axis=0) + matrix[:, -1]
+    fitted = np.broadcast_to(
+        model.equation.location(by_row(columns), model.posterior.thinned(200)).mean(axis=-1), len(residual)
+    )
     varies, transform = np.ptp(fitted) > 0, model.equation.transform
     x = fitted if varies else model.records.row[seen["record"]]
     expected = ndtri((np.argsort(np.argsort(residual)) + 0.5) / len(residual))

@@ -6,25 +6,30 @@ import numpy as np
 from scipy.special import ndtr
 
 from calib.arrays import Array
+from calib.models.equation import by_row
 from calib.models.model import FittedModel
-from calib.models.prediction import design
+from calib.models.posterior import Posterior
+from calib.models.prediction import average_specimen
 from calib.report.axes import GREY, colour, label
 from calib.report.fit_figures import response_label
 
 
-def _as_average_specimen(model: FittedModel) -> dict[str, Array]:
-    """The observations, each scaled by what its covariates are estimated to do."""
-    seen, count = dict(model.observations), len(model.equation.states)
-    if seen:
-        rows = model.records.take(seen["record"])
-        apart = design(model, rows.columns, len(rows))[:, count:] - model.provenance["typical"]
-        scale = np.exp(-apart @ np.append(model.posterior.theta.mean(axis=0)[count:], 1))
-        seen |= {"lower": seen["lower"] * scale, "upper": seen["upper"] * scale}
-    return seen
+def _as_average_specimen(model: FittedModel, posterior: Posterior) -> tuple[dict[str, Array], Array]:
+    """The observations, each scaled by what its covariates are estimated to do; and what the average ones add."""
+    seen, equation = dict(model.observations), model.equation
+    if not seen:
+        return seen, np.zeros(len(posterior))
+    columns = {name: model.records.columns[name][seen["record"]] for name in equation.inputs}
+    few = posterior.thinned(max(1, 2_000_000 // len(seen["record"])))
+    own = np.broadcast_to(equation.location(by_row(columns), few).mean(axis=-1), len(seen["record"]))
+    scale = np.exp(np.average(own, weights=seen["weight"]) - own)
+    seen |= {"lower": seen["lower"] * scale, "upper": seen["upper"] * scale}
+    return seen, average_specimen(equation, posterior, columns, seen["weight"])
 
 
 def curves(model: FittedModel, figure: Any) -> None:
-    seen, states = _as_average_specimen(model), model.summary["states"]
+    posterior, states = model.posterior.thinned(2000), model.summary["states"]
+    seen, typical = _as_average_specimen(model, posterior)
     measured = seen["single_look"] == 0 if seen else np.zeros(0, dtype=bool)
     axes, *strip = np.atleast_1d(
         figure.subplots(2, sharex=True, height_ratios=(3, 2)) if measured.any() else figure.subplots()
@@ -40,9 +45,8 @@ def curves(model: FittedModel, figure: Any) -> None:
         if log
         else np.linspace(max(ends) * 1e-3, max(ends) * 1.08, 200)
     )
-    posterior, typical = model.posterior.thinned(2000), np.array(model.provenance["typical"])
     for at, state in enumerate(states):
-        centre = posterior.theta[:, at] + posterior.theta[:, len(states) :] @ typical[:-1] + typical[-1]
+        centre = posterior.theta[:, at] + typical
         draws = ndtr((np.log(x)[:, None] - centre) / posterior.scatter(at))
         axes.fill_between(x, *np.quantile(draws, (0.05, 0.95), axis=1), color=colour(at), alpha=0.2, lw=0)
         axes.plot(

@@ -62,6 +62,7 @@ def test_users_text_stays_text(cli):
             ["loss", str(ROOT / "examples/wall_building.toml"), "--method", "moments"],
             {"pymc", "nutpie", "calib.fitting"},
         ),
+        (["fit", str(ROOT / "observations/wall_crack_length.toml")], {"pymc", "pytensor", "nutpie"}),
     ],
 )
 def test_heavy_libraries_load_only_where_they_are_used(arguments, unwanted):
