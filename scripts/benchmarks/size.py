@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from scripts.benchmarks.groups import ten_times
 from scripts.benchmarks.harness import ROOT, WALL_PROPERTIES, run_calib
 
 resource.setrlimit(resource.RLIMIT_DATA, (4_000_000_000,) * 2)
@@ -25,11 +26,7 @@ def table(folder, frame):
 
 
 with tempfile.TemporaryDirectory() as folder:
-    walls = pd.read_csv(ROOT / "observations/wall_damage.csv")
-    copies = pd.concat(
-        walls.assign(program=walls.program + str(copy), specimen=walls.specimen + str(copy)) for copy in range(10)
-    )
-    copies["drift_pct"] *= np.exp(rng.normal(0, 0.1, len(copies)))
+    copies = ten_times(pd.read_csv(ROOT / "observations/wall_damage.csv"))
     terms = ["1", "drift_pct", "drift_pct^2", *WALL_PROPERTIES]
     spall = {
         "data": table(folder, copies),
@@ -38,7 +35,6 @@ with tempfile.TemporaryDirectory() as folder:
         "observed": {"value": "spall_area_ratio", "floor": 0},
     }
     report("2,350 rows with a floor", spall)
-    report("2,350 rows with a floor, in 130 programmes and 720 specimens", spall | {"group": ["program", "specimen"]})
 
     wide = pd.DataFrame(rng.normal(size=(2350, 90))).add_prefix("x")
     plain = {"observed": {"value": "y"}}

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import inv_boxcox, ndtr
+from scipy.stats import gmean
 
 import calib
 from scripts.benchmarks.harness import ROOT, in_processes, run_calib
@@ -105,13 +106,15 @@ def wall_programmes(folder):
     draws = calib.load(path).draws
     wall = {"aspect_ratio": 1.5, "fc_mpa": 35, "rho_v_pct": 0.4, "rho_h_pct": 0.4, "axial_load_ratio": 0.05}
     wall |= {"boundary_element": 1}
-    scatter = (draws.filter(regex="sigma|tau") ** 2).sum(axis=1)
-    constant = draws["1"] + sum(draws[name] * value for name, value in wall.items() if name in draws) + scatter / 2
-    im = [0.1, 0.5]
-    truth = [
-        1600 * np.exp(constant + draws["log(drift_pct)"] * np.log(drift) + draws["drift_pct"] * drift).to_numpy()
-        for drift in DRIFT * np.array(im)
-    ]
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+    walls, im, truth = pd.read_csv(ROOT / "observations/wall_damage.csv"), [0.1, 0.5], []
+    constant = draws["1"] + sum(draws[name] * value for name, value in wall.items() if name in draws)
+    for drift in DRIFT * np.array(im):
+        centre = constant - draws["1 - exp(-drift_pct / d0)"] * np.expm1(-drift / draws.d0)
+        sigma = draws.sigma * (drift / gmean(walls.drift_pct)) ** draws["scatter[log(drift_pct)]"]
+        scatter = np.sqrt(sigma**2 + (draws.filter(like="tau") ** 2).sum(axis=1))
+        y = inv_boxcox(centre.to_numpy() + np.outer(nodes, scatter), draws["lambda"].to_numpy())
+        truth.append(1600 * gmean(walls.crack_length_ratio) * weights @ np.nan_to_num(y) / weights.sum())
     component = {"model": str(path), "count": 16, "inputs": wall | {"drift_pct": "100 * PID"}, "unit_cost": 100}
     return _building(im, 0.0, component), truth
 

@@ -4,18 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import tomli_w
 from buildings import building, cracks
 from conftest import ROOT, WALLS, reference, said
 from scipy import stats
 
 import calib
+from scripts.benchmarks.groups import CRACK
 from scripts.validation.calibration import CASES, evenness, replicate
 from scripts.validation.coverage import band_on_annual_loss, small_sample, true_annual_loss
 
 
 @pytest.mark.parametrize(("kind", "sampler"), CASES)
 def test_simulation_based_calibration(kind, sampler):
-    ranks = np.array([replicate(kind, sampler, seed)[0] for seed in range(12 if sampler == "nuts" else 60)])
+    ranks = np.array([replicate(kind, sampler, seed)[0] for seed in range(60 if (kind, sampler) in CASES[:8] else 20)])
     assert evenness(ranks) > 0.01 / len(CASES)
     assert stats.binomtest(int((abs(ranks - 0.5) < 0.45).sum()), ranks.size, 0.9).pvalue > 0.01 / len(CASES)
 
@@ -98,8 +100,11 @@ def test_the_wall_spec_covers_left_out_programmes_and_an_ungrouped_one_does_not(
     spec = ROOT / "observations/wall_crack_length.toml"
     with open("ungrouped.toml", "w") as file:
         file.write(spec.read_text().replace("\ngroup", "\n# group"))
-    result = cli("validate", spec, "ungrouped.toml", "--data", WALLS, "--json").json
-    grouped, ungrouped = result["specs"]
+    with open("logarithmic.toml", "w") as file:
+        file.write(tomli_w.dumps(CRACK))
+    result = cli("validate", spec, "ungrouped.toml", "logarithmic.toml", "--data", WALLS, "--json").json
+    grouped, ungrouped, logarithmic = result["specs"]
+    assert grouped["score"] >= logarithmic["score"]
     assert (result["leave_out"], result["folds"]) == ("program", 13)
     assert ungrouped["coverage_90"] < 0.85 <= grouped["coverage_90"] <= 0.95
 
