@@ -58,7 +58,13 @@ def main(folder, peers):
             )
         if "bambi" in peers and small:
             script = ROOT / "scripts/benchmarks/peers/bambi_elimination.py"
-            peer = run(peer_python("bambi", ["bambi", "nutpie"]), script, folder / "table.csv", name, *spec["terms"])
+            peer = run(
+                peer_python("bambi", ["bambi", "nutpie", "matplotlib<3.11"]),
+                script,
+                folder / "table.csv",
+                name,
+                *spec["terms"],
+            )
             print(f"  Bambi: {peer.seconds:.0f} s, {peer.seconds / ours.seconds:.0f} times as long", flush=True)
 
 

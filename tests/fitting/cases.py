@@ -51,10 +51,17 @@ CASES = {
         "observed": {"value": "crack_length_ratio"},
     },
     "nested groups and a floor": NESTED | SPALL | {"transform": "sqrt", "terms": ["1", "drift_pct", "rho_v_pct"]},
-    "everything, with a floor": NESTED
-    | SPALL
-    | SATURATING
-    | {"transform": "boxcox", "scatter": "log(drift_pct)", "increasing": "drift_pct"},
+    "everything, with a floor": {
+        "data": tests(),
+        "transform": "boxcox",
+        "terms": ["1", "1 - exp(-drift / d0)", "loading"],
+        "constants": SATURATING["constants"],
+        "scatter": "log(drift)",
+        "increasing": "drift",
+        "group": "lab",
+        "eliminate": False,
+        "observed": {"value": "y", "floor": 6},
+    },
     "crossed groups, intervals and a constant in the formula": {
         "data": tests(),
         "transform": "sqrt",

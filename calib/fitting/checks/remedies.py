@@ -46,7 +46,7 @@ def find_remedy(
     if best is None or gains[best] < _WORTHWHILE * len(best):
         tried = " or ".join(lines[0] for lines in gains if len(lines) == 1)
         advice = "A term may be missing, or a few rows may be of another kind."
-        return None, [f"The residuals gain little from {tried}. {advice}"] * bool(tried)
+        return None, [f"Adding {tried} to the spec was tried, and does not mend the residuals. {advice}"] * bool(tried)
     some = f" on {len(records):,} of the rows" * (len(records) < len(design.records))
     return {"lines": list(best), "gain": gains[best], "rows": len(records)}, [
         f"To mend the residuals, put {' and '.join(best)} in the spec. That model's log likelihood is higher by "

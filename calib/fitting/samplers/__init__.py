@@ -92,7 +92,7 @@ class Sampler:
         elif self.name != "nuts" and _collapses(problem):
             proposal, sample = self._start(problem, mode, rng), None
             usual = _long_run(problem) or (8000 if proposal.is_cheap else 4000)
-            for sample in chains.attempts(proposal, draws or usual, rng, with_effects):
+            for sample in chains.attempts(proposal, draws or usual, rng, with_effects, 8000 < (draws or 0) <= 32_000):
                 yield sample
             if sample is None:
                 raise _nothing_allowed(problem)

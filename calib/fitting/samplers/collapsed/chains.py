@@ -41,12 +41,17 @@ def rough(proposal: Proposal, rng: np.random.Generator) -> tuple[Sample | None, 
     return sample, proposal.refitted(batch)
 
 
-def attempts(proposal: Proposal, draws: int, rng: np.random.Generator, with_effects: bool) -> Iterator[Sample]:
-    """Each later attempt refits the proposal to the one before, with heavier tails and longer chains."""
+def attempts(
+    proposal: Proposal, draws: int, rng: np.random.Generator, with_effects: bool, precise: bool
+) -> Iterator[Sample]:
+    """Each later attempt refits the proposal to the one before, with heavier tails and longer chains.
+
+    `precise` thins until the draws are nearly independent, which costs time and no room in the saved file.
+    """
     proposal, batch = _suited(proposal, rng)
     proposal = proposal.refitted(batch).checked(batch)
-    first = 2 if proposal.is_cheap and draws <= 8000 else 1
-    for dof, tails, thinning in ((6, 20, first), (4, 8, 4 * first), (3, 4, 16)):
+    first = 1 if not proposal.is_cheap else 4 if precise else 2 if draws <= 8000 else 1
+    for dof, tails, thinning in ((6, 20, first), (4, 8, min(4 * first, 8)), (3, 4, 16)):
         target = replace(proposal.target, tails=tails)
         length = WARM_UP + thinning * draws // CHAINS
         batch = replace(proposal, target=target, dof=dof).draw(CHAINS * length, rng)
