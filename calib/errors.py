@@ -21,7 +21,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"Choose from: {listing(list(known.values()), 12)}." if known else ""
 
 
-def listing(items: Sequence[object], most: int = 8) -> str:
+def listing(items: Sequence[object], most: int = 5) -> str:
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 

@@ -45,17 +45,17 @@ class Records:
             forms,
         )
 
-    def name_rows(self, which: Array, most: int = 20) -> str:
+    def name_rows(self, which: Array) -> str:
         source, row = self.source[which], self.row[which]
         parts = []
         for name in dict.fromkeys(source):
             rows = list(dict.fromkeys(row[source == name].tolist()))
-            parts.append(f"{name}, row{'s' * (len(rows) > 1)} {listing(rows, most)}")
+            parts.append(f"{name}, row{'s' * (len(rows) > 1)} {listing(rows)}")
         return "; ".join(parts)
 
     def require(self, good: Array, cause: str) -> None:
         if not np.all(good):
-            raise InputError(f"{self.name_rows(~good, 8)}: {cause}")
+            raise InputError(f"{self.name_rows(~good)}: {cause}")
 
 
 def is_empty(values: Array) -> Array:

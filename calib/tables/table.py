@@ -47,7 +47,7 @@ class Table:
 
     def name_rows(self, which: Array) -> str:
         rows = self.rows[which].tolist()
-        return f"{self.source}, row{'s' * (len(rows) > 1)} {listing(rows, 20)}"
+        return f"{self.source}, row{'s' * (len(rows) > 1)} {listing(rows)}"
 
     def _matches(self, name: str) -> list[int]:
         for spell in (str, fold, _bare):

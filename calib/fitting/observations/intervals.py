@@ -110,7 +110,7 @@ class _Reader:
 
     def warn(self, which: Array, cause: str) -> None:
         if which.any():
-            self.warnings.append(f"{self.records.name_rows(which, 50)}: {cause}")
+            self.warnings.append(f"{self.records.name_rows(which)}: {cause}")
 
     def read(self, text: str) -> Array:
         """NaN only where a cell is empty."""

@@ -192,7 +192,7 @@ def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[R
     for name, needed in needs.items():
         empty = needed & is_empty(records.columns[name]) if name in records.columns else needed
         if empty.any():
-            warnings.append(f"{records.name_rows(empty, 50)}: left out, because '{name}' is empty.")
+            warnings.append(f"{records.name_rows(empty)}: left out, because '{name}' is empty.")
         keep &= ~empty
     if len(records) and not keep.any():
         raise InputError(f"no row is complete. {warnings[0]}")
