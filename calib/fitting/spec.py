@@ -156,6 +156,7 @@ class Spec(Section):
     average: bool = False
     tolerance: NonNegative = 0.02
     group: Annotated[list[str], OneOrMore, Field(max_length=10)] = []
+    per_unit: Annotated[list[str], OneOrMore] = []
     states: PerState | None = None
     shared_beta: bool | None = None
     demand_type: str | None = None
@@ -213,6 +214,9 @@ class Spec(Section):
         for key, names in (("group", self.group), ("states", self.states or [])):
             if len(set(names)) < len(names):
                 raise ValueError(f"'{key}' lists a name twice")
+        for name in self.per_unit:
+            if name not in self.group:
+                raise ValueError(f"'per_unit' names '{name}', which is not in 'group'. {suggest(name, self.group)}")
         for name, (least, greatest) in self.ranges.items():
             if least > greatest:
                 raise ValueError(f"the range of '{name}' must run from least to greatest")

@@ -43,5 +43,11 @@ def inverse_box_cox(transformed: Array, power: Array | float) -> Array:
     """Zero at and under the transform's lower end."""
     power = np.maximum(power, _LEAST_POWER)
     # The floor keeps the logarithm off its slow path at zero.
-    base = np.maximum(1 + power * transformed, 1e-300)
-    return np.exp(np.clip(np.log(base) / power, -300.0, 100.0)) * (base > 1e-300)
+    base = np.asarray(np.maximum(1 + power * transformed, 1e-300))
+    above = base > 1e-300
+    # In place, since a loss run spends much of its time here.
+    np.log(base, out=base)
+    base *= 1 / power
+    np.exp(np.clip(base, -300.0, 100.0, out=base), out=base)
+    base *= above
+    return base

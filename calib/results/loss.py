@@ -19,6 +19,10 @@ class RelativeErrors(TypedDict):
     mean: float
     sd: NotRequired[float]
     sd_epistemic: float
+    sd_building: NotRequired[float]
+    p10: NotRequired[float]
+    p50: NotRequired[float]
+    p90: NotRequired[float]
     time: NotRequired[float]
 
 
@@ -31,6 +35,7 @@ class Estimate(TypedDict):
     """What a loss at one intensity and the annual loss both have."""
 
     mean: float
+    sd_building: float  # a part of the aleatory deviation
     share_beyond_range: NotRequired[float]
     samples: NotRequired[int]
     sampling_error: NotRequired[RelativeErrors]
@@ -54,6 +59,8 @@ class IntensityLoss(Estimate):
 class AnnualLoss(Estimate):
     q05: float
     q95: float
+    building_q05: float
+    building_q95: float
     collapse_rate: float
     sd_epistemic: NotRequired[float]
     sd: NotRequired[float]
@@ -136,6 +143,7 @@ class LossDesignPoint(TypedDict):
     sampled: float
     sampled_cov: float | None
     epistemic_share: float
+    building_share: float
     importance: dict[str, float]
 
 
@@ -170,18 +178,67 @@ class MethodResult(Breakdown):
     warnings: list[str]
 
 
+class StateProbability(TypedDict):
+    component: str
+    im: float
+    state: int
+    probability: float
+    q05: float
+    q95: float
+
+
+class StateRate(TypedDict):
+    component: str
+    state: int
+    rate: float
+    q05: float
+    q95: float
+
+
+class RepairQuantity(TypedDict):
+    component: str
+    im: float
+    mean: float
+    p10: float
+    p50: float
+    p90: float
+
+
+class Damage(TypedDict):
+    damage: list[StateProbability]
+    damage_rates: list[StateRate]
+    quantities: list[RepairQuantity]
+
+
+class Edge(TypedDict):
+    """The annual loss under another treatment of one end of the damage models' ranges."""
+
+    end: str
+    treatment: str
+    annual: float
+    change: float
+
+
+class SharedGroup(TypedDict):
+    model: str
+    group: str
+    level: str | None  # None for a new one
+
+
 class Heading(TypedDict):
     name: str
     notes: list[str]
     seed: int
-    replacement_cost: float
+    replacement_cost: float | None
     currency: str
     im_name: str
     im_unit: str
+    shared: list[SharedGroup]
 
 
-class LossResult(Heading, MethodResult):
+class LossResult(Heading, MethodResult, Damage):
     method: str
+    edges: list[Edge]
 
 
 class ModelWorth(TypedDict):
@@ -190,12 +247,16 @@ class ModelWorth(TypedDict):
     sd_epistemic_after: float
     narrowing: float
     narrowing_if_known: float
+    # Of the epistemic and the building's deviation together:
+    building_narrowing_by_tests: float
+    building_narrowing_by_inspection: float | None
 
 
 class Plan(TypedDict):
     tests: int
     mean: float
     sd_epistemic: float
+    sd_building: float
     sampling_error: float
     models: list[ModelWorth]
 

@@ -32,7 +32,8 @@ def read_building(document: Document) -> BuildingFile:
     spec = document.checked(BuildingSpec)
     warnings: list[str] = []
     demands = read_demands(spec.demands, document, warnings)
-    context = Context(document, demands, spec.stories, ModelRegistry(document, warnings), warnings)
+    context = Context(document, demands, spec.stories, ModelRegistry(document, warnings), warnings, spec.is_priced)
+    replacement_cost = spec.replacement_cost or np.inf
     hazard = read_hazard(spec.hazard, document, demands.im, warnings) if spec.hazard else None
     if hazard is not None:
         _check_overlap(hazard, context)
@@ -43,22 +44,23 @@ def read_building(document: Document) -> BuildingFile:
     untimed = [
         component.name for component in components[len(components) - len(spec.component) :] if not component.has_time
     ]
-    if untimed and any(component.has_time for component in components):
+    if untimed and spec.is_priced and any(component.has_time for component in components):
         warnings.append(f"No repair time is given for {', '.join(untimed)}, so it counts as zero.")
     with document.at("collapse"):
         collapse, log_unit = _collapse(spec, context)
     with document.at("irreparable"):
         irreparable = _irreparable(spec.irreparable, context) if spec.irreparable else None
     with document.at("surge"):
-        surge = _surge(spec.surge, spec.replacement_cost, context) if spec.surge else None
+        surge = _surge(spec.surge, replacement_cost, context) if spec.surge else None
     capacity, cost = (Sharing(s.structure, s.of_class) for s in (spec.correlation.capacity, spec.correlation.cost))
     building = Building(
-        replacement_cost=spec.replacement_cost,
+        replacement_cost=replacement_cost,
         replacement_time=spec.replacement_time,
         demands=demands,
         hazard=hazard,
         components=tuple(components),
-        models=tuple(context.registry.models),
+        models=tuple(context.effects.extended(model, at) for at, model in enumerate(context.registry.models)),
+        effects=tuple(context.effects.effects),
         collapse=collapse,
         collapse_log_unit=log_unit,
         irreparable=irreparable,

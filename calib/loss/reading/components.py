@@ -13,6 +13,7 @@ from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import Action, FittedComponent, Place
 from calib.loss.building.prices import Lognormal, Modelled, Price
 from calib.loss.building.realisations import Realisations
+from calib.loss.reading.effects import EffectRegistry
 from calib.loss.reading.spec import ComponentSpec, CurveOrModel, ModelUse, RepairSpec
 from calib.models.expressions import Expression, parse
 from calib.models.prediction import check_inputs, extrapolation, is_finite
@@ -31,7 +32,9 @@ class Context:
     stories: int | None
     registry: ModelRegistry
     warnings: list[str]
+    is_priced: bool
     classes: dict[str, int] = field(default_factory=dict)
+    effects: EffectRegistry = field(default_factory=EffectRegistry)
 
     def class_number(self, name: str) -> int:
         return self.classes.setdefault(name, len(self.classes))
@@ -59,7 +62,7 @@ class Context:
         typical = {name: np.mean(model.ranges.get(name, 1.0)) for name in formulas}
         if not is_finite(model, constants | typical).all():
             raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
-        return AppliedModel(model, index, constants, formulas)
+        return AppliedModel(model, index, constants, formulas, *self.effects.read(given, model, index, self.warnings))
 
     def price(self, given: CurveOrModel | None, variables: Collection[str]) -> Price | None:
         if given is None:
@@ -134,8 +137,14 @@ def _refuse(spec: ComponentSpec, keys: set[str], cause: str) -> None:
 
 
 def _states(spec: ComponentSpec, use: AppliedModel, context: Context, variables: list[str]) -> tuple[Action, ...]:
-    _refuse(spec, {"unit_cost", "unit_time", "repairs", "scale"}, "a fragility takes 'costs', one for each state")
+    _refuse(
+        spec,
+        {"unit_cost", "unit_time", "repairs", "repair_above", "scale"},
+        "a fragility takes 'costs', one for each state",
+    )
     count = len(use.model.equation.states)
+    if not context.is_priced:
+        return (Action(0.0),) * count
     if len(spec.costs) != count or len(spec.times) not in (0, count):
         raise InputError(
             f"'{use.model.name}' has {count} damage state{'s' * (count > 1)}; 'costs' and 'times' need one each."
@@ -151,14 +160,14 @@ def _repairs(spec: ComponentSpec, use: AppliedModel, context: Context, variables
     if spec.repairs:
         _refuse(spec, {"unit_cost", "unit_time"}, "each of 'repairs' has its own")
     repairs = spec.repairs or [RepairSpec(unit_cost=spec.unit_cost, unit_time=spec.unit_time)]
-    if any(repair.unit_cost is None and repair.cost is None for repair in repairs):
+    if context.is_priced and any(repair.unit_cost is None and repair.cost is None for repair in repairs):
         raise InputError("needs a price, as in unit_cost = { median = 150, beta = 0.3 }.")
     if any(later.above <= earlier.above for earlier, later in pairwise(repairs)):
         raise InputError("'above' must rise from each of 'repairs' to the next.")
     variables = [*variables, "damage", "quantity"]
     return tuple(
         Action(
-            r.above,
+            max(r.above, spec.repair_above),
             *(context.price(price, variables) for price in (r.unit_cost, r.cost, r.unit_time, r.time)),
         )
         for r in repairs

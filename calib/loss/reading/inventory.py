@@ -55,7 +55,7 @@ def read_inventory(spec: InventorySpec, building: BuildingSpec, context: Context
             faults[0] if len(faults) == 1 else f"{len(faults)} components cannot be used:\n  " + "\n  ".join(faults)
         )
     untimed = [component.name for component in components if not component.times]
-    if 0 < len(untimed) < len(components):
+    if 0 < len(untimed) < len(components) and context.is_priced:
         context.warnings.append(f"The libraries give no repair time for {listing(untimed)}, so it counts as zero.")
     return components
 
@@ -66,10 +66,11 @@ def _component(
     fragility = _fitted_fragility(name, use, libraries, context) if use else libraries.fragility(name)
     assert building.inventory and building.stories
     cost, time = (_consequence(name, what, libraries, building.inventory.occupancy) for what in ("Cost", "Time"))
-    if cost is None and name.casefold() in libraries.unpriced:
-        context.warnings.append(
+    if cost is None and (name.casefold() in libraries.unpriced or not context.is_priced):
+        free = (
             f"FEMA P-58 gives no repair cost for {name}, so it counts as zero. Add {name}-Cost in a table of your own."
         )
+        context.warnings.extend([free] * context.is_priced)
         dimension, _ = units.measure(rows.text("Units")[0]) or ("count", 1.0)
         cost = Consequence(1.0, dimension, "", ())
     if cost is None:
@@ -83,7 +84,7 @@ def _component(
         context.warnings.append(f"{name} has costs for {len(cost.states)} damage states, but only {states} can occur.")
     if time is not None and time.dimension != cost.dimension:
         raise InputError(f"{name} has its cost by {cost.dimension} but its time by {time.dimension}.")
-    money = building.replacement_cost if cost.unit == "loss_ratio" else 1.0
+    money = (building.replacement_cost or 1.0) if cost.unit == "loss_ratio" else 1.0
     groups = tuple(group for at in range(len(rows)) for group in _groups(name, rows, at, fragility, cost, context))
     times = _priced(time, states, cost.quantity / time.quantity, 1.0) if time else ()
     log_unit = float(np.log(units.to_base(fragility.demand_type, use.model.unit or ""))) if use else 0.0

@@ -70,6 +70,8 @@ class DemandsSpec(Section):
 class ModelUse(Section):
     model: Any = None
     inputs: dict[str, Formula] = {}
+    shared: Annotated[list[str], OneOrMore] | None = None
+    levels: dict[str, str | int | float] = {}
 
 
 class CurveOrModel(ModelUse):
@@ -80,6 +82,8 @@ class CurveOrModel(ModelUse):
     def _one_form(self) -> Self:
         if (self.model is None) == (self.median is None) or (self.model is not None and self.beta):
             raise ValueError("give a median with its beta, or a model with its inputs")
+        if self.model is None and (self.shared is not None or self.levels):
+            raise ValueError("'shared' and 'levels' name the groups of a model")
         return self
 
 
@@ -142,15 +146,21 @@ class ComponentSpec(ModelUse):
     scale: Positive = 1.0
     unit_cost: Price | None = None
     unit_time: Price | None = None
+    repair_above: NonNegative = 0.0
     repairs: list[RepairSpec] = []
     costs: Annotated[list[Price], OneOrMore] = []
     times: Annotated[list[Price], OneOrMore] = []
+
+    @property
+    def is_priced(self) -> bool:
+        of_repairs = (price for own in self.repairs for price in (own.unit_cost, own.cost, own.unit_time, own.time))
+        return any([self.unit_cost, self.unit_time, *self.costs, *self.times, *of_repairs])
 
 
 class BuildingSpec(Section):
     name: str | None = None
     note: str | None = None
-    replacement_cost: Annotated[Positive, Field(le=1e18)]
+    replacement_cost: Annotated[Positive, Field(le=1e18)] | None = None
     replacement_time: Positive | None = None
     stories: Annotated[Count, Field(le=limits.STORIES)] | None = None
     currency: str = "$"
@@ -170,4 +180,13 @@ class BuildingSpec(Section):
     def _has_something_to_lose(self) -> Self:
         if not (self.component or self.inventory or self.collapse):
             raise ValueError("add a [[component]] or an [inventory]")
+        needs_it = self.surge or self.losses or any(component.is_priced for component in self.component)
+        if self.replacement_cost is None and (needs_it or not (self.component or self.inventory)):
+            raise ValueError("'replacement_cost' is required for a loss. For damage alone, give no costs at all")
         return self
+
+    @property
+    def is_priced(self) -> bool:
+        """Otherwise only damage is assessed."""
+        some = self.inventory or not self.component or any(component.is_priced for component in self.component)
+        return self.replacement_cost is not None and bool(some)
