@@ -1,25 +1,32 @@
 """A fitted model as a building uses it: its inputs come from the demands."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from calib.arrays import Array
-from calib.loss.building.realisations import Realisations
+from calib.loss.building.realisations import Edges, Realisations
 from calib.models.expressions import Expression
 from calib.models.model import FittedModel
 
 
 @dataclass(frozen=True)
 class Response:
-    """A model's T(y) at the inputs of some realisations."""
+    """A model's inputs in some realisations."""
 
     inputs: dict[str, Any]
-    damaged: Array | float  # 0 below the model's range
+    ramp: Array | float  # the factor on damage, which is under 1 below the model's range
     beyond: Array | bool
+
+
+class KnownLevels(NamedTuple):
+    """The fitted effects of some levels, added up: a part that goes with the parameters, and what is left."""
+
+    groups: tuple[int, ...]
+    column: int  # of θ, in the building's copy of the model, that holds the first part
+    loadings: dict[int, float]  # of the rest, on the building's effects
 
 
 @dataclass(frozen=True)
@@ -30,30 +37,67 @@ class AppliedModel:
     index: int  # among the building's models
     constants: dict[str, Any]
     formulas: dict[str, Expression]
+    shared: dict[int, int] = field(default_factory=dict)  # for each group that is drawn once, the building's effect
+    known: KnownLevels | None = None
 
-    def respond(self, variables: Mapping[str, Any], smooth: bool = False) -> Response:
-        """Varying inputs are held within the range that the model was fitted on."""
-        inputs = dict(self.constants)
-        damaged: Array | float = 1.0
+    def respond(self, variables: Mapping[str, Any], edges: Edges | None = None) -> Response:
+        """Varying inputs are held within the range that the model was fitted on, unless `edges` say otherwise."""
+        inputs, (low, high) = dict(self.constants), edges or Edges()
+        ramp: Array | float = 1.0
         beyond: Array | bool = False
         for name, formula in self.formulas.items():
             value = formula(variables)
             if name in self.model.ranges:
                 least, greatest = self.model.ranges[name]
                 slack = 1e-9 * max(abs(least), abs(greatest))
-                ramp = expit((value - least) / (0.05 * abs(least))) if smooth and least else value >= least - slack
-                damaged, beyond = damaged * ramp, beyond | (value > greatest + slack)
-                value = np.clip(value, least, greatest)
+                beyond = beyond | (value > greatest + slack)
+                if low == "ramp":
+                    # To nothing at zero. An input whose range passes zero has no such point, and takes a tenth of it.
+                    width = least if least > 0 else max(0.1 * (greatest - least), 1e-100)
+                    ramp = ramp * np.clip(1 - (least - value) / width, 0, 1)
+                elif low == "none":
+                    ramp = ramp * (value >= least - slack)
+                value = np.clip(
+                    value, -np.inf if low == "extrapolated" else least, greatest if high == "held" else np.inf
+                )
             inputs[name] = value
-        return Response(inputs, damaged, beyond)
+        return Response(inputs, ramp, beyond)
+
+    def own_effect(self, realisations: Realisations) -> Any:
+        """This building's departure from the median of all programmes. A positive variable means more damage."""
+        draws = realisations.draws[self.index]
+        total: Any = 0.0
+        if realisations.effects:
+            sizes = {at: draws.tau[..., group] for group, at in self.shared.items()} | self._loadings
+            for at, size in sizes.items():
+                total = total + size * realisations.effects[at]
+        return (-total if self.model.is_fragility else total) + (
+            draws.theta[..., self.known.column] if self.known else 0.0
+        )
+
+    @property
+    def drawn_once(self) -> list[int]:
+        return [*(self.known.groups if self.known else ()), *self.shared]
+
+    @property
+    def _loadings(self) -> dict[int, float]:
+        return self.known.loadings if self.known else {}
 
     def location(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
-        return self.model.equation.location(inputs, realisations.draws[self.index], state)
+        location = self.model.equation.location(inputs, realisations.draws[self.index], state)
+        return location + self.own_effect(realisations) if self.shared or self.known else location
 
     def scatter(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
-        return self.model.equation.scatter(inputs, realisations.draws[self.index], state)
+        """Of what each unit draws for itself."""
+        draws = realisations.draws[self.index]
+        if drawn := [at for at in self.drawn_once if realisations.effects or at not in self.shared]:
+            draws = replace(draws, tau=np.delete(draws.tau, drawn, axis=-1))
+        scatter = self.model.equation.scatter(inputs, draws, state)
+        if self.known and not realisations.effects:
+            return np.hypot(scatter, np.linalg.norm(list(self._loadings.values())))
+        return scatter
 
-    def transformed(self, realisations: Realisations, y: float) -> Array:
+    def transformed(self, realisations: Realisations, y: Array | float) -> Array:
         return self.model.equation.transformed(y, realisations.draws[self.index])
 
     def response(self, realisations: Realisations, transformed: Array) -> Array:

@@ -42,8 +42,16 @@ class Irreparable:
         return 1 - ndtr(-np.log(np.maximum(drift, 1e-300) / self.median) / beta).prod(axis=0)
 
 
+class BuildingEffect(NamedTuple):
+    """A standard normal variable that is drawn once for the building, and is the same in every earthquake."""
+
+    model: int
+    groups: tuple[str, ...]
+    levels: tuple[str, ...] = ()  # where they are fitted, the variable is what those rows left unknown
+
+
 class Outcomes(NamedTuple):
-    """The probabilities of the three things that can become of a building."""
+    """The probabilities of the three things that can become of a building. Under the first level, only collapse."""
 
     repaired: Array
     irreparable: Array
@@ -58,6 +66,7 @@ class Building:
     hazard: Hazard | None
     components: tuple[Component, ...]
     models: tuple[FittedModel, ...]
+    effects: tuple[BuildingEffect, ...]
     collapse: Lognormal | AppliedModel | None
     collapse_log_unit: float  # of the collapse model's demand, in the unit of intensity
     irreparable: Irreparable | None
@@ -76,40 +85,48 @@ class Building:
     def at_losses(self, losses: Array) -> "Building":
         return replace(self, losses=losses)
 
-    def cells(self) -> Cells | None:
-        return self.hazard.cells(self.demands.im[0], self.demands.im[-1]) if self.hazard else None
+    @property
+    def variables(self) -> int:
+        """The demands' factors, and then the effects."""
+        return self.demands.factors + len(self.effects)
+
+    def cells(self, tails: bool = True) -> Cells | None:
+        """A collapse fragility is known beyond the levels of the demands, so it takes the whole hazard curve."""
+        first, last = self.demands.im[[0, -1]]
+        return self.hazard.cells(first, last, tails and self.collapse is not None) if self.hazard else None
+
+    def counts(self, im: Array) -> Array:
+        """Whether any damage short of collapse counts at these intensities."""
+        return im >= self.demands.im[0] * (1 - 1e-9)
 
     def realisations(self, im: Array, normals: Array, draws: Sequence[Posterior], **settings: Any) -> Realisations:
-        return Realisations(
-            im,
-            self.demands.log_values(im, normals),
-            draws,
-            capacity=self.capacity,
-            cost=self.cost,
-            **settings,
-        )
+        """`normals` are (samples, variables), or the demands' factors alone."""
+        held, factors = np.clip(im, *self.demands.im[[0, -1]]), self.demands.factors
+        settings.setdefault("effects", list(normals.T[factors:, None]))
+        log_demand = self.demands.log_values(held, normals)
+        return Realisations(held, log_demand, draws, capacity=self.capacity, cost=self.cost, site_im=im, **settings)
 
     def collapse_probability(self, realisations: Realisations) -> Array:
+        im = realisations.im if realisations.site_im is None else realisations.site_im
         if isinstance(self.collapse, AppliedModel):
-            return ndtr(
-                self.collapse.scores(
-                    realisations, {"im": realisations.im}, np.log(realisations.im) - self.collapse_log_unit
-                )[-1]
-            )
+            return ndtr(self.collapse.scores(realisations, {"im": im}, np.log(im) - self.collapse_log_unit)[-1])
         if self.collapse is not None:
-            return ndtr(np.log(realisations.im / self.collapse.median) / max(self.collapse.beta, 1e-12))[None]
+            return ndtr(np.log(im / self.collapse.median) / max(self.collapse.beta, 1e-12))[None]
         if self.demands.collapsed is not None:
             return self.demands.between(realisations.im, self.demands.collapsed)[None]
         return np.zeros((1, len(realisations)))
 
     def outcomes(self, realisations: Realisations) -> Outcomes:
         collapse = self.collapse_probability(realisations)
-        irreparable = (1 - collapse) * (
-            self.irreparable.probability(realisations.log_demand) if self.irreparable else 0.0
-        )
-        return Outcomes(1 - collapse - irreparable, irreparable, collapse)
+        standing = (1 - collapse) * (True if realisations.site_im is None else self.counts(realisations.site_im))
+        irreparable = standing * (self.irreparable.probability(realisations.log_demand) if self.irreparable else 0.0)
+        return Outcomes(standing - irreparable, irreparable, collapse)
+
+    def collapse_at(self, im: Array, draws: Sequence[Posterior], effects: Sequence[Array] = ()) -> Array:
+        """(draws, intensities)."""
+        return self.collapse_probability(Realisations(im, np.empty((0, len(im))), draws, effects=effects))
 
     def mean_collapse(self, im: Array) -> Array:
         """The predictive probability of collapse at each intensity."""
         draws = [model.posterior.thinned(4000).take((slice(None), None)) for model in self.models]
-        return self.collapse_probability(Realisations(im, np.empty((0, len(im))), draws)).mean(axis=0)
+        return self.collapse_at(im, draws).mean(axis=0)

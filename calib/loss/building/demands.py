@@ -54,11 +54,11 @@ class Demands:
         return np.rint(self._position(im)).astype(int)
 
     def log_values(self, im: Array, normals: Array) -> Array:
-        """(keys, samples) from standard normals (samples, factors)."""
+        """(keys, samples) from standard normals (samples, factors); any further columns are not the demands'."""
         nearest = self.nearest(im)
         scores = np.empty((len(im), len(self.keys)))
         for stripe in np.unique(nearest):
-            scores[nearest == stripe] = normals[nearest == stripe] @ self.root[stripe].T
+            scores[nearest == stripe] = normals[nearest == stripe, : self.factors] @ self.root[stripe].T
         return np.ascontiguousarray((self.between(im, self.log_median) + self.between(im, self.beta) * scores).T)
 
     def locations(self, kind: str) -> list[int]:

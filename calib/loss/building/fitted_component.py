@@ -13,13 +13,14 @@ from scipy.special import ndtr, ndtri
 from calib.arrays import LOG_ROOT_2PI, Array, latin_normals
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import DemandSource
-from calib.loss.building.prices import Price
+from calib.loss.building.prices import Lognormal, Price
 from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost
 from calib.models.expressions import Expression
 
 # When epistemic draws are compared, this many stratified units stand for a greater number.
 _STAND_INS = 24
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(28)
+_RULE = (-5.5, 7.5), np.polynomial.legendre.leggauss(28)  # how far ε reaches, and the nodes
+_ROUGH_RULE = (-3.5, 4.5), np.polynomial.legendre.leggauss(10)
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,15 @@ class Place:
     story: int | None
     count: int
     demand_sources: dict[str, DemandSource]
+
+
+class _Thresholds(NamedTuple):
+    """Of a damage model's T(y); the factor on y; and the ε beyond which each action is taken."""
+
+    centre: Array
+    scatter: Array
+    ramp: Array | float
+    errors: list[Array]
 
 
 class UnitMoments(NamedTuple):
@@ -109,24 +119,22 @@ class FittedComponent:
         of_units = self._unit_moments(realisations) if controlled else []
         for at, place in enumerate(self.places):
             variables = realisations.variables(place.demand_sources)
-            response = self.use.respond(variables)
+            response = self.use.respond(variables, realisations.edges)
             scores = self._scores(realisations, variables) if self.is_stepped else []
             centre = None if self.is_stepped else self.use.location(realisations, response.inputs)
+            scatter = None if self.is_stepped else self.use.scatter(realisations, response.inputs)
             for error, price_error, stands_for in self._errors(realisations, rng, place.count):
-                if centre is None:
+                if centre is None or scatter is None:
                     reached = [error < score for score in scores]
                 else:
                     # ε is a capacity, as for a fragility: a strong unit is less damaged.
-                    y = self.use.response(
-                        realisations, centre - self.use.scatter(realisations, response.inputs) * error
-                    )
+                    y = response.ramp * self.use.response(realisations, centre - scatter * error)
                     reached = [y > action.above for action in self.actions]
                     variables |= {"damage": y, "quantity": self.scale * y}
-                share = stands_for * (1.0 if self.is_stepped else response.damaged)
-                cost = share * self._spent(realisations, variables, reached, price_error, "cost")
+                cost = stands_for * self._spent(realisations, variables, reached, price_error, "cost")
                 by_story[place.story] = by_story.get(place.story, 0.0) + cost
                 if not realisations.crossed:
-                    time = time + share * self._spent(realisations, variables, reached, price_error, "time")
+                    time = time + stands_for * self._spent(realisations, variables, reached, price_error, "time")
                     beyond = beyond + cost * response.beyond
             if controlled and not realisations.crossed:
                 mean_beyond = mean_beyond + place.count * of_units[at].mean * response.beyond
@@ -189,23 +197,62 @@ class FittedComponent:
             sums = sums.plus(UnitMoments(p * mean, p * square, (density[at] - density[at + 1]) * mean, p * covariance))
         return sums
 
-    def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> UnitMoments:
-        """Gauss-Legendre over the range of ε that leads to each action."""
-        response = self.use.respond(variables, realisations.smooth)
+    def _thresholds(self, realisations: Realisations, variables: Mapping[str, Any]) -> _Thresholds:
+        response = self.use.respond(variables, realisations.edges)
         centre = self.use.location(realisations, response.inputs)
         scatter = self.use.scatter(realisations, response.inputs) * realisations.damage_dispersion
-        edges = [np.nan_to_num(self.use.transformed(realisations, a.above), nan=1e300) for a in self.actions] + [1e300]
-        with np.errstate(over="ignore"):
-            limits = [np.clip((edge - centre) / scatter, -5.5, 7.5) for edge in edges]
+        ramp, errors = np.maximum(response.ramp, 1e-100), []
+        for action in self.actions:
+            edge = np.nan_to_num(self.use.transformed(realisations, action.above and action.above / ramp), nan=1e300)
+            with np.errstate(over="ignore"):
+                error = (edge - centre) / scatter
+            errors.append(error if np.all(response.ramp) else np.where(response.ramp, error, np.inf))
+        return _Thresholds(centre, scatter, response.ramp, errors)
+
+    @property
+    def units(self) -> list[tuple[tuple[DemandSource, ...], float]]:
+        """How many units see each set of demands."""
+        return [(tuple(place.demand_sources.values()), place.count) for place in self.places]
+
+    def reached(self, realisations: Realisations, demand_sources: tuple[DemandSource, ...]) -> Array:
+        """A unit's chance of each state or a higher one. A damage model's states are its repair actions."""
+        variables = realisations.variables(dict(zip(self.places[0].demand_sources, demand_sources, strict=True)))
+        if self.is_stepped:
+            return ndtr(np.stack(np.broadcast_arrays(*self._scores(realisations, variables))))
+        return ndtr(-np.stack(np.broadcast_arrays(*self._thresholds(realisations, variables).errors)))
+
+    def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> UnitMoments:
+        """Gauss-Legendre over the range of ε that leads to each action."""
+        centre, scatter, ramp, errors = self._thresholds(realisations, variables)
+        reach, (points, weights) = _ROUGH_RULE if realisations.rough else _RULE
+        limits = [np.clip(error, *reach) for error in (*errors, np.array(np.inf))]
         limits = [limit if np.ptp(limit) else limit.flat[0] for limit in limits]
+
+        def nodes(low: Any, high: Any) -> Iterator[tuple[Array, Array, Array]]:
+            """ε, its weight, and y before the ramp."""
+            middle, half = 0.5 * (low + high), 0.5 * (high - low)
+            # One node at a time, or all at once for few realisations: either way the arrays stay in the cache.
+            for own in np.array_split(np.arange(len(points)), min(centre.size // 2000 + 1, len(points))):
+                error = middle + half * points[own, None, None]
+                weight = np.exp(np.log(weights[own, None, None]) - LOG_ROOT_2PI - 0.5 * error**2) * half
+                yield error, weight, self.use.response(realisations, centre + scatter * error)
+
         sums = UnitMoments()
         for action, low, high in zip(self.actions, limits, limits[1:], strict=False):
-            # One node at a time, or all at once for few realisations: either way the arrays stay in the cache.
-            for nodes in np.array_split(np.arange(len(_NODES)), min(centre.size // 2000 + 1, len(_NODES))):
-                error = 0.5 * (low + high) + 0.5 * (high - low) * _NODES[nodes, None, None]
-                weight = 0.5 * (high - low) * _WEIGHTS[nodes, None, None] * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)
-                y = self.use.response(realisations, centre + scatter * error)
-                own = {**variables, "damage": y, "quantity": self.scale * y}
+            if action.cost is None and isinstance(action.unit_cost, Lognormal):
+                # The usual case, and several times quicker: the price does not depend on the damage.
+                of_y = UnitMoments()
+                for error, weight, y in nodes(low, high):
+                    share = weight * y
+                    of_y = of_y.plus((*map(_over_nodes, (share, share * y, share * error)), 0.0))
+                (first, second, covariance), size = action.unit_cost.moments(realisations, variables), self.scale * ramp
+                mean = size * of_y.mean
+                sums = sums.plus(
+                    (first * mean, second * size**2 * of_y.square, first * size * of_y.by_capacity, covariance * mean)
+                )
+                continue
+            for error, weight, y in nodes(low, high):
+                own = {**variables, "damage": ramp * y, "quantity": self.scale * ramp * y}
                 mean = deviation = by_cost = 0.0
                 for price, amount in ((action.unit_cost, own["quantity"]), (action.cost, 1.0)):
                     if price:
@@ -213,5 +260,9 @@ class FittedComponent:
                         mean, by_cost = mean + amount * first, by_cost + amount * covariance
                         deviation = deviation + amount * np.sqrt(np.maximum(second - first**2, 0))
                 parts = UnitMoments(mean, mean**2 + deviation**2, mean * error, by_cost)
-                sums = sums.plus((weight * part).sum(axis=0) for part in parts)
-        return UnitMoments(*(total * response.damaged for total in sums))
+                sums = sums.plus(_over_nodes(weight * part) for part in parts)
+        return sums
+
+
+def _over_nodes(values: Array) -> Array:
+    return values[0] if len(values) == 1 else values.sum(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.arrays import Array
 
-_CELLS = 400
+_CELLS, _TAIL_CELLS = 400, 150
 
 
 @dataclass(frozen=True)
@@ -19,13 +19,13 @@ class Hazard:
         """Interpolated log-log, (branches, intensities)."""
         return np.exp([np.interp(np.log(im), np.log(self.im), np.log(rates)) for rates in self.rates])
 
-    def cells(self, first: float = 0.0, last: float = np.inf) -> "Cells":
-        """Nothing counts below `first`, and the rate beyond `last` is lumped there."""
+    def cells(self, first: float = 0.0, last: float = np.inf, tails: bool = False) -> "Cells":
+        """From `first` to `last`, and with `tails` on to the curve's own ends. The rate beyond is lumped at the end."""
         first, last = max(first, self.im[0]), min(last, self.im[-1])
-        edges = np.geomspace(first, last, _CELLS + 1 if last > first else 1)
-        rates = self.at(edges)
-        occurrence = np.maximum(-np.diff(rates, append=0, axis=1), 0)
-        return Cells(np.append(np.sqrt(edges[:-1] * edges[1:]), last), occurrence, self.weights)
+        parts = [(first, last, _CELLS)] + [(self.im[0], first, _TAIL_CELLS), (last, self.im[-1], _TAIL_CELLS)] * tails
+        edges = np.unique(np.concatenate([np.geomspace(a, b, count + 1 if b > a else 1) for a, b, count in parts]))
+        occurrence = np.maximum(-np.diff(self.at(edges), append=0, axis=1), 0)
+        return Cells(np.append(np.sqrt(edges[:-1] * edges[1:]), edges[-1]), occurrence, self.weights)
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,15 @@ class LibraryComponent:
     def demand_sources(self) -> list[DemandSource]:
         return [group.demand_source for group in self.groups]
 
+    @property
+    def units(self) -> list[tuple[tuple[DemandSource, ...], float]]:
+        """How much of it sees each demand."""
+        return [((group.demand_source,), group.quantity.values[0]) for group in self.groups]
+
+    def reached(self, realisations: Realisations, demand_sources: tuple[DemandSource, ...]) -> Array:
+        """A block's chance of each damage state or a higher one."""
+        return self._split([ndtr(z) for z in self._scores(realisations, realisations.log(demand_sources[0])[None])])
+
     def _scores(self, realisations: Realisations, log_demand: Array) -> list[Array]:
         """Under the k-th, a block's one capacity draw exceeds limit state k or a higher one."""
         scores = self.use.scores(realisations, {"im": realisations.im}, log_demand - self.log_unit) if self.use else []

@@ -1,12 +1,13 @@
 """A batch of earthquakes at a building, and what a component costs in them.
 
 Arrays end in (draws, samples). A draw is one joint draw of every model's parameters, which are
-epistemic; a sample is one earthquake, which is aleatory. Whatever does not vary has length 1 there.
+epistemic; a sample is one earthquake, which is aleatory. The building's own effects may go with either.
+Whatever does not vary has length 1 there.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -31,16 +32,27 @@ class Sharing:
         return max(1 - self.structure - self.of_class, 0.0)
 
 
+class Edges(NamedTuple):
+    """What a damage model gives outside the range that it was fitted on."""
+
+    low: Literal["ramp", "none", "extrapolated"] = "ramp"
+    high: Literal["held", "extrapolated"] = "held"
+
+
 @dataclass(frozen=True)
 class Realisations:
-    im: Array
+    im: Array  # held within the levels that the demands are known at
     log_demand: Array  # (keys, samples)
     draws: Sequence[Posterior]  # for each of the building's models
     key: tuple[int, ...] = (0,)  # seeds the random numbers, which all epistemic draws have in common
     capacity: Sharing = Sharing()
     cost: Sharing = Sharing()
     crossed: bool = False  # every epistemic draw meets every sample
-    smooth: bool = False  # for a search by gradients
+    rough: bool = False  # only for ranking draws, where 1 % does not matter
+    # A standard normal for each of the building's effects. With none, each unit draws its own, which keeps the means.
+    effects: Sequence[Array] = ()
+    site_im: Array | None = None  # not held, where that differs
+    edges: Edges = field(default_factory=Edges)
     damage_dispersion: float = 1.0  # a factor, for the sensitivity table
     _seen: dict[Any, Array] = field(default_factory=dict)
 

@@ -1,6 +1,7 @@
 """Importance sampling of the demands, for losses that only an unusually large demand causes.
 
 Samples come from a mixture: the demands as they are, and shifted along each demand in turn (Hesterberg 1988).
+The building's effects follow the demands' factors, and are shifted likewise.
 """
 
 from dataclasses import dataclass
@@ -21,10 +22,14 @@ class DemandShifts:
     shares: Array  # of the samples: unshifted, then each shift in each direction
 
     @classmethod
-    def wide(cls, demands: Demands) -> "DemandShifts":
-        """Along each demand, and along their first factor."""
+    def wide(cls, demands: Demands, effects: int = 0) -> "DemandShifts":
+        """Along each demand and their first factor; along each effect, alone and with that factor."""
         first = np.broadcast_to(np.eye(1, demands.factors), (len(demands.im), 1, demands.factors))
         directions = np.unique(np.concatenate([first, demands.root], axis=1).round(9) + 0.0, axis=1)
+        axes = np.eye(demands.factors + effects)
+        own = np.vstack([axes[demands.factors :], (axes[demands.factors :] + axes[0]) / np.sqrt(2)])
+        padded = np.pad(directions, ((0, 0), (0, 0), (0, effects)))
+        directions = np.concatenate([padded, np.broadcast_to(own, (len(demands.im), *own.shape))], axis=1)
         parts = len(_SHIFTS) * directions.shape[1]
         return cls(directions, np.append(0.4, np.full(parts, 0.6 / parts)))
 

@@ -11,6 +11,7 @@ from calib.loss.simulation.sampling.demand_shifts import DemandShifts
 
 # Multiples of these, taken modulo 1, fill a cube evenly.
 _STRIDES = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2) - 1, np.sqrt(3) - 1])
+_EFFECT_STRIDES = np.sqrt([7, 11, 13, 19]) % 1
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Earthquakes:
     """The mean of rate × weight × a sample's loss estimates the expected loss."""
 
     im: Array
-    normals: Array  # (samples, factors of the demands)
+    normals: Array  # (samples, factors of the demands and then the building's effects)
     weight: Array  # for the shift of the demands
     rates: Array  # (hazard branches, samples)
     rate: Array  # of the mean hazard
@@ -61,7 +62,9 @@ def draw_earthquakes(
         cell, first, part = np.zeros(size, dtype=int), even, first
     else:
         cell = np.searchsorted(np.cumsum(intensities.chance)[:-1], even)
-    normals = rng.standard_normal((size, demands.factors))
+    normals = rng.standard_normal((size, shifts.directions.shape[2]))
     normals[:, 0] = ndtri(first)
+    for column, stride in zip(normals.T[demands.factors :], _EFFECT_STRIDES, strict=False):
+        column[:] = ndtri((steps * stride + rng.random(batches).repeat(each)) % 1)
     im, rates = intensities.im[cell], intensities.rates[:, cell] / intensities.chance[cell]
     return Earthquakes(im, *shifts.apply(demands.nearest(im), normals, part), rates, intensities.weights @ rates, draw)

@@ -11,10 +11,10 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.loss.building.building import Building
+from calib.loss.building.epistemic_draws import EpistemicDraws
 from calib.loss.moments.conditional import repair_moments
 from calib.loss.simulation.sampling.demand_shifts import DemandShifts
 from calib.loss.simulation.sampling.earthquakes import Earthquakes, IntensityRates, draw_earthquakes
-from calib.loss.simulation.sampling.epistemic_draws import EpistemicDraws
 from calib.parallel import run_chunks, stream
 
 _SAMPLES, _DRAWS = 512, 24
@@ -41,7 +41,10 @@ class _Conditional(NamedTuple):
 
 
 def plan_sampling(building: Building, intensities: IntensityRates, varying: Collection[int], seed: int) -> SamplingPlan:
-    epistemic, wide = EpistemicDraws.of(building, varying, seed), DemandShifts.wide(building.demands)
+    epistemic, wide = (
+        EpistemicDraws.of(building, varying, seed),
+        DemandShifts.wide(building.demands, len(building.effects)),
+    )
     quakes = draw_earthquakes(building.demands, intensities, wide, _SAMPLES, stream(seed, "pilot"))
     if varying:
         epistemic = _screened(building, epistemic, quakes, seed)
@@ -74,8 +77,8 @@ def _some_draws(epistemic: EpistemicDraws) -> tuple[Array, Array]:
 def _conditional(
     building: Building, epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array, seed: int
 ) -> _Conditional:
-    draws = epistemic.draws(building, chosen[:, None], stream(seed, "pilot", "draws"), len(quakes.im))
-    realisations = building.realisations(quakes.im, quakes.normals, draws)
+    rng = stream(seed, "pilot", "draws")
+    realisations = epistemic.realisations(building, quakes.im, quakes.normals, chosen[:, None], rng, rough=True)
     repair = repair_moments(building, realisations)
     first, second = repair.mean, repair.square
     repaired, *lost = building.outcomes(realisations)
@@ -88,7 +91,7 @@ def _conditional(
 
 def _between(epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array, weight: Array, first: Array) -> Array:
     """For each earthquake, the variance between epistemic draws of its part in the expected loss."""
-    loss = first * epistemic.rates(quakes, chosen)
+    loss = first * epistemic.rates(quakes.rates, quakes.rate, chosen)
     return weight @ (loss - weight @ loss) ** 2
 
 
@@ -105,7 +108,8 @@ def _screened(building: Building, epistemic: EpistemicDraws, quakes: Earthquakes
     chunks = np.array_split(distinct, -(-len(distinct) // _SCREEN_CHUNK))
     loss = np.vstack(list(run_chunks(_screen, (building, epistemic, few, seed), chunks, distribute=True)))
     loss = (loss * few.weight).repeat(epistemic.run, axis=0)
-    return epistemic.ranked((loss * epistemic.rates(few, np.arange(len(epistemic)))).sum(axis=1), loss @ few.rate)
+    rates = epistemic.rates(few.rates, few.rate, np.arange(len(epistemic)))
+    return epistemic.ranked((loss * rates).sum(axis=1), loss @ few.rate)
 
 
 def _screen(shared: tuple[Building, EpistemicDraws, Earthquakes, int], chosen: Array) -> Array:

@@ -1,0 +1,145 @@
+"""All the epistemic draws that the saved draws allow, and how often to sample each."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from calib.arrays import Array
+from calib.loss.building.building import Building
+from calib.loss.building.realisations import Realisations
+from calib.models.pairing import even_count, paired_draws
+from calib.models.posterior import Posterior
+from calib.parallel import stream
+
+HAZARD = -1  # stands for the logic tree among the models' numbers
+BUILDING = -2  # and this for the building's own effects, of the models that vary
+_FEWEST_DRAWS = 16_000  # where either varies
+_FRACTILES = 16  # of the hazard, that each pairing of the models' draws meets
+_SEGMENTS = 40  # of a model's chains, each far longer than their autocorrelation
+
+
+@dataclass(frozen=True)
+class DrawsError:
+    """One standard error from the models' having only so many draws. Both are over the epistemic deviation."""
+
+    mean: float = 0.0
+    deviation: float = 0.0
+    model: int = 0  # that causes most of it
+
+
+@dataclass(frozen=True)
+class EpistemicDraws:
+    """An epistemic draw has one draw of each model that varies, and one branch of the hazard if that does."""
+
+    members: dict[int, Array]  # for each source, its draw, branch or effects in each epistemic draw
+    mass: Array  # the share of the posterior that each stands for
+    chance: Array
+    run: int = 1  # so many epistemic draws in a row differ in their branch alone
+    draws_error: DrawsError = DrawsError()
+
+    @classmethod
+    def of(cls, building: Building, varying: Collection[int], seed: int) -> "EpistemicDraws":
+        """Models are paired at random, and each draw is in equally many epistemic draws."""
+        posteriors = {at: building.models[at].posterior for at in varying if at >= 0}
+        size = even_count(posteriors.values())
+        size *= -(-_FEWEST_DRAWS // size) if BUILDING in varying else 1
+        run = max(_FRACTILES, _FEWEST_DRAWS // size) if HAZARD in varying else 1
+        members, mass = {at: paired_draws(own, at, size, seed) for at, own in posteriors.items()}, np.ones(size)
+        if BUILDING in varying:
+            members[BUILDING] = np.zeros((size, len(building.effects)))
+            for at, posterior in posteriors.items():
+                if own := [number for number, effect in enumerate(building.effects) if effect.model == at]:
+                    rng, lean = stream(seed, "effects", at), len(building.effects) ** -0.5
+                    members[at], members[BUILDING][:, own], weight = _with_effects(posterior, len(own), size, lean, rng)
+                    mass *= weight
+        members, mass = {at: member.repeat(run, axis=0) for at, member in members.items()}, mass.repeat(run)
+        if HAZARD in varying and (cells := building.cells(tails=False)):
+            fractiles = (np.arange(run) / run + stream(seed, "branches").random((size, 1))) % 1
+            members[HAZARD] = cells.branch_at(fractiles.ravel())
+        return cls(members, mass / mass.sum(), np.full(size * run, 1 / (size * run)), run)
+
+    def __len__(self) -> int:
+        return len(self.chance)
+
+    def pick(self, fractile: Array) -> tuple[Array, Array]:
+        """Epistemic draws, and the weights that make them stand for all."""
+        chosen = np.searchsorted(self._edges, fractile)
+        return chosen, self.mass[chosen] / self.chance[chosen]
+
+    def realisations(
+        self, building: Building, im: Array, normals: Array, chosen: Array, rng: np.random.Generator, **settings: Any
+    ) -> Realisations:
+        """`chosen` is (draws, 1) or (1, samples). What does not vary with the draw is drawn anew for each sample."""
+        draws = [
+            model.posterior.take(
+                self.members[at][chosen]
+                if at in self.members
+                else rng.integers(len(model.posterior), size=(1, len(im)))
+            )
+            for at, model in enumerate(building.models)
+        ]
+        effects = [
+            self.members[BUILDING][chosen, at]
+            if BUILDING in self.members and effect.model in self.members
+            else normals[None, :, building.demands.factors + at]
+            for at, effect in enumerate(building.effects)
+        ]
+        return building.realisations(im, normals, draws, effects=effects, **settings)
+
+    def rates(self, by_branch: Array, mean: Array, chosen: Array) -> Array:
+        """Of each earthquake in each epistemic draw."""
+        return by_branch[self.members[HAZARD][chosen]] if HAZARD in self.members else mean
+
+    def ranked(self, loss: Array, loss_on_mean_hazard: Array) -> "EpistemicDraws":
+        """Sorted by each draw's rough loss, so that even steps stratify it, and with the extremes favoured."""
+        if loss.std() <= 1e-12 * abs(loss.mean()):
+            return self
+        departure, order = loss - self.mass @ loss, np.argsort(loss, kind="stable")
+        departure /= np.sqrt(self.mass @ departure**2)
+        chance = self.mass * (0.5 + 0.25 * np.abs(departure) / (self.mass @ np.abs(departure)) + 0.25 * departure**2)
+        errors = [
+            DrawsError(_chain_error(draw, loss_on_mean_hazard / loss.std()), _chain_error(draw, departure**2 / 2), at)
+            for at, draw in self.members.items()
+            if at >= 0
+        ]
+        # Each model's figure holds the others' scatter too, so they are not added up.
+        worst = max(errors, key=lambda error: error.deviation, default=DrawsError())
+        worst = replace(worst, mean=max((error.mean for error in errors), default=0.0))
+        members = {at: member[order] for at, member in self.members.items()}
+        return EpistemicDraws(members, self.mass[order], chance[order], 1, worst)
+
+    @cached_property
+    def _edges(self) -> Array:
+        return np.cumsum(self.chance)[:-1]
+
+
+def _with_effects(
+    posterior: Posterior, count: int, size: int, lean: float, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Draws, `count` effects for each, and their weights.
+
+    A large τ with a severe effect holds most of the variance. So such draws are repeated, each over effects that
+    are spread evenly and lean to that side, in proportion to τ.
+    """
+    spread = (posterior.tau**2).sum(axis=1) ** 2
+    order, steps = np.argsort(spread), np.arange(size)
+    often = 1 - lean / 2 + lean / 2 * spread[order] / spread.mean()
+    rank = np.searchsorted(np.cumsum(often)[:-1], (steps + rng.random()) / size * len(order))
+    # Multiples of these strides fill a cube evenly (Roberts 2018).
+    root = max(np.roots([1, *[0] * (count - 1), -1, -1]).real)
+    normals = ndtri((steps[:, None] * root ** -np.arange(1.0, count + 1) + rng.random(count)) % 1)
+    shift = 0.7 * lean * np.minimum((spread[order[rank]] / spread.mean()) ** 0.25, 4)
+    effects, mixed = shift[:, None] + (1 + 0.5 * lean) * normals, rng.permutation(size)
+    weight = np.exp(0.5 * (normals**2 - effects**2).sum(axis=1)) / often[rank]
+    return order[rank][mixed], effects[mixed], weight[mixed]
+
+
+def _chain_error(draw: Array, values: Array) -> float:
+    """The standard error of the values' mean, by batch means along the chains that `draw` indexes."""
+    segments = min(_SEGMENTS, draw.max() + 1)
+    segment = draw * segments // (draw.max() + 1)
+    return float(np.std(np.bincount(segment, values) / np.bincount(segment), ddof=1) / np.sqrt(segments))
