@@ -2,13 +2,16 @@
 
 import itertools
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from calib.arrays import Array, normal_grid
 from calib.loss.building.building import Building
+from calib.loss.building.hazard import Cells
+from calib.loss.building.realisations import Edges
 from calib.loss.moments.conditional import repair_moments
 from calib.models.normal import NormalPosterior
 from calib.models.posterior import Posterior
@@ -21,11 +24,14 @@ class Assumptions:
     demand_dispersion: float = 1.0
     damage_dispersion: float = 1.0
     shift: float = 0.0  # of the log medians, in standard errors of their estimate
+    weight: Array | None = None  # of the draws, unless they count alike
+    effects: Sequence[Array] = ()  # the building's own, in each draw
+    edges: Edges = field(default_factory=Edges)
 
 
 @dataclass(frozen=True)
 class Level:
-    """At one intensity, for each epistemic draw. Costs are multiplied by the probability of repair."""
+    """At one intensity, or at many along a first axis, for each draw. Costs are multiplied by the chance of repair."""
 
     repaired: Array
     irreparable: Array
@@ -33,11 +39,20 @@ class Level:
     first: Array
     second: Array
     components: Array  # (components, draws)
-    by_story: dict[int | None, float]
+    by_story: dict[int | None, Any]
+    weight: Array  # of the draws
+
+    @property
+    def replaced(self) -> Array:
+        return np.minimum(self.irreparable + self.collapse, 1)
 
     def mean(self, replacement_cost: float) -> Array:
         """Baker and Cornell 2008, Eq. 17."""
-        return self.first + (1 - self.repaired) * replacement_cost
+        return self.first + self.replaced * replacement_cost
+
+    def variance(self, values: Array) -> float:
+        """Between the draws."""
+        return float((values - values @ self.weight) ** 2 @ self.weight)
 
 
 def representative_draws(
@@ -73,6 +88,8 @@ def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Lev
         nodes * assumptions.demand_dispersion,
         assumptions.draws,
         damage_dispersion=assumptions.damage_dispersion,
+        effects=assumptions.effects,
+        edges=assumptions.edges,
     )
     if assumptions.shift:
         realisations.log_demand[:] += (
@@ -82,19 +99,47 @@ def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Lev
     first, second, parts = repair.mean, repair.square, repair.components
     repaired, irreparable, collapse = (outcome * weights for outcome in building.outcomes(realisations))
     scale = repaired * first / np.maximum(repair.raw_mean, 1e-300)
+    weight = np.full(len(scale), 1 / len(scale)) if assumptions.weight is None else assumptions.weight
+
+    def total(values: Array) -> Array:
+        return np.broadcast_to(values.sum(axis=1), len(weight))
+
     by_story: dict[int | None, float] = {}
     for part in parts:
         for story, mean in part.by_story.items():
-            by_story[story] = by_story.get(story, 0.0) + float((scale * mean).sum(axis=1).mean())
-    repaired, irreparable, collapse, first, second = np.broadcast_arrays(
-        *(x.sum(axis=1) for x in (repaired, irreparable, collapse, repaired * first, repaired * second))
-    )
-    components = np.array([(scale * part.mean).sum(axis=1) for part in parts]).reshape(len(parts), len(scale))
-    return Level(repaired, irreparable, collapse, first, second, components, by_story)
+            by_story[story] = by_story.get(story, 0.0) + float(total(scale * mean) @ weight)
+    components = np.array([total(scale * part.mean) for part in parts]).reshape(len(parts), len(weight))
+    costs = total(repaired * first), total(repaired * second)
+    return Level(total(repaired), total(irreparable), total(collapse), *costs, components, by_story, weight)
 
 
 def integrate(building: Building, levels: Array, assumptions: Assumptions) -> list[Level]:
     return list(run_chunks(_level, (building, assumptions, *demand_nodes(building)), levels.tolist(), distribute=True))
+
+
+def on_cells(building: Building, cells: Cells, levels: Array, found: list[Level], assumptions: Assumptions) -> Level:
+    """Interpolated between the levels. Collapse follows its own fragility, there and beyond them."""
+    held = np.clip(cells.im, levels[0], levels[-1])
+
+    def between(name: str) -> Array:
+        return onto(held, levels, np.array([getattr(level, name) for level in found]))
+
+    collapse, weight = between("collapse"), found[0].weight
+    standing = np.ones(collapse.shape)
+    if building.collapse is not None:
+        here, there = (building.collapse_at(im, assumptions.draws, assumptions.effects).T for im in (cells.im, held))
+        collapse = standing * here
+        standing = standing * building.counts(cells.im)[:, None] * (1 - here) / np.maximum(1 - there, 1e-12)
+    repaired, irreparable, first, second = (
+        standing * between(n) for n in ("repaired", "irreparable", "first", "second")
+    )
+    by_story = {
+        story: standing @ weight * onto(held, levels, np.array([level.by_story[story] for level in found]))
+        for story in found[0].by_story
+    }
+    return Level(
+        repaired, irreparable, collapse, first, second, standing[:, None] * between("components"), by_story, weight
+    )
 
 
 def annual_levels(building: Building) -> Array:

@@ -66,7 +66,7 @@ def sensitivity(building: Building, cells: Cells, levels: Array, seed: int) -> l
 
 def first_order(building: Building, im: float, seed: int) -> FirstOrder:
     """Baker and Cornell 2008, Eqs. 9-18: costs at the median demands, and their slopes there."""
-    count, step = building.demands.factors, 0.01
+    count, step = building.variables, 0.01
     nodes = np.vstack([np.zeros(count), step * np.eye(count), -step * np.eye(count)])
     realisations = building.realisations(np.full(len(nodes), im), nodes, representative_draws(building, 200, seed))
     repair = repair_moments(building, realisations)

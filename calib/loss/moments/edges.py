@@ -1,0 +1,60 @@
+"""How far the annual loss rests on what is assumed outside the damage models' ranges."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from calib.loss.building.building import Building
+from calib.loss.building.fitted_component import FittedComponent
+from calib.loss.building.realisations import Edges
+from calib.loss.moments.integration import Assumptions, annual_levels, integrate, on_cells, representative_draws
+from calib.results.loss import Edge
+
+_DRAWS, _MATTERS = 48, 0.1
+_TREATMENTS = {
+    Edges(low="none"): ("low", "no damage under the range"),
+    Edges(low="extrapolated"): ("low", "the equation carried on under the range"),
+    Edges(high="extrapolated"): ("high", "the equation carried on above the range"),
+}
+
+
+def edge_sensitivity(building: Building, annual: float, seed: int) -> list[Edge]:
+    """Each change is found by moments, on the damage models alone, and added to this annual loss."""
+    cells, levels = building.cells(), annual_levels(building)
+    ranged = tuple(
+        own
+        for own in building.components
+        if isinstance(own, FittedComponent) and not own.is_stepped and own.use.formulas.keys() & own.use.model.ranges
+    )
+    if cells is None or not ranged or not annual:
+        return []
+    part, draws = replace(building, components=ranged), representative_draws(building, _DRAWS, seed)
+
+    def repair(edges: Edges) -> float:
+        assumptions = Assumptions(draws, edges=edges)
+        found = on_cells(part, cells, levels, integrate(part, levels, assumptions), assumptions)
+        return float(cells.mean @ found.first @ found.weight)
+
+    usual, rows = repair(Edges()), []
+    for edges, (end, treatment) in _TREATMENTS.items():
+        # An equation that has no value out there is no treatment.
+        with np.errstate(all="ignore"), suppress(ValueError):
+            if np.isfinite(change := max((repair(edges) - usual) / annual, -1.0)):
+                rows.append(Edge(end=end, treatment=treatment, annual=annual * (1 + change), change=change))
+    return rows
+
+
+def edge_warnings(rows: list[Edge]) -> list[str]:
+    warnings = []
+    for end, remedy in (
+        ("low", "Check that repair_above is the least damage that would be repaired."),
+        ("high", "Only tests at greater demands can settle it."),
+    ):
+        worst = max((row for row in rows if row["end"] == end), key=lambda row: abs(row["change"]), default=None)
+        if worst and abs(worst["change"]) > _MATTERS:
+            warnings.append(
+                f"The {end} end of the damage models' ranges matters: with {worst['treatment']}, the annual loss "
+                f"moves by {100 * worst['change']:+.0f} %. {remedy}"
+            )
+    return warnings
