@@ -74,29 +74,32 @@ def collapse_rate(building: Building, cells: Cells) -> float:
 
 def range_warnings(building: Building, means: Sequence[float], annual: float) -> list[str]:
     """Where the levels of intensity are too few to hold the annual results."""
-    cells = building.cells()
-    if building.hazard is None or cells is None or not annual:
+    cells, whole = building.cells(tails=False), building.cells()
+    if whole is None or building.hazard is None or cells is None or not annual:
         return []
     im, warnings = building.demands.im, []
-    first, last = np.interp(np.log(cells.im[[0, -1]]), np.log(im), means)
+    # Collapse is followed past both ends, if it has a fragility.
+    followed = building.replacement_cost * building.mean_collapse(im) * (building.collapse is not None)
+    first, last = np.interp(np.log(cells.im[[0, -1]]), np.log(im), np.maximum(means - followed, 0))
     # What one halving of the intensity would add, were loss proportional to it.
     below = building.hazard.cells(cells.im[0] / 2, cells.im[0]) if building.hazard.im[0] < im[0] else None
     missed = first * (below.mean[:-1] @ below.im[:-1]) / cells.im[0] if below else 0.0
     if missed > 0.1 * annual:
         warnings.append(
-            f"Nothing counts below the first level, {im[0]:g}, although loss there is still {first:,.0f}. Weaker "
+            f"No repair counts below the first level, {im[0]:g}, although its cost there is still {first:,.0f}. Weaker "
             f"earthquakes could add {100 * missed / annual:.0f} % or more to the annual loss. Add lower levels."
         )
     tail = cells.mean[-1] * last / annual
-    if tail > 0.1 and last < 0.9 * building.replacement_cost:
+    if tail > 0.1 and means[-1] < 0.9 * building.replacement_cost:
         warnings.append(
             f"{100 * tail:.0f} % of the annual loss comes from intensities beyond {cells.im[-1]:g}, which take that "
-            "level's loss, so it is understated. Add higher levels."
+            "level's demands, so it is understated. Add higher levels."
         )
-    within, whole = collapse_rate(building, cells), collapse_rate(building, building.hazard.cells())
-    if building.collapse is not None and whole > 1.1 * within:
+    rates = whole.mean * building.mean_collapse(whole.im)
+    if (weak := rates[~building.counts(whole.im)].sum()) > 0.1 * rates.sum():
         warnings.append(
-            f"The collapse rate is {within:.3g} a year over the levels given, but {whole:.3g} over the whole "
-            "hazard curve. Widen the levels."
+            f"{100 * weak / rates.sum():.0f} % of the collapse rate comes from intensities under the first level, "
+            f"{im[0]:g}. It rests on the lower tail of the collapse fragility, and on the hazard down to "
+            f"{building.hazard.im[0]:.3g}."
         )
     return warnings

@@ -63,19 +63,18 @@ def test_annual_results_match_quadrature(method):
     beta = np.hypot(0.35, 0.3)
 
     def annual(given):
-        return (
-            integrate.quad(lambda im: given(im) * 5e-4 * im**-3.5, 0.05, 3, points=LEVELS)[0]
-            + given(3) * 2e-4 * 3**-2.5
-        )
+        return integrate.quad(lambda im: given(im) * 5e-4 * im**-3.5, 0.05, 300, points=LEVELS)[0]
 
     def falls(im):
         return stats.norm.cdf(np.log(im / 2) / 0.4)
 
-    mean = annual(lambda im: falls(im) * 2e4 + (1 - falls(im)) * 200 * im * np.exp(beta**2 / 2))
+    mean = annual(lambda im: falls(im) * 2e4 + (1 - falls(im)) * 200 * min(im, 3) * np.exp(beta**2 / 2))
     assert result["annual"]["mean"] == pytest.approx(mean, rel=0.01)
     assert result["annual"]["collapse_rate"] == pytest.approx(annual(falls), rel=0.01)
     for row in result["exceedance"]:
-        rate = annual(lambda im, loss=row["loss"]: 1 - (1 - falls(im)) * stats.lognorm.cdf(loss, beta, scale=200 * im))
+        rate = annual(
+            lambda im, loss=row["loss"]: 1 - (1 - falls(im)) * stats.lognorm.cdf(loss, beta, scale=200 * min(im, 3))
+        )
         assert row["rate"] == pytest.approx(rate, rel=0.04)
 
 
@@ -142,7 +141,7 @@ def test_wild_draws_of_a_student_t_cannot_own_the_mean():
 def test_a_model_is_held_within_its_range():
     model = calib.fit({"prior": fixed_damage()._fitted.spec["prior"], "ranges": {"drift": [0.5, 2]}})
     result = calib.assess_building(building(cracks(model, count=1, unit_cost=100), im=[0.1, 0.5, 2], beta=0))
-    assert [row["mean"] for row in result["intensities"]] == pytest.approx([0, 100, 200], rel=1e-4)
+    assert [row["mean"] for row in result["intensities"]] == pytest.approx([20, 100, 200], rel=1e-4)
     assert [row["share_beyond_range"] for row in result["intensities"]] == pytest.approx([0, 0, 1])
     assert said(result, "Extrapolation")
 

@@ -50,7 +50,8 @@ def design_points(shared: tuple[Building, int, int], level: tuple[float, float])
                 "sorm": overall(second),
                 "sampled": total,
                 "sampled_cov": error / total if total else None,
-                "epistemic_share": float(design.importance @ [epistemic for _, epistemic in cost.variables]),
+                "epistemic_share": float(design.importance @ [kind == "epistemic" for _, kind in cost.variables]),
+                "building_share": float(design.importance @ [kind == "building" for _, kind in cost.variables]),
                 "importance": {name: share for name, share in importance.items() if share > 0},
             }
         )

@@ -1,12 +1,13 @@
 """Repair cost at one intensity as a smooth function of standard normal variables.
 
-The variables are the demands' factors, each model's θ and σ, and the ε. Stepped costs have no gradient,
-so all stepped components together are replaced by a lognormal with their exact mean and variance given
-the demands and parameters. Each continuous component is likewise one lognormal with an ε of its own.
+The variables are the demands' factors, the building's own effects, each model's θ and σ, and the ε.
+Stepped costs have no gradient, so all stepped components together are replaced by a lognormal with their exact mean
+and variance given the demands and parameters. Each continuous component is likewise one lognormal with its own ε.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from calib.loss.building.building import Building, Component
 from calib.loss.building.realisations import Realisations
 from calib.loss.moments.conditional import combine, lognormal
 from calib.models.normal import NormalPosterior
+
+Kind = Literal["epistemic", "building", "rest"]
 
 
 @dataclass(frozen=True)
@@ -36,20 +39,21 @@ class RepairCost:
         )
 
     @cached_property
-    def variables(self) -> list[tuple[str, bool]]:
-        """The name under which each variable's importance is reported, and whether it is epistemic."""
-        names = [("demands", False)] * self.building.demands.factors
-        for model, normal in zip(self.building.models, self._posteriors, strict=True):
-            names += [(f"θ: {model.name}", True)] * normal.of_median
-            names += [(f"σ: {model.name}", True)] * (normal.size - normal.of_median)
-        names += [(f"ε: {name}", False) for name, _ in self._smoothed]
-        return [*names, ("ε: whole structure", False), ("ε: whole structure", False), ("ε: surge", False)]
+    def variables(self) -> list[tuple[str, Kind]]:
+        """The name under which each variable's importance is reported, and the kind of doubt that it is."""
+        models = self.building.models
+        names: list[tuple[str, Kind]] = [("demands", "rest")] * self.building.demands.factors
+        names += [(f"this building: {models[effect.model].name}", "building") for effect in self.building.effects]
+        for model, normal in zip(models, self._posteriors, strict=True):
+            names += [(f"{'θσ'[at >= normal.of_median]}: {model.name}", "epistemic") for at in range(normal.size)]
+        errors = [*(name for name, _ in self._smoothed), "whole structure", "whole structure", "surge"]
+        return names + [(f"ε: {name}", "rest") for name in errors]
 
     def realisations(self, u: Array) -> Realisations:
-        ends = np.cumsum([self.building.demands.factors, *(normal.size for normal in self._posteriors)])
+        ends = np.cumsum([self.building.variables, *(normal.size for normal in self._posteriors)])
         demands, *parameters, _ = np.split(u, ends, axis=1)
         draws = [normal.at(own[None]) for normal, own in zip(self._posteriors, parameters, strict=True)]
-        return self.building.realisations(np.full(len(u), self.im), demands, draws, smooth=True)
+        return self.building.realisations(np.full(len(u), self.im), demands, draws)
 
     def log_cost(self, u: Array) -> Array:
         realisations = self.realisations(u)

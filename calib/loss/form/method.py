@@ -10,12 +10,20 @@ from calib.errors import InputError
 from calib.loss import breakdown
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.building import Building
+from calib.loss.building.epistemic_draws import BUILDING
 from calib.loss.form.design_points import design_points
-from calib.loss.moments.integration import Assumptions, Level, annual_levels, integrate, onto, representative_draws
+from calib.loss.moments.draws import weighted_draws
+from calib.loss.moments.integration import (
+    Level,
+    annual_levels,
+    integrate,
+    on_cells,
+)
 from calib.parallel import run_chunks
 from calib.results.loss import AnnualLoss, ExceedanceRate, IntensityLoss, LossDesignPoint, MethodResult
 
 Method = Literal["form", "sorm", "sampled"]
+_COLLAPSE_DRAWS = 64
 _NEVER = 8.0  # a reliability index that stands for no chance at all
 
 
@@ -25,34 +33,44 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
     im, levels = building.demands.im, annual_levels(building)
     # Between the stripes, every second level is enough to interpolate the reliability index.
     levels = np.union1d(im, levels[::2])
-    outcomes = integrate(building.without_components(), levels, Assumptions(representative_draws(building, 400, seed)))
-    work = [(float(level), float(f.repaired.mean())) for level, f in zip(levels, outcomes, strict=True)]
+    # A fitted collapse model is outside the limit state, so its draws are crossed with those of the repair cost.
+    bare, varying = building.without_components(), [*range(len(building.models))]
+    varying *= isinstance(building.collapse, AppliedModel)
+    draws = [weighted_draws(bare, own, seed, _COLLAPSE_DRAWS) for own in (varying, varying and [*varying, BUILDING])]
+    draws[1] = draws[1] if building.effects else draws[0]
+    outcomes = [integrate(bare, levels, own) for own in draws]
+    work = [(float(level), float(f.repaired @ f.weight)) for level, f in zip(levels, outcomes[0], strict=True)]
     curves = list(run_chunks(design_points, (building, samples or 2000, seed), work, "Searching", distribute=True))
     stripes = np.searchsorted(levels, im)
-    rows = [_at_intensity(building, float(levels[at]), curves[at], outcomes[at]) for at in stripes]
+    rows = [_at_intensity(building, float(levels[at]), curves[at], [own[at] for own in outcomes]) for at in stripes]
     points = [point for at in stripes for point in curves[at]]
-    caveat = "FORM's epistemic figures leave out the fitted collapse model's uncertainty. The simulation has it."
+
     found: MethodResult = {
         "intensities": rows,
         "annual": None,
         "exceedance": [],
         "components": [],
         "design_points": points,
-        "warnings": _warnings(points) + [caveat] * isinstance(building.collapse, AppliedModel),
+        "warnings": _warnings(points),
     }
-    if building.hazard is not None:
-        found["annual"], found["exceedance"] = _annual(building, levels, curves, np.array([own for _, own in work]))
+    if (cells := building.cells()) is not None:
+        by_cell = [on_cells(bare, cells, levels, *own) for own in zip(outcomes, draws, strict=True)]
+        found["annual"], found["exceedance"] = _annual(building, work, curves, by_cell)
     return found
 
 
-def _index(curve: list[LossDesignPoint], method: Method, repaired: float, log_loss: Array) -> tuple[Array, Array]:
-    """The reliability index of a repaired building at any loss, linear in log loss; and its epistemic share."""
+def _index(curve: list[LossDesignPoint], method: Method, repaired: float, log_loss: Array) -> Array:
+    """The reliability index of a repaired building at any loss, linear in log loss.
+
+    Under it are the epistemic share of its variance, and that share with the building's own.
+    """
     # Where a method gives no answer, the sampled one stands in, and a warning says so.
     chance = np.array([point["sampled"] if point[method] is None else point[method] for point in curve])
     chance = (chance - (1 - repaired)) / max(repaired, 1e-12)
     known = (chance > 1e-12) & (chance < 1 - 1e-9)
     if not known.any():
-        return np.where(log_loss < np.log(curve[0]["loss"] if curve else 1e-300), -_NEVER, _NEVER), 0 * log_loss
+        index = np.where(log_loss < np.log(curve[0]["loss"] if curve else 1e-300), -_NEVER, _NEVER)
+        return np.array([index, 0 * index, 0 * index])
     x, beta = np.log([point["loss"] for point in curve])[known], np.maximum.accumulate(-ndtri(chance[known]))
     slopes = np.maximum(np.diff(beta) / np.diff(x), 0.05) if len(x) > 1 else np.ones(1)
     index = (
@@ -60,9 +78,8 @@ def _index(curve: list[LossDesignPoint], method: Method, repaired: float, log_lo
         + slopes[0] * np.minimum(log_loss - x[0], 0)
         + slopes[-1] * np.maximum(log_loss - x[-1], 0)
     )
-    return np.clip(index, -_NEVER, _NEVER), np.interp(
-        log_loss, x, np.array([point["epistemic_share"] for point in curve])[known]
-    )
+    shares = np.cumsum([(point["epistemic_share"], point["building_share"]) for point in curve], axis=1)[known]
+    return np.array([np.clip(index, -_NEVER, _NEVER), *(np.interp(log_loss, x, own) for own in shares.T)])
 
 
 def _loss_grid(building: Building) -> tuple[Array, Array]:
@@ -71,17 +88,23 @@ def _loss_grid(building: Building) -> tuple[Array, Array]:
     return 0.5 * (edges[1:] + edges[:-1]), np.diff(edges)
 
 
-def _at_intensity(building: Building, im: float, curve: list[LossDesignPoint], outcomes: Level) -> IntensityLoss:
-    """Moments and percentiles of the exceedance curve that FORM gives."""
-    repaired = float(outcomes.repaired.mean())
+def _at_intensity(building: Building, im: float, curve: list[LossDesignPoint], outcomes: list[Level]) -> IntensityLoss:
+    """Moments and percentiles of FORM's exceedance curve. `outcomes` are by the parameters, then with the effects."""
+    weight = outcomes[0].weight
+    repaired = float(outcomes[0].repaired @ weight)
     loss, width = _loss_grid(building)
-    index, share = _index(curve, "form", repaired, np.log(loss))
+    index, *shares = _index(curve, "form", repaired, np.log(loss))
     above = 1 - repaired + repaired * _chance(index)
     mean = above @ width
     variance = max(float(2 * (above * loss) @ width - mean**2), 0.0)
     nodes, weights = normal_grid(21, 4.0)
-    by_draw = repaired * _chance(index, share, nodes[:, None]) @ width
-    epistemic = min(float(weights @ (by_draw - weights @ by_draw) ** 2), variance)
+
+    def between(share: Array, level: Level) -> float:
+        repair = _chance(index, share, nodes[:, None]) @ width
+        by_draw = repair[:, None] * level.repaired + level.replaced * building.replacement_cost
+        return min(float(weights @ (by_draw - weights @ by_draw @ level.weight) ** 2 @ level.weight), variance)
+
+    epistemic, both = map(between, shares, outcomes)
     p10, p50, p90 = np.interp([-0.9, -0.5, -0.1], -above, loss, left=0, right=building.replacement_cost).tolist()
     return {
         "im": im,
@@ -89,11 +112,12 @@ def _at_intensity(building: Building, im: float, curve: list[LossDesignPoint], o
         "sd": float(np.sqrt(variance)),
         "sd_aleatory": float(np.sqrt(variance - epistemic)),
         "sd_epistemic": float(np.sqrt(epistemic)),
+        "sd_building": float(np.sqrt(max(both - epistemic, 0))),
         "p10": p10,
         "p50": p50,
         "p90": p90,
-        "collapse_probability": float(outcomes.collapse.mean()),
-        "irreparable_probability": float(outcomes.irreparable.mean()),
+        "collapse_probability": float(outcomes[0].collapse @ weight),
+        "irreparable_probability": float(outcomes[0].irreparable @ weight),
     }
 
 
@@ -105,53 +129,63 @@ def _chance(index: Array, share: Array | float = 0.0, fractile: Array | float = 
 
 
 def _annual(
-    building: Building, levels: Array, curves: list[list[LossDesignPoint]], repaired: Array
+    building: Building, work: list[tuple[float, float]], curves: list[list[LossDesignPoint]], outcomes: list[Level]
 ) -> tuple[AnnualLoss, list[ExceedanceRate]]:
-    cells = building.cells()
+    cells, (levels, repaired) = building.cells(), np.transpose(work)
     assert cells is not None
-    replaced = np.minimum(onto(cells.im, levels, np.maximum(1 - repaired, 0)), 1)[:, None]
     between = np.array([np.interp(np.log(cells.im), np.log(levels), row) for row in np.eye(len(levels))]).T
+    counts, cap = building.counts(cells.im)[:, None], building.replacement_cost
+    replaced = (outcomes[0].replaced @ outcomes[0].weight)[:, None]
 
-    def by_branch(method: Method, loss: Array, fractile: float | None = None) -> Array:
-        by_level = [_index(curve, method, own, np.log(loss)) for curve, own in zip(curves, repaired, strict=True)]
-        index, share = (between @ np.array(part) for part in zip(*by_level, strict=True))
-        chance = _chance(index) if fractile is None else _chance(index, share, fractile)
-        return cells.rates @ (replaced + (1 - replaced) * chance) * (loss < building.replacement_cost)
+    def indices(method: Method, loss: Array) -> Array:
+        return between @ np.stack(
+            [_index(c, method, r, np.log(loss)) for c, r in zip(curves, repaired, strict=True)], 1
+        )
 
     def rates(method: Method, loss: Array) -> Array:
-        return cells.weights @ by_branch(method, loss)
+        return cells.mean @ (replaced + (1 - replaced) * counts * _chance(indices(method, loss)[0])) * (loss < cap)
 
-    def band(loss: Array, combine: Array) -> Array:
-        """The 5th and 95th percentile of each combination of rates, over the parameters and the hazard's branches."""
-        nodes = np.linspace(-3, 3, 13) if building.models else np.array([-3.0, 3.0])
-        known = np.array([by_branch("form", loss, node) @ combine for node in nodes])
-        fractiles = ndtri((np.arange(1000) + 0.5) / 1000)
+    def band(loss: Array, combine: Array, with_effects: bool = False) -> Array:
+        """The 5th and 95th percentile and the deviation of each combination of rates, over draws and branches."""
+        (index, *shares), level = indices("form", loss), outcomes[with_effects]
+        nodes, combine = (
+            np.linspace(-3, 3, 13) if building.models else np.array([-3.0, 3.0]),
+            combine * (loss < cap)[:, None],
+        )
+        of_repair = np.array([counts * _chance(index, shares[with_effects], node) @ combine for node in nodes])
+        count = max(1000 // len(level.weight), 50)
+        fractiles = ndtri((np.arange(count) + 0.5) / count)
         interpolation = np.array([np.interp(fractiles, nodes, row) for row in np.eye(len(nodes))]).T
-        weights = np.tile(cells.weights, len(fractiles))
-        return np.array(
-            [
-                weighted_quantile((interpolation @ own).ravel(), weights, (0.05, 0.95))
-                for own in np.moveaxis(known, 2, 0)
-            ]
-        ).T
+        weights = np.tile(np.outer(cells.weights, level.weight).ravel(), count) / count
+        figures = []
+        for chance, whole in zip(np.moveaxis(of_repair, 2, 0), combine.sum(axis=0), strict=True):
+            known = cells.rates @ (level.replaced * whole + (1 - level.replaced) * chance[:, :, None])
+            values = (interpolation @ known.reshape(len(nodes), -1)).ravel()
+            deviation = np.sqrt(weights @ (values - weights @ values) ** 2)
+            figures.append([*weighted_quantile(values, weights, (0.05, 0.95)), deviation])
+        return np.transpose(figures)
 
     losses = building.losses
     if losses is None:
         reached = [point["loss"] for curve in curves for point in curve] or [building.replacement_cost]
         greatest = building.replacement_cost if replaced.max() > 1e-12 else max(reached)
         losses = breakdown.default_losses(reached[min(1, len(reached) - 1)], greatest, building.replacement_cost)
-    low, high = band(losses, np.eye(len(losses)))
+    low, high, _ = band(losses, np.eye(len(losses)))
     columns = [losses, rates("form", losses), low, high, rates("sorm", losses), rates("sampled", losses)]
     exceedance = [
         ExceedanceRate(loss=loss, rate=rate, q05=q05, q95=q95, sorm=second, sampled=sampled)
         for loss, rate, q05, q95, second, sampled in np.column_stack(columns).tolist()
     ]
     loss, width = _loss_grid(building)
-    low, high = band(loss, width[:, None])[:, 0]
+    low, high, epistemic = own = band(loss, width[:, None])[:, 0]
+    own = band(loss, width[:, None], with_effects=True)[:, 0] if building.effects else own
     annual = AnnualLoss(
         mean=float(rates("form", loss) @ width),
         q05=float(low),
         q95=float(high),
+        building_q05=float(own[0]),
+        building_q95=float(own[1]),
+        sd_building=float(np.sqrt(max(own[2] ** 2 - epistemic**2, 0))),
         mean_sorm=float(rates("sorm", loss) @ width),
         mean_sampled=float(rates("sampled", loss) @ width),
         collapse_rate=breakdown.collapse_rate(building, cells),

@@ -46,10 +46,13 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     key, chosen = (task.seed, 1, batch), plan.epistemic.pick(task.fractiles(block))[0]
     rng = stream(*key, "earthquakes")
     quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, _BATCH, rng)
-    draws = plan.epistemic.draws(building, chosen[:, None], rng, _BATCH)
-    realisations = building.realisations(quakes.im, quakes.normals, draws, key=key, crossed=True)
-    weight = np.broadcast_to(plan.epistemic.rates(quakes, chosen) * quakes.weight / _BATCH, (_BLOCK, _BATCH))
-    repairs = repair(building, realisations, controlled=True)
+    realisations = plan.epistemic.realisations(
+        building, quakes.im, quakes.normals, chosen[:, None], rng, key=key, crossed=True
+    )
+    rates = plan.epistemic.rates(quakes.rates, quakes.rate, chosen)
+    weight = np.broadcast_to(rates * quakes.weight / _BATCH, (_BLOCK, _BATCH))
+    # A damage model's conditional mean costs more than its samples, so it must be needed.
+    repairs = repair(building, realisations, plan.controlled or all(own.is_stepped for own in building.components))
     repaired, irreparable, collapse = (weight * outcome for outcome in building.outcomes(realisations))
     replaced = (irreparable + collapse).sum(axis=1)
     loss = (repaired * repairs.controlled_cost(repairs.whole)).sum(axis=1) + replaced * building.replacement_cost

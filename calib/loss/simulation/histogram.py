@@ -9,7 +9,7 @@ _WIDTH, _LOG_LEAST, _BINS = 0.002, -18.0, 30_000
 
 
 class Histogram:
-    """Bins 0.2 % wide. Each keeps the mean of its values, so zero and the replacement cost stay exact."""
+    """Bins 0.2 % wide. Each keeps the mean of its values, so the replacement cost stays exact. The first holds zero."""
 
     def __init__(self) -> None:
         self._weight, self._moment, self._noise = np.zeros((3, _BINS))
@@ -20,7 +20,7 @@ class Histogram:
         with np.errstate(divide="ignore"):
             bins = np.clip((np.log(values) - _LOG_LEAST) / _WIDTH, 0, _BINS - 1).astype(int)
         np.add.at(self._weight, bins, weights)
-        np.add.at(self._moment, bins, weights * values)
+        np.add.at(self._moment, bins, weights * values * (bins > 0))
         np.add.at(self._noise, bins[:-1], weights[:-1] ** 2)
         self._square += float(weights @ values**2)
 
@@ -37,6 +37,18 @@ class Histogram:
         p10, p50, p90 = values[np.searchsorted(np.cumsum(weights), total * np.array([0.1, 0.5, 0.9]))]
         sd = np.sqrt(max(self._square / total - mean**2, 0))
         return {"mean": float(mean), "sd": float(sd), "p10": float(p10), "p50": float(p50), "p90": float(p90)}
+
+    def percentile_error(self, share: float) -> float:
+        """A bound on the standard error over the value: half the way between the percentiles one error either side."""
+        values, weights = self._filled()
+        if not len(values):
+            return 0.0
+        cumulative, noise = np.cumsum(weights) / weights.sum(), self._noise[self._weight > 0]
+        at = np.searchsorted(cumulative, share)
+        error = np.sqrt((1 - share) ** 2 * noise[:at].sum() + share**2 * noise[at:].sum()) / weights.sum()
+        low, high = values[np.searchsorted(cumulative[:-1], [share - error, share + error])]
+        # Where the percentile is zero and might not be, it is wholly in doubt.
+        return float(min((high - low) / 2 / values[at], 1) if values[at] else high > 0)
 
     def weight_above(self, thresholds: Array) -> tuple[Array, Array]:
         """With a bound on its standard error: that of samples which are not stratified."""

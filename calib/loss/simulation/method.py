@@ -1,5 +1,6 @@
 """Loss by simulation, with parameter (epistemic) and model (aleatory) uncertainty kept apart."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,10 +9,10 @@ from calib import progress
 from calib.arrays import Array, weighted_quantile
 from calib.loss import breakdown
 from calib.loss.building.building import Building
+from calib.loss.building.epistemic_draws import BUILDING, HAZARD
 from calib.loss.simulation.distribution import LossDistribution, LossParts, sample_distribution
 from calib.loss.simulation.epistemic import ConditionalMeans, conditional_means, epistemic_variance
 from calib.loss.simulation.sampling.earthquakes import IntensityRates
-from calib.loss.simulation.sampling.epistemic_draws import HAZARD
 from calib.loss.simulation.sampling.pilot import SamplingPlan, plan_sampling
 from calib.loss.simulation.sampling_error import simulation_warnings
 from calib.reliability.variance import covariance
@@ -37,7 +38,8 @@ def simulate(building: Building, samples: int | None, seed: int) -> MethodResult
             plan = plan_sampling(building, IntensityRates.stripes(np.array([level])), models, seed)
             distribution = sample_distribution(building, plan, samples, seed)
             by_draw = epistemic_variance(building, plan, seed) if models else None
-            rows.append(_at_intensity(building, plan, distribution, by_draw))
+            own = with_effects(building, plan, seed)
+            rows.append(_at_intensity(building, plan, distribution, by_draw, own and own[1]))
             roughest.append(plan.epistemic.draws_error.model)
             by_stripe.append(distribution.means)
             advance()
@@ -75,14 +77,40 @@ def all_intensities(building: Building, size: Array) -> IntensityRates:
     cells = building.cells()
     if cells is None:
         return IntensityRates.stripes(building.demands.im)
-    worth = cells.mean * np.exp(building.demands.between(cells.im, np.log(size + 1e-6 * size.max() + 1e-300)))
+    size = np.exp(building.demands.between(cells.im, np.log(size + 1e-6 * size.max() + 1e-300)))
+    inside = building.counts(cells.im) & (cells.im <= building.demands.im[-1])
+    tails = 0.0 if inside.all() else building.replacement_cost * building.mean_collapse(cells.im) * ~inside
+    worth, even = cells.mean * np.maximum(size * building.counts(cells.im), tails), np.where(inside, 1, 0.1)
     # A quarter is spread evenly, so that rare intensities still give the exceedance curve its tail.
-    return IntensityRates(cells.im, cells.rates, cells.weights, 0.75 * worth / worth.sum() + 0.25 / len(worth))
+    return IntensityRates(cells.im, cells.rates, cells.weights, 0.75 * worth / worth.sum() + 0.25 * even / even.sum())
 
 
 def uncertain_sources(building: Building, intensities: IntensityRates) -> dict[int, str]:
     sources = {at: model.name for at, model in enumerate(building.models)}
     return sources | ({HAZARD: "hazard"} if len(intensities.weights) > 1 else {})
+
+
+def with_effects(building: Building, plan: SamplingPlan, seed: int) -> tuple[SamplingPlan, ConditionalMeans] | None:
+    """The same sources as the plan's, and the building's own effects with them."""
+    if not building.effects:
+        return None
+    own = plan_sampling(building, plan.intensities, [*plan.epistemic.members, BUILDING], seed)
+    return own, epistemic_variance(building, own, seed)
+
+
+def building_deviation(both: ConditionalMeans | None, epistemic: ConditionalMeans | None) -> tuple[float, float]:
+    """What the effects add to the epistemic deviation, and its relative error."""
+    if both is None or epistemic is None:
+        return 0.0, 0.0
+    variance = max(both.split.variance - epistemic.split.variance, 0.0)
+    error = math.hypot(*(own.split.variance * own.split.error for own in (both, epistemic)))
+    return float(np.sqrt(variance)), min(error / variance, 1.0) if variance else float(error > 0)
+
+
+def _band(mean: float, many: ConditionalMeans) -> Array:
+    """These draws share few samples, so they give the band's width; the mean comes from the many."""
+    scale = mean / float(many.mean(many.tables.loss) or 1)
+    return np.maximum(mean + scale * weighted_quantile(many.split.departures, many.weight, _BAND), 0)
 
 
 def _draws_error(plan: SamplingPlan, mean: float, epistemic: float) -> RelativeErrors:
@@ -91,15 +119,21 @@ def _draws_error(plan: SamplingPlan, mean: float, epistemic: float) -> RelativeE
 
 
 def _at_intensity(
-    building: Building, plan: SamplingPlan, distribution: LossDistribution, by_draw: ConditionalMeans | None
+    building: Building,
+    plan: SamplingPlan,
+    distribution: LossDistribution,
+    by_draw: ConditionalMeans | None,
+    both: ConditionalMeans | None,
 ) -> IntensityLoss:
     found, means = distribution.statistics(), distribution.means
     epistemic = min(by_draw.split.deviation, found["sd"]) if by_draw else 0.0
+    aleatory, (own, own_error) = float(np.sqrt(found["sd"] ** 2 - epistemic**2)), building_deviation(both, by_draw)
     row: IntensityLoss = {
         "im": float(plan.intensities.im[0]),
         **found,
-        "sd_aleatory": float(np.sqrt(found["sd"] ** 2 - epistemic**2)),
+        "sd_aleatory": aleatory,
         "sd_epistemic": epistemic,
+        "sd_building": min(own, aleatory),
         "collapse_probability": float(means.collapse),
         "irreparable_probability": float(means.irreparable),
         "share_beyond_range": distribution.share_beyond,
@@ -108,6 +142,10 @@ def _at_intensity(
             "mean": distribution.error,
             "sd": distribution.deviation_error,
             "sd_epistemic": by_draw.split.error if by_draw else 0.0,
+            "sd_building": own_error,
+            "p10": distribution.cost.percentile_error(0.1),
+            "p50": distribution.cost.percentile_error(0.5),
+            "p90": distribution.cost.percentile_error(0.9),
         },
         "draws_error": _draws_error(plan, found["mean"], epistemic),
     }
@@ -132,24 +170,32 @@ def _annual(
     epistemic = by_draw.split.deviation if by_draw else 0.0
     band, curves = np.array([mean, mean]), np.array([rates, rates])
     if by_draw:
-        # These epistemic draws share few samples, so they give the band's width; the mean comes from the many.
         many = conditional_means(building, plan, seed, 1024, 1024, losses)
-        scale, centre = mean / float(many.mean(many.tables.loss) or 1), many.mean(many.tables.exceedance)
-        band = mean + scale * weighted_quantile(many.split.departures, many.weight, _BAND)
+        band, centre = _band(mean, many), many.mean(many.tables.exceedance)
         ends = [weighted_quantile(own, many.weight, _BAND) for own in many.tables.exceedance.mean(axis=1).T]
         curves = np.reshape(ends, (-1, 2)).T * rates / np.where(centre > 0, centre, np.inf)
         curves[1] = np.where(centre > 0, curves[1], rates)
         curves = np.minimum.accumulate(curves, axis=1)
+    own = with_effects(building, plan, seed)
+    whole = _band(mean, conditional_means(building, own[0], seed, 1024, 1024)) if own else band
+    sd_building, own_error = building_deviation(own and own[1], by_draw)
     annual: AnnualLoss = {
         "mean": mean,
-        "q05": float(max(band[0], 0)),
+        "q05": float(band[0]),
         "q95": float(band[1]),
+        "building_q05": float(whole[0]),
+        "building_q95": float(whole[1]),
+        "sd_building": sd_building,
         "sd_epistemic": epistemic,
         "collapse_rate": breakdown.collapse_rate(building, cells),
         "irreparable_rate": float(means.irreparable),
         "share_beyond_range": distribution.share_beyond,
         "samples": distribution.samples,
-        "sampling_error": {"mean": distribution.error, "sd_epistemic": by_draw.split.error if by_draw else 0.0},
+        "sampling_error": {
+            "mean": distribution.error,
+            "sd_epistemic": by_draw.split.error if by_draw else 0.0,
+            "sd_building": own_error,
+        },
         "draws_error": _draws_error(plan, mean, epistemic),
     }
     return annual, [
