@@ -1,12 +1,15 @@
 """One building file through one method, or through all of them side by side."""
 
+from itertools import zip_longest
 from pathlib import PurePath
 
 import numpy as np
 
 from calib.errors import InputError, suggest
 from calib.loss import breakdown
+from calib.loss.damage import assess_damage
 from calib.loss.form.method import by_form
+from calib.loss.moments.edges import edge_sensitivity, edge_warnings
 from calib.loss.moments.method import by_moments
 from calib.loss.planning.preposterior import value_of_tests
 from calib.loss.reading.building import BuildingFile
@@ -31,6 +34,11 @@ def _heading(file: BuildingFile, seed: int) -> Heading:
         "currency": spec.currency,
         "im_name": spec.im_name,
         "im_unit": spec.im_unit,
+        "shared": [
+            {"model": file.building.models[effect.model].name, "group": group, "level": level}
+            for effect in file.building.effects
+            for group, level in zip_longest(effect.groups, effect.levels)
+        ],
     }
 
 
@@ -39,22 +47,32 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
     building = file.building
     with serial_blas():
-        if method == "moments":
+        if not file.spec.is_priced:
+            found: MethodResult = {
+                "intensities": [],
+                "annual": None,
+                "exceedance": [],
+                "components": [],
+                "warnings": [],
+            }
+        elif method == "moments":
             found = by_moments(building, seed)
         elif method == "form":
             found = by_form(building, min(samples, 200_000) if samples else None, seed)
         else:
             found = simulate(building, samples, seed)
-        if method == "compare":
+        if method == "compare" and file.spec.is_priced:
             _compare(file, found, seed)
+        damage = assess_damage(building, seed)
+        edges = edge_sensitivity(building, found["annual"]["mean"], seed) if found["annual"] else []
     for row in found.get("stories", []):
         row["is_roof"] = (row["story"] or 0) > (file.spec.stories or np.inf)
-    warnings = file.warnings + found["warnings"]
+    warnings = file.warnings + found["warnings"] + edge_warnings(edges)
     if found["annual"]:
         warnings += breakdown.range_warnings(
             building, [row["mean"] for row in found["intensities"]], found["annual"]["mean"]
         )
-    return {**_heading(file, seed), "method": method, **found, "warnings": warnings}
+    return {**_heading(file, seed), "method": method, **found, **damage, "edges": edges, "warnings": warnings}
 
 
 def _side_by_side(
@@ -82,7 +100,9 @@ def _compare(file: BuildingFile, simulation: MethodResult, seed: int) -> None:
             rows.append(_side_by_side(key, exact["im"], exact[key], second[key], first[key], fosm=second["fosm"][key]))
         rows.append(_side_by_side("p90", exact["im"], exact["p90"], second["p90"], first["p90"]))
     if simulation["annual"] and moments["annual"] and form["annual"]:
-        for figure in ("mean", "q05", "q95"):
+        for figure in ("mean", "q05", "q95", "building_q05", "building_q95"):
+            if figure.startswith("building") and not building.effects:
+                continue
             figures = simulation["annual"][figure], moments["annual"][figure], form["annual"][figure]
             sorm = form["annual"]["mean_sorm"] if figure == "mean" else None
             rows.append(_side_by_side(f"annual {figure}", None, *figures, sorm=sorm))
@@ -94,6 +114,8 @@ def _compare(file: BuildingFile, simulation: MethodResult, seed: int) -> None:
 def plan_tests(file: BuildingFile, tests: int, seed: int) -> PlanResult:
     if not 1 <= tests <= 1000:
         raise InputError("The number of tests must be from 1 to 1,000.")
+    if not file.spec.is_priced:
+        raise InputError(f"{file.source}: a plan is about loss, so it needs costs and a replacement_cost.")
     if not file.building.models:
         raise InputError(
             f"{file.source}: no component has a fitted or prior-backed model, so tests would change nothing here. "

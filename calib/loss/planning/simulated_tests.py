@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
+from calib.loss.building.applied_model import AppliedModel
 from calib.models.equation import by_row
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 from calib.models.records import is_empty
+from calib.models.sharing import shared_groups
 
 
 def _specimens(model: FittedModel, tests: int, rng: np.random.Generator) -> tuple[dict[str, Any], Array]:
@@ -21,27 +23,43 @@ def _specimens(model: FittedModel, tests: int, rng: np.random.Generator) -> tupl
             tests
         )
     owner = np.arange(len(records))
-    if (finest := _specimen_group(model)) is not None and not model.is_fragility:
+    if (finest := model.provenance.get("specimen_group")) is not None and not model.is_fragility:
         owner = np.unique(records.columns[model.groups[finest]], return_inverse=True)[1]
     usable = np.unique(owner[~np.any([is_empty(records.columns[name]) for name in inputs] or [0 * owner], axis=0)])
     rows = [np.flatnonzero(owner == one) for one in np.resize(rng.permutation(usable), tests)]
     return records.take(np.concatenate(rows)).columns, np.repeat(np.arange(tests), [len(own) for own in rows])
 
 
-def _specimen_group(model: FittedModel) -> int | None:
-    """The group that stands for specimens; the others are shared by a whole new programme."""
-    return model.provenance.get("specimen_group")
+def _looks(use: AppliedModel, tests: int, rng: np.random.Generator) -> tuple[dict[str, Any], Array]:
+    """One look at each of so many of the building's units, at demands like those of the model's own rows."""
+    columns, _ = _specimens(use.model, tests, rng)
+    rows = rng.permutation(max((len(own) for own in columns.values()), default=tests))[:tests]
+    fixed = {name: np.full(tests, value) for name, value in use.constants.items()}
+    return {name: own[rows] for name, own in columns.items()} | fixed, np.arange(tests)
 
 
-def programme_statistics(model: FittedModel, chosen: Array, tests: int, rng: np.random.Generator) -> Array:
-    """What a programme of `tests` specimens would show in each epistemic draw, (draws, statistics)."""
+def programme_statistics(
+    model: FittedModel,
+    chosen: Array,
+    tests: int,
+    rng: np.random.Generator,
+    inspected: tuple[AppliedModel, Array] | None = None,
+) -> Array:
+    """What a new programme of `tests` specimens would show in each epistemic draw, (draws, statistics).
+
+    Or as many units of a building, `inspected` with the model's use there and the building's effect in each draw.
+    """
     equation, posterior = model.equation, model.posterior
     drawn: Posterior = posterior.take(chosen)
-    columns, specimen = _specimens(model, tests, rng)
+    columns, specimen = _looks(inspected[0], tests, rng) if inspected else _specimens(model, tests, rng)
     shape = (len(specimen), len(chosen))
-    effects = np.zeros(shape)
+    effects = np.zeros(shape) + (inspected[1] if inspected else 0)
     for group, tau in enumerate(drawn.tau.T):
-        own = group == _specimen_group(model)
+        if inspected and group in inspected[0].drawn_once:
+            continue
+        own = (
+            inspected or group == model.provenance.get("specimen_group") or group not in shared_groups(model, None, [])
+        )
         effects += tau * (
             rng.standard_normal((tests, len(chosen)))[specimen] if own else rng.standard_normal(len(chosen))
         )
