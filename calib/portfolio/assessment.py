@@ -36,9 +36,10 @@ def repair_losses(region: Region, seed: int) -> PortfolioLoss:
         return _wind_losses(region, seed)
     seismic, assets = region.seismic, region.assets
     parts = tuple(seismic.standing.repair())
-    return PortfolioLoss(
-        seismic.field, parts, Parameters(seismic.registry.models, seed), len(assets), 1, float(assets.value.sum()), seed
-    )
+    parameters, value = Parameters(seismic.registry.models, seed), float(assets.value.sum())
+    states = [state for own in seismic.standing.calibrated if own for _, state in own.states]
+    shared = tuple(sorted({state.index for state in states if state.asset_effect}))
+    return PortfolioLoss(seismic.field, parts, parameters, len(assets), 1, value, seed, shared)
 
 
 def _wind_losses(region: Region, seed: int) -> PortfolioLoss:

@@ -29,6 +29,13 @@ def calibrated():
     ]
 
 
+def by_programme():
+    """Simulated drift capacities, with most of their scatter between programmes."""
+    rng, programme = np.random.default_rng(0), np.arange(900) % 300
+    table = {"program": programme, "x": 0.5 * np.exp(rng.normal(0, 0.6, 300)[programme] + rng.normal(0, 0.3, 900))}
+    return calib.fit(data=table, kind="fragility", value="x", group="program", demand_type="PID", unit="%", draws=2000)
+
+
 def every_kind_of_loss():
     random = EARTHQUAKE | {"magnitude": [6, 7], "rupture_km": 20, "vs30_beta": 0.2, "vs30_range_km": 3}
     found, losses = opened(
@@ -38,7 +45,25 @@ def every_kind_of_loss():
     return [
         replace(losses, parts=tuple(found.seismic.economy.parts(found.seismic.standing)), own_variables=2),
         opened(region(earthquake=None, wind=wind))[1],
+        opened(region(buildings(6), fragility=[{"class": "all", "model": by_programme(), "states": "moderate"}]))[1],
     ]
+
+
+def test_an_asset_draws_its_programme_effect_once():
+    """At the median shaking, an asset's loss is a + b Φ((ln drift − θ + τ u) / σ), whatever a and b are."""
+    model, table = by_programme(), buildings(2).assign(StructureType="C2")
+    use = {"class": "C2", "model": model, "states": "moderate"}
+    shared, apart = (opened(region(table, fragility=[use | keys]))[1] for keys in ({}, {"shared": []}))
+    assert shared.size == apart.size + 2
+    assert shared.mean_by_asset == pytest.approx(apart.mean_by_asset, rel=0.005)
+    effect, u = np.linspace(-4, 4, 17), np.zeros((17, shared.size))
+    u[:, shared.aleatory - 2] = effect
+    first, second = np.array([shared.by_asset(own) for own in u]).T
+    drift = calib.assess_portfolio(region(table), samples=50)["by_asset"][0]["median_drift"]
+    centre, sigma, tau = model.draws.median()
+    reached = stats.norm.cdf((np.log(100 * drift) - centre + tau * effect) / sigma)
+    assert np.ptp(reached) > 0.9 and np.ptp(second) == 0
+    assert (first - first[0]) / np.ptp(first) == pytest.approx((reached - reached[0]) / np.ptp(reached), abs=0.05)
 
 
 def test_gradients_against_finite_differences():

@@ -23,14 +23,17 @@ class FittedState:
     state: int
     inputs: dict[str, Any]
     log_unit: float
+    asset_effect: float = 0.0  # the deviation that each asset draws once, which this curve then leaves out
 
     def _lognormal(self, posterior: Posterior) -> tuple[Array, Array]:
         centre = self.model.equation.location(self.inputs, posterior, self.state) + self.log_unit
-        return centre[:, None], self.model.equation.scatter(self.inputs, posterior, self.state)[:, None]
+        scatter = self.model.equation.scatter(self.inputs, posterior, self.state)
+        return centre[:, None], np.sqrt(np.maximum(scatter**2 - self.asset_effect**2, 0.01 * scatter**2))[:, None]
 
     @cached_property
     def grid(self) -> Grid:
         centre, beta = self._lognormal(self.model.posterior)
+        beta = np.hypot(beta, self.asset_effect)
         return Grid(float(np.quantile(centre - 6 * beta, 0.01)), float(np.quantile(centre + 6 * beta, 0.99)), 256)
 
     def probability(self, draws: Sequence[Posterior], log_demand: Array) -> Array:

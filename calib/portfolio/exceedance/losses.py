@@ -1,7 +1,8 @@
 """A portfolio's loss as a smooth function of standard normal variables, with its analytic gradient.
 
-The variables run: the field's; one for each asset's response; one for each asset's recovery time; and last
-the fitted models' parameters, which are epistemic and shared by every asset that uses the model.
+The variables run: the field's; one for each asset's response; one for each asset's recovery time; one for each
+asset's own effect in each model with a shared group; and last the fitted models' parameters, which are epistemic and
+shared by every asset that uses the model.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,7 +23,8 @@ from calib.portfolio.shaking.field import Field
 class LossTerm:
     """One kind of loss of some assets: weight · f(log intensity + spread · response variable).
 
-    f is each asset's own of `curves`, followed by the `fitted` curve; either may be absent.
+    f is each asset's own of `curves`, followed by the `fitted` curve; either may be absent. The asset's own `effect`
+    is added between the two.
     """
 
     name: str
@@ -34,6 +36,7 @@ class LossTerm:
     curve: Array | int = 0
     fitted: FittedCurve | None = None
     recovery_beta: Array | None = None  # of the recovery time, if the loss grows with it
+    effect: tuple[int, float] | None = None  # the model's number, and the deviation
 
     def scaled(self, by_asset: Array) -> "LossTerm":
         """Without the assets whose factor is zero."""
@@ -44,18 +47,26 @@ class LossTerm:
     def inner(self, x: Array) -> Array:
         return x if self.curves is None else self.curves(self.curve, x)
 
-    def function(self, table: Array | None) -> Callable[[Array], Array]:
+    def function(self, table: Array | None, shift: Array | float = 0.0) -> Callable[[Array], Array]:
         """f, given one draw's table of the fitted curve."""
         if self.fitted is None or table is None:
             return self.inner
         outer = Splines(self.fitted.grid, table)
-        return lambda x: outer(0, self.inner(x))
+        return lambda x: outer(0, self.inner(x) + shift)
 
-    def slope(self, x: Array, table: Array | None) -> Array:
+    def slopes(self, x: Array, table: Array | None, shift: Array | float) -> tuple[Array, Array | float]:
+        """Of the inner curve and of the outer."""
         slope = np.ones(x.shape) if self.curves is None else self.curves.slope(self.curve, x)
         if self.fitted is None or table is None:
-            return slope
-        return slope * Splines(self.fitted.grid, table).slope(0, self.inner(x))
+            return slope, 1.0
+        return slope, Splines(self.fitted.grid, table).slope(0, self.inner(x) + shift)
+
+    def over_effect(self, table: Array) -> Array:
+        """The table of the fitted curve, averaged over the asset's effect."""
+        if self.fitted is None or self.effect is None:
+            return table
+        (nodes, weights), grid = normal_grid(81, 5.0), self.fitted.grid
+        return (weights @ Splines(grid, table)(0, grid.nodes + self.effect[1] * nodes[:, None]))[None]
 
 
 def _joined(parts: list[LossTerm]) -> LossTerm:
@@ -76,10 +87,11 @@ class PortfolioLoss:
     own_variables: int  # for each asset: 0, 1 (response) or 2 (and recovery time)
     whole: float  # what the loss is a share of
     seed: int
+    shared: tuple[int, ...] = ()  # the models in which each asset has an effect of its own
 
     @property
     def aleatory(self) -> int:
-        return self.field.size + self.own_variables * self.assets
+        return self.field.size + (self.own_variables + len(self.shared)) * self.assets
 
     @property
     def size(self) -> int:
@@ -96,8 +108,11 @@ class PortfolioLoss:
             alike.setdefault((part.fitted, id(part.curves), part.recovery_beta is None), []).append(part)
         return [_joined(parts) for parts in alike.values()]
 
-    def _arguments(self, u: Array) -> Iterator[tuple[LossTerm, Array, Array]]:
-        """Each part with its x and its weight, (samples, its assets)."""
+    def _effect_block(self, model: int) -> int:
+        return self.own_variables + self.shared.index(model)
+
+    def _arguments(self, u: Array) -> Iterator[tuple[LossTerm, Array, Array, Array | float]]:
+        """Each part with its x, its weight and its assets' effects, (samples, its assets)."""
         intensity, own = self.field(u[:, : self.field.size]), u[:, self.field.size :]
         for part in self._distinct:
             x, weight = intensity.take(part.point, axis=1), part.weight
@@ -105,16 +120,19 @@ class PortfolioLoss:
                 x += part.spread * own.take(part.asset, axis=1)
             if part.recovery_beta is not None:
                 weight = weight * np.exp(part.recovery_beta * own.take(self.assets + part.asset, axis=1))
-            yield part, x, weight
+            shift: Array | float = 0.0
+            if part.effect:
+                shift = part.effect[1] * own.take(self._effect_block(part.effect[0]) * self.assets + part.asset, axis=1)
+            yield part, x, weight, shift
 
     def _sums(self, u: Array) -> tuple[Array, dict[FittedCurve, Array]]:
         """The loss that no fitted model affects, and the weights on each fitted curve's nodes."""
         fixed = np.zeros(len(u))
         histograms: dict[FittedCurve, Array] = {}
-        for part, x, weight in self._arguments(u):
+        for part, x, weight, shift in self._arguments(u):
             y = part.inner(x)
             if part.fitted:
-                histograms[part.fitted] = histograms.get(part.fitted, 0) + part.fitted.grid.histogram(y, weight)
+                histograms[part.fitted] = histograms.get(part.fitted, 0) + part.fitted.grid.histogram(y + shift, weight)
             else:
                 fixed += y @ weight if weight.ndim == 1 else (y * weight).sum(axis=1)
         return fixed, histograms
@@ -139,13 +157,19 @@ class PortfolioLoss:
         """The loss ratio at one point, and its gradient."""
         normals = u[None, self.aleatory :]
         tables, total = self._tables_at(normals), 0.0
-        by_point, by_own = np.zeros(len(self.field.deviation)), np.zeros((self.own_variables, self.assets))
+        by_point, by_own = (
+            np.zeros(len(self.field.deviation)),
+            np.zeros((self.own_variables + len(self.shared), self.assets)),
+        )
         by_parameter, steps = np.zeros(normals.size), 1e-5 * np.eye(normals.size)
         # The few parameters act through a small table, which is differenced.
         moved = [self._tables_at(normals + side * steps) for side in (1, -1)] if tables else []
-        for part, x, weight in self._arguments(u[None]):
-            loss = (weight * part.function(tables.get(part.fitted))(x))[0]
-            slope = (weight * part.slope(x, tables.get(part.fitted)))[0]
+        for part, x, weight, shift in self._arguments(u[None]):
+            loss = (weight * part.function(tables.get(part.fitted), shift)(x))[0]
+            inner, outer = part.slopes(x, tables.get(part.fitted), shift)
+            slope = (weight * inner * outer)[0]
+            if part.effect:
+                by_own[self._effect_block(part.effect[0]), part.asset] += (weight * outer)[0] * part.effect[1]
             total += loss.sum()
             by_point += np.bincount(part.point, slope, len(by_point))
             if part.spread is not None:
@@ -154,15 +178,15 @@ class PortfolioLoss:
                 by_own[1, part.asset] += loss * part.recovery_beta
             if part.fitted:
                 change = (moved[0][part.fitted] - moved[1][part.fitted]) / 2e-5
-                by_parameter += change @ part.fitted.grid.histogram(part.inner(x), weight)[0]
+                by_parameter += change @ part.fitted.grid.histogram(part.inner(x) + shift, weight)[0]
         by_field = self.field.pull_back(u[: self.field.size], by_point)
         return total / self.whole, np.concatenate([by_field, by_own.ravel(), by_parameter]) / self.whole
 
     def by_asset(self, u: Array) -> Array:
         """Each asset's loss at one point, in money."""
         tables, total = self._tables_at(u[None, self.aleatory :]), np.zeros(self.assets)
-        for part, x, weight in self._arguments(u[None]):
-            total[part.asset] += (weight * part.function(tables.get(part.fitted))(x))[0]
+        for part, x, weight, shift in self._arguments(u[None]):
+            total[part.asset] += (weight * part.function(tables.get(part.fitted), shift)(x))[0]
         return total
 
     @cached_property
@@ -175,7 +199,7 @@ class PortfolioLoss:
         found: dict[str, Array] = {}
         for part in self.parts:
             deviation = np.hypot(self.field.deviation[part.point], 0 if part.spread is None else part.spread)
-            f = part.function(self.parameters.predictive(part.fitted) if part.fitted else None)
+            f = part.function(part.over_effect(self.parameters.predictive(part.fitted)) if part.fitted else None)
             mean = sum(weights @ f(medians[part.point] + nodes[:, None] * deviation) for medians in scenarios) / count
             if part.recovery_beta is not None:
                 mean *= np.exp(part.recovery_beta**2 / 2)

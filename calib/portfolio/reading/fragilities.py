@@ -1,12 +1,14 @@
 """The fitted fragilities that a region file names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from calib.errors import InputError
 from calib.models.prediction import extrapolation, is_finite, single_inputs
 from calib.models.registry import ModelRegistry
+from calib.models.sharing import shared_groups
 from calib.portfolio.damage.fitted_fragility import FittedFragility, FittedState
 from calib.portfolio.exposure import hazus
 from calib.portfolio.reading.spec import FragilitySpec, ModelUse
@@ -42,4 +44,14 @@ def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, warnings: list
     period = PGA_PERIOD if model.demand_type == "PGA" else model.period if model.demand_type == "SA" else None
     if model.demand_type == "SA" and not period:
         raise InputError(f"'{model.name}' states no period. Fit it with one, as in demand_type = \"SA(0.3)\".")
-    return FittedFragility(tuple(replaced), tuple(spec.systems), period)
+    effect = _asset_effect(states[0], shared_groups(model, spec.shared, warnings))
+    return FittedFragility(
+        tuple((number, replace(own, asset_effect=effect)) for number, own in replaced), tuple(spec.systems), period
+    )
+
+
+def _asset_effect(state: FittedState, groups: tuple[int, ...]) -> float:
+    """The shared groups' root mean square τ. One figure serves all draws, so it must fit within their whole scatter."""
+    posterior, equation = state.model.posterior, state.model.equation
+    scatter = np.min([equation.scatter(state.inputs, posterior, at) for at in range(len(equation.states))], axis=0)
+    return float(min(np.sqrt((posterior.tau[:, list(groups)] ** 2).sum(axis=1).mean()), np.quantile(scatter, 0.05)))

@@ -58,6 +58,7 @@ class FragilitySpec(ModelUse):
     systems: Annotated[
         list[Literal["structural", "drift-sensitive", "acceleration-sensitive"]], OneOrMore, Field(min_length=1)
     ] = ["structural"]
+    shared: Annotated[list[str], OneOrMore] | None = None
 
 
 class RetrofitSpec(Section):

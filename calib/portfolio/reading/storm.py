@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.errors import InputError, suggest
 from calib.models.registry import ModelRegistry
+from calib.models.sharing import shared_groups
 from calib.portfolio.damage.fitted_fragility import FittedState
 from calib.portfolio.damage.wind import Component, Envelope, decayed, wind_field
 from calib.portfolio.exceedance.losses import LossTerm
@@ -42,6 +43,11 @@ def read_storm(spec: WindSpec, assets: Assets, document: Document, warnings: lis
             if fold(name) not in map(fold, table.text("component")):
                 raise InputError(f"not a component of {table.source}. {suggest(name, table.text('component'))}")
             fitted[fold(name)] = fitted_states(use, ("PWS",), registry, warnings)[-1]
+            if shared_groups(model := fitted[fold(name)].model, None, []):
+                warnings.append(
+                    f"In the wind, the group effects of '{model.name}' are averaged within each asset, not drawn once "
+                    "for it. With few assets, that understates the spread of loss."
+                )
     pattern = np.array([fold(text) or "all" for text in table.optional_text("class")])
     chosen, parts = pattern[assets.each(matching_rows(table, pattern, assets.classes))], []
     for name in dict.fromkeys(pattern):
