@@ -6,7 +6,7 @@ import typer
 
 import calib
 from calib.cli import options as shared
-from calib.cli.output import present, say
+from calib.cli.output import present, say, warn
 
 _MODELS = ("wall_crack_length", "wall_spall_area", "wall_spalling")
 _BUILDING = "examples/wall_building.toml"
@@ -15,25 +15,30 @@ _BUILDING = "examples/wall_building.toml"
 def demo(
     output: Annotated[Path, shared.text("Default: calib-demo.", "-o", "--output", metavar="DIR")] = Path("calib-demo"),
     seed: shared.Seed = None,
+    verbose: shared.Verbose = False,
     as_json: shared.Json = False,
 ) -> None:
     """Run the worked example, from lab table to loss report."""
     _copy_examples(output)
     pages = {}
     for name in _MODELS:
-        say(f"$ calib fit observations/{name}.toml -o fitted_models/{name}.nc\n", error=as_json)
+        say(f"$ calib fit observations/{name}.toml -o fitted_models/{name}.nc", error=as_json)
         model = calib.fit(output / f"observations/{name}.toml", seed=seed)
         model.save(output / f"fitted_models/{name}.nc")
         pages[name] = str(model.report(output / name))
-        if not as_json:
-            present(model, False, None, "")
+        if verbose and not as_json:
+            present(model, False, None, "", verbose=True)
+        elif not as_json:
+            warn([warning for warning in model.warnings if warning.startswith("NOT ")])
+            count = len(model.warnings)
+            say(f"  Fit report, with {count or 'no'} warning{'s' * (count != 1)}: {pages[name]}")
     say(f"$ calib loss {_BUILDING}\n", error=as_json)
     result = calib.assess_building(output / _BUILDING, seed=seed or 0)
     page = result.report(output).resolve()
     if as_json:
         typer.echo(json.dumps(result | {"report": str(page), "fit_reports": pages}))
     else:
-        present(result, False, None, "", *(f"Fit report: {own}" for own in pages.values()), f"Report: {page}")
+        present(result, False, None, f"Report: {page}", verbose=verbose)
 
 
 def _copy_examples(folder: Path) -> None:

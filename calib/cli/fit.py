@@ -29,6 +29,9 @@ def fit(
     increasing: Annotated[list[str] | None, text("The median may not fall as this grows.", metavar="COLUMN")] = None,
     decreasing: Annotated[list[str] | None, text("The median may not rise as this grows.", metavar="COLUMN")] = None,
     kind: Annotated[str | None, text("Default: regression.", metavar="regression|fragility")] = None,
+    per_unit: Annotated[
+        list[str] | None, text("Groups whose levels are single specimens, not whole buildings.", metavar="COLUMNS")
+    ] = None,
     group: Annotated[
         list[str] | None, text("Programme or specimen effects; may be repeated.", metavar="COLUMN")
     ] = None,
@@ -85,6 +88,7 @@ def fit(
     ] = None,
     report: shared.Report = None,
     scheduler: shared.Scheduler = None,
+    verbose: shared.Verbose = False,
     as_json: shared.Json = False,
 ) -> None:
     """Fit a model to a table of tests.
@@ -95,14 +99,16 @@ def fit(
     calib fit tests.csv --kind fragility --value drift --demand-type PID --unit % -o model.nc
     """
     keys = dict(locals())
-    for other in ("source", "output", "write_spec", "report", "as_json", "scheduler"):
+    for other in ("source", "output", "write_spec", "report", "as_json", "verbose", "scheduler"):
         del keys[other]
     curve = {
         "id": keys.pop("prior"),
         **{key: keys.pop(key) for key in ("library", "median", "beta", "worth")},
     }
     keys["prior"] = {key: given for key, given in curve.items() if given is not None} or None
-    keys |= {key: _split(keys[key]) for key in ("terms", "keep", "group", "scatter", "increasing", "decreasing")}
+    keys |= {
+        key: _split(keys[key]) for key in ("terms", "keep", "group", "per_unit", "scatter", "increasing", "decreasing")
+    }
     if prior or median:
         keys["kind"] = kind or "fragility"
 
@@ -114,7 +120,7 @@ def fit(
         result.save(output)
         closing = [f"Saved: {output}"]
         closing += [] if report or isinstance(result, dict) else [f"For figures: calib show {output} --report DIR"]
-    present(result, as_json, report, *closing, *([f"Spec: {write_spec}"] if write_spec else []))
+    present(result, as_json, report, *closing, *([f"Spec: {write_spec}"] if write_spec else []), verbose=verbose)
 
 
 def _split(given: list[str] | None) -> list[str] | None:

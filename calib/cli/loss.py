@@ -17,8 +17,15 @@ def loss(
     ] = None,
     seed: shared.Seed = None,
     scheduler: shared.Scheduler = None,
+    verbose: shared.Verbose = False,
     as_json: shared.Json = False,
 ) -> None:
     """Assess a building's earthquake loss."""
     result = calib.assess_building(building, method=method, samples=samples, seed=seed or 0, scheduler=scheduler)
-    present(result, as_json, output, *([] if output or as_json else ["For the page and CSV tables, add -o DIR."]))
+    present(
+        result,
+        as_json,
+        output,
+        *([] if output or as_json else ["For the page and CSV tables, add -o DIR."]),
+        verbose=verbose,
+    )

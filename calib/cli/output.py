@@ -9,7 +9,8 @@ from typing import Any
 import typer
 
 from calib import progress
-from calib.report.terminal import plain_text, printable, warning_lines
+from calib.report.content import Content
+from calib.report.terminal import one_screen, plain_text, printable, warning_lines
 
 
 def say(text: str, error: bool = False) -> None:
@@ -21,11 +22,18 @@ def warn(warnings: list[str]) -> None:
         typer.secho(warning_lines([warning]), err=True, fg="red" if warning.startswith("NOT ") else "yellow")
 
 
-def present(result: Any, as_json: bool, report: Path | None, *closing: str) -> None:
+def show_content(content: Content, verbose: bool) -> None:
+    typer.echo((plain_text(content, False) if verbose else one_screen(content)) + "\n")
+
+
+def present(result: Any, as_json: bool, report: Path | None, *closing: str, verbose: bool = False) -> None:
     """`result` is a model, a set of models or a `Result`."""
     fields = result.summary() if hasattr(result, "summary") else dict(result)
     page = result.report(report) if report else None
-    typer.echo(json.dumps(fields, allow_nan=False) if as_json else plain_text(result._content(), False) + "\n")
+    if as_json:
+        typer.echo(json.dumps(fields, allow_nan=False))
+    else:
+        show_content(result._content(), verbose)
     warn(fields["warnings"])
     for line in (*closing, *([f"Report: {page}"] if page else [])):
         say(line, error=as_json)

@@ -11,7 +11,8 @@ def plan(
     output: shared.Folder = None,
     seed: shared.Seed = None,
     scheduler: shared.Scheduler = None,
+    verbose: shared.Verbose = False,
     as_json: shared.Json = False,
 ) -> None:
     """Rank the models by what more tests would do for annual loss."""
-    present(calib.plan_tests(building, tests, seed=seed or 0, scheduler=scheduler), as_json, output)
+    present(calib.plan_tests(building, tests, seed=seed or 0, scheduler=scheduler), as_json, output, verbose=verbose)

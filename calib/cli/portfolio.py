@@ -16,8 +16,15 @@ def portfolio(
     ] = None,
     seed: shared.Seed = None,
     scheduler: shared.Scheduler = None,
+    verbose: shared.Verbose = False,
     as_json: shared.Json = False,
 ) -> None:
     """Assess a region's loss, retrofit priority and resilience."""
     result = calib.assess_portfolio(region, samples=samples, seed=seed or 0, scheduler=scheduler)
-    present(result, as_json, output, *([] if output or as_json else ["For the page, maps and tables, add -o DIR."]))
+    present(
+        result,
+        as_json,
+        output,
+        *([] if output or as_json else ["For the page, maps and tables, add -o DIR."]),
+        verbose=verbose,
+    )

@@ -6,7 +6,7 @@ import typer
 
 import calib
 from calib.cli import options as shared
-from calib.cli.output import say, warn
+from calib.cli.output import say, show_content, warn
 
 
 def predict(
@@ -23,11 +23,11 @@ def predict(
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
     seed: Annotated[int | None, typer.Option(help="Accepted for scripts; predictions draw no random numbers.")] = None,
+    verbose: shared.Verbose = False,
     as_json: shared.Json = False,
 ) -> None:
     """Predict for a new specimen of a new programme."""
     from calib.report.fit import prediction_content
-    from calib.report.terminal import plain_text
     from calib.tables.writing import records_csv, write_files
 
     opened = calib.load(model)
@@ -37,6 +37,8 @@ def predict(
         write_files({output: records_csv(rows)}, [model, table])
     if as_json:
         typer.echo(json.dumps({"rows": rows, "warnings": found.warnings}, allow_nan=False))
+    elif output:
+        say(f"Saved: {output}")
     else:
-        say(f"Saved: {output}" if output else plain_text(prediction_content(opened._fitted, rows, known_levels)))
+        show_content(prediction_content(opened._fitted, rows, known_levels), verbose)
     warn(found.warnings)

@@ -34,6 +34,7 @@ def update(
     decimal: shared.Decimal = None,
     seed: shared.Seed = None,
     report: shared.Report = None,
+    verbose: shared.Verbose = False,
     as_json: shared.Json = False,
 ) -> None:
     """Add tests to a model, as if all had been fitted together.
@@ -55,6 +56,7 @@ def update(
         "unit",
         "library",
         "report",
+        "verbose",
         "as_json",
     ):
         del keys[other]
@@ -71,4 +73,4 @@ def update(
         }
         result = calib.fit(data=table, kind="fragility", prior=prior, unit=unit, **keys)
     result.save(output)
-    present(result, as_json, report, f"Saved: {output}")
+    present(result, as_json, report, f"Saved: {output}", verbose=verbose)

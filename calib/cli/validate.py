@@ -19,8 +19,9 @@ def validate(
     output: shared.Folder = None,
     seed: shared.Seed = None,
     scheduler: shared.Scheduler = None,
+    verbose: shared.Verbose = False,
     as_json: shared.Json = False,
 ) -> None:
     """Check a model's intervals on tests that it was not fitted to."""
     result = calib.validate(*specs, data=data, leave_out=leave_out, folds=folds, seed=seed or 0, scheduler=scheduler)
-    present(result, as_json, output)
+    present(result, as_json, output, verbose=verbose)

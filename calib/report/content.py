@@ -10,6 +10,7 @@ from typing import Any
 class Text:
     text: str
     is_equation: bool = False
+    page_only: bool = False  # or behind --verbose
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,17 @@ def number(value: float | None, digits: int = 3) -> str:
     if 10**digits - 0.5 <= abs(value) < 1e13:
         return f"{float(f'{value:.{digits}g}'):,.0f}"
     return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".") if value else "0"
+
+
+def rounded_down(value: float | None) -> str:
+    """For the parts of a budget, which must not seem to add up to more than it."""
+    step = 10 ** (math.floor(math.log10(value)) - 2) if value else 1
+    return number(value and math.floor(value / step + 1e-9) * step)
+
+
+def with_error(value: float, cov: float | None) -> str:
+    """The error is in the value's own unit, since a percentage after ± can be read either way."""
+    return f"{number(value)} ± {number(value * cov, 1 if cov < 0.02 else 2)}" if cov else number(value)
 
 
 def percent(share: float | None, places: int = 0) -> str:

@@ -1,13 +1,15 @@
 """What is said of a building's loss, and of a test plan."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Literal
 
 from calib.report import loss_figures as figures
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
+from calib.report.damage import damage_blocks
 from calib.report.files import result_files
-from calib.results.loss import IntensityLoss, LossResult, PlanResult, Sensitivity
+from calib.results.loss import AnnualLoss, Heading, IntensityLoss, LossResult, PlanResult, Sensitivity
 
 
 def loss_content(result: LossResult) -> Content:
@@ -16,29 +18,67 @@ def loss_content(result: LossResult) -> Content:
         if result["method"] == "compare"
         else figures.METHOD_NAMES[result["method"]].replace("Sim", "sim").replace("Mom", "mom")
     )
-    subtitle = f"Loss by {method}, in {result['currency']}. Replacement cost {result['replacement_cost']:,.0f}."
+    subtitle, blocks = "Damage alone, since no costs are given.", [*_shared(result), *damage_blocks(result)]
+    if result["intensities"]:
+        subtitle = f"Loss by {method}, in {result['currency']}. Replacement cost {result['replacement_cost']:,.0f}."
+        blocks = [*_blocks(result), *damage_blocks(result)]
     return Content(
         result["name"],
         subtitle,
         result["notes"],
         result["warnings"],
-        list(_blocks(result)),
+        blocks,
         partial(result_files, result),
     )
 
 
+def _shared(result: Heading, page_only: bool = False) -> list[Text | Grid | Plot]:
+    by_group: dict[str, list[str]] = {}
+    for row in result["shared"]:
+        name = f"a new {row['group']}" if row["level"] is None else f"the {row['group']} '{row['level']}'"
+        by_group.setdefault(name, []).append(row["model"])
+    parts = [f"{name} in {' and '.join(models)}" for name, models in by_group.items()]
+    return [Text(f"The whole building is {'; '.join(parts)}.", page_only=page_only)] * bool(parts)
+
+
+def _headline(annual: AnnualLoss, money: str) -> str:
+    text = f"Expected annual loss: {number(annual['mean'])} {money}"
+    if annual["q95"] > annual["q05"]:
+        text += f", with a 90 % epistemic band of {span(annual['q05'], annual['q95'])}"
+    if "sampling_error" in annual:
+        text += f" (sampling error {percent(annual['sampling_error']['mean'], 1)} of the mean)"
+    if annual["sd_building"]:
+        text += f". This building's own may be {span(annual['building_q05'], annual['building_q95'])}"
+    text += f". Collapse rate: {number(annual['collapse_rate'])} a year." if annual["collapse_rate"] else "."
+    if annual.get("share_beyond_range", 0) >= 0.0005:
+        text += f" {percent(annual['share_beyond_range'], 1)} of the loss arises beyond the models' ranges."
+    return text
+
+
+def _doubts(result: LossResult) -> list[Text]:
+    own = (
+        "It differs from the average programme in design, concrete and workmanship, in the same way in every "
+        "earthquake. Tests or inspections of this building narrow that, and no test elsewhere does. The band on its "
+        "own annual loss holds this part and the epistemic one."
+        if result["shared"]
+        else "No model here has a group that the building shares, so its departure from the average is not counted."
+    )
+    parts = (
+        "Epistemic doubt lies in the models' parameters and in the hazard. Tests from more programmes narrow it.",
+        f"Doubt about this building is a part of the aleatory deviation. {own}",
+        "The rest comes from the demands, each unit's own scatter, and prices. Nothing narrows it.",
+    )
+    return [Text(part, page_only=True) for part in parts]
+
+
 def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
-    annual, money = result["annual"], result["currency"]
+    annual, money, compared = result["annual"], result["currency"], "comparison" in result
     if annual:
-        text = f"Expected annual loss: {number(annual['mean'])} {money}"
-        if annual["q95"] > annual["q05"]:
-            text += f", with a 90 % epistemic band of {span(annual['q05'], annual['q95'])}"
-        if "sampling_error" in annual:
-            text += f" (sampling error {percent(annual['sampling_error']['mean'], 1)})"
-        text += f". Collapse rate: {number(annual['collapse_rate'])} a year." if annual["collapse_rate"] else "."
-        if annual.get("share_beyond_range", 0) >= 0.0005:
-            text += f" {percent(annual['share_beyond_range'], 1)} of the loss arises beyond the models' ranges."
-        yield Text(text, is_equation=True)
+        yield Text(_headline(annual, money), is_equation=True)
+    yield from _shared(result, page_only=bool(annual))
+    if compared:
+        yield _comparison(result)
+    yield from _doubts(result)
     if any(row["rate"] for row in result["exceedance"]):
         caption = (
             "How often a year one earthquake costs more than a given loss. The band is what remains unknown of "
@@ -46,7 +86,7 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
         )
         yield Plot("exceedance", "Exceedance curve", caption, partial(figures.exceedance, result))
     caption = (
-        "Aleatory scatter remains however much is tested. Epistemic uncertainty comes from the models' "
+        "Aleatory scatter remains however much is tested elsewhere. Epistemic uncertainty comes from the models' "
         "parameters, and more tests narrow it."
     )
     yield Plot("intensities", "Loss by intensity", caption, partial(figures.by_intensity, result), 4)
@@ -63,17 +103,27 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
             )
             for r in ranked
         ]
-        header = (
+        header: tuple[str, ...] = (
             "Component",
             with_unit("Annual" if annual else "Mean", money),
             "Share of mean",
             "Share of epistemic variance",
         )
-        yield Grid("Repair cost by component", header, rows, page_only=len(rows) > 12)
+        yield Grid("Repair cost by component", header, rows, page_only=len(rows) > 5 or compared)
     if any(row["mean"] for row in result.get("causes", [])[1:]):
         yield Text(
-            "By cause: " + ", ".join(f"{row['name']} {percent(row['share_of_mean'])}" for row in result["causes"]) + "."
+            "By cause: "
+            + ", ".join(f"{row['name']} {percent(row['share_of_mean'])}" for row in result["causes"])
+            + ".",
+            page_only=True,
         )
+    if result["edges"]:
+        cells = [
+            (r["treatment"].capitalize(), number(r["annual"]), f"{100 * r['change']:+.1f} %") for r in result["edges"]
+        ]
+        caption = "As assessed, damage falls in a line to nothing under a model's range, and is held above it."
+        header = ("Other treatment", with_unit("Annual loss", money), "Change")
+        yield Grid("What the ends of the models' ranges decide", header, cells, caption, page_only=True)
     if result.get("models"):
         shares = [
             (row["name"], number(row["sd"]), percent(row["share_of_epistemic_variance"])) for row in result["models"]
@@ -82,6 +132,7 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
             "Sources of epistemic uncertainty",
             ("Source", with_unit("Deviation", money), "Share of variance"),
             shares,
+            page_only=True,
         )
     if result.get("loss_by_demand"):
         caption = "The costliest components, with the same demand at every story (Miranda and Aslani, Eq. 2)."
@@ -90,30 +141,49 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
         yield _sensitivity(result["sensitivity"])
     if "design_points" in result:
         yield _design_points(result)
-    if "comparison" in result:
-        yield _comparison(result)
 
 
 def _by_intensity(result: LossResult) -> Iterator[Grid]:
     rows, im = result["intensities"], figures.im_label(result)
-    header = [im, "Mean", "Deviation", "Aleatory", "Epistemic", "10 %", "50 %", "90 %"]
+    own = bool(result["shared"])
+    header = [
+        im,
+        "Mean",
+        "Deviation",
+        "Aleatory",
+        *["Of that, this building"] * own,
+        "Epistemic",
+        "10 %",
+        "50 %",
+        "90 %",
+    ]
     caption = ""
     errors = [row["sampling_error"] for row in rows if "sampling_error" in row]
     if errors:
         mean, sd, epistemic = (max(own[key] for own in errors) for key in ("mean", "sd", "sd_epistemic"))
         caption = f"Sampling error (one standard error) is at most {percent(mean, 1)} of a mean, "
-        caption += f"{percent(sd, 1)} of a deviation"
+        percentile = max(error[key] for error in errors for key in ("p10", "p50", "p90"))
+        caption += f"{percent(percentile, 1)} of a percentile, {percent(sd, 1)} of a deviation"
         caption += f" and {percent(epistemic, 1)} of an epistemic deviation." if epistemic else "."
         if epistemic:
             caption += _refit_error(rows, result["im_unit"])
     cells = [
         [
             f"{row['im']:g}",
-            *(number(row[key]) for key in ("mean", "sd", "sd_aleatory", "sd_epistemic", "p10", "p50", "p90")),
+            *(number(row[key]) for key in ("mean", "sd", "sd_aleatory")),
+            *[number(row["sd_building"])] * own,
+            *(number(row[key]) for key in ("sd_epistemic", "p10", "p50", "p90")),
         ]
         for row in rows
     ]
-    yield Grid(with_unit("Loss at each intensity", result["currency"]), header, cells, caption, labels=0)
+    yield Grid(
+        with_unit("Loss at each intensity", result["currency"]),
+        header,
+        cells,
+        caption,
+        "comparison" in result,
+        labels=0,
+    )
     if "time" in rows[0]:
         cells = [
             [f"{row['im']:g}", *(number(row["time"][key]) for key in ("mean", "sd", "p10", "p50", "p90"))]
@@ -126,6 +196,7 @@ def _by_intensity(result: LossResult) -> Iterator[Grid]:
             [im, "Mean", "Deviation", "10 %", "50 %", "90 %"],
             cells,
             caption,
+            page_only=True,
             labels=0,
         )
 
@@ -150,6 +221,7 @@ def _sensitivity(rows: list[Sensitivity]) -> Grid:
         header,
         cells,
         "Annual repair cost, over its value with the dispersions as they are.",
+        page_only=True,
     )
 
 
@@ -179,13 +251,14 @@ def _design_points(result: LossResult) -> Grid:
         "The probability of exceeding each loss. Stepped costs are smoothed to a lognormal with their mean and "
         "variance."
     )
-    return Grid("Design points", header, rows, caption, labels=0)
+    return Grid("Design points", header, rows, caption, page_only=True, labels=0)
 
 
 def _comparison(result: LossResult) -> Grid:
     rates = [row for row in result["comparison"] if row["quantity"] == "rate"]
     rows = []
-    for row in [row for row in result["comparison"] if row["quantity"] != "rate"] + rates[::-5][::-1]:
+    annual_first = sorted(result["comparison"], key=lambda row: row["at"] is not None)
+    for row in [row for row in annual_first if row["quantity"] != "rate"] + rates[::-5][::-1]:
         name = row["quantity"] + (
             "" if row["at"] is None else f" of loss {row['at']:,.0f}" if row in rates else f" at {row['at']:g}"
         )
@@ -200,6 +273,27 @@ def _comparison(result: LossResult) -> Grid:
         )
     caption = "The approximations are given as ratios to the simulation; ! marks one that is over 10 % off."
     return Grid("The methods side by side", ["Quantity", *figures.METHOD_NAMES.values()], rows, caption)
+
+
+def _inspection(result: PlanResult) -> list[Text | Grid]:
+    if not result["shared"]:
+        return []
+    both, count = math.hypot(result["sd_epistemic"], result["sd_building"]), result["tests"]
+    text = (
+        f"This building's own effects add a deviation of {number(result['sd_building'])}, which makes {number(both)} "
+        "in all. No test elsewhere removes that part."
+    )
+    rows = [
+        (
+            row["name"],
+            percent(row["building_narrowing_by_tests"], 1),
+            percent(row["building_narrowing_by_inspection"], 1),
+        )
+        for row in result["models"]
+    ]
+    header = ("Model", f"By {count} lab specimens", f"By {count} of its own units")
+    caption = "Of its band, on a log scale. Each unit is measured once, at a known demand like those that were tested."
+    return [Text(text), Grid("Narrowing of the doubt about this building's own annual loss", header, rows, caption)]
 
 
 def plan_content(result: PlanResult) -> Content:
@@ -231,6 +325,7 @@ def plan_content(result: PlanResult) -> Content:
     blocks: list[Text | Grid | Plot] = [
         Text(text, is_equation=True),
         Grid("Which model to test", header, rows, caption),
+        *_inspection(result),
         Plot("plan", "What the tests would buy", "", partial(figures.plan, result), 3.2),
     ]
     return Content(

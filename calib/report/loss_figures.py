@@ -29,11 +29,18 @@ def by_intensity(result: LossResult, figure: Any) -> None:
         left.fill_between(im, low, high, color=BLUE, alpha=0.15, lw=0, label="10th to 90th percentile")
     else:
         left.vlines(im, low, high, color=BLUE, alpha=0.3, lw=8, label="10th to 90th percentile")
-    left.plot(im, mean, "o-", ms=4, color=BLUE, label="Mean")
-    left.plot(im, middle, ".--", color=GREY, lw=1, label="Median")
-    right.plot(im, column(row["sd_aleatory"] for row in rows), "o-", ms=4, color=GREEN, label="Aleatory")
-    right.plot(im, column(row["sd_epistemic"] for row in rows), "o-", ms=4, color=RED, label="Epistemic")
     log = "xy" if mean.min() > 0 and mean.max() > 100 * mean.min() else ""
+
+    def shown(values: Any) -> Any:
+        """A zero has no place on a log axis, and a line to it would dive."""
+        return np.where(np.greater(values, 0), values, np.nan) if log else values
+
+    left.plot(im, mean, "o-", ms=4, color=BLUE, label="Mean")
+    left.plot(im, shown(middle), ".--", color=GREY, lw=1, label="Median")
+    right.plot(im, shown([row["sd_aleatory"] for row in rows]), "o-", ms=4, color=GREEN, label="Aleatory")
+    if result["shared"]:
+        right.plot(im, shown([row["sd_building"] for row in rows]), ".--", color=GREEN, label="Of that, this building")
+    right.plot(im, shown([row["sd_epistemic"] for row in rows]), "o-", ms=4, color=RED, label="Epistemic")
     for axes, name in ((left, "Loss"), (right, "Deviation of loss")):
         label(axes, im_label(result), with_unit(name, result["currency"]), log)
         axes.set_ylim(bottom=max(mean.min() / 10, mean.max() * 1e-6) if log else 0)

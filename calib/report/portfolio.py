@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from calib.report import portfolio_figures as figures
-from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
+from calib.report.content import Content, Grid, Plot, Text, number, percent, rounded_down, span, with_error, with_unit
 from calib.report.files import geojson, result_files
 from calib.results.portfolio import LossCurve, PortfolioResult, Rerun, Resilience
 
@@ -43,7 +43,8 @@ def _blocks(result: PortfolioResult) -> Blocks:
         past = sum(row["past_ultimate"] * row["replacement_cost"] for row in result["by_asset"])
         yield Text(
             f"On average, {percent(past / result['replacement_cost'], 1)} of the value is driven past the ultimate "
-            "point of its capacity curve, where strength is held and drift goes on growing."
+            "point of its capacity curve, where strength is held and drift goes on growing.",
+            page_only=True,
         )
     if "retrofit" in result:
         yield from _retrofit(result)
@@ -63,7 +64,11 @@ def _blocks(result: PortfolioResult) -> Blocks:
             for row in result["combined"]
         ]
         yield Grid(
-            "Annual rates of exceedance", ("Loss ratio", "Earthquake", "Wind", "Either", "Its c.o.v."), rows, labels=0
+            "Annual rates of exceedance",
+            ("Loss ratio", "Earthquake", "Wind", "Either", "Its c.o.v."),
+            rows,
+            page_only=True,
+            labels=0,
         )
 
 
@@ -71,10 +76,6 @@ def _mean(section: LossCurve) -> str:
     whole = sum(row["mean"] for row in section["kinds"]) or 1
     shares = ", ".join(f"{row['name']} {100 * row['mean'] / whole:.0f}%" for row in section["kinds"])
     return percent(section["mean_loss_ratio"], 1) + (f" (of which {shares})" if len(section["kinds"]) > 1 else "")
-
-
-def _sampled(probability: float, cov: float | None) -> str:
-    return f"{number(probability)} ± {percent(cov, 1)}" if cov else number(probability)
 
 
 def _curve(name: str, title: str, quantity: str, section: LossCurve) -> Blocks:
@@ -87,11 +88,11 @@ def _curve(name: str, title: str, quantity: str, section: LossCurve) -> Blocks:
     cells = [
         [
             f"{row['loss_ratio']:g}",
-            _sampled(row["sampled"], row["sampled_cov"]),
+            with_error(row["sampled"], row["sampled_cov"]),
             *[span(row["q05"], row["q95"])] * banded,
             number(row["form"]),
             number(row["sorm"]),
-            _sampled(row["uncorrelated"], row["uncorrelated_cov"]),
+            with_error(row["uncorrelated"], row["uncorrelated_cov"]),
             f"{row['evaluations']:,}",
         ]
         for row in rows
@@ -105,8 +106,8 @@ def _curve(name: str, title: str, quantity: str, section: LossCurve) -> Blocks:
         "If sites were independent",
         "Evaluations",
     ]
-    caption = "Given the event. Quote the sampled value; ± is one standard error."
-    yield Grid(f"{title}: probability of exceedance", header, cells, caption, labels=0)
+    caption = "Given the event. Quote the sampled value; after ± is its standard error."
+    yield Grid(f"{title}: probability of exceedance", header, cells, caption, name != "exceedance", labels=0)
 
 
 def _retrofit(result: PortfolioResult) -> Blocks:
@@ -118,7 +119,12 @@ def _retrofit(result: PortfolioResult) -> Blocks:
         (row for row in result["classes"] if row["retrofit_cost"]), key=lambda row: -(row["gain_per_dollar"] or 0)
     )
     rows = [
-        (r["class"], number(r["retrofit_cost"]), number(1e6 * (r["gain_per_dollar"] or 0)), number(r.get("planned")))
+        (
+            r["class"],
+            number(r["retrofit_cost"]),
+            number(1e6 * (r["gain_per_dollar"] or 0)),
+            rounded_down(r.get("planned")),
+        )
         for r in ranked
     ]
     header = (
@@ -127,15 +133,15 @@ def _retrofit(result: PortfolioResult) -> Blocks:
         f"Gain of β for 1 M{money}",
         with_unit("In the plan", money),
     )
-    yield Grid(f"Retrofit to {section['level']}, by class", header, rows, aim)
+    yield Grid(f"Retrofit to {section['level']}, by class", header, rows, aim, page_only=bool(section["plans"]))
     if plans := section["plans"]:
         cells = [
-            (row["name"], number(row["cost"]), number(row["predicted_gain"], 2), *_rerun(row, plans[0]))
+            (row["name"], rounded_down(row["cost"]), number(row["predicted_gain"], 2), *_rerun(row, plans[0]))
             for row in plans
         ]
         heads = ("Plan", with_unit("Cost", money), "Gain of β, predicted", *_RERUN)
         caption = "Each plan is rerun on the same random numbers. 'At random' is the mean of five plans."
-        yield Grid(f"Plans for {number(section['budget'])} {money}", heads, cells, caption)
+        yield Grid(f"Plans for {section['budget']:,.0f} {money}", heads, cells, caption)
 
 
 _RERUN = ("Gain of β, rerun", "Probability of exceedance", "Mean")
@@ -143,7 +149,7 @@ _RERUN = ("Gain of β, rerun", "Probability of exceedance", "Mean")
 
 def _rerun(plan: Rerun, none: Rerun) -> tuple[str, ...]:
     gain = None if plan["beta"] is None or none["beta"] is None else plan["beta"] - none["beta"]
-    return number(gain, 2), _sampled(plan["sampled"], plan["sampled_cov"]), percent(plan["mean"], 2)
+    return number(gain, 2), with_error(plan["sampled"], plan["sampled_cov"]), percent(plan["mean"], 2)
 
 
 def _resilience(section: Resilience, money: str) -> Blocks:
@@ -153,11 +159,15 @@ def _resilience(section: Resilience, money: str) -> Blocks:
     yield Plot("recovery", "Mean recovery", caption, partial(figures.recovery, section), 3.4)
     if plans := section["plans"]:
         rows = [
-            (r["name"], number(r["retrofit_cost"]), number(r["faster_repair_cost"]), *_rerun(r, plans[0]))
+            (r["name"], rounded_down(r["retrofit_cost"]), rounded_down(r["faster_repair_cost"]), *_rerun(r, plans[0]))
             for r in plans
         ]
         header = ("Plan", with_unit("Retrofit", money), with_unit("Faster repair", money), *_RERUN)
         caption = f"For a loss of resilience over {section['loss_ratio']:g}."
         yield Grid(
-            f"Splitting {number(section['budget'])} {money} between retrofit and faster repair", header, rows, caption
+            f"Splitting {section['budget']:,.0f} {money} between retrofit and faster repair",
+            header,
+            rows,
+            caption,
+            True,
         )
