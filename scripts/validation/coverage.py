@@ -1,4 +1,4 @@
-"""Do the intervals hold what they claim? Arguments choose among: loss averaging tables"""
+"""Do the intervals hold what they claim? Arguments choose among: loss building averaging tables"""
 
 import sys
 import warnings
@@ -44,6 +44,34 @@ def band_on_annual_loss(seed):
     return annual["q05"], annual["q95"]
 
 
+def band_on_a_building(seed):
+    """Simulate 12 programmes of 4 walls, and one building that is a programme of its own.
+
+    Returns whether its own annual loss is in the epistemic band, in the building's band, and in that after six of
+    its walls are measured; and the widths of the last two, as ratios.
+    """
+    rng = np.random.default_rng(seed)
+    programme, effects = np.append(np.arange(48) // 4, [12] * 6), rng.normal(0, 0.5, 13)
+    drift = np.append(rng.permutation(np.geomspace(0.03, 15, 48)), np.geomspace(0.3, 1, 6))
+    y = np.exp(1 + 0.8 * np.log(drift) + effects[programme] + rng.normal(0, 0.3, 54))
+    tests = pd.DataFrame({"program": programme, "drift": drift, "y": y})
+    keys = {"terms": ["1", "log(drift)"], "eliminate": False, "group": "program", "draws": 4000}
+    model = calib.fit(tests[:48], value="y", transform="log", **keys)
+    # Loss is a power of im, so its integral over the hazard has a closed form.
+    of_hazard = 2e-4 * (2.5 / 1.7 * (0.1**-1.7 - 2**-1.7) + 2**-1.7)
+    truth = 16 * 100 * 2**0.8 * np.exp(1 + effects[12] + (0.3**2 + 0.3**2 + (0.8 * 0.35) ** 2) / 2) * of_hazard
+
+    def annual(own, **levels):
+        walls = {"model": own, "count": 16, "inputs": {"drift": "100 * PID"}, "unit_cost": {"median": 100, "beta": 0.3}}
+        demands = {"im": [0.1, 2], "PID": {"a": 0.02, "b": 1, "beta": 0.35}}
+        building = {"replacement_cost": 1e7, "hazard": {"k0": 2e-4, "k": 2.5}, "demands": demands}
+        return calib.assess_building(building | {"component": [walls | levels]}, samples=20_000, seed=seed)["annual"]
+
+    new, known = annual(model), annual(model.update(tests[48:]), levels={"program": 12})
+    bands = [(new["q05"], new["q95"]), *((own["building_q05"], own["building_q95"]) for own in (new, known))]
+    return *(low < truth < high for low, high in bands), *(high / low for low, high in bands[1:])
+
+
 def small_sample(rows, seed):
     """Coverage of new values and of the true median, by elimination, by averaging and with every term kept."""
     rng = np.random.default_rng([rows, seed])
@@ -69,6 +97,14 @@ def loss():
     print(f"the truth is under it in {np.mean(truth < low):.1%}, and over it in {np.mean(truth > high):.1%}")
 
 
+def building():
+    found = np.array(in_processes(band_on_a_building, [(seed,) for seed in range(200)]))
+    epistemic, new, known = found[:, :3].mean(axis=0)
+    before, after = np.median(found[:, 3:], axis=0)
+    print(f"of 200 buildings' own annual losses, the building band holds {new:.1%}, the epistemic one {epistemic:.1%}")
+    print(f"with six walls measured it holds {known:.1%}, and q95 / q05 falls from {before:.1f} to {after:.1f}")
+
+
 def averaging():
     for rows in (15, 20, 30):
         means = np.mean(in_processes(small_sample, [(rows, seed) for seed in range(300)]), axis=0)
@@ -87,5 +123,5 @@ def tables():
 
 
 if __name__ == "__main__":
-    for check in sys.argv[1:] or ("loss", "averaging", "tables"):
-        {"loss": loss, "averaging": averaging, "tables": tables}[check]()
+    for check in sys.argv[1:] or ("loss", "building", "averaging", "tables"):
+        {"loss": loss, "building": building, "averaging": averaging, "tables": tables}[check]()

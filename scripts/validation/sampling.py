@@ -79,14 +79,14 @@ def independent_stories(folder):
     return document, truth
 
 
-def below_the_range(folder):
-    """There is no damage under a drift of 0.2 %, which the lowest level reaches once in 200,000."""
-    component, constant, slope, sigma = _cracks(folder, 12, 0.2)
-    im, truth = [0.021, 0.04, 0.1, 0.5], []
+def under_the_threshold(folder):
+    """Nothing is repaired under a damage that the lowest level reaches about once in 100,000."""
+    component, constant, slope, sigma = _cracks(folder, 60, 1e-3)
+    im, least, truth = [0.021, 0.04, 0.1, 0.5], 0.55, []
     for centre in np.log(DRIFT * np.array(im)):
-        whole = np.exp(constant + slope * centre + (sigma**2 + (0.35 * slope) ** 2) / 2)
-        truth.append(400 * whole * ndtr((centre - np.log(0.2)) / 0.35 + 0.35 * slope))
-    return _building(im, 0.35, component | {"count": 4, "unit_cost": 100}), truth
+        middle, beta = constant + slope * centre, np.hypot(sigma, 0.35 * slope)
+        truth.append(400 * np.exp(middle + beta**2 / 2) * ndtr((middle - np.log(least)) / beta + beta))
+    return _building(im, 0.35, component | {"count": 4, "unit_cost": 100, "repair_above": least}), truth
 
 
 def wild_draws(folder):
@@ -157,7 +157,7 @@ CASES = [
     rare_failure,
     certain_demand,
     independent_stories,
-    below_the_range,
+    under_the_threshold,
     wild_draws,
     wall_programmes,
     rare_collapse,
