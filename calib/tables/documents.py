@@ -7,14 +7,23 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from calib.errors import InputError, shorten, suggest
 from calib.tables import limits
-from calib.tables.text import decode, read_bytes
+from calib.tables.text import as_listed, decode, read_bytes
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -53,6 +62,22 @@ class Section(BaseModel):
     """A table of a document. Unknown keys are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _in_any_case(cls, given: Any, info: ValidationInfo) -> Any:
+        choices = list(_choices(cls.model_fields[info.field_name or ""].annotation))
+        if choices and isinstance(given, list):
+            return [as_listed(one, choices) for one in given]
+        return as_listed(given, choices)
+
+
+def _choices(annotation: Any) -> Iterator[Any]:
+    if get_origin(annotation) is Literal:
+        yield from get_args(annotation)
+    elif get_origin(annotation) is not dict:
+        for inner in get_args(annotation):
+            yield from _choices(inner)
 
 
 Schema = TypeVar("Schema", bound=Section)

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 from calib.errors import InputError, suggest
 from calib.tables import limits
+from calib.tables.numbers import Percent
 from calib.tables.table import label
 from calib.tables.text import decode, fold, read_bytes
 
@@ -62,12 +64,20 @@ def _check_size(rows: int, columns: int, source: str) -> None:
 
 
 def _delimited(text: str, source: str, expected: Collection[str]) -> Grid:
+    if _is_numbers_between_spaces(text):
+        text = "\n".join("\t".join(line.split()) for line in text.splitlines())
     declared = re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text, re.IGNORECASE)
     if declared:
         delimiter, text = declared[1], text[declared.end() :]
     else:
         delimiter = max("\t;,|", key=lambda candidate: _regularity(text, candidate, expected))
     return Grid(source, _collect(_split(text, delimiter, source), source), delimiter)
+
+
+def _is_numbers_between_spaces(text: str) -> bool:
+    """As programs print columns, with no header."""
+    lines = [line for line in text[:5000].splitlines()[:-1] if line.strip()]
+    return bool(lines) and all(re.fullmatch(r" *[\d.eE+-]+( +[\d.eE+-]+)+ *", line) for line in lines)
 
 
 def _reader(text: str, delimiter: str) -> Any:
@@ -133,7 +143,29 @@ def _workbook(content: bytes, source: str, sheet: str | None, expected: Collecti
         raise InputError(f"{source}: the table could be on any of the sheets {', '.join(best)}. Name the sheet.")
     if not best:
         return Grid(source, [], None)
+    _mark_percents(content, best[0], sheets[best[0]])
     return Grid(source if len(book.sheet_names) == 1 else f"{source} [{best[0]}]", sheets[best[0]], None)
+
+
+def _mark_percents(content: bytes, sheet: str, rows: list[Row]) -> None:
+    """calamine is quick but gives no formats, so openpyxl reads a workbook again if one of its styles is a percent."""
+    if not content.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if not {"xl/styles.xml", "xl/workbook.xml"} <= set(archive.namelist()):
+            return
+        if not re.search(rb'numFmtId="(9|10)"|formatCode="[^"]*%', archive.read("xl/styles.xml")):
+            return
+    import openpyxl
+
+    with catch_warnings(action="ignore"):  # of features that it would lose on saving
+        page = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)[sheet]
+        page.reset_dimensions()
+        by_number = dict(rows)
+        for cell in (cell for row in page.iter_rows() for cell in row if type(cell.value) in (int, float)):
+            # A percent sign in quotation marks is only a label.
+            if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+                by_number[cell.row][cell.column - 1] = Percent(float(cell.value))
 
 
 def _check_archive(content: bytes, source: str) -> None:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,27 @@ _GROUPED = {
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 
 
+_SIGNS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys(map(ord, "−‐‑‒﹣"), ord("-"))
+_MONTHS = "jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
+_DATE = re.compile(rf"({_MONTHS})[-. ]+\d+|\d+[-. ]+({_MONTHS})|\d+([-/.])\d+\3\d+( [\d:]+)?|\d+月\d+日", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Percent:
+    """A workbook's cell in percent format: it holds 0.018, and shows 1.8%."""
+
+    ratio: float
+
+    def __str__(self) -> str:
+        return f"{100 * self.ratio:.12g}%"
+
+
+def plain_signs(text: str) -> str:
+    """With full-width signs and any minus as in ASCII. Raised digits stay, or 2.1² would be 2.12."""
+    text = text if text.isascii() else text.translate(_SIGNS)
+    return "-" + text[1:] if text.startswith("–") else text
+
+
 class BadNumber(ValueError):
     def __init__(self, position: int, cause: str) -> None:
         super().__init__(cause)
@@ -36,11 +58,11 @@ def is_blank(cell: Any) -> bool:
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
         return any(_read(cell, mark) is not None for mark in ".,") or cell.casefold() in _TRUTH
-    return isinstance(cell, int | float) and not is_blank(cell)
+    return isinstance(cell, int | float | Percent) and not is_blank(cell)
 
 
 def _read(text: str, mark: str) -> float | None:
-    text = text.replace("−", "-").lstrip("'")
+    text = plain_signs(text).lstrip("'")
     if len(text) > 100:
         return None
     if _PLAIN[mark].fullmatch(text):
@@ -84,8 +106,13 @@ def _one(cell: Any, mark: str, grouped: bool, flags: bool) -> float:
         return math.nan
     if isinstance(cell, int | float):
         return float(cell)
-    if not isinstance(cell, str):
-        raise ValueError(f"holds a date or time ({cell}), not a number. The spreadsheet may have converted it.")
+    if isinstance(cell, Percent):
+        return cell.ratio
+    if not isinstance(cell, str) or (_DATE.fullmatch(cell) and not is_number(cell)):
+        raise ValueError(
+            f"holds a date or time ({cell}), not a number. A spreadsheet turns a fraction such as 1/50, or a range "
+            "such as 1-2, into a date. Format the cell as text and type it again."
+        )
     if flags and cell.casefold() in _TRUTH:
         return _TRUTH[cell.casefold()]
     shown = cell if len(cell) < 40 else cell[:40] + "…"

@@ -3,7 +3,8 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,13 @@ import numpy as np
 
 from calib.errors import InputError, listing, shorten
 from calib.tables import limits
+from calib.tables.cells import digits, is_quantity
 from calib.tables.grid import Grid, Row, count_named, read_grid
 from calib.tables.numbers import decimal_mark, is_blank, is_number
+from calib.tables.summary_rows import find_summary_rows
 from calib.tables.table import Table, label
 from calib.tables.text import fold
 
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|median|std\.? ?dev\.?|standard deviation):?")
 _MISTYPED = re.compile(r"[^\[(]{0,2}\d\S*( \S{1,4})?")
 
 
@@ -28,18 +30,24 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     lists: Collection[str] = (),
+    unheaded: Sequence[str] = (),
 ) -> Table:
     """A path, a DataFrame or a dict of columns. `expected` column names help to find the header.
 
-    Columns named in `lists` hold cells such as 1,2, which say nothing of the decimal mark.
+    Columns named in `lists` hold cells such as 1,2, which say nothing of the decimal mark. A file that is
+    nothing but as many columns of numbers as `unheaded` has names takes those.
     """
     if isinstance(data, Table):
         return data
     if not isinstance(data, str | os.PathLike):
-        return _from_frame(data, decimal)
+        return _without_summaries(_from_frame(data, decimal))
     grid = read_grid(Path(data), sheet, encoding, expected)
     if not grid.rows:
         raise InputError(f"{grid.source}: the file is empty.")
+    first = [cell for cell in grid.rows[0][1] if cell != ""]
+    if unheaded and len(first) == len(unheaded) and all(map(is_number, first)):
+        names = iter(unheaded)
+        grid.rows.insert(0, (0, [cell if cell == "" else next(names) for cell in grid.rows[0][1]]))
     at = _find_header(grid.rows, expected)
     header = grid.rows[at][1]
     body, notes = _rectangle(grid, header, grid.rows[at + 1 :])
@@ -59,8 +67,8 @@ def read_table(
     if not body:
         raise InputError(f"{grid.source}: no rows of data under the header.")
     telling = [at for at, name in enumerate(header) if fold(label(name)) not in map(fold, lists)]
-    found = decimal_mark(cells[at] for _, cells in body[:2000] for at in telling)
-    return Table(
+    found = decimal_mark(part for _, cells in body[:2000] for at in telling for part in digits(cells[at]))
+    table = Table(
         grid.source,
         tuple(label(cell) for cell in header),
         np.array([cells for _, cells in body], dtype=object),
@@ -71,6 +79,22 @@ def read_table(
         tuple(" ".join(label(cell) for cell in cells if cell != "") for _, cells in grid.rows[:at]),
         tuple(cells for _, cells in subheader),
     )
+    return _without_summaries(table)
+
+
+def _without_summaries(table: Table) -> Table:
+    numeric = _numeric_columns(list(enumerate(table.cells[:200].tolist())), len(table.names))
+    left_out, doubtful = find_summary_rows(table.names, table.cells, numeric) if numeric else ({}, {})
+    notes = []
+    for found, how in (
+        (left_out, "read as a summary of the other rows, or a note on them, and left out."),
+        (doubtful, "kept as data. Delete any that is a summary of the other rows."),
+    ):
+        if found:
+            words = listing([f"'{shorten(word, 30)}'" for word in dict.fromkeys(found.values())])
+            notes.append(f"{table.name_rows(np.array(list(found)))}: {words} {how}")
+    kept = table.take(np.delete(np.arange(len(table)), list(left_out))) if left_out else table
+    return replace(kept, notes=(*table.notes, *notes))
 
 
 def _usual_mark(grid: Grid, body: list[Row]) -> str:
@@ -85,7 +109,11 @@ def _find_header(rows: list[Row], expected: Collection[str]) -> int:
     wide = [len(cells) >= min(max(2, 0.6 * usual), usual) for cells in top]
     if max(hits):
         return max(range(len(top)), key=lambda i: (hits[i], wide[i], -i))
-    return wide.index(True)
+    # pandas leaves the first name empty, so a header can have one cell fewer than its rows.
+    at = wide.index(True)
+    above = rows[at - 1][1] if at else []
+    is_header = above and above[0] == "" and len(top[at - 1]) == usual - 1 and len(above) == len(rows[at][1])
+    return at - 1 if is_header else at
 
 
 def _rectangle(grid: Grid, header: list[Any], rows: list[Row]) -> tuple[list[Row], list[str]]:
@@ -110,12 +138,12 @@ def _rectangle(grid: Grid, header: list[Any], rows: list[Row]) -> tuple[list[Row
 def _numeric_columns(body: list[Row], width: int) -> list[int]:
     sample = [cells for _, cells in body[:200]]
     filled = [[cells[i] for cells in sample if not is_blank(cells[i])] for i in range(width)]
-    return [i for i, cells in enumerate(filled) if cells and 2 * sum(map(is_number, cells)) >= len(cells)]
+    return [i for i, cells in enumerate(filled) if cells and 2 * sum(map(is_quantity, cells)) >= len(cells)]
 
 
 def _is_description(cells: list[Any], numeric: list[int]) -> bool:
     words = [cells[i] for i in numeric if not is_blank(cells[i])]
-    if not numeric or any(is_number(cell) or not isinstance(cell, str) for cell in words):
+    if not numeric or any(is_quantity(cell) or not isinstance(cell, str) for cell in words):
         return False
     if not words:
         return len(numeric) > 1 and sum(not is_blank(cell) for cell in cells) <= 1
@@ -126,8 +154,9 @@ def _is_footer(cells: list[Any], numeric: list[int]) -> bool:
     filled = [cell for cell in cells if cell != ""]
     if not numeric or not isinstance(filled[0], str):
         return False
-    sentence = len(filled) == 1 < len(cells) and re.search(r"[^\W\d]{3}[: ]|^[#*]", filled[0])
-    return bool(sentence or _SUMMARY.fullmatch(fold(filled[0])))
+    sentence = len(filled) == 1 < len(cells) and re.search(r"[^\W\d]{3}[: ]|^[#*†]", filled[0])
+    alone = len(cells) == 1 and re.match(r"[#*†] ?[^\W\d]", filled[0])
+    return bool(sentence or alone)
 
 
 def _from_frame(data: Any, decimal: str | None) -> Table:

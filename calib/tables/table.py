@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing, suggest
+from calib.tables.cells import digits, read_column
 from calib.tables.numbers import BadNumber, decimal_mark, parse_numbers
 from calib.tables.text import fold
+from calib.tables.units import measure, unit_in_name
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,9 @@ class Table:
     notes: tuple[str, ...] = ()
     preamble: tuple[str, ...] = ()  # the text above the header
     subheader: tuple[Sequence[Any], ...] = ()  # units or descriptions under it
+    # On a lab sheet, cells may carry units, bounds and footnote marks. This holds the units stated for its columns.
+    stated_units: dict[int, str] | None = None
+    remarks: list[str] = field(default_factory=list)  # how such cells were read, gathered as columns are asked for
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -33,6 +38,10 @@ class Table:
 
     def take(self, which: Array) -> "Table":
         return replace(self, cells=self.cells[which], rows=self.rows[which])
+
+    def as_lab_sheet(self, units: dict[str, str]) -> "Table":
+        stated = {at: unit for name, unit in units.items() for at in self._matches(name)}
+        return replace(self, stated_units=stated, remarks=[])
 
     def renamed(self, source: str) -> "Table":
         return replace(self, source=source)
@@ -71,12 +80,39 @@ class Table:
 
     def numbers(self, name: str) -> Array:
         """NaN where a cell is empty."""
-        cells = self.cells[:, self.index(name)].tolist()
-        mark = self.decimal if self.decimal_declared else decimal_mark(dict.fromkeys(cells)) or self.decimal
+        lower, upper = self.bounds(name)
+        for at in np.flatnonzero(lower < upper).tolist():
+            cause = "is a bound or a range. Only the observed value can be one; here one number is needed."
+            raise self.fault(at, name, f"'{self.cells[at, self.index(name)]}' {cause}")
+        return lower
+
+    def bounds(self, name: str) -> tuple[Array, Array]:
+        """The lower and upper end of each cell, which are equal for a plain number."""
+        at = self.index(name)
+        cells = self.cells[:, at].tolist()
+        parts = (part for cell in dict.fromkeys(cells) for part in digits(cell))
+        mark = self.decimal if self.decimal_declared else decimal_mark(parts) or self.decimal
         try:
-            return parse_numbers(cells, mark, self.decimal_declared)
+            if self.stated_units is None:
+                return (values := parse_numbers(cells, mark, self.decimal_declared)), values
+            column = read_column(cells, mark, self.decimal_declared, self.stated_units.get(at) or self.unit(name))
         except BadNumber as error:
             raise self.fault(error.position, name, str(error)) from None
+        for which, how in column.remarks:
+            self.remark(which, name, how)
+        return column.lower, column.upper
+
+    def remark(self, which: Array, name: str, how: str) -> None:
+        if which.any() and (text := f"{self.name_rows(which)}, column '{name}': {how}") not in self.remarks:
+            self.remarks.append(text)
+
+    def unit(self, name: str) -> str | None:
+        """As the column's name or a row under it gives it."""
+        at = self.index(name)
+        under = (label(cells[at]) for cells in self.subheader)
+        return next(
+            (text for text in under if text.strip("[]()") != "-" and measure(text)), unit_in_name(self.names[at])
+        )
 
     def filled(self, name: str) -> Array:
         """Numbers, where every cell must hold a finite one."""

@@ -4,6 +4,7 @@ import codecs
 import unicodedata
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 from calib.errors import InputError
 
@@ -96,3 +97,10 @@ def _unmarked(content: bytes, expected: Collection[str]) -> str:
 def fold(name: str) -> str:
     """What two spellings of one name share: no letter case, no stray spaces."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def as_listed(given: Any, choices: Collection[Any]) -> Any:
+    """A named choice as its list spells it, whatever its letter case. Anything else is returned as it came."""
+    if not isinstance(given, str):
+        return given
+    return next((choice for choice in choices if isinstance(choice, str) and fold(choice) == fold(given)), given)

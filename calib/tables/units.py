@@ -1,16 +1,19 @@
 """Demand types and units. Inside calib, demands are in rad, g, m/s and m, and quantities in m, m² and m³."""
 
+import re
+
 from calib.errors import InputError, suggest
 from calib.tables.text import fold
 
 GRAVITY = 9.80665
 INCH, FOOT = 0.0254, 0.3048
+POUND = 0.45359237 * GRAVITY
 
 # For each dimension, the size of a unit in the one listed first.
 _UNITS: dict[str, dict[str, float]] = {
     "ratio": dict.fromkeys(["rad", "radian", "radians", "ratio", "unitless", "-"], 1.0)
     | dict.fromkeys(["%", "percent", "pct"], 0.01)
-    | {"mrad": 0.001},
+    | dict.fromkeys(["mrad", "‰"], 0.001),
     "acceleration": {"g": 1.0, "%g": 0.01}
     | dict.fromkeys(["m/s2", "mps2"], 1 / GRAVITY)
     | dict.fromkeys(["cm/s2", "cmps2", "gal"], 0.01 / GRAVITY)
@@ -23,9 +26,12 @@ _UNITS: dict[str, dict[str, float]] = {
     | dict.fromkeys(["km/h", "kph"], 1 / 3.6)
     | {"mph": 0.44704, "knot": 1852 / 3600},
     "length": {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": INCH, "inch": INCH, "ft": FOOT, "lf": FOOT},
-    "area": {"m2": 1.0, "in2": INCH**2, "inch2": INCH**2, "ft2": FOOT**2, "sf": FOOT**2},
+    "area": {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6, "in2": INCH**2, "inch2": INCH**2, "ft2": FOOT**2, "sf": FOOT**2},
     "volume": {"m3": 1.0, "ft3": FOOT**3},
     "count": {"ea": 1.0, "each": 1.0},
+    "force": {"n": 1.0, "kn": 1e3, "mn": 1e6, "lbf": POUND, "kip": 1e3 * POUND, "kips": 1e3 * POUND},
+    "stress": {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "n/mm2": 1e6, "gpa": 1e9, "kgf/cm2": 1e4 * GRAVITY}
+    | {"psi": POUND / INCH**2, "ksi": 1e3 * POUND / INCH**2},
 }
 
 # pelicun's codes, with the name that its fragility tables use.
@@ -74,6 +80,16 @@ def measure(unit: str) -> tuple[str, float] | None:
     """A unit's dimension and size, if calib knows it."""
     key = _spelled(unit)
     return next(((dimension, sizes[key]) for dimension, sizes in _UNITS.items() if key in sizes), None)
+
+
+def unit_in_name(name: str) -> str | None:
+    """The unit that ends a column's name, as in `drift (%)`, `fc [MPa]` or `drift_pct`."""
+    found = re.search(r"[(\[] ?([^()\[\]]+?) ?[)\]]$|(%)$|[_ ,]([^_ ,]+)$", name)
+    if not found:
+        return None
+    unit = found[1] or found[2] or found[3]
+    # A drift ratio is as often in percent as not.
+    return unit if measure(unit) and not (found[3] and fold(unit) == "ratio") else None
 
 
 def base_unit(code: str) -> str:
