@@ -21,7 +21,7 @@ from calib.results.fit import FitSummary
 from calib.tables.reading import read_table
 from calib.tables.writing import write_files
 
-OBSERVED_KEYS = ("value", "reached", "floor", "lower", "upper", "demand", "failed", "of", "state", "specimen")
+OBSERVED_KEYS = ("value", "reached", "floor", "lower", "upper", "demand", "failed", "of", "state", "specimen", "counts")
 _UPDATE_KEYS = (
     "observed",
     "where",
@@ -100,8 +100,11 @@ class Model:
         fitted, notes = self._with_effects() if known_levels else (self._fitted, [])
         expected = [*fitted.equation.inputs, *prediction.demand_names(fitted), *fitted.groups * known_levels]
         table = read_table(data, expected, sheet=sheet, encoding=encoding, decimal=decimal)
+        unit = fitted.spec.get("unit")
+        units = dict.fromkeys(prediction.demand_names(fitted) if unit else [], unit) | fitted.spec.get("units", {})
+        table = table.as_lab_sheet(units)
         found = prediction.predict(fitted, table, known_levels)
-        found.warnings.extend(notes)
+        found.warnings.extend(table.remarks + notes)
         return found
 
     def _with_effects(self) -> tuple[FittedModel, list[str]]:

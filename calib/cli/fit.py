@@ -1,5 +1,4 @@
 import os
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -56,10 +55,15 @@ def fit(
     of: shared.Of = None,
     state: shared.State = None,
     specimen: shared.Specimen = None,
+    counts: shared.Counts = None,
+    states: Annotated[list[str] | None, text("The damage states, from least to most.", metavar="NAMES")] = None,
     demand_type: Annotated[
         str | None, text("A fragility's demand: PID, PFA, PGA, SA(1.0), ...", metavar="CODE")
     ] = None,
     unit: shared.Unit = None,
+    units: Annotated[
+        list[str] | None, text('The inputs\' units, as in "fc=MPa, drift=%".', metavar="NAME=UNIT")
+    ] = None,
     shared_beta: Annotated[
         bool | None,
         Option(
@@ -106,9 +110,9 @@ def fit(
         **{key: keys.pop(key) for key in ("library", "median", "beta", "worth")},
     }
     keys["prior"] = {key: given for key, given in curve.items() if given is not None} or None
-    keys |= {
-        key: _split(keys[key]) for key in ("terms", "keep", "group", "per_unit", "scatter", "increasing", "decreasing")
-    }
+    for key in ("terms", "keep", "group", "per_unit", "scatter", "increasing", "decreasing", "counts", "states"):
+        keys[key] = shared.split(keys[key])
+    keys["units"] = shared.pairs(shared.split(units), "--units", "fc=MPa")
     if prior or median:
         keys["kind"] = kind or "fragility"
 
@@ -121,23 +125,6 @@ def fit(
         closing = [f"Saved: {output}"]
         closing += [] if report or isinstance(result, dict) else [f"For figures: calib show {output} --report DIR"]
     present(result, as_json, report, *closing, *([f"Spec: {write_spec}"] if write_spec else []), verbose=verbose)
-
-
-def _split(given: list[str] | None) -> list[str] | None:
-    """At the commas that are outside brackets and quotation marks."""
-    if not given:
-        return None
-    parts = []
-    for entry in given:
-        parts.append("")
-        depth = 0
-        for piece in re.findall(r"""`[^`]*`|"[^"]*"|(?<!\w)'[^']*'|.""", entry, re.DOTALL):
-            depth += (piece in "([") - (piece in ")]")
-            if piece == "," and not depth:
-                parts.append("")
-            else:
-                parts[-1] += piece
-    return [part.strip() for part in parts if part.strip()]
 
 
 def _write_spec(source: Path, keys: dict[str, Any], path: Path) -> None:

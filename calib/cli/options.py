@@ -1,9 +1,12 @@
 """Options that several commands share."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from calib.errors import InputError
 
 
 def text(help: str, *names: str, metavar: str = "EXPR") -> Any:
@@ -37,10 +40,35 @@ Upper = Annotated[list[str] | None, text("The response is under this.")]
 Demand = Annotated[str | None, text("The demand at which --failed or --state was seen.")]
 Failed = Annotated[str | None, text("How many had failed.")]
 Of = Annotated[str | None, text("Out of how many. Default: 1.")]
-State = Annotated[str | None, text("The highest damage state seen; 0 is undamaged.")]
+State = Annotated[str | None, text("The highest damage state seen: 0 or None, then 1, DS2, III, Moderate, ...")]
+Counts = Annotated[list[str] | None, text("How many are in each state, the undamaged first.", metavar="COLUMNS")]
 Specimen = Annotated[
     str | None, text("With --state: the rows are an inspection log of these specimens.", metavar="COLUMN")
 ]
 Unit = Annotated[str | None, text("The unit of the response or demand: %, rad, g, ...", metavar="TEXT")]
 Worth = Annotated[float | None, text("How many tests the earlier curve is worth.", metavar="TESTS")]
 Library = Annotated[str | None, text("Where to look for the ID. Default: FEMA P-58, then Hazus.", metavar="NAME|FILE")]
+
+
+def split(given: list[str] | None) -> list[str] | None:
+    """At the commas that are outside brackets and quotation marks."""
+    if not given:
+        return None
+    parts = []
+    for entry in given:
+        parts.append("")
+        depth = 0
+        for piece in re.findall(r"""`[^`]*`|"[^"]*"|(?<!\w)'[^']*'|.""", entry, re.DOTALL):
+            depth += (piece in "([") - (piece in ")]")
+            if piece == "," and not depth:
+                parts.append("")
+            else:
+                parts[-1] += piece
+    return [part.strip() for part in parts if part.strip()]
+
+
+def pairs(given: list[str] | None, flag: str, example: str) -> dict[str, str] | None:
+    found = [entry.partition("=") for entry in given or []]
+    if not all(name.strip() and value.strip() for name, _, value in found):
+        raise InputError(f"{flag} takes a name, an equals sign and a value, as in {flag} {example}.")
+    return {name.strip(): value.strip() for name, _, value in found} or None

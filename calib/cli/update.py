@@ -27,6 +27,7 @@ def update(
     of: shared.Of = None,
     state: shared.State = None,
     specimen: shared.Specimen = None,
+    counts: shared.Counts = None,
     where: shared.Where = None,
     name: shared.Name = None,
     sheet: shared.Sheet = None,
@@ -45,6 +46,7 @@ def update(
     calib update model.nc new_tests.csv -o updated.nc
     calib update B.10.44.001 tests.csv --worth 10 --value drift --unit % -o updated.nc
     """
+    counts = shared.split(counts)
     keys = dict(locals())
     for other in (
         "model",

@@ -15,6 +15,7 @@ from calib.models.model import FittedModel
 from calib.models.prediction import extrapolation, single_inputs
 from calib.models.statistics import predictive_lognormal
 from calib.tables import units
+from calib.tables.text import as_listed
 from calib.tables.writing import csv_text
 
 FORMATS = ("csv", "pelicun", "openquake")
@@ -28,6 +29,7 @@ class Export:
 
 
 def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None, period: float | None) -> Export:
+    to = as_listed(to, FORMATS)
     if to not in FORMATS:
         raise InputError(f"'{to}' is not an export format. {suggest(to, FORMATS)}")
     warnings = [text for text in model.summary["warnings"] if text.startswith("NOT CONVERGED")]

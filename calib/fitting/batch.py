@@ -36,7 +36,7 @@ def fit_each(given: FitInput) -> tuple[dict[str, Outcome], list[str]]:
         replace(given, table=table.take(np.arange(0))).records()
     values = table.text(spec.by)
     empty = values == ""
-    notes = given.notes + (
+    notes = given.warnings + (
         [f"{table.name_rows(empty)}: left out, because '{spec.by}' is empty."] if empty.any() else []
     )
     level = codes(values)
@@ -44,6 +44,7 @@ def fit_each(given: FitInput) -> tuple[dict[str, Outcome], list[str]]:
     for first in np.sort(np.unique(level, return_index=True)[1]):
         if not empty[first]:
             own = spec.model_copy(update={"name": f"{spec.name}: {values[first]}", "data": None})
-            parts.append((values[first], replace(given, spec=own, table=table.take(level == level[first]), notes=[])))
+            rows = replace(table.take(level == level[first]), remarks=[])
+            parts.append((values[first], replace(given, spec=own, table=rows, notes=[])))
     outcomes = run_chunks(_fit_part, None, parts, f"Fitting by {spec.by}", distribute=True)
     return dict(zip((value for value, _ in parts), outcomes, strict=True)), notes

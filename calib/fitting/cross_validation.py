@@ -108,7 +108,11 @@ def _case(given: FitInput, column: str | None) -> _Case:
     unit = given.table.text(column)[np.searchsorted(given.table.rows, rows)] if column else rows
     design.records.require(unit != "", f"'{column}' is empty, so the row cannot be given to a fold.")
     return _Case(
-        given.spec, design.equation, design, np.array([fold(str(name)) for name in unit]), given.notes + design.warnings
+        given.spec,
+        design.equation,
+        design,
+        np.array([fold(str(name)) for name in unit]),
+        given.warnings + design.warnings,
     )
 
 

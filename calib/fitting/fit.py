@@ -22,7 +22,7 @@ def state_names(spec: Spec, records: Records) -> tuple[str, ...]:
     count = max(count_states(records), len((spec.prior and spec.prior.median) or []), 1)
     if spec.states and len(spec.states) < count:
         raise InputError(f"key 'states': names {len(spec.states)} damage states, but there are {count}.")
-    columns = spec.observed.value if spec.observed and spec.observed.value else []
+    columns = (spec.observed.value or (spec.observed.counts or [])[1:]) if spec.observed else []
     named = spec.states or (columns if len(set(columns)) == count > 1 else [])
     return tuple(named or (f"DS{state + 1}" for state in range(count)))
 

@@ -16,6 +16,8 @@ from calib.fitting.observations.rows import (
     read_records,
     resolve_observed,
     select,
+    stated_units,
+    with_state_names,
 )
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
@@ -78,7 +80,12 @@ class FitInput:
         if self.table is None or self.spec.observed is None:
             return Records()
         form = resolve_observed(self.spec.observed, self.table)
-        return read_records(self.table, self.candidates(), self.spec.group, form)
+        return read_records(self.table, self.candidates(), self.spec, form)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Whole once the records have been read."""
+        return self.notes + (self.table.remarks if self.table is not None else [])
 
 
 def _needs_no_rows(spec: Spec) -> bool:
@@ -105,11 +112,13 @@ def read_input(document: Document) -> FitInput:
         table, notes = select(table, spec.where)
     fallback = PurePath(spec.data).stem if isinstance(spec.data, str | PurePath) else spec.kind
     name = spec.name or (spec.prior and spec.prior.id) or (spec.observed.per_state or [fallback])[0]
+    spec = with_state_names(spec, table)
     return FitInput(spec.model_copy(update={"name": name}), document.source, table, [*table.notes, *notes], entry)
 
 
 def read_spec_table(spec: Spec, data: Any) -> Table:
-    return read_table(data, expected_names(spec), sheet=spec.sheet, encoding=spec.encoding, decimal=spec.decimal)
+    table = read_table(data, expected_names(spec), sheet=spec.sheet, encoding=spec.encoding, decimal=spec.decimal)
+    return table.as_lab_sheet(stated_units(spec, table))
 
 
 def _with_library_curve(spec: Spec, document: Document) -> tuple[Spec, dict[str, Any]]:
@@ -139,7 +148,7 @@ def fit_input(given: FitInput) -> FittedModel:
     spec = given.spec
     with given.blame():
         candidates, records = given.candidates(), given.records()
-        model = calibrate(spec, candidates, records, list(given.notes))
+        model = calibrate(spec, candidates, records, given.warnings)
         if len(records) and _prior_is_whole_model(spec, model.equation.states, candidates):
             alone = spec.model_copy(update={"sampler": "auto", "states": list(model.equation.states) or None})
             compare(calibrate(alone, candidates, Records(), []), model, model.records)

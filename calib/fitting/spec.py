@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from calib.errors import InputError, suggest
 from calib.tables import limits, units
 from calib.tables.documents import Formula, NonNegative, Number, OneOrMore, Positive, Section, Whole
+from calib.tables.states import usual_number
 
 Formulas = Annotated[list[Formula], OneOrMore, Field(max_length=limits.TERMS)]
 PerState = Annotated[list[Formula], OneOrMore, Field(min_length=1, max_length=limits.STATES)]
@@ -35,6 +36,7 @@ _FORMS: list[tuple[set[str], set[str]]] = [
     ({"upper"}, set()),
     ({"demand", "failed"}, {"of"}),
     ({"demand", "state"}, {"specimen"}),
+    ({"demand", "counts"}, {"of"}),
 ]
 
 
@@ -49,6 +51,7 @@ class Observed(Section):
     of: Formula | None = None
     state: Formula | None = None
     specimen: str | None = None
+    counts: Annotated[list[Formula], Field(min_length=2, max_length=limits.STATES + 1)] | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -56,7 +59,13 @@ class Observed(Section):
         if not any(needs <= set(given) <= needs | may for needs, may in _FORMS):
             raise ValueError(
                 f"{' with '.join(given) or 'nothing'} is not a form of observation. Give value (with reached or "
-                "floor); lower and upper; demand and failed (with of); or demand and state (with specimen)"
+                "floor); lower and upper; demand and failed (with of); demand and state (with specimen); "
+                "or demand and counts"
+            )
+        if self.counts and usual_number(self.counts[0].removeprefix("n_")):
+            raise ValueError(
+                f"'counts' begins with the undamaged, not '{self.counts[0]}'. If the table has only a total, begin "
+                'with an expression such as "total - slight - moderate"'
             )
         if len({len(value) for value in given.values() if isinstance(value, list)}) > 1:
             raise ValueError("these lists must be of one length, an entry for each damage state")
@@ -169,6 +178,12 @@ class Spec(Section):
     observed: Observed | None = None
     prior: PriorSpec | None = None
 
+    @field_validator("states")
+    @classmethod
+    def _from_first_damage(cls, names: list[str] | None) -> list[str] | None:
+        """A list may begin with the undamaged state, which has no curve."""
+        return names[1:] if names and len(names) > 1 and usual_number(names[0]) == 0 else names
+
     @property
     def is_fragility(self) -> bool:
         return self.kind == "fragility"
@@ -200,6 +215,8 @@ class Spec(Section):
 
     @model_validator(mode="after")
     def _terms_agree(self) -> Self:
+        if self.states and self.observed and self.observed.counts and len(self.states) != len(self.observed.counts) - 1:
+            raise ValueError("'counts' has a column for the undamaged, and then one for each of 'states'")
         terms = [tight(term) for term in self.candidates]
         for at, term in enumerate(terms):
             if term in terms[:at]:
@@ -253,6 +270,7 @@ class Spec(Section):
                 "a prior from a median or an id": self.prior and self.prior.worth,
                 "a list of damage states": self.observed and len(self.observed.per_state) > 1,
                 "an observed 'state'": self.observed and self.observed.state,
+                "'counts'": self.observed and self.observed.counts,
             }
             for what, given in needs_fragility.items():
                 if given:

@@ -11,7 +11,13 @@ from calib.fitting.checks.agreement import compare
 from calib.fitting.fit import calibrate
 from calib.fitting.inputs import blamed_on, read_spec_table
 from calib.fitting.observations.groups import codes
-from calib.fitting.observations.rows import observed_expressions, read_records, resolve_observed, select
+from calib.fitting.observations.rows import (
+    observed_expressions,
+    read_records,
+    resolve_observed,
+    select,
+    with_state_names,
+)
 from calib.fitting.observations.terms import as_typed
 from calib.fitting.spec import Spec
 from calib.models.model import FittedModel
@@ -40,7 +46,10 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
     with blamed_on(table.source, table.source):
         table = _own_rows(model, table)
         table, left_out = select(table, spec.where)
-        new = read_records(table, equation, spec.group, resolve_observed(spec.observed, table), spare=everything)
+        form = resolve_observed(spec.observed, table)
+        spec = with_state_names(spec, table)
+        new = read_records(table, equation, spec, form, spare=everything)
+        notes += table.remarks
         seen = _already_seen(model.records, new, equation.inputs + spec.group)
         if seen.any() and not force:
             raise InputError(
@@ -51,7 +60,9 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         if seen.any():
             notes.append(f"{new.name_rows(seen)}: equal to earlier rows, and counted as replicates.")
         settings: dict[str, Any] = {} if spec.average else {"eliminate": reselect}
-        if model.equation.states and len(model.equation.states) >= len(spec.observed.per_state):
+        if model.equation.states and len(model.equation.states) >= len(
+            form.get("value") or form.get("lower") or form.get("upper") or form.get("counts", [])[1:]
+        ):
             settings["states"] = spec.states or _given_names(model)
         refit = calibrate(spec.model_copy(update=settings), equation, model.records.join(new), notes + left_out)
         compare(model, refit, new)

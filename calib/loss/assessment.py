@@ -16,6 +16,7 @@ from calib.loss.reading.building import BuildingFile
 from calib.loss.simulation.method import simulate
 from calib.parallel import serial_blas
 from calib.results.loss import Comparison, Heading, LossResult, MethodResult, PlanResult
+from calib.tables.text import as_listed
 
 METHODS = ("simulation", "moments", "form", "compare")
 
@@ -43,6 +44,7 @@ def _heading(file: BuildingFile, seed: int) -> Heading:
 
 
 def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> LossResult:
+    method = as_listed(method, METHODS)
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
     building = file.building

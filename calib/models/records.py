@@ -58,6 +58,11 @@ class Records:
             raise InputError(f"{self.name_rows(~good)}: {cause}")
 
 
+def upper_end(column: str) -> str:
+    """The name under which a column's cells such as >3 or 1.5-2 keep their upper ends; it holds the lower ones."""
+    return f"`{column}` upper end"
+
+
 def is_empty(values: Array) -> Array:
     return values == "" if values.dtype == object else np.isnan(values)
 

@@ -50,9 +50,11 @@ def run_checks(
                 f"uncertain. The largest is at {records.name_rows(np.array([worst]))}. Check that row."
             )
     counts_p = _counts_agree(design, problem, sample) if intervals.single_look.any() else None
+    falling = _falls_with_demand(design, problem, sample)
+    warnings += falling
     if counts_p is not None:
         results["counts_p"] = counts_p
-        if counts_p < SIGNIFICANCE:
+        if counts_p < SIGNIFICANCE and not falling:
             warnings.append(
                 f"Poor fit: the shares that failed depart from the curve by more than chance (Pearson chi-square "
                 f"p = {counts_p:.2g}). The curve may not be lognormal, or the specimens not all alike."
@@ -114,6 +116,28 @@ def _counts_agree(design: Design, problem: Problem, sample: Sample) -> float | N
             if len(ends) >= 3:
                 found.append(chdtrc(len(ends) - 2, (excess**2 / spread).sum()))
     return float(min(1.0, min(found) * len(found))) if found else None
+
+
+def _falls_with_demand(design: Design, problem: Problem, sample: Sample) -> list[str]:
+    """Cochran and Armitage's test for a trend, one-sided at 5 %, with the covariates held fixed."""
+    looks = design.intervals.take(design.intervals.single_look)
+    if not len(looks):
+        return []
+    damaged = np.isfinite(looks.upper)
+    demand, state = np.where(damaged, looks.upper, looks.lower), (looks.upper_state + 1.0) * damaged
+    columns = {name: values[design.intervals.single_look] for name, values in problem.columns.items()}
+    terms = problem.equation.explanatory(columns, len(looks), sample.posterior.median())
+    root = np.sqrt(looks.weight)[:, None]
+    x, both = root * np.column_stack([np.ones(len(looks)), terms]), root * np.column_stack([demand, state])
+    a, b = (both - x @ np.linalg.lstsq(x, both)[0]).T
+    if min(a @ a, b @ b) < 1e-12 or a @ b * np.sqrt(looks.weight.sum() / (a @ a) / (b @ b)) > -1.645:
+        return []
+    form = design.records.forms[-1]
+    cause = "Are the states in order, from undamaged up?"
+    if "failed" in form:
+        others = f"{form.get('of', 1)} - {form['failed']}"
+        cause = f"The column '{form['failed']}' may count survivors. If so, give failed = \"{others}\"."
+    return [f"Damage becomes rarer as the demand rises, so this fit means nothing. {cause}"]
 
 
 def specimen_column(records: Records) -> str | None:

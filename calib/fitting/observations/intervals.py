@@ -8,7 +8,7 @@ from calib.arrays import Array
 from calib.errors import InputError, listing
 from calib.fitting.observations.groups import codes
 from calib.models.expressions import parse
-from calib.models.records import Records, is_empty
+from calib.models.records import Records, is_empty, upper_end
 from calib.models.transforms import TRANSFORMS
 from calib.tables import limits
 from calib.tables.table import label
@@ -64,6 +64,8 @@ def count_states(records: Records) -> int:
     for at, form in enumerate(records.forms):
         if "state" in form:
             count = max(count, int(_Reader(records.take(records.form == at), "log").states(form).max(initial=1)))
+        elif "counts" in form:
+            count = max(count, len(form["counts"]) - 1)
         else:
             count = max(count, len(form.get("value") or form.get("lower") or form.get("upper") or [1]))
     return count
@@ -82,6 +84,8 @@ def to_intervals(
             found = reader.values(form)
         elif "failed" in form:
             found = reader.counts(form)
+        elif "counts" in form:
+            found = reader.survey(form, states)
         elif "specimen" in form:
             found = reader.inspections(form, states, groups, inputs)
         elif "state" in form:
@@ -96,7 +100,8 @@ def to_intervals(
             )
         silent = ~np.isin(np.arange(len(own)), found.record)
         if silent.any() and "specimen" not in form:
-            reader.warn(silent, "left out, because neither a value nor a bound is given.")
+            cause = "no specimen is counted" if {"counts", "of"} & set(form) else "neither a value nor a bound is given"
+            reader.warn(silent, f"left out, because {cause}.")
         parts.append(replace(found, record=own[found.record]))
         warnings += reader.warnings
     return _join(parts), warnings
@@ -119,6 +124,23 @@ class _Reader:
         empty = np.any([is_empty(self.records.columns[name]) for name in expression.names], axis=0)
         self.records.require(~np.isnan(values) | empty, f"'{text}' has no value: a root or log of a negative?")
         return values
+
+    def read_upper(self, text: str) -> Array:
+        """What `read` gives, but at the upper end of a cell that is a bound or a range."""
+        columns, expression = self.records.columns, parse(text)
+        ends = {
+            name: np.fmax(columns[name], columns[upper_end(name)])
+            for name in expression.names
+            if upper_end(name) in columns
+        }
+        return np.broadcast_to(expression(columns | ends), len(self.records))
+
+    def open_or(self, text: str, y: Array, open_end: float, needed: Array | bool = True) -> Array:
+        """T of a bound. One at or past the end of the transform's domain bounds nothing."""
+        is_open = np.isnan(y) | (y == open_end) | (self.transform(y) == open_end) | ~np.asarray(needed)
+        if self.name == "log" or (self.name in ("sqrt", "boxcox") and open_end < 0):
+            is_open |= y == 0
+        return np.where(is_open, open_end, self.transformed(text, y, ~is_open))
 
     def whole(self, text: str, what: str) -> Array:
         values = self.read(text)
@@ -144,7 +166,7 @@ class _Reader:
             )
         before = np.full(len(self.index), -np.inf)
         for state, text in enumerate(form["value"]):
-            y = self.read(text)
+            y, top = self.read(text), self.read_upper(text)
             reached = self.read(form["reached"][state]) if "reached" in form else np.ones(len(y))
             known = ~np.isnan(y) & ~np.isnan(reached)
             self.records.require(np.isin(reached, (0, 1)) | ~known, "'reached' must be true or false, 1 or 0.")
@@ -154,13 +176,18 @@ class _Reader:
                 "the last demand and use 'reached': without it, the median comes out too low.",
             )
             run_out = known & (reached == 0)
-            under = known & ~run_out & (y <= floor)
-            seen = known & ~run_out & ~under
+            self.records.require(~run_out | (y > -np.inf), f"'{text}' is under a value, and yet was not reached.")
+            under = known & ~run_out & (top <= floor)
+            ranged = known & ~run_out & ~under & (y < top)
+            seen = known & ~run_out & ~under & ~ranged
             t = self.transformed(text, y, seen | (run_out & (y != 0)))
             if self.name == "boxcox":
                 run_out &= y != 0
             lower = np.where(seen | run_out, t, -np.inf)
             upper = np.where(seen, t, np.where(under, self.transform(floor), np.inf))
+            self.records.require(~ranged | (top != 0) | (self.name == "none"), f"'{text}' cannot be under 0.")
+            lower = np.where(ranged, self.open_or(text, y, -np.inf, ranged), lower)
+            upper = np.where(ranged, self.open_or(text, top, np.inf, ranged), upper)
             self.warn(upper < before, f"'{text}' comes before an earlier damage state. Are the columns in order?")
             before = np.maximum(before, lower)
             if self.name in ("sqrt", "none") and (seen & (y == 0)).mean() > 0.1 and not (y < 0).any():
@@ -175,12 +202,9 @@ class _Reader:
         for state in range(len(form.get("lower") or form["upper"])):
             ends = []
             for key, open_end in (("lower", -np.inf), ("upper", np.inf)):
-                y = self.read(form[key][state]) if key in form else np.full(len(self.index), np.nan)
-                is_open = np.isnan(y) | (y == open_end) | (self.transform(y) == open_end)
-                if self.name == "log" or (self.name in ("sqrt", "boxcox") and key == "lower"):
-                    is_open |= y == 0
-                t = self.transformed(form[key][state] if key in form else key, y, ~is_open)
-                ends.append(np.where(is_open, open_end, t))
+                read = self.read if key == "lower" else self.read_upper
+                y = read(form[key][state]) if key in form else np.full(len(self.index), np.nan)
+                ends.append(self.open_or(form[key][state] if key in form else key, y, open_end))
             self.records.require(ends[0] <= ends[1], "the lower bound is above the upper bound.")
             parts.append(_make(self.index, ends[0], ends[1], state=state))
         return _join(parts)
@@ -214,10 +238,24 @@ class _Reader:
 
     def highest_states(self, form: dict, states: int) -> Intervals:
         state = self.states(form)
-        t = self.demands(form, state > 0)
+        return self.looks(state, self.demands(form, state > 0), 1.0, states)
+
+    def survey(self, form: dict, states: int) -> Intervals:
+        counts = np.array(
+            [self.whole(text, "a count of buildings or specimens, not a share") for text in form["counts"]]
+        )
+        if "of" in form:
+            self.records.require(
+                counts.sum(axis=0) == self.read(form["of"]),
+                f"the counts do not sum to '{form['of']}'. Each counts one state alone, the undamaged first.",
+            )
+        t = self.demands(form, counts[1:].sum(axis=0) > 0)
+        return _join([self.looks(np.full(len(t), state), t, count, states) for state, count in enumerate(counts)])
+
+    def looks(self, state: Array, t: Array, weight: Array | float, states: int) -> Intervals:
         # The state seen was reached at or under this demand, and the next one was not.
         lower, upper = np.where(state < states, t, -np.inf), np.where(state > 0, t, np.inf)
-        found = _make(self.index, lower, upper, state=np.maximum(state - 1, 0), single_look=True)
+        found = _make(self.index, lower, upper, weight, np.maximum(state - 1, 0), single_look=True)
         return replace(found, lower_state=np.minimum(state, states - 1))
 
     def inspections(self, form: dict, states: int, groups: list[str], inputs: list[str]) -> Intervals:

@@ -2,7 +2,7 @@
 
 import re
 import zlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from pathlib import PurePath
 
@@ -14,8 +14,9 @@ from calib.fitting.observations.terms import placeholder
 from calib.fitting.spec import Observed, Spec
 from calib.models.equation import Category, Equation, ScatterTerm
 from calib.models.expressions import Expression, likely_names, parse, quote_if_column
-from calib.models.records import Records, is_empty
+from calib.models.records import Records, is_empty, upper_end
 from calib.tables.numbers import is_blank, is_number
+from calib.tables.states import hazus_names, read_states
 from calib.tables.table import Table, label
 from calib.tables.text import fold
 
@@ -109,6 +110,58 @@ def observed_expressions(form: dict) -> list[Expression]:
     return [parse(text) for value in given for text in (value if isinstance(value, list) else [value])]
 
 
+def bare_column(text: str, table: Table) -> str | None:
+    """The column, if `text` is one and no more."""
+    with suppress(InputError):
+        tree = parse(quote_if_column(text, table)).tree
+        return tree[1] if tree[0] == "name" and tree[1] in table else None
+    return None
+
+
+def stated_units(spec: Spec, table: Table) -> dict[str, str]:
+    observed = spec.observed.model_dump(exclude_none=True) if spec.observed and spec.unit else {}
+    texts = [text for key in ("value", "lower", "upper") for text in observed.get(key, [])]
+    texts += [observed["demand"]] if "demand" in observed else []
+    return {name: spec.unit or "" for text in texts if (name := bare_column(text, table))} | spec.units
+
+
+def with_state_names(spec: Spec, table: Table) -> Spec:
+    """A column in Hazus's words names the states, where the spec does not name them all."""
+    column = spec.observed and spec.observed.state and bare_column(spec.observed.state, table)
+    names, given = hazus_names(table, column) if column else [], spec.states or []
+    is_short = len(names) > len(given) and names[: len(given)] == given and not (spec.prior and spec.prior.median)
+    return spec.model_copy(update={"states": names}) if is_short else spec
+
+
+def _observed_columns(table: Table, form: dict, states: Sequence[str], inputs: Collection[str]) -> dict[str, Array]:
+    """Those that are more than plain numbers: states in words, counts left blank, and bounds."""
+    columns = {}
+    if "state" in form and (name := bare_column(form["state"], table)):
+        columns[name] = read_states(table, name, states)
+    counts = {name: table.numbers(name) for text in form.get("counts", []) if (name := bare_column(text, table))}
+    some = np.any([~np.isnan(values) for values in counts.values()], axis=0)
+    for name, values in counts.items():
+        table.remark(np.isnan(values) & some, name, "an empty count is read as 0.")
+        columns[name] = np.where(np.isnan(values) & some, 0.0, values)
+    for text in (text for key in ("value", "lower", "upper") for text in form.get(key, [])):
+        name = _scaled_column(parse(text).tree)
+        if name is not None and name not in inputs:
+            lower, upper = table.bounds(name)
+            columns[name] = lower
+            if (lower < upper).any():
+                columns[upper_end(name)] = np.where(lower < upper, upper, np.nan)
+    return columns
+
+
+def _scaled_column(tree: tuple) -> str | None:
+    """The column of `drift` or `drift / 100`, whose bounds stay bounds."""
+    if tree[0] in ("*", "/") and tree[2][0] == "number" and tree[2][1] > 0:
+        return _scaled_column(tree[1])
+    if tree[0] == "*" and tree[1][0] == "number" and tree[1][1] > 0:
+        return _scaled_column(tree[2])
+    return tree[1] if tree[0] == "name" else None
+
+
 def _read(table: Table, expressions: Iterable[Expression], constants: Collection[str] = ()) -> dict[str, Array]:
     expressions = list(expressions)
     text = {name for expression in expressions for name in expression.text_names}
@@ -131,21 +184,20 @@ def select(table: Table, where: str | None) -> tuple[Table, list[str]]:
     return table.take(~unknown & (met != 0)), warnings if unknown.any() else []
 
 
-def read_records(
-    table: Table, equation: Equation, groups: list[str], form: dict, spare: Equation | None = None
-) -> Records:
+def read_records(table: Table, equation: Equation, spec: Spec, form: dict, spare: Equation | None = None) -> Records:
     """`spare` holds terms whose columns are kept if the table has them, for a later selection."""
     expressions = equation.expressions + observed_expressions(form)
     constants = (spare or equation).constants
     if spare is not None:
         expressions += [e for e in spare.expressions if all(name in table or name in constants for name in e.names)]
-    columns = _read(table, expressions, constants)
+    observed = _observed_columns(table, form, spec.states or [], equation.inputs)
+    columns = _read(table, expressions, [*constants, *observed]) | observed
     for own in (own for own in equation.categories.values() if own.is_text and own.column in columns):
         # "None" is a level like any other, where "n/a" is not.
         columns[own.column][[is_blank(text) and fold(text) != "none" for text in columns[own.column]]] = ""
-    for name in [*groups, *filter(None, [form.get("specimen")])]:
+    for name in [*spec.group, *filter(None, [form.get("specimen")])]:
         columns.setdefault(name, table.text(name))
-    used = {fold(table.names[table.index(name)]) for name in columns}
+    used = {fold(table.names[table.index(name)]) for name in columns if name in table}
     marks = {}
     for at, name in enumerate(table.names):
         if name and fold(name) not in used:
