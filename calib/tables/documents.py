@@ -1,5 +1,6 @@
 """TOML files, or dicts in their place, checked against a schema."""
 
+import json
 import os
 import re
 import tomllib
@@ -159,6 +160,19 @@ def read_document(given: Any, what: str) -> Document:
         return Document(tomllib.loads(text), str(path), path.parent, [path])
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {shorten(str(error), 150)}.{_hint(text, str(error))}") from None
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(decode(read_bytes(path, limits.JSON_BYTES), str(path)))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {shorten(str(error), 150)}.") from None
+
+
+def is_json(file: Any) -> bool:
+    return isinstance(file, str | os.PathLike) and Path(file).suffix.lower() == ".json"
 
 
 def _hint(text: str, error: str) -> str:

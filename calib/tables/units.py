@@ -84,7 +84,7 @@ def measure(unit: str) -> tuple[str, float] | None:
 
 def unit_in_name(name: str) -> str | None:
     """The unit that ends a column's name, as in `drift (%)`, `fc [MPa]` or `drift_pct`."""
-    found = re.search(r"[(\[] ?([^()\[\]]+?) ?[)\]]$|(%)$|[_ ,]([^_ ,]+)$", name)
+    found = re.search(r"[(\[] ?([^()\[\]]+?) ?[)\]]$|(%)$|[_ ,]([^_ ,()\[\]]+)$", name)
     if not found:
         return None
     unit = found[1] or found[2] or found[3]

@@ -34,7 +34,7 @@ def read_building(document: Document) -> BuildingFile:
     demands = read_demands(spec.demands, document, warnings)
     context = Context(document, demands, spec.stories, ModelRegistry(document, warnings), warnings, spec.is_priced)
     replacement_cost = spec.replacement_cost or np.inf
-    hazard = read_hazard(spec.hazard, document, demands.im, warnings) if spec.hazard else None
+    hazard = read_hazard(spec.hazard, document, demands.im, spec.im_unit, warnings) if spec.hazard else None
     if hazard is not None:
         _check_overlap(hazard, context)
     components: list[Component] = [*read_inventory(spec.inventory, spec, context)] if spec.inventory else []

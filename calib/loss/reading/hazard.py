@@ -1,35 +1,38 @@
-"""Hazard as rates, return periods, a power law, a logic tree, or OpenQuake's export."""
+"""Hazard as rates, return periods, probabilities, a power law or a logic tree, and the choice of one curve."""
 
 import re
 
 import numpy as np
 
 from calib.arrays import Array, normal_grid
-from calib.errors import InputError
+from calib.errors import InputError, listing
 from calib.loss.building.hazard import Hazard
+from calib.loss.reading.hazard_files import Curve, read_curves
 from calib.loss.reading.spec import HazardSpec
+from calib.tables import units
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
-from calib.tables.table import Table
+from calib.tables.text import fold
 
 _NEVER = 1e-30
 
 
-def read_hazard(spec: HazardSpec, document: Document, levels: Array, warnings: list[str]) -> Hazard:
+def read_hazard(spec: HazardSpec, document: Document, levels: Array, im_unit: str, warnings: list[str]) -> Hazard:
     if spec.k0 and spec.k:
         im = np.array([levels[0] / 100, levels[-1] * 100])
         hazard = Hazard(im, spec.k0 * im[None] ** -spec.k, np.ones(1))
-    elif spec.im:
-        key, values = ("rate", spec.rate) if spec.rate is not None else ("return_period", spec.return_period)
-        if len(values or []) != len(spec.im):
-            raise document.fault(f"hazard.{key}", "needs one value for each of 'im'.")
-        table = read_table({"im": spec.im, key: values}).renamed(f"{document.source}, [hazard]")
-        hazard = _from_table(table)
     else:
-        table = read_table(document.locate(spec.file), ("im", "rate", "return_period", "lon", "lat"))
-        warnings += table.notes
-        is_export = any(name.casefold().startswith("poe-") for name in table.names)
-        hazard = _from_openquake(table, spec.site) if is_export else _from_table(table)
+        if spec.im:
+            key = next(key for key in ("rate", "return_period", "probability") if getattr(spec, key) is not None)
+            if len(getattr(spec, key)) != len(spec.im):
+                raise document.fault(f"hazard.{key}", "needs one value for each of 'im'.")
+            file = read_table({"im": spec.im, key: getattr(spec, key)}).renamed(f"{document.source}, [hazard]")
+        else:
+            file = document.locate(spec.file)
+        curve = _chosen(read_curves(file, spec.years, warnings), spec)
+        warnings += curve.doubts
+        hazard = _from_row(curve, spec.years) if isinstance(curve.im, np.ndarray) else _from_column(curve, spec.years)
+        hazard = Hazard(hazard.im * _unit_factor(curve, im_unit), hazard.rates, hazard.weights)
     if not spec.beta:
         return hazard
     # Baker and Cornell 2008, Eq. 30: one lognormal factor of mean one on the whole curve.
@@ -39,12 +42,85 @@ def read_hazard(spec: HazardSpec, document: Document, levels: Array, warnings: l
     return Hazard(hazard.im, rates, np.outer(weights, hazard.weights).ravel())
 
 
-def _from_table(table: Table) -> Hazard:
-    im = table.positive("im")
-    by_period = "rate" not in table and "return_period" in table
-    column = "return_period" if by_period else "rate"
-    rate = 1 / table.positive(column) if by_period else table.filled(column)
-    table.require(rate >= 0, column, "cannot be negative.")
+def _period(name: str) -> float | str:
+    """In seconds, whether written 1.0, SA(1.0), SA1P0 or 1 s. PGA is 0."""
+    text = fold(name)
+    if found := re.search(r"\d+(?:[.p,]\d+)?", text):
+        return float(re.sub("[p,]", ".", found[0]))
+    return 0.0 if re.search("pga|peak ground acc", text) else text
+
+
+def _chosen(curves: list[Curve], spec: HazardSpec) -> Curve:
+    source = curves[0].table.source.split(", curve ")[0]
+    sites = list(dict.fromkeys(curve.site for curve in curves))
+    if isinstance(spec.site, int) and str(spec.site) not in sites:
+        site = sites[spec.site - 1 : spec.site]
+    else:
+        site = [name for name in sites if spec.site is None or fold(name) == fold(str(spec.site))]
+    if len(site) != 1:
+        names = f" ({listing(sites)})" if sites[0] not in ("", "1") else ""
+        raise InputError(
+            f"{source}: holds {len(sites)} site{'s' * (len(sites) > 1)}{names}. Choose one under [hazard], by its name "
+            "or its place, as in site = 1."
+        )
+    curves = [curve for curve in curves if curve.site == site[0]]
+    periods = listing([curve.period or "unnamed" for curve in curves], 25)
+    if spec.period is not None:
+        named = [curve for curve in curves if fold(curve.period) == fold(spec.period)]
+        curves = named or [curve for curve in curves if _period(curve.period) == _period(spec.period)]
+        if not curves:
+            raise InputError(f"{source}: has no curve for period = {spec.period}. Its curves are: {periods}.")
+    if len({curve.period for curve in curves}) > 1:
+        raise InputError(
+            f"{source}: holds several curves ({periods}). Choose one under [hazard], as in "
+            f'period = "{curves[0].period}".'
+        )
+    if len(curves) > 1:
+        raise InputError(f"{source}: the curve of '{site[0]}' is given {len(curves)} times. Keep one.")
+    return curves[0]
+
+
+def _unit_factor(curve: Curve, im_unit: str) -> float:
+    own, wanted = units.measure(curve.unit or im_unit), units.measure(im_unit)
+    if own and wanted and own[0] != wanted[0]:
+        raise InputError(
+            f"{curve.table.source}: its levels are in {curve.unit}, but the building's im_unit is {im_unit}."
+        )
+    return own[1] / wanted[1] if own and wanted else 1.0
+
+
+def _rates(curve: Curve, column: str, years: float | None) -> Array:
+    """Annual, and infinite where exceedance is certain."""
+    table = curve.table
+    if curve.measure != "probability":
+        if years:
+            raise InputError(f"{table.source}: 'years' is for probabilities, but '{column}' is a {curve.measure}.")
+        rate = 1 / table.positive(column) if curve.measure == "return_period" else table.filled(column)
+        table.require(rate >= 0, column, "cannot be negative.")
+        return rate
+    if not (years or curve.years):
+        raise InputError(f"{table.source}: a probability in how many years? Say so under [hazard], as in years = 50.")
+    if years and curve.years and years != curve.years:
+        raise InputError(f"{table.source}: its probabilities are in {curve.years:g} years, but years = {years:g}.")
+    chance = table.as_lab_sheet({column: "ratio"}).filled(column)
+    if "%" in column and not any("%" in str(cell) for cell in table.text(column)):
+        chance = chance / 100
+    table.require((chance >= 0) & (chance <= 1), column, "must be a probability, from 0 to 1 or with a % sign.")
+    with np.errstate(divide="ignore"):
+        return -np.log1p(-chance) / (years or curve.years)
+
+
+def _from_row(curve: Curve, years: float | None) -> Hazard:
+    rate = np.array([_rates(curve, name, years)[0] for name in curve.columns])
+    for name, good in zip(curve.columns[1:], rate[1:] <= rate[:-1], strict=True):
+        curve.table.require(np.array([good]), name, "must be no greater than the one before it.")
+    im = np.asarray(curve.im)
+    return _on_common_levels([(im[im > 0], rate[im > 0])], np.ones(1), curve.table.source)
+
+
+def _from_column(curve: Curve, years: float | None) -> Hazard:
+    table, level, (column,) = curve.table, str(curve.im), curve.columns
+    im, rate = table.positive(level), _rates(curve, column, years)
     branch = table.optional_text("branch")
     weight = table.filled("weight") if "branch" in table else np.ones(len(table))
     curves, weights = [], []
@@ -52,8 +128,9 @@ def _from_table(table: Table) -> Hazard:
         rows = np.flatnonzero(branch == name)
         rows = rows[np.argsort(im[rows], kind="stable")]
         own = table.take(rows)
-        own.require(np.diff(im[rows], prepend=0) > 0, "im", "this level is given twice. A logic tree needs 'branch'.")
-        own.require(np.diff(rate[rows], prepend=np.inf) <= 0, column, "the rate of exceedance rises with intensity.")
+        own.require(np.diff(im[rows], prepend=0) > 0, level, "this level is given twice. A logic tree needs 'branch'.")
+        falls = np.append(True, rate[rows][1:] <= rate[rows][:-1])
+        own.require(falls, column, "the rate of exceedance rises with intensity.")
         own.require((weight[rows] == weight[rows[0]]) & (weight[rows] >= 0), "weight", "a branch has one weight.")
         curves.append((im[rows], rate[rows]))
         weights.append(weight[rows[0]])
@@ -63,6 +140,9 @@ def _from_table(table: Table) -> Hazard:
 
 
 def _on_common_levels(curves: list[tuple[Array, Array]], weights: Array, source: str) -> Hazard:
+    curves = [(im[np.isfinite(rate)], rate[np.isfinite(rate)]) for im, rate in curves]
+    if not all(len(im) for im, _ in curves):
+        raise InputError(f"{source}: no level has a probability under 1.")
     levels = np.unique(np.concatenate([im for im, _ in curves]))
     levels = levels[(levels >= max(im[0] for im, _ in curves)) & (levels <= min(im[-1] for im, _ in curves))]
     logs = [np.interp(np.log(levels), np.log(im), np.log(np.maximum(rate, _NEVER))) for im, rate in curves]
@@ -72,26 +152,3 @@ def _on_common_levels(curves: list[tuple[Array, Array]], weights: Array, source:
     if not occurs.any():
         raise InputError(f"{source}: no level has a rate above zero.")
     return Hazard(levels[occurs], rates[:, occurs], weights)
-
-
-def _level(column: str) -> float:
-    return float(column[4:].replace(",", "."))
-
-
-def _from_openquake(table: Table, site: int | None) -> Hazard:
-    years = re.search(r"investigation_time=(\d+\.?\d*)", " ".join(table.preamble), re.IGNORECASE)
-    if years is None or not float(years[1]):
-        raise InputError(f"{table.source}: OpenQuake's first line, which gives investigation_time, is missing.")
-    if (site is None and len(table) > 1) or (site or 1) > len(table):
-        raise InputError(f"{table.source}: holds {len(table)} sites. Choose one under [hazard], as in site = 1.")
-    row = table.take(np.array([(site or 1) - 1]))
-    names = [name for name in table.names if re.fullmatch(r"poe-\d+[.,]?\d*(e[+-]?\d+)?", name, re.IGNORECASE)]
-    names.sort(key=_level)
-    chance = np.array([row.filled(name)[0] for name in names])
-    for name, good in zip(names, (chance >= 0) & (np.diff(chance, prepend=1) <= 0), strict=True):
-        row.require(np.array([good]), name, "must be a probability, and no greater than the one before it.")
-    im = np.array([_level(name) for name in names])
-    known = (chance < 1) & (im > 0)  # a certain exceedance has no finite rate
-    if not known.any():
-        raise InputError(f"{table.source}: no level has a probability under 1.")
-    return _on_common_levels([(im[known], -np.log1p(-chance[known]) / float(years[1]))], np.ones(1), table.source)

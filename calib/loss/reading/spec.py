@@ -17,9 +17,18 @@ def _exactly(section: Section, ignoring: set[str], *forms: set[str]) -> None:
         raise ValueError("give one of: " + "; ".join(" with ".join(sorted(form)) for form in forms))
 
 
+def _site(given: Any) -> Any:
+    if not isinstance(given, str) and not (type(given) in (int, float) and given >= 1 and given % 1 == 0):
+        raise ValueError("should be a site's name, or its place in the file, counted from 1")
+    return given
+
+
 class HazardSpec(Section):
     file: Any = None
-    site: Count | None = None
+    site: Annotated[str | int, BeforeValidator(_site)] | None = None
+    period: Formula | None = None
+    probability: list[Share] | None = None
+    years: Positive | None = None
     im: Levels | None = None
     rate: list[NonNegative] | None = None
     return_period: Levels | None = None
@@ -29,7 +38,8 @@ class HazardSpec(Section):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        _exactly(self, {"beta", "site"}, {"file"}, {"im", "rate"}, {"im", "return_period"}, {"k0", "k"})
+        forms = {"file"}, {"im", "rate"}, {"im", "return_period"}, {"im", "probability", "years"}, {"k0", "k"}
+        _exactly(self, {"beta", "site", *(["period", "years"] if self.file is not None else [])}, *forms)
         return self
 
 
