@@ -1,5 +1,6 @@
 """How calib tells a user that something is wrong."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -16,6 +17,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice or, failing one, lists some."""
     known = {choice.casefold(): choice for choice in choices if choice}
     nearest = get_close_matches(word.casefold()[:200], known, n=1)
+    # Theta_0 is another column than Theta_1, not a misspelling of it.
+    nearest = [
+        own
+        for own in nearest
+        if own == word.casefold() or not re.fullmatch(r"(\D+)\d \1\d", f"{own} {word.casefold()}")
+    ]
     if nearest:
         return f"Did you mean '{known[nearest[0]]}'?"
     return f"Choose from: {listing(list(known.values()), 12)}." if known else ""

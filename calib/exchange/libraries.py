@@ -63,7 +63,7 @@ class Libraries:
                 raise table.fault(position, None, f"the ID {name} is in this library twice.")
             own[name.casefold()] = (table, position)
         self._rows = own | self._rows
-        self.fragility_ids += ids if "Demand-Type" in table else []
+        self.fragility_ids += ids if "Demand-Type" in table and "LossFunction-Theta_0" not in table else []
 
     def entry(self, name: str) -> Entry | None:
         found = self._rows.get(name.casefold())

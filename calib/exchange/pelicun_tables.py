@@ -1,11 +1,13 @@
-"""Rows of pelicun's fragility and repair consequence tables."""
+"""Rows of pelicun's tables: fragilities, repair consequences and loss functions."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.errors import InputError
+from calib.exchange.distributions import Distribution
 from calib.tables import units
 from calib.tables.table import Table
 
@@ -19,16 +21,38 @@ class Fragility:
     medians: tuple[float, ...]  # in the demand's base unit
     betas: tuple[float, ...]
     weights: tuple[tuple[float, ...], ...]  # how each limit state splits into damage states
+    others: tuple[tuple[int, Distribution], ...] = ()  # limit states that are no plain lognormal, over their median
+    period: float | None = None  # of a spectral demand
+
+    def score(self, state: int, log_demand: Array) -> Array:
+        """The standard normal capacity under which this limit state is reached."""
+        ratio, other = log_demand - np.log(self.medians[state]), dict(self.others).get(state)
+        return other.score(np.exp(ratio)) if other else ratio / self.betas[state]
+
+    def scaled(self, factors: dict[int, float]) -> "Fragility":
+        return replace(self, medians=tuple(own * factors.get(at, 1.0) for at, own in enumerate(self.medians)))
 
 
 @dataclass(frozen=True)
 class UnitCost:
     """The cost or time of one unit in a damage state, interpolated on the quantity in that state."""
 
-    family: str  # "normal" (truncated at zero), "lognormal" or "fixed"
+    family: str  # "normal" (truncated at zero), "lognormal", "fixed", or "other" with a `factor`
     values: tuple[float, ...]
     quantities: tuple[float, ...]
     dispersion: float
+    factor: Distribution | None = None
+
+
+@dataclass(frozen=True)
+class LossFunction:
+    """The cost or time of one unit, interpolated on the demand."""
+
+    demand: Fragility  # with no limit states: the type, offset and direction
+    demands: tuple[float, ...]  # in the base unit
+    losses: tuple[float, ...]
+    scatter: UnitCost
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -70,12 +94,63 @@ class Entry:
             raise self.fault(column, f"has '{text}', which should be numbers of zero or more, parted by '{separator}'.")
         return values
 
+    @property
+    def is_incomplete(self) -> bool:
+        # pelicun's own files spell it with a dash at times.
+        return bool(self.number("Incomplete", 0) or self.number("Incomplete-", 0))
+
     def require_complete(self) -> None:
-        if self.number("Incomplete", 0):
+        if self.is_incomplete:
             raise self.fault(
                 None,
-                "is marked incomplete. Give its missing values in a library of your own, listed before this one.",
+                "is marked incomplete. Give its missing values in a library of your own, listed before this one, or "
+                'leave it out with incomplete = "skip" under [inventory].',
             )
+
+    def family(self, prefix: str) -> str:
+        family = self.text(f"{prefix}Family").casefold().removesuffix("_cov")
+        return "" if family in ("n/a", "nan", "deterministic") else family
+
+    def is_plain(self, prefix: str, *families: str) -> bool:
+        """Whether it is of one of these families, and not truncated."""
+        lower, upper = self.number(f"{prefix}TruncateLower", 0), self.number(f"{prefix}TruncateUpper", np.inf)
+        return self.family(prefix) in families and (not self.family(prefix) or (lower == 0 and upper == np.inf))
+
+    def distribution(self, prefix: str, least: float = -np.inf) -> tuple[float, Distribution]:
+        """A typical value, and the distribution of the quantity over it."""
+        family, column = self.family(prefix), f"{prefix}Theta_0"
+        if family == "multilinear_cdf":
+            values, shares = self.pairs(column)
+            if shares[0] != 0 or shares[-1] != 1 or sorted(set(values)) != list(values):
+                raise self.fault(column, "should read 'value,value|0,1', with rising values and a CDF from 0 to 1.")
+            typical = float(np.interp(0.5, shares, values))
+            shape = Distribution("multilinear", tuple(value / typical for value in values), shares)
+        elif family in ("normal", "normal_std", "lognormal", "uniform", "weibull"):
+            first, second = self.number(column), self.number(f"{prefix}Theta_1")
+            typical = (first + second) / 2 if family == "uniform" else first
+            if typical <= 0 or second <= (first if family == "uniform" else 0):
+                raise self.fault(column, f"has parameters that give no {family} distribution above zero.")
+            if family == "uniform":
+                shape = Distribution("uniform", first / typical, second / typical)
+            elif family.startswith("normal"):
+                shape = Distribution("normal", 1.0, second / (typical if family == "normal_std" else 1))
+            else:
+                shape = Distribution("weibull" if family == "weibull" else "lognormal", 1.0, second)
+        else:
+            known = "normal, normal_std, lognormal, uniform, weibull, multilinear_CDF and deterministic"
+            raise self.fault(f"{prefix}Family", f"is {family}; calib reads {known}.")
+        lower, upper = self.number(f"{prefix}TruncateLower", least), self.number(f"{prefix}TruncateUpper", np.inf)
+        shape = replace(shape, lower=max(lower, least) / typical, upper=upper / typical)
+        if shape.kept[1] - shape.kept[0] < 1e-9:
+            raise self.fault(column, "has truncation limits that leave nothing between them.")
+        return typical, shape
+
+    def pairs(self, column: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        left, _, right = self.text(column).partition("|")
+        first, second = self.series(column, ",", left), self.series(column, ",", right)
+        if len(first) != len(second) or list(second) != sorted(second):
+            raise self.fault(column, "should hold two equally long lists, as in '9,7|1,5', the second rising.")
+        return first, second
 
     def numbered(self, prefix: str) -> list[int]:
         """The numbers of the limit or damage states that the row fills in."""
@@ -88,28 +163,50 @@ def read_fragility(entry: Entry, replaced: int = 0) -> Fragility:
     """The first `replaced` limit states get their curves elsewhere, so theirs may be missing."""
     if not replaced:
         entry.require_complete()
-    try:
-        code = units.demand_code(entry.text("Demand-Type"))
-        factor = units.to_base(code, entry.text("Demand-Unit"))
-    except InputError as error:
-        raise entry.fault(None, f"cannot be used: {error}") from None
-    medians, betas, weights = [], [], []
+    demand, factor = _demand(entry)
+    medians, betas, weights, others = [], [], [], []
     for state in range(1, max(entry.numbered("LS"), default=1) + 1):
-        family = entry.text(f"LS{state}-Family").casefold()
-        if family not in ("lognormal", "", "deterministic"):
-            raise entry.fault(f"LS{state}-Family", f"has a {family} capacity; calib reads lognormal ones.")
-        medians.append(1.0 if state <= replaced else entry.number(f"LS{state}-Theta_0") * factor)
-        fixed = family != "lognormal" and not entry.text(f"LS{state}-Theta_1")
-        betas.append(1e-6 if fixed or state <= replaced else entry.number(f"LS{state}-Theta_1"))
-        if medians[-1] <= 0 or betas[-1] <= 0:
-            raise entry.fault(f"LS{state}-Theta_0", "needs a median and a dispersion above zero.")
+        prefix = f"LS{state}-"
+        if state <= replaced:
+            median, beta = 1.0, 1e-6
+        elif not entry.is_plain(prefix, "lognormal", ""):
+            (median, shape), beta = entry.distribution(prefix), 1.0
+            others.append((state - 1, shape))
+        else:
+            fixed = not entry.text(f"{prefix}Family") and not entry.text(f"{prefix}Theta_1")
+            fixed |= entry.text(f"{prefix}Family") != "" == entry.family(prefix)
+            median, beta = entry.number(f"{prefix}Theta_0"), 1e-6 if fixed else entry.number(f"{prefix}Theta_1")
+        if median <= 0 or beta <= 0:
+            raise entry.fault(f"{prefix}Theta_0", "needs a median and a dispersion above zero.")
+        medians.append(median * factor)
+        betas.append(beta)
         column = f"LS{state}-DamageStateWeights"
         split = entry.series(column, "|") if entry.text(column) else (1.0,)
         if abs(sum(split) - 1) > 0.02:
             raise entry.fault(column, f"has weights that sum to {sum(split):g}, not 1.")
         weights.append(tuple(weight / sum(split) for weight in split))
+    return replace(demand, medians=tuple(medians), betas=tuple(betas), weights=tuple(weights), others=tuple(others))
+
+
+def _demand(entry: Entry) -> tuple[Fragility, float]:
+    """What the row depends on, and the factor to that demand's base unit."""
+    if entry.text("Demand-Expression"):
+        raise entry.fault("Demand-Expression", "combines several demands in a formula, which calib does not evaluate.")
+    try:
+        code = units.demand_code(entry.text("Demand-Type"))
+        factor = units.to_base(code, entry.text("Demand-Unit"))
+    except InputError as error:
+        raise entry.fault(None, f"cannot be used: {error}") from None
     offset, directional = int(entry.number("Demand-Offset", 0)), bool(entry.number("Demand-Directional", 1))
-    return Fragility(entry.id, code, offset, directional, tuple(medians), tuple(betas), tuple(weights))
+    period = units.demand_period(entry.text("Demand-Type"))
+    return Fragility(entry.id, code, offset, directional, (), (), (), period=period), factor
+
+
+def read_loss_function(entry: Entry) -> LossFunction:
+    entry.require_complete()
+    (demand, factor), (losses, demands) = _demand(entry), entry.pairs("LossFunction-Theta_0")
+    scatter = _scatter(entry, "LossFunction-", (1.0,), (1.0,))
+    return LossFunction(demand, tuple(own * factor for own in demands), losses, scatter, entry.text("DV-Unit"))
 
 
 def read_consequence(entry: Entry) -> Consequence:
@@ -120,24 +217,30 @@ def read_consequence(entry: Entry) -> Consequence:
         raise entry.fault("Quantity-Unit", f"has the unknown unit '{entry.text('Quantity-Unit')}'.")
     given = entry.numbered("DS")
     states = tuple(
-        _unit_cost(entry, f"DS{state}") if state in given else UnitCost("fixed", (0.0,), (1.0,), 0.0)
+        read_unit_cost(entry, f"DS{state}-") if state in given else UnitCost("fixed", (0.0,), (1.0,), 0.0)
         for state in range(1, max(given, default=0) + 1)
     )
     return Consequence(float(written[1] or 1) * measure[1], measure[0], entry.text("DV-Unit"), states)
 
 
-def _unit_cost(entry: Entry, state: str) -> UnitCost:
-    column = f"{state}-Theta_0"
-    if "|" in entry.text(column):
-        values, quantities = (entry.series(column, ",", part) for part in entry.text(column).split("|", 1))
-        if len(values) != len(quantities) or list(quantities) != sorted(quantities):
-            raise entry.fault(column, "should read 'cost,cost|quantity,quantity', with rising quantities.")
-    else:
-        values, quantities = (entry.number(column),), (1.0,)
-    family = entry.text(f"{state}-Family").casefold().removesuffix("_cov")
-    if family not in ("normal", "lognormal", "", "deterministic"):
-        raise entry.fault(f"{state}-Family", f"has a {family} cost; calib reads normal and lognormal ones.")
-    dispersion = entry.number(f"{state}-Theta_1") if family in ("normal", "lognormal") else 0.0
+def read_unit_cost(entry: Entry, prefix: str) -> UnitCost:
+    """Also reads a quantity, which scatters in the same ways."""
+    column = f"{prefix}Theta_0"
+    if "|" in entry.text(column) and entry.family(prefix) != "multilinear_cdf":
+        return _scatter(entry, prefix, *entry.pairs(column))
+    if entry.is_plain(prefix, "normal", "lognormal", ""):
+        return _scatter(entry, prefix, (entry.number(column),), (1.0,))
+    typical, factor = entry.distribution(prefix, least=0.0)
+    return UnitCost("other", (typical,), (1.0,), 1.0, factor)
+
+
+def _scatter(entry: Entry, prefix: str, values: tuple[float, ...], quantities: tuple[float, ...]) -> UnitCost:
+    family = entry.family(prefix)
+    if not entry.is_plain(prefix, "normal", "lognormal", ""):
+        raise entry.fault(
+            f"{prefix}Family", "varies about a curve, so it must be normal or lognormal, and not truncated."
+        )
+    dispersion = entry.number(f"{prefix}Theta_1") if family else 0.0
     if min(values) < 0 or dispersion < 0:
-        raise entry.fault(column, "has a negative cost or dispersion.")
+        raise entry.fault(f"{prefix}Theta_0", "has a negative value or dispersion.")
     return UnitCost(family if dispersion else "fixed", values, quantities, dispersion)

@@ -127,6 +127,8 @@ def _with_library_curve(spec: Spec, document: Document) -> tuple[Spec, dict[str,
     if spec.prior.median or spec.prior.beta:
         raise InputError("key 'prior': give an id, or a median and beta, not both.")
     entry = find_fragility(spec.prior.id, spec.prior.library, document.locate)
+    if entry.others:
+        raise InputError(f"key 'prior': {entry.id} is not a plain lognormal curve, so it cannot be a prior.")
     if spec.demand_type and units.demand_code(spec.demand_type) != entry.demand_type:
         raise InputError(f"key 'demand_type': {entry.id} depends on {entry.demand_type}, not {spec.demand_type}.")
     unit = spec.unit or units.base_unit(entry.demand_type)

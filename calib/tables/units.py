@@ -2,7 +2,7 @@
 
 import re
 
-from calib.errors import InputError, suggest
+from calib.errors import InputError
 from calib.tables.text import fold
 
 GRAVITY = 9.80665
@@ -17,17 +17,19 @@ _UNITS: dict[str, dict[str, float]] = {
     "acceleration": {"g": 1.0, "%g": 0.01}
     | dict.fromkeys(["m/s2", "mps2"], 1 / GRAVITY)
     | dict.fromkeys(["cm/s2", "cmps2", "gal"], 0.01 / GRAVITY)
+    | dict.fromkeys(["mm/s2", "mmps2"], 0.001 / GRAVITY)
     | dict.fromkeys(["in/s2", "inps2", "inchps2"], INCH / GRAVITY)
     | dict.fromkeys(["ft/s2", "ftps2"], FOOT / GRAVITY),
     "speed": dict.fromkeys(["m/s", "mps"], 1.0)
     | dict.fromkeys(["cm/s", "cmps"], 0.01)
+    | dict.fromkeys(["mm/s", "mmps"], 0.001)
     | dict.fromkeys(["in/s", "inps", "inchps"], INCH)
     | dict.fromkeys(["ft/s", "ftps"], FOOT)
     | dict.fromkeys(["km/h", "kph"], 1 / 3.6)
     | {"mph": 0.44704, "knot": 1852 / 3600},
     "length": {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": INCH, "inch": INCH, "ft": FOOT, "lf": FOOT},
     "area": {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6, "in2": INCH**2, "inch2": INCH**2, "ft2": FOOT**2, "sf": FOOT**2},
-    "volume": {"m3": 1.0, "ft3": FOOT**3},
+    "volume": {"m3": 1.0, "ft3": FOOT**3, "in3": INCH**3, "inch3": INCH**3},
     "count": {"ea": 1.0, "each": 1.0},
     "force": {"n": 1.0, "kn": 1e3, "mn": 1e6, "lbf": POUND, "kip": 1e3 * POUND, "kips": 1e3 * POUND},
     "stress": {"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "n/mm2": 1e6, "gpa": 1e9, "kgf/cm2": 1e4 * GRAVITY}
@@ -61,6 +63,12 @@ DEMAND_TYPES: dict[str, tuple[str, str]] = {
 _OTHER_NAMES = {"story drift ratio": "PID", "residual drift ratio": "RID"}
 
 
+def demand_period(text: str) -> float | None:
+    """As in SA_1.13, SA(1.13) or Spectral Acceleration|1.13."""
+    found = re.search(r"[(_|] ?(\d+\.?\d*)", text)
+    return float(found[1]) if found else None
+
+
 def demand_code(text: str) -> str:
     """The code of a demand given by code or by name. A period, as in SA_1.13 or SA(1.13), is ignored."""
     name = fold(text).replace("(", "|").replace("_", "|").split("|")[0].strip()
@@ -69,7 +77,8 @@ def demand_code(text: str) -> str:
             return code
     if name in _OTHER_NAMES:
         return _OTHER_NAMES[name]
-    raise InputError(f"'{text}' is not a demand type. {suggest(text, DEMAND_TYPES)}")
+    # A code that differs by a letter is another demand, so there is no guess at what was meant.
+    raise InputError(f"'{text}' is not a demand type. calib knows {', '.join(DEMAND_TYPES)}.")
 
 
 def _spelled(unit: str) -> str:
