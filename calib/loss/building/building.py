@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,33 +14,14 @@ from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import FittedComponent
 from calib.loss.building.hazard import Cells, Hazard
 from calib.loss.building.library_component import LibraryComponent
+from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.building.prices import Lognormal, Surge
 from calib.loss.building.realisations import Realisations, Sharing
+from calib.loss.building.total_loss import CollapseOnDemand, Irreparable, Replacement
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 
-Component = FittedComponent | LibraryComponent
-
-RESIDUAL_BETA = 0.2  # FEMA P-58's scatter of residual drift given peak drift, as pelicun applies it
-
-
-@dataclass(frozen=True)
-class Irreparable:
-    """Each story and direction has its own capacity for residual drift; any one can condemn the building."""
-
-    median: float
-    beta: float
-    yield_drift: float | None  # None where the columns are residual drifts already
-    columns: tuple[int, ...]
-
-    def probability(self, log_demand: Array) -> Array:
-        drift, beta = np.exp(log_demand[list(self.columns)]), self.beta
-        if self.yield_drift is not None:
-            # FEMA P-58, Volume 1, Section 5.4.
-            past = drift - self.yield_drift
-            drift = np.where(drift < 4 * self.yield_drift, 0.3 * past, drift - 3 * self.yield_drift)
-            beta = float(np.hypot(beta, RESIDUAL_BETA))
-        return 1 - ndtr(-np.log(np.maximum(drift, 1e-300) / self.median) / beta).prod(axis=0)
+Component = FittedComponent | LibraryComponent | LossFunctionComponent
 
 
 class BuildingEffect(NamedTuple):
@@ -60,8 +42,9 @@ class Outcomes(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Building:
-    replacement_cost: float
-    replacement_time: float | None
+    replacement: Replacement
+    replacement_time: Replacement | None
+    caps_repairs: bool  # at the replacement's mean cost and time
     demands: Demands
     hazard: Hazard | None
     components: tuple[Component, ...]
@@ -69,11 +52,20 @@ class Building:
     effects: tuple[BuildingEffect, ...]
     collapse: Lognormal | AppliedModel | None
     collapse_log_unit: float  # of the collapse model's demand, in the unit of intensity
+    collapse_causes: tuple[CollapseOnDemand | LibraryComponent, ...]  # those that depend on the demands
     irreparable: Irreparable | None
     surge: Surge | None
     capacity: Sharing
     cost: Sharing
     losses: Array | None  # where the user wants the exceedance curve
+
+    @property
+    def replacement_cost(self) -> float:
+        return self.replacement.mean
+
+    @property
+    def cap(self) -> float:
+        return self.replacement_cost if self.caps_repairs else 1e100
 
     @property
     def has_time(self) -> bool:
@@ -108,6 +100,31 @@ class Building:
 
     def collapse_probability(self, realisations: Realisations) -> Array:
         im = realisations.im if realisations.site_im is None else realisations.site_im
+        chance = self._on_intensity(realisations, im)
+        if self.collapse_causes:
+            given = len(realisations.log_demand)
+            own = self._on_demands(realisations) if given else np.interp(np.log(im), *self._mean_on_demands)
+            chance = chance + (1 - chance) * own * self.counts(im)
+        return chance
+
+    def _on_demands(self, realisations: Realisations) -> Array:
+        standing: Any = 1.0
+        for cause in self.collapse_causes:
+            standing = standing * (1 - cause.collapse_probability(realisations))
+        return 1 - standing
+
+    @cached_property
+    def _mean_on_demands(self) -> tuple[Array, Array]:
+        """Log intensities, and that probability over the demands and the parameters at each."""
+        im, (nodes, weights) = self.demands.im, self.demands.rule(self.demands.factors, 4096)
+        levels = np.unique(np.append(im, np.geomspace(im[0], im[-1], 120)))
+        draws = [
+            model.posterior.take(np.arange(len(nodes))[None] * 7919 % len(model.posterior)) for model in self.models
+        ]
+        chances = [self._on_demands(self.realisations(np.full(len(nodes), level), nodes, draws)) for level in levels]
+        return np.log(levels), np.vstack(chances) @ weights
+
+    def _on_intensity(self, realisations: Realisations, im: Array) -> Array:
         if isinstance(self.collapse, AppliedModel):
             return ndtr(self.collapse.scores(realisations, {"im": im}, np.log(im) - self.collapse_log_unit)[-1])
         if self.collapse is not None:

@@ -1,11 +1,13 @@
-"""Jointly lognormal demands at each intensity."""
+"""Demands at each intensity: lognormal as a rule, and joined by a normal copula."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from calib.arrays import Array
+from calib.arrays import Array, normal_grid
 from calib.errors import InputError
+from calib.exchange.distributions import Distribution
 
 NON_DIRECTIONAL = 1.2  # FEMA P-58: times the larger of the two directions
 
@@ -22,6 +24,20 @@ class DemandSource:
 
 
 @dataclass(frozen=True)
+class Empirical:
+    """The analyses' own values, each as likely as the next."""
+
+    values: Array
+
+    def at_score(self, score: Array) -> Array:
+        return self.values[np.minimum((ndtr(score) * len(self.values)).astype(int), len(self.values) - 1)]
+
+
+Marginal = Distribution | Empirical
+LEAST_DEMAND = 1e-12  # stands for zero, which has no logarithm
+
+
+@dataclass(frozen=True)
 class Demands:
     keys: tuple[Key, ...]
     im: Array
@@ -30,6 +46,10 @@ class Demands:
     root: Array  # (stripes, keys, factors); its first factor explains the most
     analyses: Array  # how many each stripe rests on; infinite if not stated
     collapsed: Array | None = None  # the share of each stripe's analyses
+    marginals: dict[tuple[int, int], Marginal] = field(default_factory=dict)  # by stripe and column, if not lognormal
+    non_directional: dict[str, float] | None = None  # by type, where the file states them
+    periods: dict[str, float] = field(default_factory=dict)  # of the spectral types
+    unusable: dict[str, str] = field(default_factory=dict)  # by type, what a component that needs it is told
 
     @property
     def factors(self) -> int:
@@ -59,7 +79,40 @@ class Demands:
         scores = np.empty((len(im), len(self.keys)))
         for stripe in np.unique(nearest):
             scores[nearest == stripe] = normals[nearest == stripe, : self.factors] @ self.root[stripe].T
-        return np.ascontiguousarray((self.between(im, self.log_median) + self.between(im, self.beta) * scores).T)
+        logs = np.ascontiguousarray((self.between(im, self.log_median) + self.between(im, self.beta) * scores).T)
+        position = self._position(im) if self.marginals else nearest
+        for (stripe, column), marginal in self.marginals.items():
+            share = 1 - np.abs(position - stripe)
+            near = slice(None) if len(self.im) == 1 else np.flatnonzero(share > 0)
+            own = np.log(np.maximum(marginal.at_score(scores[near, column]), LEAST_DEMAND))
+            plain = self.log_median[stripe, column] + self.beta[stripe, column] * scores[near, column]
+            logs[column, near] += share[near] * (own - plain)
+        return logs
+
+    @property
+    def is_empirical(self) -> bool:
+        return any(isinstance(own, Empirical) for own in self.marginals.values())
+
+    def rule(self, size: int, count: int) -> tuple[Array, Array]:
+        """Nodes and weights for `size` standard normals: an even grid for one, `count` Sobol points for several."""
+        if size > 1:
+            from scipy.stats import qmc
+
+            return ndtri(qmc.Sobol(size, seed=0).random(count)), np.full(count, 1 / count)
+        if self.is_empirical:
+            count = max(len(own.values) for own in self.marginals.values() if isinstance(own, Empirical))
+            count *= -(-140 // count)
+            return ndtri((np.arange(count)[:, None] + 0.5) / count), np.full(count, 1 / count)
+        nodes, weights = normal_grid(141, 5.6)
+        return nodes[:, None], weights
+
+    def require(self, kind: str, period: float | None = None) -> None:
+        if kind in self.unusable:
+            raise InputError(f"needs the demand {kind}. {self.unusable[kind]}")
+        if kind not in self.types:
+            raise InputError(f"needs the demand {kind}, but the demands are only {', '.join(self.types)}.")
+        if period is not None and self.periods.get(kind, period) != period:
+            raise InputError(f"needs {kind} at {period:g} s, but the demands have it at {self.periods[kind]:g} s.")
 
     def locations(self, kind: str) -> list[int]:
         return sorted({place for own, place, _ in self.keys if own == kind and place is not None})
@@ -69,8 +122,7 @@ class Demands:
 
     def demand_source(self, kind: str, location: int | None, direction: int | None) -> DemandSource:
         """Direction 0 is non-directional."""
-        if kind not in self.types:
-            raise InputError(f"needs the demand {kind}, but [demands] gives only {', '.join(self.types)}.")
+        self.require(kind)
         places = self.locations(kind)
         # A demand of the whole building or of the ground has one location, whatever its number.
         if len(places) == 1 and kind in ("PRD", "PGA", "PGV", "PGD", "SA", "SV", "SD", "PWS", "PIH"):
@@ -81,10 +133,13 @@ class Demands:
             tried = [(kind, location, way), (kind, location, None), (kind, None, None)]
             return next((columns[key] for key in tried if key in columns), None)
 
-        if direction == 0 and (kind, location, 0) in columns:
+        stated = self.non_directional
+        if direction == 0 and (kind, location, 0) in columns and stated is None:
             return DemandSource((columns[kind, location, 0],))
-        found = {column for way in ((1, 2) if direction == 0 else (direction,)) if (column := find(way)) is not None}
+        ways = (direction,) if direction != 0 else (1, 2) if stated is None else range(10)
+        found = {column for way in ways if (column := find(way)) is not None}
         if not found:
             way = f", direction {direction}" if direction else ""
             raise InputError(f"needs the demand {kind} at location {location}{way}, which [demands] does not give.")
-        return DemandSource(tuple(sorted(found)), NON_DIRECTIONAL if direction == 0 else 1.0)
+        factor = stated.get(kind, stated.get("ALL", NON_DIRECTIONAL)) if stated else NON_DIRECTIONAL
+        return DemandSource(tuple(sorted(found)), factor if direction == 0 else 1.0)

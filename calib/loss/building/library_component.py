@@ -5,13 +5,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.exchange.pelicun_tables import Fragility, UnitCost
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import DemandSource
 from calib.loss.building.realisations import DEMAND_STEPS, Loadings, Moments, Outcome, Realisations
+from calib.loss.building.scatter import scatter, scatter_moments
 
 # Up to this many blocks, a draw for each is quicker than a chain of binomials.
 _FEW_BLOCKS = 16
@@ -25,6 +26,16 @@ class BlockGroup:
     demand_source: DemandSource
     blocks: int
     quantity: UnitCost  # in the units that are priced; it may scatter as a cost does
+    fragility: Fragility | None = None  # where its capacities differ from the component's
+
+
+@dataclass(frozen=True)
+class Economy:
+    """What counts towards the quantity that sets a unit cost."""
+
+    across_stories: bool = True
+    across_states: bool = False
+    undamaged: bool = False  # the whole quantity, damaged or not
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,8 @@ class LibraryComponent:
     times: tuple[UnitCost, ...]
     use: AppliedModel | None = None  # a fitted model in place of the first limit states
     log_unit: float = 0.0  # of that model's demand
+    economy: Economy = Economy()
+    collapses: bool = False  # any block in the last damage state brings the building down
 
     is_stepped = True
 
@@ -55,13 +68,38 @@ class LibraryComponent:
 
     def reached(self, realisations: Realisations, demand_sources: tuple[DemandSource, ...]) -> Array:
         """A block's chance of each damage state or a higher one."""
-        return self._split([ndtr(z) for z in self._scores(realisations, realisations.log(demand_sources[0])[None])])
+        amounts: dict[Fragility | None, float] = {}
+        for group in (own for own in self.groups if own.demand_source == demand_sources[0]):
+            amounts[group.fragility] = amounts.get(group.fragility, 0.0) + (group.quantity.values[0] or 1e-100)
+        log_demand, total = realisations.log(demand_sources[0])[None], sum(amounts.values())
+        return sum(  # type: ignore[return-value]
+            amount / total * self._standing([ndtr(z) for z in self._scores(realisations, log_demand, own)])
+            for own, amount in amounts.items()
+        )
 
-    def _scores(self, realisations: Realisations, log_demand: Array) -> list[Array]:
+    def collapse_probability(self, realisations: Realisations) -> Array:
+        last = self._split([ndtr(z) for z in self._group_scores(realisations)])[-1]
+        return 1 - ((1 - last) ** np.array([group.blocks for group in self.groups])[:, None, None]).prod(axis=0)
+
+    def _standing(self, by_limit_state: list[Array]) -> Array:
+        """The chance of each damage state or a higher one, given that no block brought the building down."""
+        chance = self._split(by_limit_state)
+        return (chance - chance[-1]) / np.maximum(1 - chance[-1], 1e-12) if self.collapses else chance
+
+    def _group_scores(self, realisations: Realisations) -> list[Array]:
+        logs = [realisations.log(group.demand_source)[None] for group in self.groups]
+        if not any(group.fragility for group in self.groups):
+            return self._scores(realisations, np.stack(logs))
+        each = [self._scores(realisations, log, group.fragility) for log, group in zip(logs, self.groups, strict=True)]
+        return [np.stack(np.broadcast_arrays(*state)) for state in zip(*each, strict=True)]
+
+    def _scores(self, realisations: Realisations, log_demand: Array, own: Fragility | None = None) -> list[Array]:
         """Under the k-th, a block's one capacity draw exceeds limit state k or a higher one."""
         scores = self.use.scores(realisations, {"im": realisations.im}, log_demand - self.log_unit) if self.use else []
-        curves = list(zip(self.fragility.medians, self.fragility.betas, strict=True))[len(scores) :]
-        scores += [(log_demand - np.log(median)) / (beta * realisations.damage_dispersion) for median, beta in curves]
+        scores += [
+            (own or self.fragility).score(state, log_demand) / realisations.damage_dispersion
+            for state in range(len(scores), len(self.fragility.medians))
+        ]
         for state in reversed(range(len(scores) - 1)):
             scores[state] = np.maximum(scores[state], scores[state + 1])
         return scores
@@ -73,16 +111,27 @@ class LibraryComponent:
             parts += [here] + [higher + (here - higher) * tail for tail in 1 - np.cumsum(weights[:-1])]
         return np.stack(np.broadcast_arrays(*parts))
 
-    def _chances(self, realisations: Realisations, log_demand: Array, common: Array | float = 0.0) -> Array:
-        """Of each damage state or a higher one, along a new first axis."""
-        own = max(np.sqrt(realisations.capacity.own), 1e-9)
-        return self._split([ndtr((z - common) / own) for z in self._scores(realisations, log_demand)]).astype(
-            np.float32
-        )
-
     @cached_property
-    def _table(self) -> Array:
-        return self._chances(Realisations(np.ones(1), np.ones(1), ()), DEMAND_STEPS)
+    def _table(self) -> Array | None:
+        """The chances at each of `DEMAND_STEPS`, if all groups have the same smooth curves."""
+        if (
+            self.use
+            or self.fragility.others
+            or min(self.fragility.betas) < 0.05
+            or any(g.fragility for g in self.groups)
+        ):
+            return None
+        scores = self._scores(Realisations(np.ones(1), np.ones(1), ()), DEMAND_STEPS)
+        return self._standing([ndtr(z) for z in scores]).astype(np.float32)
+
+    def _pooled(self, amount: Array, whole: Array) -> Array:
+        """The quantity that sets each unit cost. The first two axes are the states and the groups."""
+        if self.economy.across_states or self.economy.undamaged:
+            amount = np.broadcast_to(whole if self.economy.undamaged else amount.sum(axis=0), amount.shape)
+        if self.economy.across_stories:
+            return amount.sum(axis=1, keepdims=True)
+        stories = np.array([group.story for group in self.groups])
+        return np.einsum("gh,sh...->sg...", stories[:, None] == stories, amount)
 
     @cached_property
     def _runs(self) -> list[tuple[int, list[int]]]:
@@ -90,11 +139,12 @@ class LibraryComponent:
         counts = [group.blocks for group in self.groups]
         return [(blocks, [at for at, own in enumerate(counts) if own == blocks]) for blocks in dict.fromkeys(counts)]
 
-    def _amounts(self, realisations: Realisations, rng: np.random.Generator) -> Array:
-        """The quantity in each damage state: (states, groups, draws, samples)."""
-        if self.use or realisations.capacity.own < 1 or min(self.fragility.betas) < 0.05:
-            log_demand = np.stack([realisations.log(group.demand_source)[None] for group in self.groups])
-            chance = self._chances(realisations, log_demand, realisations.common("capacity", self.of_class))
+    def _amounts(self, realisations: Realisations, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The quantity in each damage state, (states, groups, draws, samples), and each group's whole quantity."""
+        if self._table is None or realisations.capacity.own < 1:
+            common, own = realisations.common("capacity", self.of_class), max(np.sqrt(realisations.capacity.own), 1e-9)
+            chance = self._standing([ndtr((z - common) / own) for z in self._group_scores(realisations)])
+            chance = chance.astype(np.float32)
         else:
             chance = self._table.take(
                 np.stack([realisations.step(group.demand_source)[None] for group in self.groups]), axis=1
@@ -103,26 +153,26 @@ class LibraryComponent:
         for blocks, run in self._runs:
             amount[:, run] = _at_least(chance[:, run], blocks, rng, realisations.crossed and self.use is not None)
         amount[:-1] -= amount[1:]
+        whole = np.array([group.quantity.values[0] for group in self.groups], np.float32)[:, None, None]
+        if any(group.quantity.dispersion for group in self.groups):
+            whole = whole.repeat(len(realisations), axis=2)
         for at, group in enumerate(self.groups):
             if group.quantity.dispersion:
-                amount[:, at] *= _scatter(group.quantity, rng.standard_normal(len(realisations)), rng)
-        amount *= np.array([group.quantity.values[0] / group.blocks for group in self.groups], np.float32)[
-            :, None, None
-        ]
-        return amount
+                whole[at] *= scatter(group.quantity, rng.standard_normal(len(realisations)), rng)
+        amount *= whole / np.array([group.blocks for group in self.groups], np.float32)[:, None, None]
+        return amount, whole
 
     def simulate(self, realisations: Realisations, rng: np.random.Generator, controlled: bool = False) -> Outcome:
         # The moments only approximate economy of scale, so the excess is that of the same damage at their unit costs.
         expected, assumed = self._priced_moments(realisations) if controlled else (None, None)
-        amount = self._amounts(realisations, rng)
+        amount, whole = self._amounts(realisations, rng)
         cost, control, time = np.zeros(amount.shape[1:]), np.zeros(amount.shape[1:]), np.zeros(amount.shape[2:])
         common = np.broadcast_to(realisations.common("cost", self.of_class), len(realisations))
-        # Economy of scale counts the whole building.
-        for state, (here, total) in enumerate(zip(amount, amount.sum(axis=1), strict=True)):
+        for state, (here, total) in enumerate(zip(amount, self._pooled(amount, whole), strict=True)):
             price = self.costs[state]
             if realisations.crossed:
                 error = np.sqrt(realisations.cost.own) * rng.standard_normal((len(here), 1, len(realisations))) + common
-                scattered = here * _scatter(price, error, rng)
+                scattered = here * scatter(price, error, rng)
                 cost += scattered * _unit(price, total)
                 if assumed is not None:
                     control += scattered * assumed[state]
@@ -132,15 +182,15 @@ class LibraryComponent:
             error = rng.standard_normal(len(damaged))
             if realisations.cost.own < 1:
                 error = np.sqrt(realisations.cost.own) * error + common[sample]
-            scattered = quantity * _scatter(price, error, rng)
-            np.add.at(cost.ravel(), damaged, scattered * _unit(price, total).take(sample))
+            scattered = quantity * scatter(price, error, rng)
+            pool = sample if len(total) == 1 else damaged
+            np.add.at(cost.ravel(), damaged, scattered * _unit(price, total).take(pool))
             if assumed is not None:
                 np.add.at(control.ravel(), damaged, scattered * assumed[state].take(damaged))
             if self.times:
                 price = self.times[state]
-                time += _unit(price, total) * np.bincount(
-                    sample, quantity * _scatter(price, error, rng), len(realisations)
-                )
+                days = quantity * scatter(price, error, rng) * _unit(price, total).take(pool)
+                time += np.bincount(sample, days, len(realisations))
         excess = {at: own - expected.by_story[at] for at, own in self._by_story(control).items()} if expected else {}
         return Outcome(self._by_story(cost), time, expected=expected, excess=excess)
 
@@ -155,19 +205,16 @@ class LibraryComponent:
 
     def _priced_moments(self, realisations: Realisations) -> tuple[Moments, Array]:
         """Baker and Cornell 2008, Eqs. 5-6, and the unit costs used: those at the quantity expected in each state."""
-        scores = self._scores(
-            realisations, np.stack([realisations.log(group.demand_source)[None] for group in self.groups])
-        )
-        p, density = (
-            -np.diff(self._split(values), axis=0, append=0)
-            for values in ([ndtr(z) for z in scores], [np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores])
-        )
+        scores = self._group_scores(realisations)
+        p = -np.diff(self._standing([ndtr(z) for z in scores]), axis=0, append=0)
+        density = -np.diff(self._split([np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]), axis=0, append=0)
         blocks = np.array([group.blocks for group in self.groups])[:, None, None]
-        size_mean, size_square = np.array([_scatter_moments(g.quantity) for g in self.groups]).T[:, :, None, None]
+        size_mean, size_square = np.array([scatter_moments(g.quantity) for g in self.groups]).T[:, :, None, None]
         size = np.array([group.quantity.values[0] for group in self.groups])[:, None, None] * size_mean / blocks
         # A damaged block is priced among the quantity expected, given that it is itself in that state.
-        quantity = (p * size * blocks).sum(axis=1, keepdims=True) + size * (1 - p)
-        first, second = np.array([_scatter_moments(price) for price in self.costs]).T[:, :, None, None, None]
+        counted = 1 if self.economy.undamaged else p.sum(axis=0) if self.economy.across_states else p
+        quantity = np.broadcast_to(self._pooled(p * size * blocks, size * blocks) + size * (1 - counted), p.shape)
+        first, second = np.array([scatter_moments(price) for price in self.costs]).T[:, :, None, None, None]
         unit_costs = np.stack([_unit(price, q) for price, q in zip(self.costs, quantity, strict=True)])
         each = size * first * unit_costs
         mean = blocks * (p * each).sum(axis=0)
@@ -206,25 +253,3 @@ def _unit(price: UnitCost, quantity: Array) -> Array:
         return np.interp(quantity, price.quantities, price.values)
     (high, low), (few, many) = price.values, price.quantities
     return high + (np.minimum(np.maximum(quantity, few), many) - few) * ((low - high) / (many - few))
-
-
-def _scatter(price: UnitCost, error: Array, rng: np.random.Generator) -> Array:
-    """The factor on a unit cost. A normal one is truncated at zero, by drawing the few negative ones again."""
-    if price.family != "normal":
-        return np.exp(price.dispersion * error)
-    factor = 1 + price.dispersion * error
-    negative = np.flatnonzero(factor < 0)
-    if len(negative):
-        factor.ravel()[negative] = 1 - price.dispersion * ndtri(
-            ndtr(1 / price.dispersion) * (1 - rng.random(len(negative)))
-        )
-    return factor
-
-
-def _scatter_moments(price: UnitCost) -> tuple[float, float]:
-    """That factor's mean and mean square."""
-    spread = price.dispersion
-    if price.family != "normal":
-        return np.exp(spread**2 / 2), np.exp(2 * spread**2)
-    mean = 1 + spread * np.exp(-0.5 / spread**2 - LOG_ROOT_2PI) / ndtr(1 / spread)
-    return mean, mean + spread**2

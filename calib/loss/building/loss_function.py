@@ -1,0 +1,76 @@
+"""A component whose cost follows its demand directly, with no damage states."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.exchange.pelicun_tables import LossFunction
+from calib.loss.building.demands import DemandSource
+from calib.loss.building.library_component import BlockGroup
+from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost
+from calib.loss.building.scatter import scatter, scatter_moments
+
+_MOST_BLOCKS = 64  # drawn one by one; their mean stands for any greater number, with its scatter narrowed
+
+
+@dataclass(frozen=True)
+class LossFunctionComponent:
+    name: str
+    of_class: int
+    groups: tuple[BlockGroup, ...]
+    cost: LossFunction
+    time: LossFunction | None
+
+    is_stepped = False
+    use = None
+
+    @property
+    def has_time(self) -> bool:
+        return self.time is not None
+
+    @property
+    def demand_sources(self) -> list[DemandSource]:
+        return [group.demand_source for group in self.groups]
+
+    def simulate(self, realisations: Realisations, rng: np.random.Generator, controlled: bool = False) -> Outcome:
+        by_story: dict[int | None, Any] = {}
+        time: Any = 0.0
+        beyond: Any = 0.0
+        for group in self.groups:
+            demand, drawn = np.exp(realisations.log(group.demand_source))[None], min(group.blocks, _MOST_BLOCKS)
+            error = np.sqrt(realisations.cost.own) * rng.standard_normal((drawn, len(realisations)))
+            error += realisations.common("cost", self.of_class)
+            quantity = group.quantity.values[0] * scatter(group.quantity, rng.standard_normal(len(realisations)), rng)
+            narrowing = np.sqrt(1 - realisations.cost.own * (1 - drawn / group.blocks))
+            cost, days = (
+                quantity * _sampled(own, demand, error, narrowing, rng) if own else 0.0
+                for own in (self.cost, self.time)
+            )
+            by_story[group.story] = by_story.get(group.story, 0.0) + cost
+            time, beyond = time + days, beyond + cost * (demand > self.cost.demands[-1])
+        expected = self.moments(realisations) if controlled else None
+        excess = {story: cost - expected.by_story[story] for story, cost in by_story.items()} if expected else {}
+        return Outcome(by_story, time, SampledCost(beyond), expected, excess)
+
+    def moments(self, realisations: Realisations) -> Moments:
+        by_story: dict[int | None, Any] = {}
+        first, second = scatter_moments(self.cost.scatter)
+        relative, zero = max(second / first**2 - 1, 0), np.zeros((1, len(realisations)))
+        variance, total, squares = zero, zero, zero
+        for group in self.groups:
+            demand, (size, size_square) = np.exp(realisations.log(group.demand_source)), scatter_moments(group.quantity)
+            mean = (
+                group.quantity.values[0] * size * first * np.interp(demand, self.cost.demands, self.cost.losses)[None]
+            )
+            by_story[group.story] = by_story.get(group.story, 0.0) + mean
+            variance = variance + mean**2 * ((1 + relative / group.blocks) * size_square / size**2 - 1)
+            total, squares = total + mean * np.sqrt(relative), squares + mean**2 * relative / group.blocks
+        return Moments(by_story, variance, Loadings(zero, zero), Loadings(total, squares))
+
+
+def _sampled(function: LossFunction, demand: Array, error: Array, narrowing: float, rng: np.random.Generator) -> Array:
+    mean = scatter_moments(function.scatter)[0]
+    factor = mean + narrowing * (scatter(function.scatter, error, rng).mean(axis=0) - mean)
+    return np.interp(demand, function.demands, function.losses) * factor

@@ -1,0 +1,70 @@
+"""What makes a building a total loss, given its demands, and what replacing it takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from calib.arrays import Array, normal_grid
+from calib.exchange.distributions import Distribution
+from calib.loss.building.realisations import Realisations
+
+RESIDUAL_BETA = 0.2  # FEMA P-58's scatter of residual drift given peak drift, as pelicun applies it
+
+
+@dataclass(frozen=True)
+class Irreparable:
+    """Each story and direction has its own capacity for residual drift; any one can condemn the building."""
+
+    median: float
+    beta: float
+    yield_drifts: tuple[float, ...] | None  # for each column; None where those are residual drifts already
+    columns: tuple[int, ...]
+
+    def probability(self, log_demand: Array) -> Array:
+        drift, beta = np.exp(log_demand[list(self.columns)]), self.beta
+        if self.yield_drifts is not None:
+            # FEMA P-58, Volume 1, Section 5.4.
+            at_yield = np.array(self.yield_drifts)[:, None]
+            drift = np.where(drift < 4 * at_yield, 0.3 * (drift - at_yield), drift - 3 * at_yield)
+            beta = float(np.hypot(beta, RESIDUAL_BETA))
+        return 1 - ndtr(-np.log(np.maximum(drift, 1e-300) / self.median) / beta).prod(axis=0)
+
+
+@dataclass(frozen=True)
+class CollapseOnDemand:
+    """Each location and direction of one type of demand has its own capacity."""
+
+    capacity: Distribution
+    columns: tuple[int, ...]
+
+    def collapse_probability(self, realisations: Realisations) -> Array:
+        return 1 - (1 - self.capacity.cdf(np.exp(realisations.log_demand[list(self.columns)]))).prod(axis=0)[None]
+
+
+@dataclass(frozen=True)
+class Replacement:
+    """A cost or a time. It is independent of the damage."""
+
+    typical: float
+    factor: Distribution | None = None
+
+    @property
+    def mean(self) -> float:
+        return self.typical * (self.factor.moments[0] if self.factor else 1.0)
+
+    @property
+    def square(self) -> float:
+        return self.typical**2 * (self.factor.moments[1] if self.factor else 1.0)
+
+    @cached_property
+    def grid(self) -> tuple[Array, Array]:
+        """Values that stand for it, and their weights."""
+        if self.factor is None:
+            return np.array([self.typical]), np.ones(1)
+        nodes, weights = normal_grid(4001, 6.0)
+        return self.typical * self.factor.at_score(nodes), weights
+
+    def above(self, loss: Array | float) -> Array:
+        return 1 - self.factor.cdf(loss / self.typical) if self.factor else np.less(loss, self.typical)
