@@ -31,7 +31,7 @@ def _heading(file: BuildingFile, seed: int) -> Heading:
         "name": spec.name or PurePath(file.source).stem,
         "notes": [note for note in notes if note],
         "seed": seed,
-        "replacement_cost": spec.replacement_cost,
+        "replacement_cost": file.building.replacement_cost if spec.replacement_cost else None,
         "currency": spec.currency,
         "im_name": spec.im_name,
         "im_unit": spec.im_unit,

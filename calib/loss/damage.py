@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from calib.arrays import Array, latin_normals, normal_grid, weighted_quantile
-from calib.loss.building.building import Building, Component
+from calib.loss.building.building import Building
 from calib.loss.building.demands import Demands, DemandSource
 from calib.loss.building.fitted_component import Action, FittedComponent
+from calib.loss.building.library_component import LibraryComponent
+from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.building.prices import Lognormal
 from calib.loss.building.realisations import Realisations
 from calib.loss.moments.integration import annual_levels, onto, representative_draws
@@ -31,6 +32,8 @@ def assess_damage(building: Building, seed: int) -> Damage:
     if cells is not None:
         standing = (1 - building.collapse_at(cells.im, draws).T) * building.counts(cells.im)[:, None]
     for number, component in enumerate(building.components):
+        if isinstance(component, LossFunctionComponent):
+            continue
         exactly = _by_state(building, component, levels, draws, nodes)
         mean, (low, high) = exactly.mean(axis=2), np.quantile(exactly, _BAND, axis=2)
         for level, at in zip(im.tolist(), stripes, strict=True):
@@ -52,7 +55,7 @@ def assess_damage(building: Building, seed: int) -> Damage:
 
 def _by_state(
     building: Building,
-    component: Component,
+    component: FittedComponent | LibraryComponent,
     levels: Array,
     draws: list[Posterior],
     nodes: dict[tuple[int, ...], tuple[list[Realisations], Array]],
@@ -82,14 +85,11 @@ def _demand_nodes(
     demands: Demands = building.demands
     _, sizes, directions = np.linalg.svd(demands.root[:, list(columns) or [0]], full_matrices=False)
     rank = max(int((sizes > 1e-6).sum(axis=1).max()), 1)
-    if rank <= 2:
-        line, each = normal_grid(141, 5.6) if rank == 1 else normal_grid(31, 5.0)
-        points, weights = (np.reshape(np.meshgrid(*[own] * rank), (rank, -1)).T for own in (line, each))
+    if rank == 2 and not demands.is_empirical:
+        points, weights = (np.reshape(np.meshgrid(own, own), (2, -1)).T for own in normal_grid(31, 5.0))
         weights = weights.prod(axis=1)
     else:
-        from scipy.stats import qmc
-
-        points, weights = ndtri(qmc.Sobol(rank, seed=0).random(1024)), np.full(1024, 1 / 1024)
+        points, weights = demands.rule(rank, 1024)
     return [
         building.realisations(np.full(len(points), level), points @ directions[stripe, :rank], draws)
         for level, stripe in zip(levels, demands.nearest(levels), strict=True)

@@ -20,7 +20,8 @@ def loss_content(result: LossResult) -> Content:
     )
     subtitle, blocks = "Damage alone, since no costs are given.", [*_shared(result), *damage_blocks(result)]
     if result["intensities"]:
-        subtitle = f"Loss by {method}, in {result['currency']}. Replacement cost {result['replacement_cost']:,.0f}."
+        cost = f" Replacement cost {number(result['replacement_cost'], 4)}." if result["replacement_cost"] else ""
+        subtitle = f"Loss by {method}, in {result['currency']}.{cost}"
         blocks = [*_blocks(result), *damage_blocks(result)]
     return Content(
         result["name"],

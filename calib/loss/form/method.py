@@ -30,6 +30,10 @@ _NEVER = 8.0  # a reliability index that stands for no chance at all
 def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
     if not building.components:
         raise InputError("FORM needs a component whose repair cost it can follow.")
+    if building.demands.is_empirical:
+        raise InputError("FORM needs smooth demands, and these are the analyses' own values. Use another method.")
+    if not building.replacement_cost:
+        raise InputError("FORM needs a replacement cost above zero. Use another method.")
     im, levels = building.demands.im, annual_levels(building)
     # Between the stripes, every second level is enough to interpolate the reliability index.
     levels = np.union1d(im, levels[::2])
@@ -53,6 +57,8 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
         "design_points": points,
         "warnings": _warnings(points),
     }
+    if building.replacement.factor or not building.caps_repairs:
+        found["warnings"].append("FORM takes the replacement cost at its mean, and lets no repair cost more.")
     if (cells := building.cells()) is not None:
         by_cell = [on_cells(bare, cells, levels, *own) for own in zip(outcomes, draws, strict=True)]
         found["annual"], found["exceedance"] = _annual(building, work, curves, by_cell)

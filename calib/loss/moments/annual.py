@@ -41,7 +41,7 @@ class _Draws:
     """Every draw meets every hazard branch, which is Eq. 36 without its covariance matrices."""
 
     def __init__(self, building: Building, cells: Cells, level: Level, spread: Array, seed: int) -> None:
-        self._cells, self._level, self._cap = cells, level, building.replacement_cost
+        self._cells, self._level, self._building = cells, level, building
         self.weight = level.weight
         if len(self.weight) == 1 and spread.any():
             self.weight = np.full(_ANALYSIS_DRAWS, 1 / _ANALYSIS_DRAWS)
@@ -51,7 +51,7 @@ class _Draws:
         error[order] = ndtri(np.clip(np.cumsum(self.weight[order]) - self.weight[order] / 2, 1e-9, 1 - 1e-9))
         factor = np.exp(spread[:, None] * error)
         factor /= (factor @ self.weight)[:, None]
-        self.loss = level.mean(self._cap) * factor
+        self.loss = level.mean(building.replacement_cost) * factor
         centre, self.beta = if_repaired(level.repaired, level.first, level.second)
         self.centre = centre + np.log(factor)
 
@@ -64,9 +64,9 @@ class _Draws:
 
     def rate(self, loss: float) -> _Band:
         """Eqs. 40-41."""
-        replaced = self._level.replaced
+        replaced, repair = self._level.replaced, ndtr((self.centre - np.log(loss)) / self.beta)
         return self.band(
-            (replaced + (1 - replaced) * ndtr((self.centre - np.log(loss)) / self.beta)) * (loss < self._cap)
+            replaced * self._building.replacement.above(loss) + (1 - replaced) * repair * (loss < self._building.cap)
         )
 
     def mean(self, by_cell: Array) -> Array:
@@ -106,7 +106,7 @@ def annual_loss(
         "sd_building": float(np.sqrt(max(own.sd**2 - band.sd**2, 0))) if building.effects else 0.0,
         "sd_epistemic": band.sd,
         # Of one year's total, earthquakes being Poisson; Eq. 20 subtracts the small square of the mean.
-        "sd": float(np.sqrt(cells.mean @ (second + whole.replaced @ whole.weight * cap**2))),
+        "sd": float(np.sqrt(cells.mean @ (second + whole.replaced @ whole.weight * building.replacement.square))),
         "collapse_rate": breakdown.collapse_rate(building, cells),
         "collapse_rate_sd": epistemic.band(by_parameters.collapse).sd,
         "irreparable_rate": float(cells.mean @ whole.irreparable @ whole.weight),

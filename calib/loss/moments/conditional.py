@@ -64,4 +64,4 @@ def repair_moments(building: Building, realisations: Realisations) -> RepairMome
     if building.surge:
         factor, square = building.surge.moments(realisations, raw)
         mean, variance = raw * factor, (raw**2 + variance) * square - (raw * factor) ** 2
-    return RepairMoments(*capped(mean, np.maximum(variance, 0), building.replacement_cost), raw, parts)
+    return RepairMoments(*capped(mean, np.maximum(variance, 0), building.cap), raw, parts)

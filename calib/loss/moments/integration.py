@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
-from calib.arrays import Array, normal_grid
+from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
 from calib.loss.building.realisations import Edges
@@ -70,14 +69,7 @@ def representative_draws(
 
 
 def demand_nodes(building: Building) -> tuple[Array, Array]:
-    """An even grid where one factor drives the demands, a scrambled Sobol set where several do."""
-    if building.demands.factors == 1:
-        nodes, weights = normal_grid(141, 5.6)
-        return nodes[:, None], weights
-    from scipy.stats import qmc
-
-    count = 512 if building.models else 4096
-    return ndtri(qmc.Sobol(building.demands.factors, seed=0).random(count)), np.full(count, 1 / count)
+    return building.demands.rule(building.demands.factors, 512 if building.models else 4096)
 
 
 def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Level:

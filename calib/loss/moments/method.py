@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from calib import progress
-from calib.arrays import Array
+from calib.arrays import Array, normal_grid, weighted_quantile
 from calib.loss import breakdown
 from calib.loss.building.building import Building
 from calib.loss.building.epistemic_draws import BUILDING
@@ -116,13 +116,10 @@ def _at_intensity(
     by_draw, repaired = level.mean(replacement), level.repaired @ weight
     mean, parameters = by_draw @ weight, by_parameters.variance(by_parameters.mean(replacement))
     own = max(level.variance(by_draw) - parameters, 0)
-    aleatory = own + max((level.second + level.replaced * replacement**2 - by_draw**2) @ weight, 0)
+    aleatory = own + max((level.second + level.replaced * building.replacement.square - by_draw**2) @ weight, 0)
     epistemic = parameters + (spread * mean) ** 2
     centre, beta = if_repaired(repaired, level.first @ weight, level.second @ weight)
-    p10, p50, p90 = (
-        float(min(np.exp(centre + beta * ndtri(share / repaired)), replacement)) if share < repaired else replacement
-        for share in (0.1, 0.5, 0.9)
-    )
+    p10, p50, p90 = (_percentile(building, share, repaired, centre, beta) for share in (0.1, 0.5, 0.9))
     return {
         "im": im,
         "mean": float(mean),
@@ -137,3 +134,13 @@ def _at_intensity(
         "irreparable_probability": float(level.irreparable @ weight),
         "fosm": first_order(building, im, seed),
     }
+
+
+def _percentile(building: Building, share: float, repaired: Array, centre: Array, beta: Array) -> float:
+    if building.caps_repairs and building.replacement.factor is None:
+        repair = np.exp(centre + beta * ndtri(share / repaired)) if share < repaired else np.inf
+        return float(min(repair, building.cap))
+    scores, weights = normal_grid(4001, 6.0)
+    values, own = building.replacement.grid
+    values = np.append(np.minimum(np.exp(centre + beta * scores), building.cap), values)
+    return float(weighted_quantile(values, np.append(repaired * weights, (1 - repaired) * own), (share,))[0])

@@ -26,7 +26,7 @@ def loss_by_demand(building: Building, seed: int) -> list[LossByDemand]:
             realisations = Realisations(
                 np.full(len(grid), np.median(demands.im)), np.tile(grid, (len(demands.keys), 1)), draws
             )
-            mean = np.minimum(component.moments(realisations).mean, building.replacement_cost).mean(axis=0)
+            mean = np.minimum(component.moments(realisations).mean, building.cap).mean(axis=0)
             curves.append(
                 LossByDemand(
                     name=component.name,
@@ -76,5 +76,5 @@ def first_order(building: Building, im: float, seed: int) -> FirstOrder:
         0
     ].repaired.mean()
     mean = chance * first[0] + (1 - chance) * building.replacement_cost
-    square = chance * (second[0] + slopes @ slopes) + (1 - chance) * building.replacement_cost**2
+    square = chance * (second[0] + slopes @ slopes) + (1 - chance) * building.replacement.square
     return {"mean": float(mean), "sd": float(np.sqrt(max(square - mean**2, 0)))}

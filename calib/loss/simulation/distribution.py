@@ -82,9 +82,15 @@ class LossDistribution:
     samples: int = 0
     controlled: bool = False
 
-    def add(self, chunk: _Chunk, samples: int) -> None:
-        self.cost.add(*chunk.cost)
-        self.time.add(*chunk.time)
+    def add(self, building: Building, chunk: _Chunk, samples: int) -> None:
+        for histogram, repairs, replacement in (
+            (self.cost, chunk.cost, building.replacement),
+            (self.time, chunk.time, building.replacement_time),
+        ):
+            histogram.add(*repairs)
+            if replacement:
+                values, weights = replacement.grid
+                histogram.add(values, weights * (chunk.sums.irreparable + chunk.sums.collapse), sampled=False)
         self.sums.append(chunk.sums)
         self.batches = _Batches(*np.hstack([self.batches, chunk.batches]))
         self.samples += samples
@@ -147,7 +153,7 @@ def _relative_error(sums: Array, weight: Array) -> float:
 
 def _chunk(shared: tuple[Building, SamplingPlan, int], chunk: tuple[int, int]) -> _Chunk:
     (building, plan, seed), (number, size) = shared, chunk
-    key, cap = (seed, 0, number), building.replacement_cost
+    key, replacement = (seed, 0, number), building.replacement
     rng = stream(*key, "earthquakes")
     quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_distribution, size, rng, _BATCHES)
     chosen, weight = plan.epistemic.pick(quakes.fractile)
@@ -166,24 +172,21 @@ def _chunk(shared: tuple[Building, SamplingPlan, int], chunk: tuple[int, int]) -
         beyond_range=np.array([repaired @ repairs.controlled_cost(part)[0] for part in repairs.beyond]),
         stories={story: repaired @ repairs.controlled_cost(part)[0] for story, part in repairs.by_story.items()},
     )
-    cost = np.append(total, cap), np.append(repaired, replaced.sum())
-    days = np.minimum(repairs.time[0], building.replacement_time or np.inf)
-    time, timed = (days, repaired), repaired
-    weighted_days = repaired * days
-    if building.replacement_time:
-        time = np.append(days, building.replacement_time), cost[1]
-        weighted_days, timed = weighted_days + replaced * building.replacement_time, repaired + replaced
+    rebuilding = building.replacement_time.mean if building.replacement_time else 0.0
+    days = np.minimum(repairs.time[0], rebuilding if rebuilding and building.caps_repairs else np.inf)
+    weighted_days, timed = repaired * days + replaced * rebuilding, repaired + replaced * bool(rebuilding)
     square = total**2 if repairs.square is None else repairs.square[0]
     each = _Batches(
         weight=weight,
-        controlled=repaired * controlled_cost + replaced * cap,
-        first=repaired * total + replaced * cap,
-        second=repaired * total**2 + replaced * cap**2,
-        expected_second=repaired * square + replaced * cap**2,
+        controlled=repaired * controlled_cost + replaced * replacement.mean,
+        first=repaired * total + replaced * replacement.mean,
+        second=repaired * total**2 + replaced * replacement.square,
+        expected_second=repaired * square + replaced * replacement.square,
         time=weighted_days,
         timed=timed,
     )
-    return _Chunk(cost, time, sums, _Batches(*(own.reshape(_BATCHES, -1).sum(axis=1) for own in each)))
+    batches = _Batches(*(own.reshape(_BATCHES, -1).sum(axis=1) for own in each))
+    return _Chunk((total, repaired), (days, repaired), sums, batches)
 
 
 def _enough(building: Building, plan: SamplingPlan, distribution: LossDistribution) -> float:
@@ -208,6 +211,6 @@ def sample_distribution(building: Building, plan: SamplingPlan, samples: int | N
     while count > 0:
         chunks = [(distribution.samples // size + number, size) for number in range(count)]
         for chunk in run_chunks(_chunk, (building, plan, seed), chunks, distribute=True):
-            distribution.add(chunk, size)
+            distribution.add(building, chunk, size)
         count = 0 if samples else -(-(round(_enough(building, plan, distribution)) - distribution.samples) // size)
     return distribution

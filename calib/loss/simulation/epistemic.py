@@ -63,7 +63,7 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
         passed = np.searchsorted(task.thresholds, repairs.total) + bins * np.arange(_BLOCK)[:, None]
         counts = np.bincount(passed.ravel(), repaired.ravel(), bins * _BLOCK).reshape(_BLOCK, bins)
         above = np.cumsum(counts[:, ::-1], axis=1)[:, -2::-1]
-        exceedance = above + replaced[:, None] * (task.thresholds < building.replacement_cost)
+        exceedance = above + replaced[:, None] * building.replacement.above(task.thresholds)
     return Tables(loss, np.reshape(parts, (-1, _BLOCK)).T, exceedance)
 
 

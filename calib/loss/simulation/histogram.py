@@ -15,13 +15,13 @@ class Histogram:
         self._weight, self._moment, self._noise = np.zeros((3, _BINS))
         self._square = 0.0
 
-    def add(self, values: Array, weights: Array) -> None:
-        """The last value stands for all the replaced buildings, whose weight has next to no sampling noise."""
+    def add(self, values: Array, weights: Array, sampled: bool = True) -> None:
+        """The replaced buildings are not `sampled`: their weight has next to no noise."""
         with np.errstate(divide="ignore"):
             bins = np.clip((np.log(values) - _LOG_LEAST) / _WIDTH, 0, _BINS - 1).astype(int)
         np.add.at(self._weight, bins, weights)
         np.add.at(self._moment, bins, weights * values * (bins > 0))
-        np.add.at(self._noise, bins[:-1], weights[:-1] ** 2)
+        np.add.at(self._noise, bins, weights**2 * sampled)
         self._square += float(weights @ values**2)
 
     def _filled(self) -> tuple[Array, Array]:

@@ -48,7 +48,7 @@ def repair(building: Building, realisations: Realisations, controlled: bool) -> 
         if not realisations.crossed:
             by_story |= {story: by_story.get(story, SampledCost()) + part for story, part in parts.items()}
     whole = sum(by_component, SampledCost(np.zeros((1, len(realisations)))))
-    error, cap = realisations.rng("surge").standard_normal(len(realisations)), building.replacement_cost
+    error, cap = realisations.rng("surge").standard_normal(len(realisations)), building.cap
 
     def surge(cost: Array) -> Any:
         return building.surge.factor(realisations, cost, error) if building.surge else 1.0

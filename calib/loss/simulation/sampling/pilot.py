@@ -82,9 +82,8 @@ def _conditional(
     repair = repair_moments(building, realisations)
     first, second = repair.mean, repair.square
     repaired, *lost = building.outcomes(realisations)
-    mean, square = (
-        repaired * moment + sum(lost) * building.replacement_cost**power for power, moment in ((1, first), (2, second))
-    )
+    mean = repaired * first + sum(lost) * building.replacement.mean
+    square = repaired * second + sum(lost) * building.replacement.square
     within = repaired**2 * np.maximum(second - first**2, 0)
     return _Conditional(*(np.broadcast_to(part, (len(chosen), len(realisations))) for part in (mean, within, square)))
 
