@@ -50,6 +50,7 @@ def read_table(
         grid.rows.insert(0, (0, [cell if cell == "" else next(names) for cell in grid.rows[0][1]]))
     at = _find_header(grid.rows, expected)
     header = grid.rows[at][1]
+    named = max(i for i, cell in enumerate(header) if cell != "") + 1
     body, notes = _rectangle(grid, header, grid.rows[at + 1 :])
     numeric = _numeric_columns(body, len(header))
     subheader: list[Row] = []
@@ -78,6 +79,7 @@ def read_table(
         tuple(notes),
         tuple(" ".join(label(cell) for cell in cells if cell != "") for _, cells in grid.rows[:at]),
         tuple(cells for _, cells in subheader),
+        tuple(number for number, cells in grid.rows[at + 1 :] if grid.delimiter and len(cells) < named),
     )
     return _without_summaries(table)
 

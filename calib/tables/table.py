@@ -26,6 +26,7 @@ class Table:
     notes: tuple[str, ...] = ()
     preamble: tuple[str, ...] = ()  # the text above the header
     subheader: tuple[Sequence[Any], ...] = ()  # units or descriptions under it
+    short_rows: tuple[int, ...] = ()  # lines of text with fewer cells than the header
     # On a lab sheet, cells may carry units, bounds and footnote marks. This holds the units stated for its columns.
     stated_units: dict[int, str] | None = None
     remarks: list[str] = field(default_factory=list)  # how such cells were read, gathered as columns are asked for

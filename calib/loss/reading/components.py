@@ -81,7 +81,7 @@ def checked_formula(text: str, variables: Collection[str]) -> Expression:
 
 
 def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
-    variables = [*context.demands.types, "im"]
+    variables = [*context.demands.types, *context.demands.unusable, "im"]
     use = context.use(spec, variables)
     name = spec.name or use.model.name
     demand = _fragility_demand(spec, use, variables) if use.model.is_fragility else None
@@ -89,6 +89,8 @@ def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
     prices = [price for action in actions for price in vars(action).values() if isinstance(price, Modelled)]
     formulas = [*use.formulas.values(), *(f for price in prices for f in price.use.formulas.values())]
     named = {variable for formula in [*formulas, *([demand] if demand else [])] for variable in formula.names}
+    for kind in named & context.demands.unusable.keys():
+        context.demands.require(kind)
     places = _places(spec, name, [kind for kind in context.demands.types if kind in named], context)
     if use.formulas and not demand:
         context.warnings.extend(_fall_warnings(name, use, places[0], context.demands))

@@ -1,30 +1,18 @@
 """Demands as power laws, as medians and dispersions by stripe, or as raw analysis results."""
 
-import re
-from dataclasses import dataclass
-
 import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
-from calib.loss.building.demands import Demands, Key
+from calib.exchange.pelicun_tables import Entry
+from calib.loss.building.demands import LEAST_DEMAND, Demands, Key
+from calib.loss.reading.analyses import checked_types, from_analyses
+from calib.loss.reading.demand_labels import LABEL, LabelReader, Stripe
 from calib.loss.reading.spec import DemandsSpec
 from calib.tables import units
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
-from calib.tables.table import Table, label
-from calib.tables.text import fold
-
-# pelicun's label: stripe-type-location-direction, the stripe being optional.
-_LABEL = re.compile(r"(?:(\d+)-)?([A-Za-z][\w.]*)-(\d+)-(\d)")
-
-
-@dataclass(frozen=True)
-class _Stripe:
-    marginals: dict[Key, tuple[float, float]]  # log median in the base unit, and β
-    correlation: Array | None = None
-    analyses: float = np.inf
-    collapsed: float = 0.0
+from calib.tables.table import Table
 
 
 def read_demands(spec: DemandsSpec, document: Document, warnings: list[str]) -> Demands:
@@ -35,20 +23,26 @@ def read_demands(spec: DemandsSpec, document: Document, warnings: list[str]) -> 
     except InputError as error:
         raise document.fault("demands.units", str(error)) from None
     im = np.array(spec.im)
-    stripes = _from_files(spec, document, given_units, warnings) or [_Stripe({}) for _ in im]
-    keys = list(stripes[0].marginals)
+    for setting in ("collapse_above", "fit", "non_directional"):
+        with document.at(f"demands.{setting}"):
+            checked_types(getattr(spec, setting) or {}, allow_all=setting != "collapse_above")
+    reader = LabelReader(given_units, spec.period)
+    stripes = _from_files(spec, document, reader, warnings) or [Stripe({}) for _ in im]
+    if reader.unknown:
+        warnings.append(f"calib knows no such type of demand as {listing(reader.unknown)}, and leaves it out.")
+    keys = list(stripes[0].moments)
     for number, stripe in enumerate(stripes, 1):
-        for kind, location, direction in set(keys) ^ set(stripe.marginals):
+        for kind, location, direction in set(keys) ^ set(stripe.moments):
             raise document.fault(
                 "demands.file", f"{kind}-{location}-{direction} is in only one of stripes 1 and {number}."
             )
-    moments = np.array([[stripe.marginals[key] for key in keys] for stripe in stripes]).reshape(len(im), len(keys), 2)
+    moments = np.array([[stripe.moments[key] for key in keys] for stripe in stripes]).reshape(len(im), len(keys), 2)
     for name, law in spec.power_laws.items():
         try:
             key = _law_key(name)
         except InputError as error:
             raise document.fault(f"demands.{name}", str(error)) from None
-        if key in keys or (key[1] is None and any(key[0] == other[0] for other in stripes[0].marginals)):
+        if key in keys or (key[1] is None and any(key[0] == other[0] for other in stripes[0].moments)):
             raise document.fault(f"demands.{name}", "this demand is given twice.")
         factor = units.to_base(key[0], given_units.get(key[0], units.base_unit(key[0])))
         column = np.column_stack([np.log(law.a * factor) + law.b * np.log(im), np.full(len(im), law.beta)])
@@ -72,6 +66,10 @@ def read_demands(spec: DemandsSpec, document: Document, warnings: list[str]) -> 
         root,
         analyses,
         collapsed if collapsed.any() else None,
+        {(at, keys.index(key)): own for at, stripe in enumerate(stripes) for key, own in stripe.marginals.items()},
+        spec.non_directional,
+        reader.periods,
+        reader.unusable,
     )
 
 
@@ -83,7 +81,7 @@ def _law_key(name: str) -> Key:
     return units.demand_code(kind), location, direction
 
 
-def _root(stripe: _Stripe, size: int, spec: DemandsSpec, document: Document) -> Array:
+def _root(stripe: Stripe, size: int, spec: DemandsSpec, document: Document) -> Array:
     if stripe.correlation is None or spec.correlation is not None:
         rho = 1.0 if spec.correlation is None else spec.correlation
         matrix = np.full((size, size), rho) + (1 - rho) * np.eye(size)
@@ -96,12 +94,14 @@ def _root(stripe: _Stripe, size: int, spec: DemandsSpec, document: Document) -> 
     return vectors[:, kept] * np.sqrt(values[kept]) * np.where(vectors[:, kept].sum(axis=0) < 0, -1, 1)
 
 
-def _from_files(spec: DemandsSpec, document: Document, given: dict[str, str], warnings: list[str]) -> list[_Stripe]:
-    stripes: list[_Stripe] = []
+def _from_files(spec: DemandsSpec, document: Document, reader: LabelReader, warnings: list[str]) -> list[Stripe]:
+    stripes: list[Stripe] = []
     for file in spec.file:
         table = read_table(document.locate(file), ("median", "log_std", "Theta_0"))
-        raw = any(_LABEL.fullmatch(name) for name in table.names)
-        found = _from_analyses(table, given, spec.collapse_drift, warnings) if raw else _from_marginals(table, given)
+        raw = any(LABEL.fullmatch(name) for name in table.names)
+        found = from_analyses(table, spec, reader, warnings) if raw else _from_marginals(table, reader)
+        if not found:
+            raise InputError(next(iter(reader.unusable.values()), f"{table.source}: holds no demand that calib knows."))
         warnings += table.notes[bool(raw and table.subheader) :]
         for number in set(spec.stripes or []) - set(found):
             raise document.fault("demands.stripes", f"{table.source} has no stripe {number}.")
@@ -115,93 +115,28 @@ def _from_files(spec: DemandsSpec, document: Document, given: dict[str, str], wa
     return stripes
 
 
-def _labelled(text: str, unit: str, given: dict[str, str]) -> tuple[int, Key, float]:
-    """A label's stripe and key, and the factor to the base unit."""
-    found = _LABEL.fullmatch(text)
-    if found is None:
-        raise InputError(f"'{text}' should read stripe-type-location-direction, as in 1-PID-2-1.")
-    kind = units.demand_code(found[2])
-    if not unit and kind not in given:
-        raise InputError(
-            f'{kind} has no unit. Add one under [demands], as in units = {{ {kind} = "{units.base_unit(kind)}" }}.'
-        )
-    factor = units.to_base(kind, unit or given[kind])
-    if kind in given and not np.isclose(factor, units.to_base(kind, given[kind])):
-        raise InputError(f"{kind} is in {unit} here, but in {given[kind]} under [demands].")
-    return int(found[1] or 1), (kind, int(found[3]), int(found[4])), factor
-
-
-def _from_marginals(table: Table, given: dict[str, str]) -> dict[int, _Stripe]:
+def _from_marginals(table: Table, reader: LabelReader) -> dict[int, Stripe]:
     columns = ("Theta_0", "Theta_1") if "Theta_0" in table else ("median", "beta" if "beta" in table else "log_std")
-    median, beta = table.positive(columns[0]), table.numbers(columns[1])
-    if "Family" in table:
-        family = np.array([fold(text) for text in table.text("Family")])
-        table.require(np.isin(family, ("lognormal", "")), "Family", "calib takes lognormal demands.")
-        beta = np.where((family == "") & np.isnan(beta), 0.0, beta)
-    table.require((beta >= 0) & (beta <= 5), columns[1], "needs a logarithmic deviation, from 0 to 5.")
-    for column in ("TruncateLower", "TruncateUpper"):
-        if column in table:
-            table.require(
-                np.isnan(table.numbers(column)), column, "calib does not truncate demands. Empty this column."
-            )
-    own_units = table.optional_text("Units")
-    stripes: dict[int, _Stripe] = {}
-    for at, text in enumerate(table.ids):
-        try:
-            number, key, factor = _labelled(text, own_units[at], given)
-        except InputError as error:
-            raise table.fault(at, None, str(error)) from None
-        marginals = stripes.setdefault(number, _Stripe({})).marginals
-        if key in marginals:
-            raise table.fault(at, None, f"the demand {text} is given twice.")
-        marginals[key] = (float(np.log(median[at] * factor)), float(beta[at]))
-    return stripes
-
-
-def _from_analyses(
-    table: Table, given: dict[str, str], collapse_drift: float | None, warnings: list[str]
-) -> dict[int, _Stripe]:
-    """One row an analysis. It collapsed if it is flagged, lacks a value, or passed `collapse_drift`."""
-    flag = next((name for name in ("collapse", "collapsed", "ERROR") if name in table), None)
-    flagged = np.nan_to_num(table.numbers(flag)) != 0 if flag else np.zeros(len(table), dtype=bool)
-    by_stripe: dict[int, dict[Key, Array]] = {}
-    for at, name in enumerate(table.names):
-        if not _LABEL.fullmatch(name) and (at == 0 or not name or fold(name) == fold(flag or "")):
+    median = table.positive(columns[0])
+    beta = table.numbers(columns[1]) if columns[1] in table or "Family" not in table else np.full(len(table), np.nan)
+    labels = reader.read_all(table.ids.tolist(), table.optional_text("Units").tolist(), table.source)
+    stripes: dict[int, Stripe] = {}
+    for at, own in enumerate(labels):
+        if own is None:
             continue
-        if not re.search(r"\d", name):
-            warnings.append(f"{table.source}: the column '{name}' is not a demand, and is left out.")
+        stripe, entry = stripes.setdefault(own.stripe, Stripe({})), Entry(table, at)
+        if own.key in stripe.moments:
+            raise table.fault(at, None, f"the demand {entry.id} is given twice.")
+        if entry.is_plain("", "lognormal", ""):
+            spread = 0.0 if "Family" in table and not entry.family("") and np.isnan(beta[at]) else beta[at]
+            if not 0 <= spread <= 5:
+                raise table.fault(at, columns[1], "needs a logarithmic deviation, from 0 to 5.")
+            if not entry.family("") and (entry.number("TruncateLower", 0) or entry.number("TruncateUpper", 0)):
+                raise table.fault(at, None, "a truncated demand needs its Family, Theta_0 and Theta_1.")
+            stripe.moments[own.key] = (float(np.log(median[at] * own.factor)), float(spread))
             continue
-        try:
-            number, key, factor = _labelled(name, label(table.subheader[0][at]) if table.subheader else "", given)
-        except InputError as error:
-            raise InputError(f"{table.source}, column '{name}': {error}") from None
-        values = table.numbers(name)
-        table.require(~(values <= 0) | flagged, name, "a peak demand must be above zero.")
-        if key in by_stripe.setdefault(number, {}):
-            raise InputError(f"{table.source}, column '{name}': this demand is given twice.")
-        by_stripe[number][key] = values * factor
-    stripes = {}
-    for number, columns in by_stripe.items():
-        keys = sorted(columns, key=str)
-        values = np.column_stack([columns[key] for key in keys])
-        drift = values[:, [key[0] == "PID" for key in keys]].max(axis=1, initial=0)
-        collapsed = flagged | ~np.isfinite(values).all(axis=1) | (drift > (collapse_drift or np.inf))
-        if (~collapsed).sum() < 3:
-            raise InputError(f"{table.source}: stripe {number} has fewer than three analyses that did not collapse.")
-        if collapsed.any():
-            warnings.append(
-                f"{table.source}, stripe {number}: {collapsed.sum()} of {len(table)} analyses count as collapses "
-                f"(rows {listing(table.rows[collapsed].tolist())}). The demands are fitted to the others."
-            )
-        if collapse_drift is None and (drift[~collapsed] > 0.1).any():
-            warnings.append(
-                f"{table.source}, stripe {number}: {(drift[~collapsed] > 0.1).sum()} analyses have drifts over 10 % "
-                "and count as standing. Set collapse_drift under [demands] if they collapsed."
-            )
-        logs = np.log(values[~collapsed])
-        centre, beta = logs.mean(axis=0), logs.std(axis=0, ddof=1)
-        scores = np.where(beta > 1e-12, (logs - centre) / np.maximum(beta, 1e-12), 0.0)
-        marginals = {key: (centre[i], beta[i]) for i, key in enumerate(keys)}
-        correlation = scores.T @ scores / (len(logs) - 1) if scores.any() else None
-        stripes[number] = _Stripe(marginals, correlation, len(logs), float(collapsed.mean()))
+        typical, shape = entry.distribution("")
+        stripe.marginals[own.key] = shape = shape.times(typical * own.factor)
+        middle, high = np.log(np.maximum(shape.at_score(np.array([0.0, 1.0])), LEAST_DEMAND))
+        stripe.moments[own.key] = (float(middle), float(high - middle))
     return stripes

@@ -17,6 +17,10 @@ def _exactly(section: Section, ignoring: set[str], *forms: set[str]) -> None:
         raise ValueError("give one of: " + "; ".join(" with ".join(sorted(form)) for form in forms))
 
 
+def _for_all(given: Any) -> Any:
+    return given if isinstance(given, dict) else {"ALL": given}
+
+
 def _site(given: Any) -> Any:
     if not isinstance(given, str) and not (type(given) in (int, float) and given >= 1 and given % 1 == 0):
         raise ValueError("should be a site's name, or its place in the file, counted from 1")
@@ -49,6 +53,15 @@ class PowerLaw(Section):
     beta: Dispersion
 
 
+class MarginalSpec(Section):
+    """How one type of demand is fitted to the analyses. Its limits are in calib's units."""
+
+    family: Literal["lognormal", "normal", "empirical"] = "lognormal"
+    lower: Number | None = None
+    upper: Positive | None = None
+    added_scatter: NonNegative = 0.0
+
+
 class DemandsSpec(Section):
     im: Levels
     file: Annotated[list[Any], OneOrMore] = []
@@ -57,6 +70,12 @@ class DemandsSpec(Section):
     correlation: Share | None = None
     analyses: Annotated[Whole, Field(ge=2)] | None = None
     collapse_drift: Positive | None = None
+    collapse_above: dict[str, Positive] = {}
+    count_collapses: bool = True
+    fit: dict[str, MarginalSpec] = {}
+    coupled: bool = True
+    period: Positive | None = None
+    non_directional: Annotated[dict[str, Positive], BeforeValidator(_for_all)] | None = None
     power_laws: dict[str, PowerLaw] = {}
 
     @model_validator(mode="before")
@@ -98,13 +117,33 @@ class CurveOrModel(ModelUse):
 
 
 Price = Annotated[CurveOrModel, BeforeValidator(lambda v: {"median": v} if isinstance(v, int | float) else v)]
-Replacement = Annotated[ModelUse, BeforeValidator(lambda v: v if isinstance(v, dict) else {"model": v})]
+ModelInPlace = Annotated[ModelUse, BeforeValidator(lambda v: v if isinstance(v, dict) else {"model": v})]
+
+
+class CollapseSpec(CurveOrModel):
+    demand: str | None = None
+    family: Literal["lognormal", "normal"] = "lognormal"
+
+    @model_validator(mode="after")
+    def _a_curve(self) -> Self:
+        if (self.model is not None and self.demand) or (self.family != "lognormal" and not self.demand):
+            raise ValueError("'demand' goes with a median and beta, and 'family' with 'demand'")
+        return self
+
+
+class ReplacementSpec(Section):
+    median: NonNegative
+    beta: Dispersion = 0.0
+    family: Literal["lognormal", "normal"] = "lognormal"
+
+
+ReplacementValue = Annotated[ReplacementSpec, BeforeValidator(lambda v: v if isinstance(v, dict) else {"median": v})]
 
 
 class IrreparableSpec(Section):
     median: Positive
     beta: Annotated[Positive, Field(le=5)]
-    yield_drift: Positive | None = None
+    yield_drift: Annotated[dict[str, Positive], BeforeValidator(_for_all)] | None = None
 
 
 class SurgeSpec(ModelUse):
@@ -115,7 +154,12 @@ class InventorySpec(Section):
     file: Any
     libraries: Annotated[list[Any], OneOrMore] = ["FEMA P-58"]
     occupancy: str | None = None
-    models: dict[str, Replacement] = {}
+    models: dict[str, ModelInPlace] = {}
+    incomplete: Literal["refuse", "skip"] = "refuse"
+    consequences: dict[str, str] | None = None
+    capacity_factors: dict[str, Annotated[dict[str, Positive], BeforeValidator(_for_all)]] = {}
+    economy_of_scale: Annotated[list[Literal["stories", "states", "undamaged"]], OneOrMore] = ["stories"]
+    collapse_with: Annotated[list[str], OneOrMore] = []
 
 
 class Shares(Section):
@@ -170,8 +214,9 @@ class ComponentSpec(ModelUse):
 class BuildingSpec(Section):
     name: str | None = None
     note: str | None = None
-    replacement_cost: Annotated[Positive, Field(le=1e18)] | None = None
-    replacement_time: Positive | None = None
+    replacement_cost: ReplacementValue | None = None
+    replacement_time: ReplacementValue | None = None
+    cap_repairs: bool = True
     stories: Annotated[Count, Field(le=limits.STORIES)] | None = None
     currency: str = "$"
     im_name: str = "Intensity"
@@ -179,7 +224,7 @@ class BuildingSpec(Section):
     losses: Annotated[list[Positive], Field(min_length=1, max_length=200)] | None = None
     hazard: HazardSpec | None = None
     demands: DemandsSpec
-    collapse: CurveOrModel | None = None
+    collapse: CollapseSpec | None = None
     irreparable: IrreparableSpec | None = None
     surge: SurgeSpec | None = None
     correlation: CorrelationSpec = Field(default_factory=CorrelationSpec)
@@ -193,6 +238,11 @@ class BuildingSpec(Section):
         needs_it = self.surge or self.losses or any(component.is_priced for component in self.component)
         if self.replacement_cost is None and (needs_it or not (self.component or self.inventory)):
             raise ValueError("'replacement_cost' is required for a loss. For damage alone, give no costs at all")
+        cost, may_be_zero = self.replacement_cost, not (self.cap_repairs or self.hazard or self.surge)
+        if (cost and not (cost.median > 0 or may_be_zero)) or (cost and cost.median > 1e18):
+            raise ValueError("'replacement_cost' must be above zero, and at most 1e18")
+        if self.replacement_time and not self.replacement_time.median:
+            raise ValueError("'replacement_time' must be above zero")
         return self
 
     @property
