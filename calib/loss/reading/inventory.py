@@ -1,18 +1,27 @@
 """A component inventory in pelicun's layout, joined to its libraries."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from calib.errors import InputError, listing, suggest
 from calib.exchange.libraries import Libraries
-from calib.exchange.pelicun_tables import Consequence, Fragility, UnitCost, read_consequence, read_fragility
+from calib.exchange.pelicun_tables import (
+    Consequence,
+    Entry,
+    Fragility,
+    UnitCost,
+    read_consequence,
+    read_fragility,
+    read_loss_function,
+)
 from calib.loss.building.applied_model import AppliedModel
-from calib.loss.building.library_component import BlockGroup, LibraryComponent
-from calib.loss.reading.components import FLOOR_DEMANDS, Context
+from calib.loss.building.library_component import Economy, LibraryComponent
+from calib.loss.building.loss_function import LossFunctionComponent
+from calib.loss.reading.blocks import read_groups
+from calib.loss.reading.components import Context
 from calib.loss.reading.spec import BuildingSpec, InventorySpec
-from calib.tables import limits, units
+from calib.tables import units
 from calib.tables.reading import read_table
 from calib.tables.table import Table
 
@@ -20,21 +29,26 @@ _PLACEHOLDERS = {"collapse": "collapse", "irreparable": "irreparable", "excessiv
 _FREE = UnitCost("fixed", (0.0,), (1.0,), 0.0)
 
 
-def read_inventory(spec: InventorySpec, building: BuildingSpec, context: Context) -> list[LibraryComponent]:
+def inventory_table(file: object) -> Table:
+    return read_table(file, ("Units", "Location", "Direction", "Theta_0"), lists=("Location", "Direction"))
+
+
+def read_inventory(
+    spec: InventorySpec, building: BuildingSpec, context: Context
+) -> list[LibraryComponent | LossFunctionComponent]:
     document = context.document
-    table = read_table(
-        document.locate(spec.file), ("Units", "Location", "Direction", "Theta_0"), lists=("Location", "Direction")
-    )
+    table = inventory_table(document.locate(spec.file))
     context.warnings.extend(table.notes)
-    if building.stories is None:
-        raise document.fault("stories", "is required with an [inventory].")
     with document.at("inventory.libraries"):
         libraries = Libraries(spec.libraries, document.locate)
     ids = table.ids
     table.require(ids != "", None, "the component's ID is empty.")
     for name in spec.models.keys() - set(ids):
         raise document.fault(f"inventory.models.{name}", f"not in {table.source}. {suggest(name, ids)}")
-    components, faults = [], []
+    for name in set(spec.collapse_with) - set(ids):
+        raise document.fault("inventory.collapse_with", f"{name} is not in {table.source}. {suggest(name, ids)}")
+    components: list[LibraryComponent | LossFunctionComponent] = []
+    faults, skipped, unused = [], [], set(spec.capacity_factors)
     for name in dict.fromkeys(ids):
         if section := _PLACEHOLDERS.get(name.casefold()):
             counted = section == "collapse" and context.demands.collapsed is not None
@@ -46,30 +60,74 @@ def read_inventory(spec: InventorySpec, building: BuildingSpec, context: Context
         if name in spec.models:
             with document.at(f"inventory.models.{name}"):
                 use = context.use(spec.models[name], ["im"], fragility=True)
+        cost, time = (_consequence(name, what, libraries, spec) for what in ("Cost", "Time"))
         try:
-            components.append(_component(name, rows, use, libraries, building, context))
+            if cost and cost.text("LossFunction-Theta_0") and not use:
+                if context.is_priced:
+                    components.append(_by_loss_function(name, rows, cost, time, building, context))
+            elif (
+                spec.incomplete == "skip" and not use and ((own := libraries.entry(name)) is None or own.is_incomplete)
+            ):
+                skipped.append((name, own is None))
+            else:
+                components.append(_component(name, rows, use, (cost, time), libraries, building, context, unused))
         except InputError as error:
             faults.append(str(error) if str(error).startswith(table.source) else str(rows.fault(0, None, str(error))))
     if faults:
         raise InputError(
             faults[0] if len(faults) == 1 else f"{len(faults)} components cannot be used:\n  " + "\n  ".join(faults)
         )
-    untimed = [component.name for component in components if not component.times]
+    for missing, cause in ((False, "the library marks them incomplete"), (True, "they are in none of the libraries")):
+        if names := [name for name, own in skipped if own == missing]:
+            context.warnings.append(f"Left out, since {cause}: {', '.join(names)}. The loss is understated by theirs.")
+    if unused:
+        context.warnings.append(
+            f"No component stands at {listing(sorted(unused))}, so those capacity factors do nothing."
+        )
+    if skipped and not components:
+        raise InputError(f"{table.source}: no component is left. {context.warnings[-1 - bool(unused)]}")
+    untimed = [component.name for component in components if not component.has_time]
     if 0 < len(untimed) < len(components) and context.is_priced:
         context.warnings.append(f"The libraries give no repair time for {listing(untimed)}, so it counts as zero.")
     return components
 
 
+def _money(unit: str, building: BuildingSpec) -> float:
+    return building.replacement_cost.median or 1.0 if unit == "loss_ratio" and building.replacement_cost else 1.0
+
+
+def _by_loss_function(
+    name: str, rows: Table, entry: Entry, time_entry: Entry | None, building: BuildingSpec, context: Context
+) -> LossFunctionComponent:
+    cost = read_loss_function(entry)
+    time = read_loss_function(time_entry) if time_entry and time_entry.text("LossFunction-Theta_0") else None
+    if time and replace(time.demand, id="") != replace(cost.demand, id=""):
+        raise InputError(f"{name} has its cost and its time on different demands.")
+    priced = read_consequence(entry) if entry.text("Quantity-Unit") else None
+    cost = replace(cost, losses=tuple(own * _money(cost.unit, building) for own in cost.losses))
+    groups = tuple(read_groups(rows, cost.demand, priced, context))
+    return LossFunctionComponent(name, context.class_number(name), groups, cost, time)
+
+
 def _component(
-    name: str, rows: Table, use: AppliedModel | None, libraries: Libraries, building: BuildingSpec, context: Context
+    name: str,
+    rows: Table,
+    use: AppliedModel | None,
+    consequences: tuple[Entry | None, Entry | None],
+    libraries: Libraries,
+    building: BuildingSpec,
+    context: Context,
+    unused: set[str],
 ) -> LibraryComponent:
     fragility = _fitted_fragility(name, use, libraries, context) if use else libraries.fragility(name)
-    assert building.inventory and building.stories
-    cost, time = (_consequence(name, what, libraries, building.inventory.occupancy) for what in ("Cost", "Time"))
-    if cost is None and (name.casefold() in libraries.unpriced or not context.is_priced):
-        free = (
-            f"FEMA P-58 gives no repair cost for {name}, so it counts as zero. Add {name}-Cost in a table of your own."
-        )
+    spec, (cost_entry, time_entry) = building.inventory, consequences
+    assert spec
+    lenient = spec.incomplete == "skip" or not context.is_priced
+    cost = read_consequence(cost_entry) if cost_entry and not (lenient and cost_entry.is_incomplete) else None
+    time = read_consequence(time_entry) if time_entry and not time_entry.is_incomplete else None
+    if cost is None and (lenient or name.casefold() in libraries.unpriced or spec.consequences is not None):
+        who = "FEMA P-58 gives" if name.casefold() in libraries.unpriced else "The libraries give"
+        free = f"{who} no repair cost for {name}, so it counts as zero. Add {name}-Cost in a table of your own."
         context.warnings.extend([free] * context.is_priced)
         dimension, _ = units.measure(rows.text("Units")[0]) or ("count", 1.0)
         cost = Consequence(1.0, dimension, "", ())
@@ -84,8 +142,20 @@ def _component(
         context.warnings.append(f"{name} has costs for {len(cost.states)} damage states, but only {states} can occur.")
     if time is not None and time.dimension != cost.dimension:
         raise InputError(f"{name} has its cost by {cost.dimension} but its time by {time.dimension}.")
-    money = (building.replacement_cost or 1.0) if cost.unit == "loss_ratio" else 1.0
-    groups = tuple(group for at in range(len(rows)) for group in _groups(name, rows, at, fragility, cost, context))
+
+    def scaled(story: int, direction: int) -> Fragility | None:
+        key = next((key for key in (f"{name}-{story}-{direction}", name) if key in spec.capacity_factors), None)
+        if key is None:
+            return None
+        unused.discard(key)
+        factors, names = spec.capacity_factors[key], [f"LS{at + 1}" for at in range(len(fragility.medians))]
+        for state in factors.keys() - {"ALL", *names}:
+            raise InputError(f"{name} has a capacity factor for '{state}'. {suggest(state, names)}")
+        if use:
+            context.warnings.append(f"The capacity factors of {name} do not apply to the model in its place.")
+        return fragility.scaled({at: factors.get(state, factors.get("ALL", 1.0)) for at, state in enumerate(names)})
+
+    groups = tuple(read_groups(rows, fragility, cost, context, scaled))
     times = _priced(time, states, cost.quantity / time.quantity, 1.0) if time else ()
     log_unit = float(np.log(units.to_base(fragility.demand_type, use.model.unit or ""))) if use else 0.0
     return LibraryComponent(
@@ -93,10 +163,12 @@ def _component(
         context.class_number(name),
         fragility,
         groups,
-        _priced(cost, states, 1.0, money),
+        _priced(cost, states, 1.0, _money(cost.unit, building)),
         times,
         use,
         log_unit,
+        Economy(*(own in spec.economy_of_scale for own in ("stories", "states", "undamaged"))),
+        name in spec.collapse_with,
     )
 
 
@@ -112,13 +184,13 @@ def _priced(consequence: Consequence, states: int, size: float, money: float) ->
     )
 
 
-def _consequence(name: str, what: str, libraries: Libraries, occupancy: str | None) -> Consequence | None:
+def _consequence(name: str, what: str, libraries: Libraries, spec: InventorySpec) -> Entry | None:
+    if spec.consequences is not None:
+        return libraries.entry(f"{spec.consequences[name]}-{what}") if name in spec.consequences else None
     entry = libraries.entry(f"{name}-{what}")
-    if entry is None and occupancy:
-        entry = libraries.entry(f"{name.split('.')[0]}.{occupancy}-{what}")
-    if entry is None or (what == "Time" and entry.number("Incomplete", 0)):
-        return None
-    return read_consequence(entry)
+    if entry is None and spec.occupancy:
+        entry = libraries.entry(f"{name.split('.')[0]}.{spec.occupancy}-{what}")
+    return entry
 
 
 def _fitted_fragility(name: str, use: AppliedModel, libraries: Libraries, context: Context) -> Fragility:
@@ -141,50 +213,3 @@ def _fitted_fragility(name: str, use: AppliedModel, libraries: Libraries, contex
             "the others keep the library's curves."
         )
     return fragility
-
-
-def _groups(
-    name: str, rows: Table, at: int, fragility: Fragility, cost: Consequence, context: Context
-) -> list[BlockGroup]:
-    row, stories = rows.take(np.array([at])), context.stories or 1
-    unit = row.text("Units")[0]
-    measure = units.measure(unit)
-    if measure is None or measure[0] != cost.dimension:
-        raise row.fault(0, "Units", f"{name} is priced by {cost.dimension}, which '{unit}' does not measure.")
-    quantity = row.filled("Theta_0")[0] * measure[1] / cost.quantity
-    row.require(np.array([quantity >= 0]), "Theta_0", "a quantity cannot be negative.")
-    blocks = np.nan_to_num(row.numbers("Blocks"), nan=1) if "Blocks" in row else np.ones(1)
-    whole = (blocks >= 1) & (blocks == np.round(blocks)) & (blocks <= limits.UNITS)
-    row.require(whole, "Blocks", f"must be a whole number from 1 to {limits.UNITS:,}.")
-    family = row.text("Family")[0].casefold() if "Family" in row else ""
-    if family not in ("", "n/a", "deterministic", "normal", "lognormal"):
-        raise row.fault(0, "Family", f"calib takes normal and lognormal quantities, not {family}.")
-    spread = row.positive("Theta_1")[0] if family.endswith("normal") else 0.0
-    amount = UnitCost(family if spread else "fixed", (quantity,), (1.0,), spread)
-    named = {"all": f"1--{stories}", "top": str(stories), "roof": str(stories + 1)}
-    groups = []
-    for story in _numbers(row, "Location", named, stories + 1):
-        for direction in _numbers(row, "Direction", {"": "1", "all": "1,2"}, 2):
-            kind = fragility.demand_type
-            location = story + fragility.offset - (kind in FLOOR_DEMANDS)
-            try:
-                demand_source = context.demands.demand_source(kind, location, direction if fragility.directional else 0)
-            except InputError as error:
-                raise row.fault(0, None, f"{name} {error}") from None
-            groups.append(BlockGroup(story, demand_source, int(blocks[0]), amount))
-    return groups
-
-
-def _numbers(row: Table, column: str, named: dict[str, str], greatest: int) -> list[int]:
-    text = row.text(column)[0]
-    numbers: list[int] = []
-    for part in re.split("[,;]", named.get(text.casefold(), text)):
-        found = re.fullmatch(
-            r"(\d{1,4})(?:\.0+)?(?:\s*(?:--?|–|—)\s*(\d{1,4}))?",
-            named.get(part.strip().casefold(), part.strip()),
-        )
-        if not found or not int(found[1]) <= int(found[2] or found[1]) <= greatest:
-            forms = ", ".join(f"'{form}'" for form in ("1", "1,2", "1--2", *filter(None, named)))
-            raise row.fault(0, column, f"'{text}' should be numbers up to {greatest}, written like {forms}.")
-        numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
-    return numbers
