@@ -1,4 +1,3 @@
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -128,24 +127,7 @@ def fit(
 
 
 def _write_spec(source: Path, keys: dict[str, Any], path: Path) -> None:
-    import tomli_w
-
     from calib.api.fitting import spec_document
-    from calib.tables.writing import write_files
+    from calib.tables.documents import write_document
 
-    if path.suffix.lower() != ".toml":
-        raise calib.InputError(f"{path}: a spec's name must end in .toml.")
-    document = spec_document(source, None, keys)
-
-    def relative(file: Any) -> str:
-        try:
-            return Path(os.path.relpath(document.locate(file).resolve(), path.parent.resolve())).as_posix()
-        except ValueError:  # on another Windows drive
-            return str(document.locate(file).resolve())
-
-    content: dict[str, Any] = {
-        key: relative(given) if key == "data" else given for key, given in document.content.items()
-    }
-    if "library" in content.get("prior", {}) and document.locate(content["prior"]["library"]).exists():
-        content["prior"] = content["prior"] | {"library": relative(content["prior"]["library"])}
-    write_files({path: tomli_w.dumps(content)}, document.inputs)
+    write_document(spec_document(source, None, keys), path, ("data", "library"))

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import calib
@@ -15,17 +16,29 @@ def loss(
     samples: Annotated[
         int | None, text("For each intensity. Default: until the mean is within 1 %.", metavar="N")
     ] = None,
+    model: Annotated[
+        list[str] | None, text("A fitted fragility in place of a library's ID. May be repeated.", metavar="ID=FILE.nc")
+    ] = None,
+    write_building: Annotated[Path | None, text("Save the project as a building file.", metavar="FILE.toml")] = None,
     seed: shared.Seed = None,
     scheduler: shared.Scheduler = None,
     verbose: shared.Verbose = False,
     as_json: shared.Json = False,
 ) -> None:
     """Assess a building's earthquake loss."""
-    result = calib.assess_building(building, method=method, samples=samples, seed=seed or 0, scheduler=scheduler)
+    models = shared.pairs(model, "--model", "B.10.44.001=wall.nc")
+    result = calib.assess_building(
+        building, method=method, samples=samples, seed=seed or 0, scheduler=scheduler, models=models
+    )
+    if write_building:
+        from calib.api import building as api
+
+        api.write_building(building, models, write_building)
     present(
         result,
         as_json,
         output,
         *([] if output or as_json else ["For the page and CSV tables, add -o DIR."]),
+        *([f"Building file: {write_building}"] if write_building else []),
         verbose=verbose,
     )

@@ -14,7 +14,7 @@ def text(help: str, *names: str, metavar: str = "EXPR") -> Any:
 
 
 ModelFile = Annotated[Path, Argument(metavar="MODEL.nc", help="A saved model.")]
-BuildingFile = Annotated[Path, Argument(metavar="BUILDING.toml", help="A building file.")]
+BuildingFile = Annotated[Path, Argument(metavar="BUILDING.toml", help="A building file, or a pelicun project's .json.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Verbose = Annotated[bool, Option("--verbose", help="Print every table, not one screen.")]
 Seed = Annotated[int | None, Option(min=0, help="Fixes the result, whatever the number of cores. Default: 0.")]

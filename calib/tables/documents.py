@@ -4,7 +4,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,6 +25,7 @@ from pydantic import (
 from calib.errors import InputError, shorten, suggest
 from calib.tables import limits
 from calib.tables.text import as_listed, decode, read_bytes
+from calib.tables.writing import write_files
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -160,6 +161,29 @@ def read_document(given: Any, what: str) -> Document:
         return Document(tomllib.loads(text), str(path), path.parent, [path])
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {shorten(str(error), 150)}.{_hint(text, str(error))}") from None
+
+
+def write_document(document: Document, path: Path, files: Collection[str], comments: Iterable[str] = ()) -> None:
+    """The values of the keys in `files` are paths, and are made relative to the new file."""
+    import tomli_w
+
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"{path}: the name must end in .toml.")
+
+    def moved(given: Any, is_file: bool) -> Any:
+        if isinstance(given, dict):
+            return {key: moved(own, key in files or (is_file and "model" not in given)) for key, own in given.items()}
+        if isinstance(given, list):
+            return [moved(own, is_file) for own in given]
+        if not (is_file and isinstance(given, str | os.PathLike) and (file := document.locate(given)).exists()):
+            return given
+        try:
+            return Path(os.path.relpath(file.resolve(), path.parent.resolve())).as_posix()
+        except ValueError:  # on another Windows drive
+            return str(file.resolve())
+
+    heading = "".join(f"# {' '.join(line.split())}\n" for line in comments)
+    write_files({path: heading + tomli_w.dumps(moved(document.content, False))}, document.inputs)
 
 
 def read_json(path: Path) -> Any:

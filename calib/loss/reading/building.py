@@ -1,23 +1,30 @@
 """The whole building file."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from calib.errors import InputError
+from calib.exchange.distributions import Distribution
 from calib.loss.building.applied_model import AppliedModel
-from calib.loss.building.building import Building, Component, Irreparable
+from calib.loss.building.building import Building, Component
 from calib.loss.building.hazard import Hazard
+from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.prices import Lognormal, Surge
 from calib.loss.building.realisations import Sharing
+from calib.loss.building.total_loss import CollapseOnDemand, Irreparable, Replacement
 from calib.loss.reading.components import Context, read_component
 from calib.loss.reading.demands import read_demands
 from calib.loss.reading.hazard import read_hazard
 from calib.loss.reading.inventory import read_inventory
-from calib.loss.reading.spec import BuildingSpec, IrreparableSpec, SurgeSpec
+from calib.loss.reading.project import read_project
+from calib.loss.reading.spec import BuildingSpec, CollapseSpec, IrreparableSpec, ReplacementSpec, SurgeSpec
 from calib.models.registry import ModelRegistry
 from calib.tables import units
-from calib.tables.documents import Document
+from calib.tables.documents import Document, is_json, read_document
 
 
 @dataclass(frozen=True)
@@ -28,12 +35,26 @@ class BuildingFile:
     warnings: list[str]
 
 
-def read_building(document: Document) -> BuildingFile:
-    spec = document.checked(BuildingSpec)
+def building_document(given: Any, models: Mapping[str, Any] | None = None) -> tuple[Document, list[str]]:
+    """A building file or a pelicun project, with `models` in place of its IDs, and what its conversion has to say."""
     warnings: list[str] = []
+    document = read_project(Path(given), warnings) if is_json(given) else read_document(given, "building")
+    if not models:
+        return document, warnings
+    inventory = document.content.get("inventory")
+    if not isinstance(inventory, dict) or not isinstance(inventory.get("models", {}), dict):
+        raise InputError(f"{document.source}: has no [inventory] in which a model could take the place of an ID.")
+    located = {name: Path(own).resolve() if isinstance(own, str | Path) else own for name, own in models.items()}
+    inventory = inventory | {"models": inventory.get("models", {}) | located}
+    return replace(document, content=document.content | {"inventory": inventory}), warnings
+
+
+def read_building(document: Document, said: Sequence[str] = ()) -> BuildingFile:
+    spec = document.checked(BuildingSpec)
+    warnings = list(said)
     demands = read_demands(spec.demands, document, warnings)
     context = Context(document, demands, spec.stories, ModelRegistry(document, warnings), warnings, spec.is_priced)
-    replacement_cost = spec.replacement_cost or np.inf
+    replacement = _replacement(spec.replacement_cost) or Replacement(np.inf)
     hazard = read_hazard(spec.hazard, document, demands.im, spec.im_unit, warnings) if spec.hazard else None
     if hazard is not None:
         _check_overlap(hazard, context)
@@ -48,14 +69,23 @@ def read_building(document: Document) -> BuildingFile:
         warnings.append(f"No repair time is given for {', '.join(untimed)}, so it counts as zero.")
     with document.at("collapse"):
         collapse, log_unit = _collapse(spec, context)
+        causes: list[CollapseOnDemand | LibraryComponent] = [
+            own for own in components if isinstance(own, LibraryComponent) and own.collapses
+        ]
+        if causes and spec.correlation.capacity.structure + spec.correlation.capacity.of_class:
+            raise document.fault("inventory.collapse_with", "cannot be combined with correlated capacities.")
+        if spec.collapse and spec.collapse.demand:
+            causes.append(_on_demand(spec.collapse, context))
     with document.at("irreparable"):
         irreparable = _irreparable(spec.irreparable, context) if spec.irreparable else None
     with document.at("surge"):
-        surge = _surge(spec.surge, replacement_cost, context) if spec.surge else None
+        surge = _surge(spec.surge, replacement.mean, context) if spec.surge else None
     capacity, cost = (Sharing(s.structure, s.of_class) for s in (spec.correlation.capacity, spec.correlation.cost))
     building = Building(
-        replacement_cost=replacement_cost,
-        replacement_time=spec.replacement_time,
+        replacement=replacement,
+        replacement_time=_replacement(spec.replacement_time),
+        caps_repairs=spec.cap_repairs,
+        collapse_causes=tuple(causes),
         demands=demands,
         hazard=hazard,
         components=tuple(components),
@@ -70,6 +100,25 @@ def read_building(document: Document) -> BuildingFile:
         losses=np.unique(spec.losses) if spec.losses else None,
     )
     return BuildingFile(document.source, spec, building, list(dict.fromkeys(warnings)))
+
+
+def _replacement(spec: ReplacementSpec | None) -> Replacement | None:
+    if spec is None:
+        return None
+    return Replacement(
+        spec.median, Distribution(spec.family, 1.0, spec.beta, 0.0) if spec.beta and spec.median else None
+    )
+
+
+def _on_demand(spec: CollapseSpec, context: Context) -> CollapseOnDemand:
+    assert spec.demand and spec.median
+    kind = units.demand_code(spec.demand)
+    context.demands.require(kind, units.demand_period(spec.demand))
+    if doubt := units.drift_doubt(kind, units.base_unit(kind), spec.median / 2):
+        raise InputError(f"its median is in rad. {doubt}")
+    spread = max(spec.beta, 1e-12) * (spec.median if spec.family == "normal" else 1)
+    columns = tuple(at for at, key in enumerate(context.demands.keys) if key[0] == kind)
+    return CollapseOnDemand(Distribution(spec.family, spec.median, spread), columns)
 
 
 def _check_overlap(hazard: Hazard, context: Context) -> None:
@@ -87,7 +136,7 @@ def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | Applied
     if spec.collapse.median is not None:
         if not spec.collapse.median or "beta" not in spec.collapse.model_fields_set:
             raise InputError("needs a median above zero, and a beta.")
-        return Lognormal(spec.collapse.median, spec.collapse.beta), 0.0
+        return None if spec.collapse.demand else Lognormal(spec.collapse.median, spec.collapse.beta), 0.0
     use = context.use(spec.collapse, ["im"], fragility=True)
     model = use.model
     if len(model.equation.states) > 1:
@@ -104,12 +153,22 @@ def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | Applied
 
 def _irreparable(spec: IrreparableSpec, context: Context) -> Irreparable:
     kind = "RID" if spec.yield_drift is None else "PID"
-    columns = tuple(at for at, key in enumerate(context.demands.keys) if key[0] == kind)
-    if not columns:
+    if kind in context.demands.unusable:
+        context.demands.require(kind)
+    at_yield = spec.yield_drift or {"ALL": 0.0}
+    for way in at_yield.keys() - {"ALL", "1", "2"}:
+        raise InputError(f"'yield_drift' is a number, or one for each of the directions 1 and 2, not for '{way}'.")
+    found = {
+        at: at_yield.get(str(way), at_yield.get("ALL", max(at_yield.values()) if way is None else None))
+        for at, (own, _, way) in enumerate(context.demands.keys)
+        if own == kind
+    }
+    drifts = {at: drift for at, drift in found.items() if drift is not None}
+    if not drifts:
         raise InputError("needs residual drifts (RID) among the demands, or peak drifts (PID) and yield_drift.")
-    if max(spec.median, spec.yield_drift or 0) > 0.2:
+    if max(spec.median, *at_yield.values()) > 0.2:
         raise InputError("its drifts are in rad: 1 % is 0.01.")
-    return Irreparable(spec.median, spec.beta, spec.yield_drift, columns)
+    return Irreparable(spec.median, spec.beta, tuple(drifts.values()) if spec.yield_drift else None, tuple(drifts))
 
 
 def _surge(spec: SurgeSpec, replacement_cost: float, context: Context) -> Surge:
