@@ -22,7 +22,7 @@ DOCUMENTED_SCHEDULER = "tcp://127.0.0.1:8786"
 
 
 def examples(page):
-    return re.findall(r"^```(sh|python|toml|csv)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(r"^```(sh|python|toml|csv|json)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
@@ -33,6 +33,8 @@ def test_examples_run(page, cli, monkeypatch):
     for language, text in examples(page):
         if language == "python":
             exec(text, {})
+        elif language == "json":
+            Path("input.json").write_text(text)
         elif language in ("toml", "csv"):
             Path(re.match(r"# (\S+)", text)[1]).write_text(text)
         else:
