@@ -1,5 +1,7 @@
 """The design points at one intensity, each with SORM and a check by importance sampling."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from calib.arrays import Array
@@ -13,13 +15,20 @@ from calib.results.loss import LossDesignPoint
 _RADII = (-2.0, -1.0, 0.0, 1.0, 2.0, 3.0, 4.0)
 
 
-def design_points(shared: tuple[Building, int, int], level: tuple[float, float]) -> list[LossDesignPoint]:
+class Curve(NamedTuple):
+    points: list[LossDesignPoint]
+    # Of the epistemic share, and of that with the building's: the part that moves the mean loss. A deviation such as τ
+    # raises the high losses and lowers the low ones, so its shares cancel.
+    coherence: Array
+
+
+def design_points(shared: tuple[Building, int, int], level: tuple[float, float]) -> Curve:
     """The design points at one intensity. Probabilities include collapse and irreparable drift."""
     (building, samples, seed), (im, repaired) = shared, level
     cost = RepairCost(building, im)
     size = len(cost.variables)
     points: list[LossDesignPoint] = []
-    last = -np.inf
+    last, pulls = -np.inf, []
     for radius in _RADII:
         start = _along_steepest(cost, radius)
         log_loss = min(float(cost.log_cost(start[None])[0]), np.log(0.999 * building.replacement_cost))
@@ -33,6 +42,7 @@ def design_points(shared: tuple[Building, int, int], level: tuple[float, float])
         design = form(limit_state, size, start=start, tolerance=1e-3)
         second = sorm(limit_state, design) if size <= 200 else None
         sampled, error, standing = _sample(cost, design, log_loss, samples, seed)
+        pulls.append(np.exp(-0.5 * design.beta**2) * design.alpha)
         importance: dict[str, float] = {}
         for (name, _), share in zip(cost.variables, design.importance, strict=True):
             importance[name] = importance.get(name, 0.0) + float(share)
@@ -55,7 +65,14 @@ def design_points(shared: tuple[Building, int, int], level: tuple[float, float])
                 "importance": {name: share for name, share in importance.items() if share > 0},
             }
         )
-    return points
+    if len(points) < 2:
+        return Curve(points, np.ones(2))
+    # The slope of the mean loss is the integral of φ(β) α over the thresholds.
+    slopes = np.gradient([point["loss"] for point in points])[:, None] * np.nan_to_num(pulls)
+    kinds = np.array([kind for _, kind in cost.variables])
+    parts = slopes[:, kinds == "epistemic"], slopes[:, kinds != "rest"]
+    lengths = [(np.linalg.norm(own.sum(axis=0)), np.linalg.norm(own, axis=1).sum()) for own in parts]
+    return Curve(points, np.array([(net / gross) ** 2 if gross else 1.0 for net, gross in lengths]))
 
 
 def _along_steepest(cost: RepairCost, radius: float) -> Array:

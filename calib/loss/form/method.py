@@ -11,7 +11,7 @@ from calib.loss import breakdown
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.building import Building
 from calib.loss.building.epistemic_draws import BUILDING
-from calib.loss.form.design_points import design_points
+from calib.loss.form.design_points import Curve, design_points
 from calib.loss.moments.draws import weighted_draws
 from calib.loss.moments.integration import (
     Level,
@@ -47,7 +47,7 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
     curves = list(run_chunks(design_points, (building, samples or 2000, seed), work, "Searching", distribute=True))
     stripes = np.searchsorted(levels, im)
     rows = [_at_intensity(building, float(levels[at]), curves[at], [own[at] for own in outcomes]) for at in stripes]
-    points = [point for at in stripes for point in curves[at]]
+    points = [point for at in stripes for point in curves[at].points]
 
     found: MethodResult = {
         "intensities": rows,
@@ -65,11 +65,12 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
     return found
 
 
-def _index(curve: list[LossDesignPoint], method: Method, repaired: float, log_loss: Array) -> Array:
+def _index(found: Curve, method: Method, repaired: float, log_loss: Array, for_mean: bool = False) -> Array:
     """The reliability index of a repaired building at any loss, linear in log loss.
 
     Under it are the epistemic share of its variance, and that share with the building's own.
     """
+    curve = found.points
     # Where a method gives no answer, the sampled one stands in, and a warning says so.
     chance = np.array([point["sampled"] if point[method] is None else point[method] for point in curve])
     chance = (chance - (1 - repaired)) / max(repaired, 1e-12)
@@ -85,6 +86,7 @@ def _index(curve: list[LossDesignPoint], method: Method, repaired: float, log_lo
         + slopes[-1] * np.maximum(log_loss - x[-1], 0)
     )
     shares = np.cumsum([(point["epistemic_share"], point["building_share"]) for point in curve], axis=1)[known]
+    shares = shares * (found.coherence if for_mean else 1)
     return np.array([np.clip(index, -_NEVER, _NEVER), *(np.interp(log_loss, x, own) for own in shares.T)])
 
 
@@ -94,12 +96,12 @@ def _loss_grid(building: Building) -> tuple[Array, Array]:
     return 0.5 * (edges[1:] + edges[:-1]), np.diff(edges)
 
 
-def _at_intensity(building: Building, im: float, curve: list[LossDesignPoint], outcomes: list[Level]) -> IntensityLoss:
+def _at_intensity(building: Building, im: float, curve: Curve, outcomes: list[Level]) -> IntensityLoss:
     """Moments and percentiles of FORM's exceedance curve. `outcomes` are by the parameters, then with the effects."""
     weight = outcomes[0].weight
     repaired = float(outcomes[0].repaired @ weight)
     loss, width = _loss_grid(building)
-    index, *shares = _index(curve, "form", repaired, np.log(loss))
+    index, *shares = _index(curve, "form", repaired, np.log(loss), for_mean=True)
     above = 1 - repaired + repaired * _chance(index)
     mean = above @ width
     variance = max(float(2 * (above * loss) @ width - mean**2), 0.0)
@@ -135,7 +137,7 @@ def _chance(index: Array, share: Array | float = 0.0, fractile: Array | float = 
 
 
 def _annual(
-    building: Building, work: list[tuple[float, float]], curves: list[list[LossDesignPoint]], outcomes: list[Level]
+    building: Building, work: list[tuple[float, float]], curves: list[Curve], outcomes: list[Level]
 ) -> tuple[AnnualLoss, list[ExceedanceRate]]:
     cells, (levels, repaired) = building.cells(), np.transpose(work)
     assert cells is not None
@@ -143,9 +145,9 @@ def _annual(
     counts, cap = building.counts(cells.im)[:, None], building.replacement_cost
     replaced = (outcomes[0].replaced @ outcomes[0].weight)[:, None]
 
-    def indices(method: Method, loss: Array) -> Array:
+    def indices(method: Method, loss: Array, for_mean: bool = False) -> Array:
         return between @ np.stack(
-            [_index(c, method, r, np.log(loss)) for c, r in zip(curves, repaired, strict=True)], 1
+            [_index(c, method, r, np.log(loss), for_mean) for c, r in zip(curves, repaired, strict=True)], 1
         )
 
     def rates(method: Method, loss: Array) -> Array:
@@ -153,7 +155,7 @@ def _annual(
 
     def band(loss: Array, combine: Array, with_effects: bool = False) -> Array:
         """The 5th and 95th percentile and the deviation of each combination of rates, over draws and branches."""
-        (index, *shares), level = indices("form", loss), outcomes[with_effects]
+        (index, *shares), level = indices("form", loss, combine.shape[1] < len(loss)), outcomes[with_effects]
         nodes, combine = (
             np.linspace(-3, 3, 13) if building.models else np.array([-3.0, 3.0]),
             combine * (loss < cap)[:, None],
@@ -173,7 +175,7 @@ def _annual(
 
     losses = building.losses
     if losses is None:
-        reached = [point["loss"] for curve in curves for point in curve] or [building.replacement_cost]
+        reached = [point["loss"] for curve in curves for point in curve.points] or [building.replacement_cost]
         greatest = building.replacement_cost if replaced.max() > 1e-12 else max(reached)
         losses = breakdown.default_losses(reached[min(1, len(reached) - 1)], greatest, building.replacement_cost)
     low, high, _ = band(losses, np.eye(len(losses)))
