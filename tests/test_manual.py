@@ -83,5 +83,6 @@ def test_links_lead_somewhere(page):
         assert path.exists()
         if anchor:
             assert anchor in [
-                title.lower().replace(" ", "-").strip("?") for title in re.findall("^#+ (.*)", path.read_text(), re.M)
+                re.sub("[?']", "", title.lower().replace(" ", "-"))
+                for title in re.findall("^#+ (.*)", path.read_text(), re.M)
             ]

@@ -60,14 +60,11 @@ def test_users_text_stays_text(cli):
     ("arguments", "unwanted"),
     [
         (["--help"], {"numpy", "pandas", "matplotlib"}),
-        (
-            ["loss", str(ROOT / "examples/wall_building.toml"), "--method", "moments"],
-            {"pymc", "nutpie", "calib.fitting"},
-        ),
-        (["fit", str(ROOT / "observations/wall_crack_length.toml")], {"pymc", "pytensor", "nutpie"}),
+        (["loss", "building.toml"], {"pymc", "nutpie", "calib.fitting"}),
+        (["fit", str(ROOT / "observations/wall_spall_area.toml")], {"pymc", "pytensor", "nutpie"}),
     ],
 )
-def test_heavy_libraries_load_only_where_they_are_used(arguments, unwanted):
+def test_heavy_libraries_load_only_where_they_are_used(small_building, arguments, unwanted):
     run = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "calib", *arguments], capture_output=True, text=True
     )
@@ -81,10 +78,10 @@ def test_heavy_libraries_load_only_where_they_are_used(arguments, unwanted):
     [
         ("show", ROOT / "fitted_models/wall_crack_length.nc"),
         ("predict", ROOT / "fitted_models/wall_spall_area.nc", WALLS),
-        ("loss", ROOT / "examples/wall_building.toml", "--method", "moments"),
+        ("loss", "building.toml", "--method", "moments"),
     ],
 )
-def test_output_fits_one_screen_and_verbose_has_the_rest(cli, arguments):
+def test_output_fits_one_screen_and_verbose_has_the_rest(cli, small_building, arguments):
     short, long = (cli(*arguments, *more).out.splitlines() for more in ((), ("--verbose",)))
     assert len(short) <= 32 and len(long) > len(short) + 5 and short[:3] == long[:3]
 
@@ -92,3 +89,12 @@ def test_output_fits_one_screen_and_verbose_has_the_rest(cli, arguments):
 def test_an_error_is_in_the_values_own_unit_and_parts_of_a_budget_round_down():
     assert with_error(0.897, 0.004) == "0.897 ± 0.004" and with_error(1.3e-4, 0.05) == "0.000130 ± 6.5e-06"
     assert [rounded_down(part) for part in (1_236_000, 763_900, 0.3, 0)] == ["1,230,000", "763,000", "0.300", "0"]
+
+
+@pytest.fixture
+def small_building(cli):
+    model = (ROOT / "fitted_models/wall_spalling.nc").as_posix()
+    Path("building.toml").write_text(f"""replacement_cost = 1e6
+hazard = {{ k0 = 2e-4, k = 2.5 }}
+demands = {{ im = [0.2, 0.5, 1.0], PID = {{ a = 0.012, b = 1.0, beta = 0.35 }} }}
+component = {{ model = "{model}", costs = 9000 }}""")

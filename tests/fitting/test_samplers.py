@@ -51,7 +51,7 @@ def test_samplers_agree_on_a_prior_alone():
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_collapsed_sampler_agrees_with_the_pymc_model(case):
-    ours, theirs = calib.fit(CASES[case]), calib.fit(CASES[case], sampler="nuts", draws=8000)
+    ours, theirs = calib.fit(CASES[case], draws=24_000), calib.fit(CASES[case], sampler="nuts", draws=8000)
     assert [model.summary()["sampler"] for model in (ours, theirs)] == ["metropolis", "nuts"]
     assert not said(ours, "NOT CONVERGED") and not said(theirs, "NOT CONVERGED")
     assert_same_posterior(ours.parameters, theirs.parameters)

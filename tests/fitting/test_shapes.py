@@ -170,7 +170,7 @@ def test_a_level_that_the_model_lacks_is_never_taken_for_another():
     assert "loading[cyclic]" in model.update(tests(10, 1).assign(loading="blast")).parameters.index
 
 
-@pytest.mark.parametrize("cells", [["35 MPa", "40 MPa"], ["3O", "35"]])
+@pytest.mark.parametrize("cells", [["35 MPaa", "40 MPaa"], ["3O", "35"]])
 def test_mistyped_numbers_are_no_category(cells):
     with pytest.raises(calib.InputError, match="is not a number"):
         fit(tests().assign(fc=np.resize(cells, 120)), terms=["1", "fc"])

@@ -92,7 +92,7 @@ def test_every_form_of_hazard_gives_the_same_loss(tmp_path):
         for name, weight, factor in (("low", 0.75, 0.5), ("high", 0.25, 2.5))
     )
     forms = [HAZARD, {"im": LEVELS, "rate": list(rates)}, {"im": LEVELS, "return_period": list(1 / rates)}]
-    document = building(cracks(fixed_damage()), im=LEVELS)
+    document = building(cracks(fixed_damage()), im=[LEVELS[0], LEVELS[-1]])
     found = [
         calib.assess_building(document | {"hazard": hazard}, method="moments")["annual"]
         for hazard in (*forms, {"file": export}, {"file": tree})

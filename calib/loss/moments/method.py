@@ -26,6 +26,8 @@ from calib.loss.moments.integration import (
 from calib.loss.moments.sensitivity import first_order, loss_by_demand, sensitivity
 from calib.results.loss import IntensityLoss, MethodResult
 
+_DRAWS_FOR_A_SHARE = 64  # of the variance; a band needs more
+
 
 class _Run(NamedTuple):
     by_level: list[Level]
@@ -37,8 +39,8 @@ def by_moments(building: Building, seed: int) -> MethodResult:
     stripes, models = np.searchsorted(levels, im), range(len(building.models))
     cells = building.cells() or Cells(im, np.full((1, len(im)), 1 / len(im)), np.ones(1))
 
-    def run(varying: Collection[int]) -> _Run:
-        assumptions = weighted_draws(building, varying, seed)
+    def run(varying: Collection[int], draws: int = 256) -> _Run:
+        assumptions = weighted_draws(building, varying, seed, draws)
         found = integrate(building, levels, assumptions)
         return _Run(found, on_cells(building, cells, levels, found, assumptions))
 
@@ -52,7 +54,7 @@ def by_moments(building: Building, seed: int) -> MethodResult:
         mean_by_cell = whole.mean(replacement) @ whole.weight
         sources = []
         for at, model in enumerate(building.models):
-            alone = (run([at]) if len(models) > 1 else epistemic).by_cell
+            alone = (run([at], _DRAWS_FOR_A_SHARE) if len(models) > 1 else epistemic).by_cell
             sources.append((model.name, alone.variance(cells.mean @ alone.mean(replacement))))
             advance()
         if len(cells.weights) > 1:
