@@ -26,7 +26,7 @@ def describe_states(rows: Problem, problem: Problem, posterior: Posterior) -> li
     classical: list[ClassicalFit | None] = [None] * count
     if len(problem.weight) and problem.exact.all() and not equation.terms and problem.is_linear:
         classical = [_by_moments(problem, state, log_medians(problem.reference)[0, 0]) for state in range(count)]
-    elif problem.is_linear and (estimate := _maximum_likelihood(problem)) is not None:
+    elif problem.is_linear and (estimate := maximum_likelihood(problem)) is not None:
         classical = [
             {"median": float(np.exp(centre)), "beta": float(estimate[1][min(state, len(estimate[1]) - 1)])}
             for state, centre in enumerate(log_medians(replace(problem.reference, theta=estimate[0][None]))[0])
@@ -59,7 +59,7 @@ def _by_moments(problem: Problem, state: int, offset: float) -> ClassicalFit | N
     }
 
 
-def _maximum_likelihood(problem: Problem) -> tuple[Array, Array] | None:
+def maximum_likelihood(problem: Problem) -> tuple[Array, Array] | None:
     """θ and β with every interval taken as independent, and no prior."""
     prior = flat(len(problem.names), problem.scales)
     stack = Likelihood.of(replace(problem, prior=prior))

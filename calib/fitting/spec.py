@@ -1,5 +1,6 @@
 """The keys of a model spec."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -41,7 +42,7 @@ _FORMS: list[tuple[set[str], set[str]]] = [
 
 
 class Observed(Section):
-    value: PerState | None = None
+    value: Annotated[list[Formula], OneOrMore, Field(min_length=1, max_length=limits.DEMANDS)] | None = None
     reached: PerState | None = None
     floor: Number | None = None
     lower: PerState | None = None
@@ -145,7 +146,12 @@ class ConstantPrior(Section):
 class Spec(Section):
     name: str | None = None
     note: str | None = None
-    kind: Literal["regression", "fragility"] = "regression"
+    kind: Literal["regression", "fragility", "demand"] = "regression"
+    intensity: Annotated[list[str], OneOrMore, Field(max_length=50)] = []
+    collapse_above: Positive | None = None
+    collapses: Literal["censored", "separate"] = "censored"
+    thresholds: Annotated[list[Positive], OneOrMore, Field(max_length=limits.STATES)] = []
+    capacity_beta: Annotated[Number, Field(ge=0, le=5)] = 0.0
     data: Any = None
     sheet: Formula | None = None
     encoding: str | None = None
@@ -190,7 +196,13 @@ class Spec(Section):
 
     @property
     def transform_name(self) -> str:
-        return "log" if self.is_fragility else self.transform or "none"
+        return self.transform or ("none" if self.kind == "regression" else "log")
+
+    def in_intensity(self, terms: list[str]) -> list[str]:
+        """`im`, or any of the candidates, stands for the first of them."""
+        names = "|".join(map(re.escape, sorted([*self.intensity, "im"], key=len, reverse=True)))
+        pattern, own = rf"`({names})`|(?<![\w.`])({names})(?![\w.`])", quoted(self.intensity[0])
+        return [re.sub(pattern, lambda _: own, term) for term in terms]
 
     @property
     def prior_terms(self) -> dict[str, Estimate]:
@@ -200,6 +212,10 @@ class Spec(Section):
     def candidates(self) -> list[str]:
         """The terms as typed, with the prior's own. A fragility's constants are not among them."""
         terms = list(self.terms or [])
+        if self.kind == "demand" and self.intensity:
+            every = self.in_intensity(["1", "log(im)", *terms])
+            usual = [tight(term) for term in every[:2]]
+            return every[:2] + [term for term in every[2:] if tight(term).replace("ln(", "log(") not in usual]
         typed = {tight(term) for term in terms}
         terms += [
             term
@@ -262,7 +278,14 @@ class Spec(Section):
     def _kind_agrees(self) -> Self:
         if self.is_fragility and self.transform not in (None, "log"):
             raise ValueError("a fragility is lognormal: leave 'transform' out")
-        if not self.is_fragility:
+        if self.is_fragility and self.observed and len(self.observed.per_state) > limits.STATES:
+            raise ValueError(f"a fragility has at most {limits.STATES} states")
+        for key in ("intensity", "collapse_above", "collapses", "thresholds", "capacity_beta"):
+            if key in self.model_fields_set and self.kind != "demand":
+                raise ValueError(f"'{key}' needs kind = \"demand\" (--kind demand)")
+        if self.kind == "demand":
+            self._demand_agrees()
+        elif not self.is_fragility:
             needs_fragility = {
                 "'states'": self.states,
                 "'shared_beta'": self.shared_beta is not None,
@@ -285,6 +308,29 @@ class Spec(Section):
             except InputError as error:
                 raise ValueError(str(error)) from None
         return self
+
+    def _demand_agrees(self) -> None:
+        if not self.intensity or len(set(self.intensity)) < len(self.intensity):
+            raise ValueError("a demand model needs 'intensity': a column, or several different ones to rank")
+        if self.observed and set(self.observed.model_dump(exclude_none=True)) - {"value", "reached"}:
+            raise ValueError("a demand model observes a 'value' or several, and 'reached' where an analysis converged")
+        if self.transform not in (None, "log"):
+            raise ValueError("a demand is lognormal: leave 'transform' out")
+        for key in ("prior", "deterministic", "average", "eliminate", "per_unit", "shared_beta"):
+            if getattr(self, key):
+                raise ValueError(f"a demand model has its terms as given, and no '{key}'")
+        if (self.constants or self.scatter) and self.observed and len(self.observed.per_state) > 1:
+            raise ValueError("'scatter' and [constants] take one demand, since several share their terms as they stand")
+        if self.thresholds != sorted(set(self.thresholds)):
+            raise ValueError("'thresholds' must rise")
+        if self.collapse_above and max(self.thresholds, default=0) > self.collapse_above:
+            raise ValueError("a threshold is past 'collapse_above', where the demand is unknown")
+        if self.states and len(self.states) != len(self.thresholds):
+            raise ValueError("'states' needs one name for each of 'thresholds'")
+
+
+def quoted(column: str) -> str:
+    return column if column.isidentifier() else f"`{column}`"
 
 
 def tight(term: str) -> str:

@@ -49,6 +49,22 @@ class DamageState(TypedDict):
     predictive_median: float
     beta_total: float
     classical: ClassicalFit
+    # Of a demand model: on its first demand; and how far the predictive curve is from its lognormal, in probability.
+    threshold: NotRequired[float]
+    lognormal_gap: NotRequired[float]
+
+
+class RankedIntensity(TypedDict):
+    intensity: str
+    sigma: float  # of the demand
+    beta: float | None  # of a fragility in this intensity
+    score: float  # the mean log probability of a held-out analysis
+    score_error: float  # of its difference from the best
+
+
+class DemandFit(TypedDict):
+    name: str
+    parameters: dict[str, Statistics]  # here sigma is the whole scatter, with that of the groups
 
 
 class Averaging(TypedDict, total=False):
@@ -90,6 +106,13 @@ class FitSummary(Estimates, Averaging):
     effects: NotRequired[dict[str, dict[str, Effect]]]  # by group and level
     remedy: NotRequired[Remedy]
     reference: NotRequired[dict[str, float]]
+    # Of a demand model:
+    intensity: NotRequired[str]
+    ranking: NotRequired[list[RankedIntensity]]
+    demands: NotRequired[list[DemandFit]]
+    residual_correlation: NotRequired[list[list[float]]]
+    collapsed: NotRequired[int]
+    collapse: NotRequired[DamageState]
     warnings: list[str]
     before: NotRequired[Estimates]
     file: NotRequired[str]  # in a fit with `by`

@@ -64,7 +64,7 @@ def _some_rows(spec: Spec, design: Design) -> Records:
 
 
 def _with_box_cox(spec: Spec, design: Design, base: Equation) -> Equation | None:
-    if spec.is_fragility or spec.prior or base.transform in ("boxcox", "logit"):
+    if spec.kind != "regression" or spec.prior or base.transform in ("boxcox", "logit"):
         return None
     # A constant that was dropped under one transform is needed under another.
     terms = {"1": "1"} | base.terms if "1" in design.equation.terms else base.terms

@@ -119,6 +119,8 @@ def bare_column(text: str, table: Table) -> str | None:
 
 
 def stated_units(spec: Spec, table: Table) -> dict[str, str]:
+    if spec.kind == "demand":
+        return dict.fromkeys(spec.intensity if spec.unit else [], spec.unit or "") | spec.units
     observed = spec.observed.model_dump(exclude_none=True) if spec.observed and spec.unit else {}
     texts = [text for key in ("value", "lower", "upper") for text in observed.get(key, [])]
     texts += [observed["demand"]] if "demand" in observed else []

@@ -1,0 +1,1 @@
+"""Demand models: from a cloud of analyses or from IDA to joint regressions on intensity, and fragilities."""

@@ -1,0 +1,89 @@
+"""A table of structural analyses as records. A collapse is kept as a first demand that has no upper bound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.errors import InputError
+from calib.fitting.observations.rows import bare_column, read_equation, read_records, resolve
+from calib.fitting.spec import Spec, quoted
+from calib.models.equation import Equation
+from calib.models.expressions import parse
+from calib.models.records import Records, upper_end
+from calib.tables.table import Table
+
+_FLAGS = {"collapse": True, "collapsed": True, "converged": False}
+
+
+def for_intensity(spec: Spec, intensity: str) -> Spec:
+    """With this candidate alone, and the terms written in it."""
+    first = spec.model_copy(update={"intensity": [intensity, *spec.intensity]})
+    terms = {"terms": first.in_intensity(spec.terms or []) or None, "scatter": first.in_intensity(spec.scatter)}
+    shape = {key: [intensity] * bool(getattr(spec, key)) for key in ("increasing", "decreasing")}
+    # Groups would otherwise get a long run for each demand.
+    settings = {"intensity": [intensity], "eliminate": False, "draws": spec.draws or (4000 if spec.group else 8000)}
+    return spec.model_copy(update=terms | shape | settings)
+
+
+def demand_names(spec: Spec) -> list[str]:
+    return [text.replace("`", "") for text in (spec.observed and spec.observed.value) or []]
+
+
+def demand_equation(spec: Spec, table: Table | None) -> Equation:
+    equation = read_equation(spec, table)
+    for name in set(equation.inputs) - {spec.intensity[0]}:
+        raise InputError(f"key 'terms': a demand model's terms depend on the intensity alone, not on '{name}'.")
+    return equation
+
+
+def has_collapsed(spec: Spec, records: Records) -> Array:
+    return records.columns[upper_end(demand_names(spec)[0])] == np.inf
+
+
+def _values(table: Table, text: str) -> tuple[Array, Array]:
+    if name := bare_column(text, table):
+        return table.bounds(name)
+    expression = parse(resolve(text, table, "observed.value"))
+    values = np.broadcast_to(expression({name: table.numbers(name) for name in expression.names}), len(table))
+    return values, values
+
+
+def read_analyses(table: Table, spec: Spec) -> Records:
+    assert spec.observed and spec.observed.value
+    names, intensity = demand_names(spec), spec.intensity[0]
+    if len({*names, intensity}) <= len(names):
+        raise InputError("key 'observed.value': names a demand twice, or the intensity itself.")
+    records = read_records(table, demand_equation(spec, table), spec, {"value": [quoted(intensity)]})
+    table.require(~(records.columns[intensity] <= 0), intensity, "an intensity must be above zero.")
+    columns, failed = {}, np.zeros(len(table), dtype=bool)
+    for name, text in zip(names, spec.observed.value, strict=True):
+        lower, upper = _values(table, text)
+        is_open = (upper == np.inf) & (name == names[0])
+        table.require(~(lower < upper) | is_open, name, "a demand is a number. Only the first can be '>' a collapse.")
+        table.remark(lower < 0, name, "negative, and read as a peak saved with its sign.")
+        columns[name], failed = np.abs(lower), failed | is_open
+    for flag, means_collapse in _FLAGS.items():
+        if flag in table:
+            failed |= table.numbers(flag) == means_collapse
+    for text in spec.observed.reached or []:
+        failed |= _values(table, text)[0] == 0
+    first, limit = columns[names[0]], spec.collapse_above
+    table.remark(np.isnan(first) & ~failed, names[0], "empty, so the analysis counts as a collapse.")
+    failed |= ~np.isfinite(first) | (first > (limit or np.inf))
+    if spec.collapses == "censored" and limit is None:
+        table.require(
+            ~failed,
+            names[0],
+            "this analysis collapsed or did not converge. Give 'collapse_above', the demand that it is known to have "
+            'passed, or fit collapse by itself with collapses = "separate".',
+        )
+    for name in names:
+        table.require(
+            failed | (columns[name] != 0), name, "a demand of zero has no logarithm. Leave it out with 'where'."
+        )
+        columns[name] = np.where(failed, np.nan, columns[name])
+    # A lower end of zero bounds nothing, so with separate collapses the regression does not see those rows.
+    columns[names[0]][failed] = limit if spec.collapses == "censored" and limit else 0.0
+    columns[upper_end(names[0])] = np.where(failed, np.inf, np.nan)
+    return replace(records, columns=records.columns | columns, forms=({"value": [quoted(names[0])]},))
