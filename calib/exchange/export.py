@@ -35,6 +35,9 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
     warnings = [text for text in model.summary["warnings"] if text.startswith("NOT CONVERGED")]
     if to == "csv":
         return Export(_draws(model), warnings)
+    model = model.as_fragility()
+    if model.demand and not model.is_fragility:
+        raise InputError(f"'{model.name}' has no fragilities. Fit it with 'thresholds'.")
     if not model.is_fragility:
         raise InputError(f"'{model.name}' is not a fragility, and {to} takes nothing else. Its draws export as csv.")
     if model.demand_type is None or model.unit is None:
@@ -54,7 +57,12 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
     curves = [predictive_lognormal(*own) for own in draws]
     if not np.isfinite(curves).all():
         raise InputError(f"a term of '{model.name}' is not finite at these values.")
-    if (gap := max(_gap(*own, *curve) for own, curve in zip(draws, curves, strict=True))) > 0.02:
+    if model.demand and (model.demand.is_separate or not model.demand.is_power_law):
+        gap = max(own["lognormal_gap"] for own in model.summary.get("states") or [model.summary["collapse"]])
+        warnings.append(
+            f"These curves are not lognormal. Their lognormal stand-ins differ by up to {gap:.3f} in probability."
+        )
+    elif (gap := max(_gap(*own, *curve) for own, curve in zip(draws, curves, strict=True))) > 0.02:
         warnings.append(
             f"With so few tests the predictive curve has longer tails than a lognormal. The exported one has its "
             f"median and total beta, and differs from it by up to {gap:.3f} in probability."
@@ -71,8 +79,14 @@ def _gap(log_median: Array, beta: Array, median: float, beta_total: float) -> fl
 
 def _draws(model: FittedModel) -> str:
     length = len(model.posterior) // model.posterior.chains
-    rows = ([*divmod(at, length), *row] for at, row in enumerate(model.posterior.matrix().tolist()))
-    return csv_text(["chain", "draw", *model.parameter_names], rows)
+    names, matrix = model.parameter_names, model.posterior.matrix()
+    if demand := model.demand:
+        for at, name in list(enumerate(demand.names))[1:]:
+            names += [f"{name}: {term}" for term in (*model.equation.terms, "sigma")]
+            matrix = np.column_stack(
+                [matrix, demand.coefficients(demand.draws, at), demand.scatter(1.0, demand.draws, at)]
+            )
+    return csv_text(["chain", "draw", *names], ([*divmod(at, length), *row] for at, row in enumerate(matrix.tolist())))
 
 
 def _identifier(text: str) -> str:

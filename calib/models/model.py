@@ -1,12 +1,13 @@
 """A fitted model: its equation, its posterior draws, and what is known of how it was fitted."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from calib.arrays import Array
+from calib.models.demands import DemandModel
 from calib.models.effects import GroupEffects
 from calib.models.equation import Equation
 from calib.models.posterior import Posterior
@@ -28,6 +29,15 @@ class FittedModel:
     observations: dict[str, Array] = field(default_factory=dict)  # each interval, and its residual
     provenance: dict[str, Any] = field(default_factory=dict)
     effects: tuple[GroupEffects, ...] = ()  # for each group; none in a file of format version 1
+    demand: DemandModel | None = None  # of kind "demand"; the fields above are then those of its first demand
+
+    def as_fragility(self) -> "FittedModel":
+        """A demand model's curves in intensity, with all of its joint draws. Any other model as it is."""
+        if self.demand is None:
+            return self
+        equation = Equation("log", {}, states=self.demand.states or self.demand.curves)
+        spec = {key: value for key, value in self.spec.items() if key != "per_unit"}
+        return replace(self, equation=equation, posterior=self.demand.draws, groups=(), effects=(), spec=spec)
 
     @property
     def is_fragility(self) -> bool:

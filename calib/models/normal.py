@@ -97,7 +97,7 @@ class NormalPosterior:
         ]
         chosen = chosen - self.bend(chosen)
         if count <= 2 * self.size:
-            return self.at(np.zeros((count, self.size)))
+            return self.at(stream(seed, "few", key).standard_normal((count, self.size)) * (count > 1))
         orthogonal, upper = np.linalg.qr(chosen - chosen.mean(axis=0))
         return self.at(orthogonal * np.where(np.diag(upper) < 0, -1, 1) * np.sqrt(count))
 

@@ -30,7 +30,24 @@ class ModelRegistry:
             raise InputError("a model is the path of a saved model, or a model from calib.fit or calib.load.")
         return self.models[index], index
 
+    def as_curves(self, given: Any) -> tuple[FittedModel, int]:
+        """For use as a component's model. A demand model's curves are then their lognormal stand-ins."""
+        model, index = self.open(given)
+        if (
+            model.demand
+            and (gap := max((own["lognormal_gap"] for own in model.summary.get("states", [])), default=0)) > 0.03
+        ):
+            self._warnings.append(
+                f"The curves of '{model.name}' are taken as lognormal, which is off by up to {gap:.2f} in probability."
+            )
+        return model, index
+
+    def add(self, model: FittedModel) -> int:
+        """One that no file holds."""
+        return self._place(model)
+
     def _place(self, model: FittedModel) -> int:
+        model = model.as_fragility()
         identity = (model.name, hashlib.sha256(model.posterior.matrix().tobytes()).digest())
         if identity not in self._known:
             self._known[identity] = len(self.models)

@@ -2,7 +2,7 @@
 
 import io
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
+from calib.models.demands import DemandModel
 from calib.models.effects import GroupEffects
 from calib.models.equation import Category, Equation, ScatterTerm
 from calib.models.model import FittedModel
@@ -44,6 +45,9 @@ def to_bytes(model: FittedModel) -> bytes:
             "marks": list(records.marks),
             "forms": records.forms,
         }
+        if model.demand:
+            own = {key: value for key, value in vars(model.demand).items() if key not in ("equation", "draws")}
+            described["demand"] = own | {"correlation": model.demand.correlation.tolist()}
         for key, value in described.items():
             file.attrs[key] = json.dumps(value)
         _write_posterior(file.create_group("posterior"), model)
@@ -84,6 +88,13 @@ def _write_posterior(group: Any, model: FittedModel) -> None:
         ("scatter", posterior.gamma, "scatter_term", list(model.equation.scatter_terms)),
         *((f"effect_{at}", own.draws, f"level_{at}", own.levels) for at, own in enumerate(model.effects)),
     ]
+    if demand := model.demand:
+        thetas = [f"{name}: {term}" for name in demand.names for term in model.equation.terms]
+        thetas = [*(f"{name}: log median" for name in demand.curves), *thetas, "share"][: demand.draws.theta.shape[1]]
+        variables += [
+            ("demand_theta", demand.draws.theta, "demand_term", thetas),
+            ("demand_sigma", demand.draws.sigma, "demand_scatter", [*demand.curves, *demand.names]),
+        ]
     for name, draws, dimension, names in variables:
         if draws is None or not draws.size:
             continue
@@ -189,7 +200,15 @@ def _read(file: Any) -> FittedModel:
             levels = tuple(draws[f"level_{at}"])
             own = draws[f"effect_{at}"].reshape(size, len(levels))
             effects.append(GroupEffects(group, levels, own, held[f"level_of_record_{at}"]))
+    demand = None
+    if "demand" in file.attrs:
+        given: Any = {key: tuple(own) if isinstance(own, list) else own for key, own in described("demand").items()}
+        theta, sigma = (draws[f"demand_{name}"].reshape(size, -1) for name in ("theta", "sigma"))
+        joint = replace(posterior, theta=theta, sigma=sigma, tau=np.empty((size, 0)))
+        given |= {"correlation": np.array(given["correlation"]), "equation": equation, "draws": joint}
+        demand = DemandModel(**given)
     return FittedModel(
+        demand=demand,
         effects=tuple(effects),
         name=str(file.attrs["name"]),
         equation=equation,

@@ -40,7 +40,9 @@ class Context:
         return self.classes.setdefault(name, len(self.classes))
 
     def use(self, given: ModelUse, variables: Collection[str], fragility: bool | None = None) -> AppliedModel:
-        model, index = self.registry.open(given.model)
+        model, index = self.registry.as_curves(given.model)
+        if model.demand and not fragility:
+            raise InputError(f"'{model.name}' is a demand model. Name it under [demands], or under [collapse].")
         if fragility is not None and fragility != model.is_fragility:
             raise InputError(f"the model '{model.name}' is {'not ' * fragility}a fragility, which does not fit here.")
         check_inputs(model, given.inputs)

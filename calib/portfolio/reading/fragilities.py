@@ -19,7 +19,7 @@ from calib.tables import units
 def fitted_states(
     spec: ModelUse, demands: Sequence[str], registry: ModelRegistry, warnings: list[str]
 ) -> list[FittedState]:
-    model, index = registry.open(spec.model)
+    model, index = registry.as_curves(spec.model)
     if not model.is_fragility or model.demand_type not in demands:
         raise InputError(f"'{model.name}' must be a fragility with a demand_type of {' or '.join(demands)}.")
     inputs = single_inputs(model, spec.inputs)

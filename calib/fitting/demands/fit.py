@@ -1,0 +1,118 @@
+"""A demand model from its records: the first demand as any regression is fitted, then the others and collapse."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.fitting.demands.analyses import demand_names, has_collapsed
+from calib.fitting.demands.curves import classical_draw, describe_curves, with_lognormals
+from calib.fitting.demands.joint import join_demands
+from calib.fitting.fit import calibrate, prepare
+from calib.fitting.spec import Spec, quoted
+from calib.models.demands import DemandModel
+from calib.models.equation import Equation
+from calib.models.model import FittedModel
+from calib.models.records import Records
+from calib.models.statistics import summarise
+from calib.parallel import serial_blas
+
+
+def calibrate_demands(spec: Spec, equation: Equation, records: Records, notes: list[str]) -> FittedModel:
+    if (standing := int((~has_collapsed(spec, records)).sum())) < len(equation.terms) + 3:
+        raise InputError(f"only {standing} analyses did not collapse. Is 'collapse_above' in the first value's unit?")
+    first = calibrate(spec, equation, records, notes)
+    summary, records, posterior = first.summary, first.records, first.posterior
+    collapsed, intensity = has_collapsed(spec, records), spec.intensity[0]
+    warnings = [text for text in summary["warnings"] if "neither a value nor a bound" not in text]
+    collapse = _collapse(spec, records) if spec.collapses == "separate" and collapsed.any() else None
+    with serial_blas():
+        joint = join_demands(spec, first)
+        has_limit = spec.collapses == "censored" and spec.collapse_above is not None
+        model = DemandModel(
+            equation=first.equation,
+            intensity=intensity,
+            span=(first.ranges[intensity][0], first.ranges[intensity][1]),
+            names=tuple(demand_names(spec)),
+            correlation=joint.correlation,
+            states=tuple(spec.states or (f"DS{at + 1}" for at in range(len(spec.thresholds)))),
+            capacity_beta=spec.capacity_beta,
+            thresholds=tuple(spec.thresholds),
+            limit=spec.collapse_above if has_limit or collapse else None,
+            is_separate=collapse is not None,
+            draws=posterior,
+        )
+        curves = np.ones((2, len(posterior), len(model.curves)))
+        if collapse:
+            curves[:, :, -1] = collapse.posterior.theta[:, 0], collapse.posterior.scatter()
+        share = [(posterior.sigma[:, 0] / posterior.scatter()) ** 2] if posterior.gamma is not None else []
+        packed = replace(
+            posterior,
+            theta=np.column_stack([curves[0], joint.theta.reshape(len(posterior), -1), *share]),
+            sigma=np.column_stack([curves[1], joint.scatter]),
+            tau=np.empty((len(posterior), 0)),
+        )
+        model = replace(model, draws=with_lognormals(model, packed))
+        of_collapse = collapse.summary["states"][0]["classical"] if collapse else None
+        described = describe_curves(model, classical_draw(model, prepare(spec, equation, records).problem, of_collapse))
+    if model.has_collapse:
+        summary["collapse"] = described.pop()
+    if described:
+        summary["states"] = described
+    summary["n"], summary["intensity"], summary["collapsed"] = len(records), intensity, int(collapsed.sum())
+    summary["residual_correlation"] = joint.correlation.tolist()
+    summary["demands"] = [
+        {
+            "name": name,
+            "parameters": dict(zip(first.equation.terms, map(summarise, joint.theta[:, at].T), strict=True))
+            | {"sigma": summarise(joint.scatter[:, at])},
+        }
+        for at, name in enumerate(model.names)
+    ]
+    if not joint.converged or (collapse and not collapse.summary["diagnostics"]["converged"]):
+        summary["diagnostics"]["converged"] = False
+        warnings.insert(0, "NOT CONVERGED: the fit of collapse, or of a later demand, failed its diagnostics.")
+    warnings += [f"Collapse: {text}" for text in collapse.summary["warnings"]] if collapse else []
+    summary["warnings"] = list(dict.fromkeys(warnings + joint.warnings + _warnings(spec, model, records)))
+    return replace(first, demand=model)
+
+
+def _collapse(spec: Spec, records: Records) -> FittedModel:
+    """A record that is scaled up has one capacity, so its analyses are one inspection log."""
+    form = {"demand": quoted(spec.intensity[0])}
+    form |= {"state": "has_collapsed"} if spec.group else {"failed": "has_collapsed"}
+    if spec.group:
+        form["specimen"] = max(spec.group, key=lambda name: len(set(records.columns[name])))
+    own = replace(
+        records, columns=records.columns | {"has_collapsed": has_collapsed(spec, records) * 1.0}, forms=(form,)
+    )
+    settings = Spec(kind="fragility", name="collapse", states=["collapse"], draws=spec.draws, seed=spec.seed)
+    try:
+        return calibrate(settings, Equation("log", {}), own, [])
+    except InputError as error:
+        raise InputError(f"the collapse fragility: {error}") from None
+
+
+def _warnings(spec: Spec, model: DemandModel, records: Records) -> list[str]:
+    warnings, few = [], model.draws.thinned(2000)
+    low, high = model.location(np.array(model.span)[:, None], few)
+    if (flat := np.mean(high <= low)) > 0.005:
+        warnings.append(
+            f"In {100 * flat:.0f} % of the draws the demand does not rise with {model.intensity}, so fragilities and "
+            "losses from it mean little. Use more analyses, a wider range, or another intensity."
+        )
+    if spec.collapses == "separate" and not model.is_separate:
+        warnings.append("No analysis collapsed, so the model has no collapse.")
+    for at, name in enumerate(model.curves):
+        if not model.span[0] / 1.1 <= (median := np.exp(np.median(few.theta[:, at]))) <= model.span[1] * 1.1:
+            warnings.append(
+                f"Extrapolation: the median of {name}, {median:.3g}, is outside the intensities analysed "
+                f"({model.span[0]:.3g} to {model.span[1]:.3g})."
+            )
+    repeated = next((name for name in ("record", "ground motion", "gm") if name in records.marks), None)
+    if repeated and not spec.group and len(set(records.marks[repeated].tolist())) <= len(records) / 2:
+        warnings.append(
+            f"The same '{repeated}' comes up in several rows, as in IDA. Those analyses are not independent, so the "
+            f'bands are too narrow. Add group = "{repeated}".'
+        )
+    return warnings

@@ -1,0 +1,98 @@
+"""Demands as a function of intensity: several log regressions with joint draws, and the fragilities that follow.
+
+In every method `im` broadcasts against the draws, which are some of `DemandModel.draws`.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from calib.arrays import Array
+from calib.models.equation import Equation
+from calib.models.posterior import Posterior
+
+_STEP = 0.05  # in log intensity, for the slope at either end of the range
+
+
+@dataclass(frozen=True)
+class DemandModel:
+    """`draws` holds a log median and a β for each of `curves`, and then each demand's θ and whole scatter.
+
+    With scatter terms, θ ends with the share of that variance which they act on.
+    """
+
+    equation: Equation
+    intensity: str
+    span: tuple[float, float]  # of the intensities analysed
+    names: tuple[str, ...]
+    correlation: Array  # of the residuals
+    states: tuple[str, ...]
+    capacity_beta: float
+    thresholds: tuple[float, ...]
+    limit: float | None  # the first demand past which an analysis has collapsed
+    is_separate: bool  # collapse has a curve of its own, and the regressions are of buildings that stand
+    draws: Posterior
+
+    @property
+    def curves(self) -> tuple[str, ...]:
+        return (*self.states, *["collapse"] * self.has_collapse)
+
+    @property
+    def has_collapse(self) -> bool:
+        return self.is_separate or self.limit is not None
+
+    @property
+    def is_power_law(self) -> bool:
+        return len(self.equation.terms) == 2 and not self.equation.scatter_terms
+
+    def coefficients(self, drawn: Posterior, demand: int) -> Array:
+        size = len(self.equation.terms)
+        return drawn.theta[..., len(self.curves) + demand * size :][..., :size]
+
+    def location(self, im: Any, drawn: Posterior, demand: int = 0) -> Array:
+        """The log median. A curved one goes on in a straight line beyond the analyses, and does not turn back."""
+        own = replace(drawn, theta=self.coefficients(drawn, demand))
+
+        def at(level: Any) -> Array:
+            return self.equation.location({self.intensity: np.asarray(level, dtype=float)}, own)
+
+        if len(self.equation.terms) == 2:
+            return at(im)
+        held = np.clip(im, *self.span)
+        beyond, here = np.log(im / held), at(held)
+        if not beyond.any():
+            return here
+        inward = -_STEP * np.sign(beyond)
+        return here + beyond * np.maximum((at(held * np.exp(inward)) - here) * np.sign(inward) / _STEP, 0)
+
+    def scatter(self, im: Any, drawn: Posterior, demand: int = 0) -> Array:
+        whole = drawn.sigma[..., len(self.curves) + demand]
+        if drawn.gamma is None:
+            return whole
+        factor = self.equation.scatter_factor({self.intensity: np.clip(im, *self.span)}, drawn)
+        return whole * np.sqrt(1 + np.clip(drawn.theta[..., -1], 0, 1) * (factor**2 - 1))
+
+    def _passes(self, im: Any, drawn: Posterior, threshold: float, beta: float) -> Array:
+        return ndtr((self.location(im, drawn) - np.log(threshold)) / np.hypot(self.scatter(im, drawn), beta))
+
+    def collapse_probability(self, im: Any, drawn: Posterior) -> Array:
+        if self.is_separate:
+            return ndtr((np.log(im) - drawn.theta[..., len(self.states)]) / drawn.sigma[..., len(self.states)])
+        return self._passes(im, drawn, self.limit or np.inf, 0.0)
+
+    def probability(self, im: Any, drawn: Posterior, curve: int) -> Array:
+        """Of reaching one of `curves`. A building that collapses has reached every state (Jalayer et al. 2017)."""
+        if curve == len(self.states):
+            return self.collapse_probability(im, drawn)
+        passes = self._passes(im, drawn, self.thresholds[curve], self.capacity_beta)
+        return passes + (1 - passes) * self.collapse_probability(im, drawn) if self.is_separate else passes
+
+    def lognormal_gap(self, curve: int, median: float, beta: float) -> float:
+        """The most that the predictive curve departs from this lognormal, in probability."""
+        z = np.linspace(-3, 3, 61)
+        im = median * np.exp(np.clip(z * beta, -30, 30))
+        return float(
+            np.abs(self.probability(im[:, None], self.draws.thinned(2000), curve).mean(axis=1) - ndtr(z)).max()
+        )
