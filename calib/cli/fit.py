@@ -26,7 +26,16 @@ def fit(
     scatter: Annotated[list[str] | None, text("Terms with which the log of sigma varies.")] = None,
     increasing: Annotated[list[str] | None, text("The median may not fall as this grows.", metavar="COLUMN")] = None,
     decreasing: Annotated[list[str] | None, text("The median may not rise as this grows.", metavar="COLUMN")] = None,
-    kind: Annotated[str | None, text("Default: regression.", metavar="regression|fragility")] = None,
+    kind: Annotated[str | None, text("Default: regression.", metavar="regression|fragility|demand")] = None,
+    intensity: Annotated[
+        list[str] | None, text("A demand model's intensity; several are ranked.", metavar="COLUMNS")
+    ] = None,
+    thresholds: Annotated[
+        list[str] | None, text("On the first value; each gives a fragility.", metavar="NUMBERS")
+    ] = None,
+    collapse_above: Annotated[float | None, text("The first value past which it collapsed.", metavar="NUMBER")] = None,
+    collapses: Annotated[str | None, text("Default: censored.", metavar="censored|separate")] = None,
+    capacity_beta: Annotated[float | None, text("The thresholds' dispersion. Default: 0.", metavar="NUMBER")] = None,
     per_unit: Annotated[
         list[str] | None, text("Groups whose levels are single specimens, not whole buildings.", metavar="COLUMNS")
     ] = None,
@@ -110,6 +119,8 @@ def fit(
     }
     keys["prior"] = {key: given for key, given in curve.items() if given is not None} or None
     for key in ("terms", "keep", "group", "per_unit", "scatter", "increasing", "decreasing", "counts", "states"):
+        keys[key] = shared.split(keys[key])
+    for key in ("intensity", "thresholds", *["value"] * ((kind or "").casefold() == "demand")):
         keys[key] = shared.split(keys[key])
     keys["units"] = shared.pairs(shared.split(units), "--units", "fc=MPa")
     if prior or median:

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
 from calib.errors import InputError, suggest
 from calib.exchange.libraries import find_fragility
 from calib.fitting.checks.agreement import compare
+from calib.fitting.demands.analyses import demand_equation, for_intensity, read_analyses
+from calib.fitting.demands.fit import calibrate_demands
+from calib.fitting.demands.ranking import rank_intensities
 from calib.fitting.fit import calibrate
 from calib.fitting.observations.rows import (
     expected_names,
@@ -23,6 +26,7 @@ from calib.fitting.spec import Spec
 from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.records import Records
+from calib.results.fit import RankedIntensity
 from calib.tables import units
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
@@ -47,12 +51,14 @@ class FitInput:
     table: Table | None  # the rows that meet `where`
     notes: list[str]
     library_entry: dict[str, Any]
+    ranking: list[RankedIntensity] = field(default_factory=list)
 
     def blame(self) -> Any:
         return blamed_on(self.source, *([self.table.source] if self.table is not None else []))
 
     def candidates(self) -> Equation:
-        spec, equation = self.spec, read_equation(self.spec, self.table)
+        spec = self.spec
+        equation = (demand_equation if spec.kind == "demand" else read_equation)(spec, self.table)
         for name in spec.ranges:
             if name not in equation.inputs:
                 raise InputError(f"key 'ranges.{name}': not an input of the model. {suggest(name, equation.inputs)}")
@@ -79,6 +85,8 @@ class FitInput:
     def records(self) -> Records:
         if self.table is None or self.spec.observed is None:
             return Records()
+        if self.spec.kind == "demand":
+            return read_analyses(self.table, self.spec)
         form = resolve_observed(self.spec.observed, self.table)
         return read_records(self.table, self.candidates(), self.spec, form)
 
@@ -112,8 +120,25 @@ def read_input(document: Document) -> FitInput:
         table, notes = select(table, spec.where)
     fallback = PurePath(spec.data).stem if isinstance(spec.data, str | PurePath) else spec.kind
     name = spec.name or (spec.prior and spec.prior.id) or (spec.observed.per_state or [fallback])[0]
-    spec = with_state_names(spec, table)
-    return FitInput(spec.model_copy(update={"name": name}), document.source, table, [*table.notes, *notes], entry)
+    name = spec.name or fallback if spec.kind == "demand" else name
+    spec = with_state_names(spec, table).model_copy(update={"name": name})
+    given = FitInput(spec, document.source, table, [*table.notes, *notes], entry)
+    return _with_best_intensity(given) if spec.kind == "demand" else given
+
+
+def _with_best_intensity(given: FitInput) -> FitInput:
+    spec, notes = given.spec, list(given.notes)
+    assert given.table is not None
+    with given.blame():
+        ranking = rank_intensities(spec, given.table) if len(spec.intensity) > 1 else []
+    best = ranking[0]["intensity"] if ranking else spec.intensity[0]
+    if best != spec.intensity[0] and spec.demand_type:
+        notes.append(
+            f"The best intensity is {best}, but demand_type = '{spec.demand_type}' is taken to describe the first, "
+            f"{spec.intensity[0]}. To export the model or use it in a portfolio, fit {best} alone with its own type."
+        )
+        spec = spec.model_copy(update={"demand_type": None})
+    return replace(given, spec=for_intensity(spec, best), notes=notes, ranking=ranking)
 
 
 def read_spec_table(spec: Spec, data: Any) -> Table:
@@ -150,7 +175,9 @@ def fit_input(given: FitInput) -> FittedModel:
     spec = given.spec
     with given.blame():
         candidates, records = given.candidates(), given.records()
-        model = calibrate(spec, candidates, records, given.warnings)
+        model = (calibrate_demands if spec.kind == "demand" else calibrate)(spec, candidates, records, given.warnings)
+        if given.ranking:
+            model.summary["ranking"] = given.ranking
         if len(records) and _prior_is_whole_model(spec, model.equation.states, candidates):
             alone = spec.model_copy(update={"sampler": "auto", "states": list(model.equation.states) or None})
             compare(calibrate(alone, candidates, Records(), []), model, model.records)

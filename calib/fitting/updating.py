@@ -8,6 +8,8 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError
 from calib.fitting.checks.agreement import compare
+from calib.fitting.demands.analyses import read_analyses
+from calib.fitting.demands.fit import calibrate_demands
 from calib.fitting.fit import calibrate
 from calib.fitting.inputs import blamed_on, read_spec_table
 from calib.fitting.observations.groups import codes
@@ -48,7 +50,15 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         table, left_out = select(table, spec.where)
         form = resolve_observed(spec.observed, table)
         spec = with_state_names(spec, table)
-        new = read_records(table, equation, spec, form, spare=everything)
+        if (
+            model.demand
+            and keys.get("observed", {}).get("value", model.spec["observed"]["value"])
+            != model.spec["observed"]["value"]
+        ):
+            raise InputError(f"a demand model takes new analyses under its own names: {', '.join(model.demand.names)}.")
+        new = (
+            read_analyses(table, spec) if model.demand else read_records(table, equation, spec, form, spare=everything)
+        )
         notes += table.remarks
         seen = _already_seen(model.records, new, equation.inputs + spec.group)
         if seen.any() and not force:
@@ -59,12 +69,14 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
             )
         if seen.any():
             notes.append(f"{new.name_rows(seen)}: equal to earlier rows, and counted as replicates.")
-        settings: dict[str, Any] = {} if spec.average else {"eliminate": reselect}
+        settings: dict[str, Any] = {} if spec.average else {"eliminate": reselect and not model.demand}
         if model.equation.states and len(model.equation.states) >= len(
             form.get("value") or form.get("lower") or form.get("upper") or form.get("counts", [])[1:]
         ):
             settings["states"] = spec.states or _given_names(model)
-        refit = calibrate(spec.model_copy(update=settings), equation, model.records.join(new), notes + left_out)
+        refit = (calibrate_demands if model.demand else calibrate)(
+            spec.model_copy(update=settings), equation, model.records.join(new), notes + left_out
+        )
         compare(model, refit, new)
     if not reselect:
         refit.summary.update({"dropped": model.summary["dropped"], "path": model.summary["path"]})

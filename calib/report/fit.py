@@ -9,6 +9,7 @@ import numpy as np
 from calib.models.model import FittedModel
 from calib.report import fit_figures, fragility_figure
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
+from calib.report.demands import demand_plots, demand_tables
 from calib.results.fit import BatchSummary, Estimates, FitSummary, Statistics
 from calib.tables.writing import records_csv
 
@@ -24,8 +25,10 @@ _CHECKS = {
 def fit_content(model: FittedModel) -> Content:
     summary = model.summary
     blocks: list[Text | Grid | Plot] = [Text(_equation(model), is_equation=True)]
-    if model.is_fragility:
+    if "states" in summary or "collapse" in summary:
         blocks.append(_states(model))
+    if model.demand:
+        blocks += demand_tables(model)
     blocks.append(_parameters(model))
     if summary["dropped"]:
         caution = " With so few rows, elimination overstates certainty: try average = true (--average)."
@@ -67,6 +70,8 @@ def fit_content(model: FittedModel) -> Content:
         "parameters": [{"parameter": name, **values} for name, values in summary["parameters"].items()],
         "states": summary.get("states", []),
         "path": summary["path"],
+        "ranking": summary.get("ranking", []),
+        "demands": summary.get("demands", []),
     }
     return Content(
         model.name,
@@ -156,10 +161,13 @@ def _states(model: FittedModel) -> Grid:
             ),
             *map(number, (state["beta_total"], state["classical"]["median"], state["classical"]["beta"])),
         ]
-        for state in model.summary["states"]
+        for state in [
+            *model.summary.get("states", []),
+            *([model.summary["collapse"]] if "collapse" in model.summary else []),
+        ]
     ]
     caption = "Total β adds the uncertainty of the parameters; use it for a single curve."
-    if model.summary["reference"]:
+    if model.summary.get("reference"):
         caption += (
             " For " + ", ".join(f"{term} = {number(mean)}" for term, mean in model.summary["reference"].items()) + "."
         )
@@ -204,7 +212,9 @@ def _plots(model: FittedModel) -> list[Plot]:
     bands = (
         "The dark band is parameter (epistemic) uncertainty alone; the light one adds the model's (aleatory) scatter."
     )
-    if model.is_fragility:
+    if model.demand:
+        plots += demand_plots(model)
+    elif model.is_fragility:
         caption = "The band is parameter (epistemic) uncertainty; the predictive curve averages over it."
         caption += " Curves and data are scaled to the average specimen." * bool(model.equation.inputs)
         plots.append(Plot("fragility", "Curves and data", caption, partial(fragility_figure.curves, model), 5.6))

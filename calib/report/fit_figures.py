@@ -19,6 +19,8 @@ _MOST_POINTS = 3000
 
 
 def response_label(model: FittedModel) -> str:
+    if model.demand:
+        return model.demand.names[0]
     observed = model.spec.get("observed", {})
     columns = observed.get("value") or observed.get("lower") or observed.get("upper") or [observed.get("demand", "y")]
     name = columns[0].strip("`") if len(columns) == 1 and len(columns[0]) < 45 else "demand"
