@@ -8,13 +8,14 @@ import numpy as np
 
 from calib.arrays import Array, latin_normals, normal_grid, weighted_quantile
 from calib.loss.building.building import Building
+from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.demands import Demands, DemandSource
 from calib.loss.building.fitted_component import Action, FittedComponent
 from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.building.prices import Lognormal
 from calib.loss.building.realisations import Realisations
-from calib.loss.moments.integration import annual_levels, onto, representative_draws
+from calib.loss.moments.integration import annual_levels, onto, representative_draws, usual_draws
 from calib.models.posterior import Posterior
 from calib.parallel import stream
 from calib.results.loss import Damage, RepairQuantity, StateProbability, StateRate
@@ -26,7 +27,7 @@ _SAMPLES, _MOST_UNITS = 20_000, 64  # for the quantity; so many units of a place
 def assess_damage(building: Building, seed: int) -> Damage:
     """Probabilities and quantities are those of a building that stands. Rates leave out its collapses."""
     im, levels, cells = building.demands.im, annual_levels(building), building.cells()
-    draws, stripes = representative_draws(building, _DRAWS, seed), np.searchsorted(levels, im)
+    draws, stripes = representative_draws(building, usual_draws(building, _DRAWS), seed), np.searchsorted(levels, im)
     nodes: dict[tuple[int, ...], tuple[list[Realisations], Array]] = {}
     found = Damage(damage=[], damage_rates=[], quantities=[])
     if cells is not None:
@@ -83,13 +84,18 @@ def _demand_nodes(
 ) -> tuple[list[Realisations], Array]:
     """A quadrature rule in the few directions in which these demands vary."""
     demands: Demands = building.demands
-    _, sizes, directions = np.linalg.svd(demands.root[:, list(columns) or [0]], full_matrices=False)
+    root = demands.root[:, list(columns) or [0]]
+    if isinstance(demands.doubt, FittedDemands) and demands.doubt.model.limit:  # it truncates the first factor
+        root = np.concatenate([root, np.broadcast_to(np.eye(1, demands.factors), root[:, :1].shape)], axis=1)
+    _, sizes, directions = np.linalg.svd(root, full_matrices=False)
     rank = max(int((sizes > 1e-6).sum(axis=1).max()), 1)
     if rank == 2 and not demands.is_empirical:
-        points, weights = (np.reshape(np.meshgrid(own, own), (2, -1)).T for own in normal_grid(31, 5.0))
+        points, weights = (
+            np.reshape(np.meshgrid(own, own), (2, -1)).T for own in normal_grid(15 if demands.doubt else 31, 5.0)
+        )
         weights = weights.prod(axis=1)
     else:
-        points, weights = demands.rule(rank, 1024)
+        points, weights = demands.rule(rank, 256 if demands.doubt else 1024)
     return [
         building.realisations(np.full(len(points), level), points @ directions[stripe, :rank], draws)
         for level, stripe in zip(levels, demands.nearest(levels), strict=True)

@@ -208,7 +208,12 @@ def test_an_incomplete_component_is_skipped_only_on_request(tmp_path):
 
 def analyses(folder, text, **keys):
     building = tables(folder, WALL, COST.format(",100,"), replacement_cost=1000, **keys)
-    building["demands"] = {"im": [1], "file": written(folder, analyses=text), "units": {"PID": "rad", "RID": "rad"}}
+    building["demands"] = {
+        "im": [1],
+        "file": written(folder, analyses=text),
+        "units": {"PID": "rad", "RID": "rad"},
+        "fit": {"ALL": {}},
+    }
     return calib.assess_building(building, method="moments")
 
 
@@ -219,7 +224,7 @@ PLAIN = "id,1-PID-1-1,1-PFA-1-1,1-XYZ-1-1\n1,0.01,1,1\n2,0.015,1,1\n3,0.02,1,1\n
 def test_stray_lines_signs_and_unused_demands_change_nothing(tmp_path, text):
     result = analyses(tmp_path, text)
     logs = np.log(np.divide(DRIFTS, 0.02))
-    expected = 100 * stats.norm.cdf(logs.mean() / np.hypot(0.4, logs.std(ddof=1)))
+    expected = 100 * stats.norm.cdf(logs.mean() / np.hypot(0.4, logs.std()))
     assert result["intensities"][0]["mean"] == pytest.approx(expected, rel=1e-3)
     assert said(result, "1-XYZ-1-1") and not said(result, "Did you mean")
 

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.loss.building.applied_model import AppliedModel
+from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import FittedComponent
 from calib.loss.building.hazard import Cells, Hazard
@@ -50,7 +51,7 @@ class Building:
     components: tuple[Component, ...]
     models: tuple[FittedModel, ...]
     effects: tuple[BuildingEffect, ...]
-    collapse: Lognormal | AppliedModel | None
+    collapse: Lognormal | AppliedModel | FittedDemands | None
     collapse_log_unit: float  # of the collapse model's demand, in the unit of intensity
     collapse_causes: tuple[CollapseOnDemand | LibraryComponent, ...]  # those that depend on the demands
     irreparable: Irreparable | None
@@ -95,7 +96,7 @@ class Building:
         """`normals` are (samples, variables), or the demands' factors alone."""
         held, factors = np.clip(im, *self.demands.im[[0, -1]]), self.demands.factors
         settings.setdefault("effects", list(normals.T[factors:, None]))
-        log_demand = self.demands.log_values(held, normals)
+        log_demand = self.demands.log_values(held, normals, draws)
         return Realisations(held, log_demand, draws, capacity=self.capacity, cost=self.cost, site_im=im, **settings)
 
     def collapse_probability(self, realisations: Realisations) -> Array:
@@ -125,6 +126,8 @@ class Building:
         return np.log(levels), np.vstack(chances) @ weights
 
     def _on_intensity(self, realisations: Realisations, im: Array) -> Array:
+        if isinstance(self.collapse, FittedDemands):
+            return self.collapse.collapse_probability(im, realisations.draws[self.collapse.index])
         if isinstance(self.collapse, AppliedModel):
             return ndtr(self.collapse.scores(realisations, {"im": im}, np.log(im) - self.collapse_log_unit)[-1])
         if self.collapse is not None:

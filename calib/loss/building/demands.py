@@ -1,5 +1,6 @@
 """Demands at each intensity: lognormal as a rule, and joined by a normal copula."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy.special import ndtr, ndtri
 from calib.arrays import Array, normal_grid
 from calib.errors import InputError
 from calib.exchange.distributions import Distribution
+from calib.loss.building.demand_doubt import FewAnalyses, FittedDemands
+from calib.models.posterior import Posterior
 
 NON_DIRECTIONAL = 1.2  # FEMA P-58: times the larger of the two directions
 
@@ -50,6 +53,7 @@ class Demands:
     non_directional: dict[str, float] | None = None  # by type, where the file states them
     periods: dict[str, float] = field(default_factory=dict)  # of the spectral types
     unusable: dict[str, str] = field(default_factory=dict)  # by type, what a component that needs it is told
+    doubt: FewAnalyses | FittedDemands | None = None  # the medians and dispersions above are then a typical draw's
 
     @property
     def factors(self) -> int:
@@ -73,21 +77,27 @@ class Demands:
         """The stripe whose correlation holds at each intensity."""
         return np.rint(self._position(im)).astype(int)
 
-    def log_values(self, im: Array, normals: Array) -> Array:
-        """(keys, samples) from standard normals (samples, factors); any further columns are not the demands'."""
-        nearest = self.nearest(im)
-        scores = np.empty((len(im), len(self.keys)))
+    def log_values(self, im: Array, normals: Array, draws: Sequence[Posterior] = ()) -> Array:
+        """(keys, samples) from standard normals (samples, factors); any further columns are not the demands'.
+
+        With the models' `draws`, demands that are in doubt give (keys, draws, samples).
+        """
+        nearest, normals, doubt = self.nearest(im), normals[:, : self.factors], self.doubt if draws else None
+        if isinstance(doubt, FittedDemands):
+            return doubt.log_values(im, normals, draws[doubt.index])
+        normals = doubt.normals(normals, nearest, draws[doubt.index]) if doubt else normals
+        scores = np.empty((*normals.shape[:-1], len(self.keys)))
         for stripe in np.unique(nearest):
-            scores[nearest == stripe] = normals[nearest == stripe, : self.factors] @ self.root[stripe].T
-        logs = np.ascontiguousarray((self.between(im, self.log_median) + self.between(im, self.beta) * scores).T)
+            scores[..., nearest == stripe, :] = normals[..., nearest == stripe, :] @ self.root[stripe].T
+        logs = self.between(im, self.log_median) + self.between(im, self.beta) * scores
         position = self._position(im) if self.marginals else nearest
         for (stripe, column), marginal in self.marginals.items():
             share = 1 - np.abs(position - stripe)
             near = slice(None) if len(self.im) == 1 else np.flatnonzero(share > 0)
-            own = np.log(np.maximum(marginal.at_score(scores[near, column]), LEAST_DEMAND))
-            plain = self.log_median[stripe, column] + self.beta[stripe, column] * scores[near, column]
-            logs[column, near] += share[near] * (own - plain)
-        return logs
+            own = np.log(np.maximum(marginal.at_score(scores[..., near, column]), LEAST_DEMAND))
+            plain = self.log_median[stripe, column] + self.beta[stripe, column] * scores[..., near, column]
+            logs[..., near, column] += share[near] * (own - plain)
+        return np.ascontiguousarray(np.moveaxis(logs, -1, 0))
 
     @property
     def is_empirical(self) -> bool:

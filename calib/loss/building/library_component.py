@@ -71,7 +71,7 @@ class LibraryComponent:
         amounts: dict[Fragility | None, float] = {}
         for group in (own for own in self.groups if own.demand_source == demand_sources[0]):
             amounts[group.fragility] = amounts.get(group.fragility, 0.0) + (group.quantity.values[0] or 1e-100)
-        log_demand, total = realisations.log(demand_sources[0])[None], sum(amounts.values())
+        log_demand, total = np.atleast_2d(realisations.log(demand_sources[0])), sum(amounts.values())
         return sum(  # type: ignore[return-value]
             amount / total * self._standing([ndtr(z) for z in self._scores(realisations, log_demand, own)])
             for own, amount in amounts.items()
@@ -87,7 +87,7 @@ class LibraryComponent:
         return (chance - chance[-1]) / np.maximum(1 - chance[-1], 1e-12) if self.collapses else chance
 
     def _group_scores(self, realisations: Realisations) -> list[Array]:
-        logs = [realisations.log(group.demand_source)[None] for group in self.groups]
+        logs = [np.atleast_2d(realisations.log(group.demand_source)) for group in self.groups]
         if not any(group.fragility for group in self.groups):
             return self._scores(realisations, np.stack(logs))
         each = [self._scores(realisations, log, group.fragility) for log, group in zip(logs, self.groups, strict=True)]
@@ -147,11 +147,11 @@ class LibraryComponent:
             chance = chance.astype(np.float32)
         else:
             chance = self._table.take(
-                np.stack([realisations.step(group.demand_source)[None] for group in self.groups]), axis=1
+                np.stack([np.atleast_2d(realisations.step(group.demand_source)) for group in self.groups]), axis=1
             )
         amount = np.empty(chance.shape, dtype=np.float32)
         for blocks, run in self._runs:
-            amount[:, run] = _at_least(chance[:, run], blocks, rng, realisations.crossed and self.use is not None)
+            amount[:, run] = _at_least(chance[:, run], blocks, rng, chance.shape[2] > 1)
         amount[:-1] -= amount[1:]
         whole = np.array([group.quantity.values[0] for group in self.groups], np.float32)[:, None, None]
         if any(group.quantity.dispersion for group in self.groups):

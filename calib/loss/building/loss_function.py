@@ -39,7 +39,10 @@ class LossFunctionComponent:
         time: Any = 0.0
         beyond: Any = 0.0
         for group in self.groups:
-            demand, drawn = np.exp(realisations.log(group.demand_source))[None], min(group.blocks, _MOST_BLOCKS)
+            demand, drawn = (
+                np.atleast_2d(np.exp(realisations.log(group.demand_source))),
+                min(group.blocks, _MOST_BLOCKS),
+            )
             error = np.sqrt(realisations.cost.own) * rng.standard_normal((drawn, len(realisations)))
             error += realisations.common("cost", self.of_class)
             quantity = group.quantity.values[0] * scatter(group.quantity, rng.standard_normal(len(realisations)), rng)
@@ -62,7 +65,7 @@ class LossFunctionComponent:
         for group in self.groups:
             demand, (size, size_square) = np.exp(realisations.log(group.demand_source)), scatter_moments(group.quantity)
             mean = (
-                group.quantity.values[0] * size * first * np.interp(demand, self.cost.demands, self.cost.losses)[None]
+                group.quantity.values[0] * size * first * np.interp(demand, self.cost.demands, self.cost.losses) + zero
             )
             by_story[group.story] = by_story.get(group.story, 0.0) + mean
             variance = variance + mean**2 * ((1 + relative / group.blocks) * size_square / size**2 - 1)

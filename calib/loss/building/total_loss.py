@@ -26,7 +26,7 @@ class Irreparable:
         drift, beta = np.exp(log_demand[list(self.columns)]), self.beta
         if self.yield_drifts is not None:
             # FEMA P-58, Volume 1, Section 5.4.
-            at_yield = np.array(self.yield_drifts)[:, None]
+            at_yield = np.reshape(self.yield_drifts, (-1, *[1] * (drift.ndim - 1)))
             drift = np.where(drift < 4 * at_yield, 0.3 * (drift - at_yield), drift - 3 * at_yield)
             beta = float(np.hypot(beta, RESIDUAL_BETA))
         return 1 - ndtr(-np.log(np.maximum(drift, 1e-300) / self.median) / beta).prod(axis=0)
@@ -40,7 +40,8 @@ class CollapseOnDemand:
     columns: tuple[int, ...]
 
     def collapse_probability(self, realisations: Realisations) -> Array:
-        return 1 - (1 - self.capacity.cdf(np.exp(realisations.log_demand[list(self.columns)]))).prod(axis=0)[None]
+        standing = 1 - self.capacity.cdf(np.exp(realisations.log_demand[list(self.columns)]))
+        return np.atleast_2d(1 - standing.prod(axis=0))
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
     levels = np.union1d(im, levels[::2])
     # A fitted collapse model is outside the limit state, so its draws are crossed with those of the repair cost.
     bare, varying = building.without_components(), [*range(len(building.models))]
-    varying *= isinstance(building.collapse, AppliedModel)
+    varying *= isinstance(building.collapse, AppliedModel) or building.demands.doubt is not None
     draws = [weighted_draws(bare, own, seed, _COLLAPSE_DRAWS) for own in (varying, varying and [*varying, BUILDING])]
     draws[1] = draws[1] if building.effects else draws[0]
     outcomes = [integrate(bare, levels, own) for own in draws]

@@ -12,7 +12,7 @@ from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.building.epistemic_draws import BUILDING, EpistemicDraws
 from calib.loss.moments.conditional import repair_moments
-from calib.loss.moments.integration import Assumptions, representative_draws
+from calib.loss.moments.integration import Assumptions, representative_draws, usual_draws
 from calib.models.posterior import Posterior
 from calib.parallel import run_chunks
 
@@ -24,7 +24,7 @@ def weighted_draws(building: Building, varying: Collection[int], seed: int, coun
     centre = representative_draws(building, 1, seed, [])
     if not varying:
         return Assumptions(centre, weight=np.ones(1))
-    every = EpistemicDraws.of(building, varying, seed)
+    every, count = EpistemicDraws.of(building, varying, seed), usual_draws(building, count)
     chunks = np.array_split(np.arange(len(every)), -(-len(every) // _CHUNK))
     loss = np.vstack(list(run_chunks(_probe, (building, every, centre), chunks, distribute=True)))
     im, scores = _probes(building)

@@ -72,6 +72,12 @@ def demand_nodes(building: Building) -> tuple[Array, Array]:
     return building.demands.rule(building.demands.factors, 512 if building.models else 4096)
 
 
+def usual_draws(building: Building, count: int) -> int:
+    """Demands in doubt make every component vary with the draw, so a long inventory takes fewer."""
+    units = sum(len(component.demand_sources) for component in building.components)
+    return max(count // 4, min(count, 48)) if building.demands.doubt and units > 16 else count
+
+
 def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Level:
     building, assumptions, nodes, weights = shared
     demands, levels = building.demands, np.full(len(nodes), im)
@@ -83,7 +89,7 @@ def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Lev
         effects=assumptions.effects,
         edges=assumptions.edges,
     )
-    if assumptions.shift:
+    if assumptions.shift and demands.doubt is None:
         realisations.log_demand[:] += (
             assumptions.shift * demands.between(levels, demands.beta / np.sqrt(demands.analyses)[:, None]).T
         )
@@ -134,10 +140,10 @@ def on_cells(building: Building, cells: Cells, levels: Array, found: list[Level]
     )
 
 
-def annual_levels(building: Building) -> Array:
+def annual_levels(building: Building, always: bool = False) -> Array:
     """The stripes, with levels between them wherever they are over 20 % apart."""
     im = building.demands.im
-    if building.hazard is None:
+    if building.hazard is None and not always:
         return im
     steps = [np.geomspace(a, b, int(np.ceil(np.log(b / a) / 0.18)) + 1)[1:-1] for a, b in itertools.pairwise(im)]
     return np.sort(np.concatenate([im, *steps]))

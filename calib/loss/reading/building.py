@@ -11,12 +11,14 @@ from calib.errors import InputError
 from calib.exchange.distributions import Distribution
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.building import Building, Component
+from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.hazard import Hazard
 from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.prices import Lognormal, Surge
 from calib.loss.building.realisations import Sharing
 from calib.loss.building.total_loss import CollapseOnDemand, Irreparable, Replacement
 from calib.loss.reading.components import Context, read_component
+from calib.loss.reading.demand_models import from_demand_model, with_doubt_of_analyses
 from calib.loss.reading.demands import read_demands
 from calib.loss.reading.hazard import read_hazard
 from calib.loss.reading.inventory import read_inventory
@@ -52,8 +54,18 @@ def building_document(given: Any, models: Mapping[str, Any] | None = None) -> tu
 def read_building(document: Document, said: Sequence[str] = ()) -> BuildingFile:
     spec = document.checked(BuildingSpec)
     warnings = list(said)
-    demands = read_demands(spec.demands, document, warnings)
-    context = Context(document, demands, spec.stories, ModelRegistry(document, warnings), warnings, spec.is_priced)
+    registry = ModelRegistry(document, warnings)
+    if spec.demands.model is None:
+        demands = with_doubt_of_analyses(
+            read_demands(spec.demands, document, warnings), spec.demands, registry, warnings
+        )
+    else:
+        with document.at("demands.model"):
+            demands = from_demand_model(spec.demands, spec.im_unit, registry, warnings)
+        if "im_name" not in spec.model_fields_set and isinstance(demands.doubt, FittedDemands):
+            stated = registry.models[demands.doubt.index].spec.get("demand_type")
+            spec = spec.model_copy(update={"im_name": stated or demands.doubt.model.intensity})
+    context = Context(document, demands, spec.stories, registry, warnings, spec.is_priced)
     replacement = _replacement(spec.replacement_cost) or Replacement(np.inf)
     hazard = read_hazard(spec.hazard, document, demands.im, spec.im_unit, warnings) if spec.hazard else None
     if hazard is not None:
@@ -130,9 +142,10 @@ def _check_overlap(hazard: Hazard, context: Context) -> None:
         context.warnings.append(f"{spans}. Annual results use only the range that both cover.")
 
 
-def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | AppliedModel | None, float]:
+def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | AppliedModel | FittedDemands | None, float]:
     if spec.collapse is None:
-        return None, 0.0
+        doubt = context.demands.doubt
+        return doubt if isinstance(doubt, FittedDemands) and doubt.model.has_collapse else None, 0.0
     if spec.collapse.median is not None:
         if not spec.collapse.median or "beta" not in spec.collapse.model_fields_set:
             raise InputError("needs a median above zero, and a beta.")

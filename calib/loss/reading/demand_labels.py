@@ -78,3 +78,11 @@ class LabelReader:
         if kind in self.given and not np.isclose(factor, units.to_base(kind, self.given[kind])):
             raise InputError(f"{kind} is in {unit} here, but in {self.given[kind]} under [demands].")
         return Label(int(found[1] or 1), (kind, int(found[3]), int(found[4])), factor)
+
+
+def law_key(name: str) -> Key:
+    kind, *place = name.split("-")
+    if len(place) > 2 or not all(part.isdecimal() for part in place):
+        raise InputError("write a demand as PID, PID-2 for a location, or PID-2-1 for a location and direction.")
+    location, direction = [*map(int, place), None, None][:2]
+    return units.demand_code(kind), location, direction

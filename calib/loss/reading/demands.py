@@ -5,9 +5,9 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError, listing
 from calib.exchange.pelicun_tables import Entry
-from calib.loss.building.demands import LEAST_DEMAND, Demands, Key
+from calib.loss.building.demands import LEAST_DEMAND, Demands
 from calib.loss.reading.analyses import checked_types, from_analyses
-from calib.loss.reading.demand_labels import LABEL, LabelReader, Stripe
+from calib.loss.reading.demand_labels import LABEL, LabelReader, Stripe, law_key
 from calib.loss.reading.spec import DemandsSpec
 from calib.tables import units
 from calib.tables.documents import Document
@@ -39,7 +39,7 @@ def read_demands(spec: DemandsSpec, document: Document, warnings: list[str]) -> 
     moments = np.array([[stripe.moments[key] for key in keys] for stripe in stripes]).reshape(len(im), len(keys), 2)
     for name, law in spec.power_laws.items():
         try:
-            key = _law_key(name)
+            key = law_key(name)
         except InputError as error:
             raise document.fault(f"demands.{name}", str(error)) from None
         if key in keys or (key[1] is None and any(key[0] == other[0] for other in stripes[0].moments)):
@@ -71,14 +71,6 @@ def read_demands(spec: DemandsSpec, document: Document, warnings: list[str]) -> 
         reader.periods,
         reader.unusable,
     )
-
-
-def _law_key(name: str) -> Key:
-    kind, *place = name.split("-")
-    if len(place) > 2 or not all(part.isdecimal() for part in place):
-        raise InputError("write a demand as PID, PID-2 for a location, or PID-2-1 for a location and direction.")
-    location, direction = [*map(int, place), None, None][:2]
-    return units.demand_code(kind), location, direction
 
 
 def _root(stripe: Stripe, size: int, spec: DemandsSpec, document: Document) -> Array:

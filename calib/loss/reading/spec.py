@@ -63,7 +63,8 @@ class MarginalSpec(Section):
 
 
 class DemandsSpec(Section):
-    im: Levels
+    im: Levels = []
+    model: Any = None
     file: Annotated[list[Any], OneOrMore] = []
     stripes: Annotated[list[Whole], OneOrMore] | None = None
     units: dict[str, str] = {}
@@ -91,8 +92,15 @@ class DemandsSpec(Section):
     def _usable(self) -> Self:
         if any(later <= earlier for earlier, later in zip(self.im, self.im[1:], strict=False)):
             raise ValueError("the levels in 'im' must rise")
-        if not self.file and not self.power_laws:
-            raise ValueError("give a file, or power laws such as PID = { a = 0.02, b = 1.0, beta = 0.35 }")
+        if self.model is not None:
+            for key in self.model_fields_set - {"model", "im", "units", "non_directional", "power_laws"}:
+                raise ValueError(f"a model gives all the demands, so '{key}' does not apply")
+            if self.power_laws:
+                raise ValueError("a model gives all the demands, so no power law can stand beside it")
+        elif not self.im:
+            raise ValueError("'im', the levels of intensity, is required")
+        elif not self.file and not self.power_laws:
+            raise ValueError("give a model, a file, or power laws such as PID = { a = 0.02, b = 1.0, beta = 0.35 }")
         return self
 
 
