@@ -113,9 +113,10 @@ def _compare(file: BuildingFile, simulation: MethodResult, seed: int) -> None:
     simulation["warnings"] += form["warnings"]
 
 
-def plan_tests(file: BuildingFile, tests: int, seed: int) -> PlanResult:
-    if not 1 <= tests <= 1000:
-        raise InputError("The number of tests must be from 1 to 1,000.")
+def plan_tests(file: BuildingFile, tests: int, analyses: int, seed: int) -> PlanResult:
+    for name, count in (("tests", tests), ("analyses", analyses)):
+        if not 1 <= count <= 1000:
+            raise InputError(f"The number of {name} must be from 1 to 1,000.")
     if not file.spec.is_priced:
         raise InputError(f"{file.source}: a plan is about loss, so it needs costs and a replacement_cost.")
     if not file.building.models:
@@ -127,4 +128,4 @@ def plan_tests(file: BuildingFile, tests: int, seed: int) -> PlanResult:
     if file.building.hazard is None:
         warnings.append("There is no [hazard], so the loss is the average over the intensities, not an annual one.")
     with serial_blas():
-        return {**_heading(file, seed), **value_of_tests(file.building, tests, seed), "warnings": warnings}
+        return {**_heading(file, seed), **value_of_tests(file.building, tests, analyses, seed), "warnings": warnings}

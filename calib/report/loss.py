@@ -306,6 +306,7 @@ def plan_content(result: PlanResult) -> Content:
     rows = [
         (
             r["name"],
+            f"{result['analyses'] if r['by'] == 'analyses' else result['tests']} {r['by']}",
             percent(r["share_of_epistemic_variance"]),
             number(r["sd_epistemic_after"]),
             percent(r["narrowing"], 1),
@@ -315,6 +316,7 @@ def plan_content(result: PlanResult) -> Content:
     ]
     header = (
         "Model",
+        "With more",
         "Share of variance",
         with_unit("Deviation after", money),
         "Narrower by",
@@ -323,9 +325,11 @@ def plan_content(result: PlanResult) -> Content:
     caption = (
         "For one new programme of specimens like each model's own. Fragility specimens are tested through every state."
     )
+    if len({r["by"] for r in result["models"]}) > 1:
+        text += f" It would narrow most with {rows[0][1].replace(' ', ' more ')} for '{rows[0][0]}'."
     blocks: list[Text | Grid | Plot] = [
         Text(text, is_equation=True),
-        Grid("Which model to test", header, rows, caption),
+        Grid("Which model to test", header, rows, caption, labels=2),
         *_inspection(result),
         Plot("plan", "What the tests would buy", "", partial(figures.plan, result), 3.2),
     ]

@@ -12,6 +12,7 @@ from calib import progress
 from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.building.epistemic_draws import BUILDING
+from calib.loss.planning.simulated_analyses import analysis_statistics
 from calib.loss.planning.simulated_tests import programme_statistics
 from calib.loss.simulation.distribution import sample_distribution
 from calib.loss.simulation.epistemic import conditional_means, epistemic_variance
@@ -34,7 +35,7 @@ class _Losses(NamedTuple):
     chosen: Array
 
 
-def value_of_tests(building: Building, tests: int, seed: int) -> Plan:
+def value_of_tests(building: Building, tests: int, analyses: int, seed: int) -> Plan:
     with progress.task("Planning", len(building.models) + 1) as advance:
         stripes = [
             plan_sampling(building, IntensityRates.stripes(np.array([im])), (), seed) for im in building.demands.im
@@ -53,15 +54,22 @@ def value_of_tests(building: Building, tests: int, seed: int) -> Plan:
             plan = plan_sampling(building, intensities, [at], seed)
             own, rng = _by_draw(building, plan, seed), stream(seed, "tests", at)
             chosen = plan.epistemic.members[at][own.chosen]
-            learnt, in_logs = np.mean(
-                [_explained(own, programme_statistics(model, chosen, tests, rng)) for _ in range(_DESIGNS)], axis=0
-            ).tolist()
+            doubt = building.demands.doubt
+            is_analysed = bool(model.demand or (doubt and doubt.index == at))
+            shown = (
+                analysis_statistics(model, doubt, chosen, analyses, rng)
+                if is_analysed
+                else programme_statistics(model, chosen, tests, rng)
+                for _ in range(_DESIGNS)
+            )
+            learnt, in_logs = np.mean([_explained(own, statistics) for statistics in shown], axis=0).tolist()
             variance = min(epistemic_variance(building, plan, seed).split.variance, now**2)
             after = float(np.sqrt(now**2 - learnt * variance))
             seen = _inspection(building, intensities, at, tests, seed)
             rows.append(
                 {
                     "name": model.name,
+                    "by": "analyses" if is_analysed else "tests",
                     "share_of_epistemic_variance": variance / now**2 if now else 0.0,
                     "sd_epistemic_after": after,
                     "narrowing": 1 - after / now if now else 0.0,
@@ -75,6 +83,7 @@ def value_of_tests(building: Building, tests: int, seed: int) -> Plan:
     error = everything.split.error
     return {
         "tests": tests,
+        "analyses": analyses,
         "mean": mean,
         "sd_epistemic": now,
         "sd_building": sd_building,
