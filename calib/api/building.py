@@ -5,12 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from calib.api.model import unwrapped
-from calib.api.result import Result, announce, checked_samples, checked_seed
+from calib.api.result import PathLike, Result, announce, checked_samples, checked_seed
+from calib.errors import InputError
+from calib.exchange.vulnerability import intensity_type, vulnerability_xml
 from calib.loss import assessment
-from calib.loss.reading.building import building_document, read_building
+from calib.loss.reading.building import BuildingFile, building_document, read_building
+from calib.loss.vulnerability import vulnerability_functions
 from calib.parallel import on_cluster
 from calib.report.loss import loss_content, plan_content
+from calib.results.loss import LossResult
 from calib.tables.documents import write_document
+from calib.tables.writing import csv_text, write_files
 
 
 def assess_building(
@@ -21,19 +26,44 @@ def assess_building(
     seed: int = 0,
     scheduler: str | None = None,
     models: Mapping[str, Any] | None = None,
+    vulnerability: PathLike | None = None,
 ) -> Result:
     """Loss of a building given as a .toml path, a dict or a pelicun project's .json.
 
     The method is "simulation", "moments", "form" or "compare". `models` take the place of an inventory's IDs.
+    `vulnerability` names an OpenQuake file to write, with its epistemic branches beside it.
     """
     document, said = building_document(unwrapped(building), unwrapped(dict(models or {})))
     file = read_building(document, said)
+    if vulnerability is not None:
+        if not file.spec.is_priced or not file.building.replacement_cost:
+            raise InputError(f"{file.source}: a loss ratio needs costs and a replacement_cost.")
+        with document.at("im_name"):
+            intensity_type(file.spec.im_name, file.spec.im_unit)
     with on_cluster(scheduler):
-        result = Result(
-            assessment.assess(file, method, checked_samples(samples), checked_seed(seed)), loss_content, document.inputs
-        )
-    announce(result["warnings"])
-    return result
+        found = assessment.assess(file, method, checked_samples(samples), checked_seed(seed))
+        if vulnerability is not None:
+            write_files(_vulnerability_files(file, found, Path(vulnerability)), document.inputs)
+    announce(found["warnings"])
+    return Result(found, loss_content, document.inputs)
+
+
+def _vulnerability_files(file: BuildingFile, found: LossResult, path: Path) -> dict[Path, str]:
+    functions = vulnerability_functions(file.building, [row["mean"] for row in found["intensities"]], found["seed"])
+    paths = [path, *(path.with_name(f"{path.stem}_branch_{at}{path.suffix}") for at in range(1, len(functions)))]
+    files, imt = {}, intensity_type(file.spec.im_name, file.spec.im_unit)
+    for at, (own, function) in enumerate(zip(paths, functions, strict=True)):
+        what = f"epistemic branch {at}, of weight {function.weight:g}" if at else "mean loss ratio"
+        description = " ".join([f"{found['name']}: {what}, from calib.", *found["notes"]])
+        files[own] = vulnerability_xml(function, found["name"], description, *imt)
+    rows = [(own.name, function.weight) for own, function in zip(paths, functions, strict=True)]
+    files[path.with_name(f"{path.stem}_branches.csv")] = csv_text(["file", "weight"], rows[1:] or rows)
+    found["vulnerability"] = [
+        {"file": str(own), "weight": function.weight} for own, function in zip(paths, functions, strict=True)
+    ]
+    if functions[0].mean.max() > 1.001:
+        found["warnings"].append("The mean loss passes the replacement cost. The vulnerability function stops at 1.")
+    return files
 
 
 def write_building(building: Path, models: Mapping[str, Any] | None, path: Path) -> None:
@@ -44,11 +74,11 @@ def write_building(building: Path, models: Mapping[str, Any] | None, path: Path)
     )
 
 
-def plan_tests(building: Any, tests: int, *, seed: int = 0, scheduler: str | None = None) -> Result:
-    """For each of the building's models, how far `tests` more specimens are expected to narrow annual loss."""
+def plan_tests(building: Any, tests: int, *, analyses: int = 20, seed: int = 0, scheduler: str | None = None) -> Result:
+    """For each of the building's models, how far more `tests`, or more `analyses`, should narrow annual loss."""
     document, said = building_document(unwrapped(building))
     file = read_building(document, said)
     with on_cluster(scheduler):
-        result = Result(assessment.plan_tests(file, tests, checked_seed(seed)), plan_content, document.inputs)
+        result = Result(assessment.plan_tests(file, tests, analyses, checked_seed(seed)), plan_content, document.inputs)
     announce(result["warnings"])
     return result

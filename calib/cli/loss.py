@@ -20,6 +20,9 @@ def loss(
         list[str] | None, text("A fitted fragility in place of a library's ID. May be repeated.", metavar="ID=FILE.nc")
     ] = None,
     write_building: Annotated[Path | None, text("Save the project as a building file.", metavar="FILE.toml")] = None,
+    vulnerability: Annotated[
+        Path | None, text("Write the loss ratio by intensity for OpenQuake.", metavar="FILE.xml")
+    ] = None,
     seed: shared.Seed = None,
     scheduler: shared.Scheduler = None,
     verbose: shared.Verbose = False,
@@ -28,7 +31,13 @@ def loss(
     """Assess a building's earthquake loss."""
     models = shared.pairs(model, "--model", "B.10.44.001=wall.nc")
     result = calib.assess_building(
-        building, method=method, samples=samples, seed=seed or 0, scheduler=scheduler, models=models
+        building,
+        method=method,
+        samples=samples,
+        seed=seed or 0,
+        scheduler=scheduler,
+        models=models,
+        vulnerability=vulnerability,
     )
     if write_building:
         from calib.api import building as api
@@ -40,5 +49,6 @@ def loss(
         output,
         *([] if output or as_json else ["For the page and CSV tables, add -o DIR."]),
         *([f"Building file: {write_building}"] if write_building else []),
+        *([f"Vulnerability: {vulnerability}, with its branches beside it."] if vulnerability else []),
         verbose=verbose,
     )

@@ -236,13 +236,20 @@ class Heading(TypedDict):
     shared: list[SharedGroup]
 
 
+class VulnerabilityFile(TypedDict):
+    file: str
+    weight: float
+
+
 class LossResult(Heading, MethodResult, Damage):
+    vulnerability: NotRequired[list[VulnerabilityFile]]  # the mean function, then its branches
     method: str
     edges: list[Edge]
 
 
 class ModelWorth(TypedDict):
     name: str
+    by: str  # "tests" or "analyses"
     share_of_epistemic_variance: float
     sd_epistemic_after: float
     narrowing: float
@@ -254,6 +261,7 @@ class ModelWorth(TypedDict):
 
 class Plan(TypedDict):
     tests: int
+    analyses: int
     mean: float
     sd_epistemic: float
     sd_building: float
