@@ -52,3 +52,17 @@ def inventory_building(rows, libraries=("FEMA P-58",), **keys):
     """`rows` hold ID, Units, Location, Direction, Theta_0 and Blocks."""
     table = pd.DataFrame(rows, columns=["ID", "Units", "Location", "Direction", "Theta_0", "Blocks"])
     return building(stories=2, inventory={"file": table, "libraries": list(libraries)}) | keys
+
+
+def cloud(rows, seed=0):
+    """Simulated analyses: medians 0.02, 0.01 and 0.8 times sa, each with β 0.4, correlated by 0.64."""
+    rng = np.random.default_rng(seed)
+    sa = np.exp(rng.uniform(np.log(0.05), np.log(2), rows))
+    errors = np.exp(0.4 * (0.8 * rng.normal(size=rows) + 0.6 * rng.normal(size=(3, rows))))
+    demands = np.array([[0.02], [0.01], [0.8]]) * sa * errors
+    return pd.DataFrame({"sa": sa} | dict(zip(["1-PID-1-1", "1-PID-2-1", "1-PFA-1-1"], demands, strict=True)))
+
+
+def demand_model(table, **keys):
+    usual = {"intensity": "sa", "value": ["1-PID-1-1", "1-PID-2-1", "1-PFA-1-1"], "demand_type": "SA(1.0)", "unit": "g"}
+    return calib.fit(table, kind="demand", name="frame", **usual | keys)

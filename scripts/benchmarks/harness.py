@@ -59,6 +59,14 @@ def pelicun_python() -> str:
     return peer_python("pelicun", ["pelicun==3.10.*"])
 
 
+def openquake_python() -> str:
+    # The engine's own pins include GDAL, which neither its readers nor hazardlib use.
+    needs = "numpy scipy pandas h5py shapely pyproj pyzmq psutil toml numba decorator requests alpha_shapes h3"
+    return peer_python(
+        "openquake", ["--no-deps", "openquake.engine"], f"{needs} fiona geopandas matplotlib docutils".split()
+    )
+
+
 @dataclass(frozen=True)
 class Run:
     seconds: float

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from scipy import integrate, stats
+from scipy.special import ndtr
 
 import calib
 from scripts.benchmarks.harness import ROOT, in_processes, reference
@@ -72,6 +73,42 @@ def band_on_a_building(seed):
     return *(low < truth < high for low, high in bands), *(high / low for low, high in bands[1:])
 
 
+def band_from_analyses(seed):
+    """Simulate 30 records of two stories. Returns whether the true annual loss is under the band, and over it."""
+    rng, medians, limit = np.random.default_rng(seed), np.array([[0.02], [0.012]]), 0.03
+
+    def drifts(sa, z):
+        return medians * sa * np.exp(0.4 * np.array([z[0], 0.7 * z[0] + np.sqrt(0.51) * z[1]]))
+
+    sa = np.exp(rng.uniform(np.log(0.05), np.log(2), 30))
+    table = dict(zip(["1-PID-1-1", "1-PID-2-1"], drifts(sa, rng.standard_normal((2, 30))), strict=True), sa=sa)
+    model = calib.fit(data=table, kind="demand", intensity="sa", value=list(table)[:2], collapse_above=limit)
+    hazard = {"im": [0.1, 3], "rate": [2e-4 * 0.1**-2.5, 2e-4 * 3**-2.5]}
+    rows = {"ID": ["wall"], "Units": "ea", "Location": "1,2", "Direction": 1, "Theta_0": 1}
+    curve = {
+        "Demand-Type": "PID",
+        "Demand-Unit": "rad",
+        "LS1-Family": "lognormal",
+        "LS1-Theta_0": 0.01,
+        "LS1-Theta_1": 0.4,
+    }
+    libraries = [{"ID": ["wall"], **curve}, {"ID": ["wall-Cost"], "Quantity-Unit": "1 EA", "DS1-Theta_0": 100}]
+    inventory = {"file": pd.DataFrame(rows), "libraries": [pd.DataFrame(own) for own in libraries]}
+    building = {"replacement_cost": 1000, "hazard": hazard, "demands": {"model": model, "im": [0.1, 3]}}
+    annual = calib.assess_building(building | {"inventory": inventory}, samples=20_000, seed=seed)["annual"]
+    edges, z = np.geomspace(0.1, 3, 101), np.random.default_rng(0).standard_normal((2, 50_000))
+    rates, truth = -np.diff(2e-4 * edges**-2.5, append=0), 0.0
+    for im, rate in zip([*np.sqrt(edges[1:] * edges[:-1]), 3], rates, strict=True):
+        own = drifts(im, z)
+        truth += rate * np.where(own[0] > limit, 1000, 100 * ndtr(np.log(own / 0.01) / 0.4).sum(axis=0)).mean()
+    return truth < annual["q05"], truth > annual["q95"]
+
+
+def demands():
+    under, over = np.mean(in_processes(band_from_analyses, [(seed,) for seed in range(200)]), axis=0)
+    print(f"with 30 records the band holds {1 - under - over:.1%} of 200; {under:.1%} are under it and {over:.1%} over")
+
+
 def small_sample(rows, seed):
     """Coverage of new values and of the true median, by elimination, by averaging and with every term kept."""
     rng = np.random.default_rng([rows, seed])
@@ -123,5 +160,6 @@ def tables():
 
 
 if __name__ == "__main__":
-    for check in sys.argv[1:] or ("loss", "building", "averaging", "tables"):
-        {"loss": loss, "building": building, "averaging": averaging, "tables": tables}[check]()
+    checks = {own.__name__: own for own in (loss, building, demands, averaging, tables)}
+    for name in sys.argv[1:] or checks:
+        checks[name]()

@@ -8,12 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import calib
-from scripts.benchmarks.harness import ROOT, peer_python, pelicun_python, run
+from scripts.benchmarks.harness import ROOT, openquake_python, pelicun_python, run
 
 warnings.simplefilter("ignore", calib.CalibWarning)
-# The engine's own pins include GDAL, which its NRML reader does not use.
-OPENQUAKE = """numpy scipy pandas h5py shapely pyproj pyzmq psutil toml numba decorator requests alpha_shapes h3
-fiona geopandas matplotlib docutils"""
 
 # Simulated tests: three states of twelve specimens.
 rng = np.random.default_rng(0)
@@ -32,7 +29,7 @@ with tempfile.TemporaryDirectory() as folder:
             "m/s2",
             1 / 9.80665,
             "fragility.xml",
-            peer_python("openquake", ["--no-deps", "openquake.engine"], OPENQUAKE.split()),
+            openquake_python(),
         ),
     ):
         model = calib.fit(data=TESTS, kind="fragility", value=list(TESTS), demand_type=kind, unit=unit, name="wall")
@@ -43,4 +40,17 @@ with tempfile.TemporaryDirectory() as folder:
         difference = np.abs(ours - theirs["reached"]).max()
         worst = max(worst, difference)
         print(f"{to}, {kind} in {unit}: probabilities differ by at most {difference:.4f}")
-sys.exit(int(worst > 0.01))
+
+    walls = {"model": ROOT / "fitted_models/wall_spalling.nc", "count": 8, "story": [1, 2], "costs": 9000}
+    demands = {"model": calib.fit(ROOT / "examples/demands.toml"), "im": [0.05, 0.2, 0.7, 2]}
+    building = {"replacement_cost": 1e6, "hazard": {"k0": 2e-4, "k": 2.5}, "demands": demands, "component": walls}
+    result = calib.assess_building(building, vulnerability=Path(folder, "v.xml"))
+    files, weights = zip(*((own["file"], own["weight"]) for own in result["vulnerability"]), strict=True)
+    mean, *branches = run(
+        openquake_python(), ROOT / "scripts/validation/peers/openquake_vulnerability.py", *files
+    ).result["annual"]
+    gaps = np.array([mean, np.dot(weights[1:], branches)]) * 1e6 / result["annual"]["mean"] - 1
+    print(
+        f"openquake, vulnerability: annual loss {gaps[0]:+.2%} from the mean function, {gaps[1]:+.2%} from its branches"
+    )
+sys.exit(int(worst > 0.01 or np.abs(gaps).max() > 0.02))
