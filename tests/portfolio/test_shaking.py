@@ -5,6 +5,8 @@ import pandas as pd
 import pygmm
 import pytest
 from conftest import reference, said
+from hypothesis import given
+from hypothesis import strategies as st
 from regions import EARTHQUAKE, buildings, opened, region
 from scipy import optimize, stats
 from scipy.spatial.distance import cdist
@@ -15,6 +17,7 @@ from calib.portfolio.exposure.capacity import Spectrum
 from calib.portfolio.exposure.geometry import Plane, distance_to
 from calib.portfolio.shaking import earthquake as shaking
 from calib.portfolio.shaking.field import CovarianceTerm, Field, Medians
+from calib.portfolio.shaking.rupture import Rupture
 
 KM_A_DEGREE = 6371 * np.pi / 180
 
@@ -92,7 +95,7 @@ def test_random_magnitude_position_and_soil_against_pygmm():
         model = bssa(6 + magnitude, np.hypot(along, 0.1 * KM_A_DEGREE), stats.lognorm.ppf(soil, 0.2, scale=400))
         expected.append([model.interp_ln_spec_accels([period])[0], model.interp_ln_stds([period])[0]])
     median, deviation = np.transpose(expected)
-    ours = field(rng.standard_normal((200_000, field.size)))
+    ours = field(rng.standard_normal((200_000, field.size)))[:, -1]
     assert ours.mean() == pytest.approx(median.mean(), abs=0.006)
     assert ours.var() == pytest.approx(median.var() + np.mean(deviation**2), rel=0.02)
 
@@ -118,13 +121,16 @@ def test_drift_against_an_iterated_performance_point(key):
             2 * np.pi * d * a
         )
         plateau, period = sa * max(1, capacity.period / corner), 0.3198 * np.sqrt(d / a)
-        reduced = (3.21 - 0.68 * np.log(damping)) / 2.12, corner / period * (2.31 - 0.41 * np.log(damping)) / 1.65
+        reduced = (
+            (3.21 - 0.68 * np.log(damping)) / 2.12,
+            corner / period * min(1, 10 / period) * (2.31 - 0.41 * np.log(damping)) / 1.65,
+        )
         return plateau * min(reduced) - a
 
     levels = capacity.ay * np.array([0.2, 2, 6, 30])
     expected = np.array([optimize.brentq(excess, 1e-3, 1e4, (sa,)) for sa in levels])
     assert expected[0] < capacity.dy and expected[-1] > capacity.du
-    ours = np.exp(capacity.log_drift(np.log(levels), capacity.period, Spectrum(corner, 7.0)))
+    ours = np.exp(capacity.response(np.log(levels), capacity.period, Spectrum(corner, 7.0)).drift)
     assert ours == pytest.approx(expected / capacity.modal_height, rel=2e-3)
 
 
@@ -133,10 +139,36 @@ def test_every_capacity_curve_meets_its_points_and_gives_a_rising_drift():
         assert capacity.curve(np.array([1, 1, 9]) * [capacity.dy, capacity.du, capacity.du])[0] == pytest.approx(
             [capacity.ay, capacity.au, capacity.au]
         )
-        assert (np.diff(capacity.log_drift(np.linspace(-8, 3, 200), capacity.period, Spectrum(0.5, 7.0))) > 0).all()
+        assert (
+            np.diff(capacity.response(np.linspace(-8, 3, 200), capacity.period, Spectrum(0.5, 7.0)).drift) > 0
+        ).all()
 
 
 def test_extrapolation_of_the_ground_motion_model_is_reported():
     assert said(
         calib.assess_portfolio(region(earthquake=EARTHQUAKE | {"vs30": 100}), samples=50), "v_s30 = 100 is outside"
     )
+
+
+@given(st.floats(10, 89), st.floats(0, 8), st.floats(2, 25), st.floats(-40, 60), st.floats(-30, 50))
+def test_distances_to_a_dipping_plane_by_brute_force(dip, depth, width, east, north):
+    rupture, down = Rupture(depth, dip, width), np.linspace(0, width, 2001)
+    (place,) = rupture.places(np.array([[0.0, 0], [0, 8], [0, 20]]), np.array([[east, north]]))
+    flat = np.hypot(east - down * np.cos(np.radians(dip)), north - np.clip(north, 0, 20))
+    found = rupture.distances(*place)
+    assert found["dist_jb"] == pytest.approx(flat.min(), abs=0.01) and found["dist_x"] == pytest.approx(east)
+    assert found["dist_rup"] == pytest.approx(np.hypot(flat, depth + down * np.sin(np.radians(dip))).min(), abs=0.01)
+
+
+def test_the_hanging_wall_shakes_as_pygmm_says():
+    import pygmm
+
+    table = buildings(2).assign(Longitude=[0.08, -0.08], Latitude=0, StructureType="W1")
+    quake = {"magnitude": 7, "trace": [[0, -0.3], [0, 0.3]], "mechanism": "RS", "vs30": 400, "dip": 45, "width_km": 15}
+    found, _ = opened(region(table, earthquake=quake | {"gmm": "AbrahamsonSilvaKamai2014"}))
+    field, x = found.seismic.field, 0.08 * 111.195
+    above = {"dist_x": x, "dist_jb": 0, "dist_rup": x / np.sqrt(2), "dist_y0": 0, "on_hanging_wall": True}
+    scenario = pygmm.Scenario(mag=7, v_s30=400, dip=45, width=15, depth_tor=0, mechanism="RS", **above)
+    pga = np.exp(field.medians(np.zeros((1, 0)))[0, field.periods[0]])
+    assert pga.max() == pytest.approx(pygmm.AbrahamsonSilvaKamai2014(scenario).pga, rel=0.005)
+    assert pga[found.assets.site[found.assets.degrees[:, 0] > 0]] > 1.5 * pga.min()

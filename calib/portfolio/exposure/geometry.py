@@ -43,6 +43,22 @@ def stretch(line: Array, start: float, end: float) -> Array:
     return np.column_stack([np.interp(kept, marks, axis) for axis in line.T])
 
 
+def beside(line: Array, sites: Array) -> Array:
+    """(sites, 2): how far each lies to the right of the line, and how far past its nearer end."""
+    nearest, place = np.full(len(sites), np.inf), np.zeros((len(sites), 2))
+    steps = [(start, step) for start, step in zip(line, np.diff(line, axis=0), strict=False) if step.any()]
+    for at, (start, step) in enumerate(steps):
+        length = np.linalg.norm(step)
+        ahead, right = (sites - start) @ step / length, (sites - start) @ [step[1], -step[0]] / length
+        past = ahead - np.clip(ahead, 0, length)
+        distance = np.hypot(right, past)
+        # At a bend the line goes on, so a site there is beside it.
+        at_end = ((past < 0) & (at == 0)) | ((past > 0) & (at == len(steps) - 1))
+        own = np.column_stack([np.where(at_end, right, np.copysign(distance, right)), np.abs(past) * at_end])
+        place[distance < nearest], nearest = own[distance < nearest], np.minimum(nearest, distance)
+    return place
+
+
 def distance_to(line: Array, sites: Array) -> Array:
     nearest = np.linalg.norm(sites - line[0], axis=1)
     for start, step in zip(line, np.diff(line, axis=0), strict=False):

@@ -16,7 +16,8 @@ from calib.portfolio.reading.inventory import first_matching, matching, matching
 from calib.portfolio.reading.spec import EarthquakeSpec, RegionSpec, ResilienceSpec, RetrofitSpec
 from calib.portfolio.shaking.earthquake import Earthquake
 from calib.portfolio.shaking.field import Field
-from calib.portfolio.shaking.ground_motion import GroundMotion, model_class
+from calib.portfolio.shaking.ground_motion import PGA_PERIOD, GroundMotion, model_class
+from calib.portfolio.shaking.rupture import Rupture
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
 
@@ -60,6 +61,8 @@ def read_seismic(spec: RegionSpec, assets: Assets, document: Document, warnings:
         [own.period for own in assets.classes],
         *([(own and own.period) or np.nan for own in uses] for _, uses in variants),
     ]
+    elastic = spec.earthquake.floor_acceleration == "elastic"
+    periods += [] if elastic else [[PGA_PERIOD] * len(assets.classes)]
     points = SitePeriods.of(assets.site, [assets.each(own) for own in periods])
     with document.at("retrofit"):
         cost = _retrofit_cost(spec.retrofit, assets) if spec.retrofit else np.full(len(assets), np.nan)
@@ -70,7 +73,7 @@ def read_seismic(spec: RegionSpec, assets: Assets, document: Document, warnings:
         spectrum = earthquake.spectrum(assets.sites, vs30)
         fields = earthquake.fields(assets.sites, vs30, points.site, points.period)
     standing, retrofitted = (
-        Vulnerability(assets, *own, points, spectrum, spec.earthquake.capacity_beta) for own in variants
+        Vulnerability(assets, *own, points, spectrum, spec.earthquake.capacity_beta, elastic) for own in variants
     )
     return Seismic(earthquake, *fields, standing, retrofitted, cost, economy, registry)
 
@@ -85,17 +88,23 @@ def _earthquake(spec: EarthquakeSpec, assets: Assets, warnings: list[str]) -> tu
     kind = model_class(spec.gmm)
     for name in spec.parameters.keys() - {parameter.name for parameter in kind.PARAMS}:
         raise InputError(f"{spec.gmm} has no parameter '{name}'.")
-    motion = GroundMotion(
-        kind, spec.depth_km, {"mechanism": spec.mechanism} | spec.parameters, spec.between_event_share
-    )
+    for name in spec.parameters.keys() & {"dip", "width"}:
+        warnings.append(
+            f"The parameter '{name}' does not change the distances. Give dip and width_km under [earthquake]."
+        )
+    rupture = Rupture(spec.depth_km, spec.dip, spec.width_km)
+    motion = GroundMotion(kind, rupture, {"mechanism": spec.mechanism} | spec.parameters, spec.between_event_share)
     magnitude = min(spec.magnitude), max(spec.magnitude)
     earthquake = Earthquake(motion, magnitude, trace, spec.rupture_km, spec.vs30_beta, spec.vs30_range_km or 0.0)
-    distances = earthquake.distances(assets.sites)
+    places = earthquake.places(assets.sites)
+    distances = rupture.distances(places[..., 0], places[..., 1])["dist_jb"]
     if distances.min() > 1000:
         raise InputError(f"the trace is {distances.min():,.0f} km from the buildings. Write longitude, then latitude.")
-    warnings += motion.extrapolation(earthquake.magnitudes, distances, vs30)
-    if spec.mechanism in ("NS", "RS") and distances.min() < 30:
-        warnings.append("The rupture is taken as vertical, so shaking above a dipping fault is understated.")
+    warnings += motion.extrapolation(earthquake.magnitudes, places, vs30)
+    if spec.mechanism in ("NS", "RS") and distances.min() < 30 and "dip" not in spec.model_fields_set:
+        warnings.append(
+            "The rupture is taken as vertical, so shaking above a dipping fault is understated. Give dip and width_km."
+        )
     return earthquake, vs30
 
 

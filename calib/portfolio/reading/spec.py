@@ -34,6 +34,9 @@ class EarthquakeSpec(Section):
     parameters: dict[str, bool | Number | str] = {}
     between_event_share: Ratio | None = None
     depth_km: Distance = 0.0
+    dip: Annotated[Number, Field(ge=5, le=90)] = 90.0
+    width_km: Annotated[Positive, Field(le=500)] | None = None
+    floor_acceleration: Literal["hazus", "elastic"] = "hazus"
     rupture_km: NonNegative | None = None
     vs30_beta: Annotated[Dispersion, Field(le=1)] = 0.0
     vs30_range_km: Distance | None = None
@@ -44,6 +47,8 @@ class EarthquakeSpec(Section):
     def _soil_is_whole(self) -> Self:
         if bool(self.vs30_beta) != (self.vs30_range_km is not None):
             raise ValueError("give vs30_beta with vs30_range_km, the distance at which its correlation is 5 %")
+        if self.dip < 90 and (self.width_km is None or len(set(self.trace)) < 2 or self.rupture_km == 0):
+            raise ValueError("a rupture that dips needs width_km, down the dip, and a length along its trace")
         return self
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.portfolio.exposure.capacity import Spectrum
-from calib.portfolio.exposure.geometry import along, distance_to, stretch
+from calib.portfolio.exposure.geometry import along, stretch
 from calib.portfolio.shaking.field import CovarianceTerm, Field, Medians, matrix_root
 from calib.portfolio.shaking.ground_motion import GroundMotion
 from calib.tables.reading import read_table
@@ -62,23 +62,26 @@ class Earthquake:
     def magnitudes(self) -> Array:
         return np.linspace(*self.magnitude, _MAGNITUDES if np.ptp(self.magnitude) else 1)
 
-    def distances(self, sites: Array) -> Array:
-        """(positions of the rupture, sites)."""
+    def places(self, sites: Array) -> Array:
+        """(positions of the rupture, sites, 2)."""
+        rupture = self.motion.rupture
         if self.rupture_km is None:
-            return distance_to(self.trace, sites)[None]
+            return rupture.places(self.trace, sites)[None]
         starts = np.linspace(0, along(self.trace)[-1] - self.rupture_km, _POSITIONS)
-        return np.array([distance_to(stretch(self.trace, start, start + self.rupture_km), sites) for start in starts])
+        return np.array(
+            [rupture.places(stretch(self.trace, start, start + self.rupture_km), sites) for start in starts]
+        )
 
     def spectrum(self, sites: Array, vs30: Array) -> Spectrum:
         """The shape at the typical site: Hazus's corner period is Sa(1 s) over Sa(0.3 s)."""
-        magnitude, distance = float(np.mean(self.magnitude)), np.median(self.distances(sites))
+        magnitude, distance = float(np.mean(self.magnitude)), np.median(self.places(sites), axis=(0, 1))
         short, long = self.motion.at(magnitude, distance, np.median(vs30), np.array([0.3, 1.0]), np.arange(2))[0]
         return Spectrum(float(np.exp(long - short)), magnitude)
 
     def fields(self, sites: Array, vs30: Array, site: Array, periods: Array) -> tuple[Field, Field]:
         """At points in order of period: as it is, and with sites independent but for the event's own term."""
         periods, period = np.unique(periods, return_inverse=True)
-        distance = self.distances(sites)[:, site]
+        distance = self.places(sites)[:, site]
         log_median = np.array([self.motion.at(m, distance, vs30[site], periods, period)[0] for m in self.magnitudes])
         soils = vs30[site] * np.exp(self.vs30_beta * np.array([[-1], [0], [1]]))
         central = self.motion.at(float(np.mean(self.magnitude)), np.median(distance, axis=0), soils, periods, period)

@@ -3,15 +3,18 @@
 import logging
 import warnings
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, suggest
+from calib.portfolio.shaking.rupture import Rupture
 
 PGA_PERIOD = 0.01  # the shortest period of the models, where spectral acceleration is the ground's own
 _DISTANCES, _SOILS = 48, 12
+_DIPPING = (80, 12, 6)  # the nodes across the strike, past the end, and of soil
 
 
 def model_class(name: str) -> Any:
@@ -25,21 +28,23 @@ def model_class(name: str) -> Any:
 
 @dataclass(frozen=True)
 class GroundMotion:
-    """The rupture is a vertical plane, so the Joyner-Boore distance is that to its trace. In km, m/s and g."""
+    """In km, m/s and g. A place is as `Rupture.places` gives it."""
 
     kind: Any
-    depth_km: float  # to the top of the rupture
+    rupture: Rupture
     parameters: dict[str, Any]  # further keys of pygmm's Scenario
     between_event_share: float | None
 
-    def _scenario(self, magnitude: float, distance: float, vs30: float) -> dict[str, Any]:
-        geometry = {"dist_jb": distance, "dist_x": -distance, "dist_rup": float(np.hypot(distance, self.depth_km))}
-        return {"mag": magnitude, "v_s30": vs30, "dip": 90.0, "depth_tor": self.depth_km, **geometry, **self.parameters}
+    def _scenario(self, magnitude: float, place: Any, vs30: float) -> dict[str, Any]:
+        return {"mag": magnitude, "v_s30": vs30, **self.rupture.scenario(*place), **self.parameters}
 
-    def extrapolation(self, magnitudes: Array, distances: Array, vs30: Array) -> list[str]:
+    def extrapolation(self, magnitudes: Array, places: Array, vs30: Array) -> list[str]:
         """Extrapolation. pygmm would put a default in place of an unknown word, so that is an error here."""
+        places = places.reshape(-1, 2)
+        order = np.argsort(self.rupture.distances(*places.T)["dist_rup"])
         ends = [
-            self._scenario(*(float(pick(own)) for own in (magnitudes, distances, vs30))) for pick in (np.min, np.max)
+            self._scenario(float(pick(magnitudes)), places[order[at]], float(pick(vs30)))
+            for pick, at in ((np.min, 0), (np.max, -1))
         ]
         found = []
         for parameter in self.kind.PARAMS:
@@ -59,16 +64,16 @@ class GroundMotion:
             ]
         return found
 
-    def spectra(self, magnitude: float, distance: float, vs30: float, periods: Array) -> Array:
+    def spectra(self, magnitude: float, place: Any, vs30: float, periods: Array) -> Array:
         """The log median, and the deviations within and between events, at each period."""
         from pygmm import Scenario
 
         try:
-            model = self.kind(Scenario(**self._scenario(magnitude, distance, vs30)))
+            model = self.kind(Scenario(**self._scenario(magnitude, place, vs30)))
             log_median, total = np.log(model.spec_accels), model.ln_stds
         except (Warning, ValueError, TypeError, KeyError, NotImplementedError) as error:
             raise InputError(f"{self.kind.__name__} cannot be evaluated: {error}") from None
-        if periods.max() > model.periods.max() or periods.min() < model.periods.min():
+        if periods.max() > model.periods.max() or periods[periods > PGA_PERIOD].min(initial=1) < model.periods.min():
             raise InputError(
                 f"{self.kind.__name__} does not span the periods {periods.min():g} to {periods.max():g} s."
             )
@@ -82,27 +87,32 @@ class GroundMotion:
                 "that lies between events, as between_event_share."
             )
         rows = (log_median, np.sqrt(total**2 - between**2), between)
-        return np.array([np.interp(np.log(periods), np.log(model.periods), row) for row in rows])
+        found = np.array([np.interp(np.log(periods), np.log(model.periods), row) for row in rows])
+        if model.INDEX_PGA is not None:  # some models have no period as short as that
+            found[0, periods == PGA_PERIOD] = np.log(model.pga)
+        return found
 
-    def at(self, magnitude: float, distance: Array, vs30: Array, periods: Array, period: Array) -> Array:
+    def at(self, magnitude: float, place: Array, vs30: Array, periods: Array, period: Array) -> Array:
         """`spectra` for arrays that broadcast, interpolated from a table: pygmm takes one site at a time."""
         from scipy.ndimage import map_coordinates
 
         nodes, positions = [], []
-        for values, count in ((np.log(distance + 3), _DISTANCES), (np.log(vs30), _SOILS)):
-            nodes.append(np.exp(np.linspace(values.min(), values.max(), count if np.ptp(values) > 1e-9 else 1)))
+        axes = (np.arcsinh(place[..., 0] / 2), np.arcsinh(place[..., 1] / 2), np.log(vs30))
+        for values, count in zip(axes, _DIPPING if self.rupture.dip < 90 else (_DISTANCES, 1, _SOILS), strict=True):
+            nodes.append(np.linspace(values.min(), values.max(), count if np.ptp(values) > 1e-9 else 1))
             positions.append((values - values.min()) / max(np.ptp(values), 1e-9) * (len(nodes[-1]) - 1))
+        grid = product(2 * np.sinh(nodes[0]), 2 * np.sinh(nodes[1]), np.exp(nodes[2]))
         level = logging.root.manager.disable
         try:
             logging.disable(logging.WARNING)  # `extrapolation` says it once
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 table = np.array(
-                    [[self.spectra(magnitude, max(r - 3, 0), v, periods) for v in nodes[1]] for r in nodes[0]]
+                    [self.spectra(magnitude, (across, past), soil, periods) for across, past, soil in grid]
                 )
         finally:
             logging.disable(level)
         if not np.isfinite(table).all():
             raise InputError(f"{self.kind.__name__} gives no finite value for this earthquake.")
-        where = np.broadcast_arrays(*positions, period)
-        return np.array([map_coordinates(table[:, :, row], where, order=1, mode="nearest") for row in range(3)])
+        table, where = table.reshape(*map(len, nodes), 3, -1), np.broadcast_arrays(*positions, period)
+        return np.array([map_coordinates(table[..., row, :], where, order=1, mode="nearest") for row in range(3)])
