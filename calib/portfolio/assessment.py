@@ -29,6 +29,8 @@ from calib.results.portfolio import (
     SplitPlan,
 )
 
+UNCHECKED_WIND = "The wind results have not been checked against any outside program or loss record."
+
 
 def repair_losses(region: Region, seed: int) -> PortfolioLoss:
     """Of the earthquake, or of the wind where there is none."""
@@ -86,6 +88,7 @@ class Assessment:
             found["combined"] = asset_tables.combined(spec, curve["exceedance"], found["wind"]["exceedance"])
         models = [model for own in (seismic, storm) if own for model in own.registry.models]
         notes = [spec.note, *(f"{model.name}: {model.summary['note']}" for model in models if model.summary["note"])]
+        notes += [UNCHECKED_WIND] if storm else []
         return {
             "name": spec.name or PurePath(region.document.source).stem,
             "notes": [note for note in dict.fromkeys(notes) if note],

@@ -51,7 +51,8 @@ def _blocks(result: PortfolioResult) -> Blocks:
     if "resilience" in result:
         yield from _resilience(result["resilience"], money)
     if "wind" in result:
-        yield Text(f"Mean loss in the wind: {percent(result['wind']['mean_loss_ratio'], 1)}.", is_equation=True)
+        mean = percent(result["wind"]["mean_loss_ratio"], 1)
+        yield Text(f"Mean loss in the wind: {mean}. It has no outside check.", is_equation=True)
         yield from _curve("wind", "Loss in the wind", "Loss ratio", result["wind"])
         caption = "Each event's probability of exceedance over its return period, and their sum."
         yield Plot("combined", "Earthquake and wind together", caption, partial(figures.combined, result), 4)

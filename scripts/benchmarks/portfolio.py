@@ -44,7 +44,7 @@ with serial_blas():
     losses = repair_losses(read_region(read_document(berkeley(0.5), "region")), 0)
     print(f"gridded: {losses.assets:,} assets, {losses.size:,} variables")
     losses.gradient(np.zeros(losses.size))
-    for ratio in (0.4, 0.7):
+    for ratio in (0.3, 0.6):
         start = time.perf_counter()
         ours = Threshold(losses, ratio).design.beta
         middle = time.perf_counter()
@@ -52,7 +52,7 @@ with serial_blas():
         own, peer = middle - start, time.perf_counter() - middle
         print(f"FORM, {ratio}: β {ours:.4f} in {own:.3f} s; OpenTURNS {theirs:.4f} in {peer:.1f} s: {peer / own:,.0f}×")
 
-row = run_calib("portfolio", berkeley(0.5, loss_ratios=[0.955], cov=0.05)).result["exceedance"][0]
+row = run_calib("portfolio", berkeley(0.5, loss_ratios=[0.75], cov=0.05)).result["exceedance"][0]
 crude = (1 - row["sampled"]) / (row["sampled"] * row["sampled_cov"] ** 2)
 print(
     f"probability {row['sampled']:.2g} to {row['sampled_cov']:.1%} in {row['evaluations']:,} evaluations; "

@@ -80,9 +80,25 @@ def test_means_by_quadrature_against_sampling():
         assert losses.mean_by_asset.sum() / losses.whole == pytest.approx(sampled.mean(), abs=3 * stats.sem(sampled))
 
 
+def test_floors_take_the_acceleration_at_the_peak_response_and_the_ground_its_own():
+    """So strong that a mid-rise frame is past its ultimate point, where its acceleration is Au."""
+    table = buildings(1).assign(StructureType="C1", NumberOfStories=5, YearBuilt=1920, OccupancyClass="RES1")
+    _, losses = opened(region(table))
+    shaken = [part for part in losses.parts if part.name == "acceleration-sensitive"]
+    found = sum(part.inner(np.log([[0.7], [1.5]])[part.point[0]]) for part in shaken)
+
+    def by_hand(acceleration):
+        reached = stats.norm.cdf(np.log(acceleration / np.array([0.2, 0.4, 0.8, 1.6])) / 0.6)
+        return -np.diff(reached, append=0) @ [0.005, 0.027, 0.08, 0.266]
+
+    assert found == pytest.approx(0.33 * by_hand(0.7) + 0.67 * by_hand(0.156), rel=2e-3)
+
+
 def test_one_building_against_the_hazus_tables_by_hand():
     table = buildings(1).assign(StructureType="W1", YearBuilt=1990, ReplacementCost=1e6)
-    found, losses = opened(region(table, resilience=RESILIENCE))
+    found, losses = opened(
+        region(table, resilience=RESILIENCE, earthquake=EARTHQUAKE | {"floor_acceleration": "elastic"})
+    )
     row = calib.assess_portfolio(region(table), samples=50)["by_asset"][0]
     reached = {
         "structural": stats.norm.cdf(np.log(row["median_drift"] / np.array([0.004, 0.012, 0.04, 0.1])) / 0.4),
@@ -308,7 +324,7 @@ def test_the_example_town(cli):
 def test_berkeley_as_the_design_writes_it():
     earthquake = EARTHQUAKE | {"magnitude": 7.0, "trace": [[-122.37, 38.00], [-121.85, 37.45]]}
     result = calib.assess_portfolio(
-        region(reference("region/berkeley_buildings.csv"), [0.95], 0.5, earthquake=earthquake)
+        region(reference("region/berkeley_buildings.csv"), [0.75], 0.5, earthquake=earthquake)
     )
     row = result["exceedance"][0]
     assert result["buildings"] == 27_014 and result["variables"] > 3000

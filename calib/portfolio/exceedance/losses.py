@@ -106,7 +106,19 @@ class PortfolioLoss:
         alike: dict[tuple, list[LossTerm]] = {}
         for part in self.parts:
             alike.setdefault((part.fitted, id(part.curves), part.recovery_beta is None), []).append(part)
-        return [_joined(parts) for parts in alike.values()]
+        # Curves that share their assets, weights and argument are one curve, as structure and partitions are.
+        added: dict[Any, LossTerm] = {}
+        for at, part in enumerate(map(_joined, alike.values())):
+            arrays = (part.asset, part.point, part.weight, part.spread, part.curve, part.recovery_beta)
+            key: Any = (
+                at
+                if part.fitted or not part.curves
+                else (part.curves.grid, *(own is None or np.asarray(own).tobytes() for own in arrays))
+            )
+            if (earlier := added.get(key)) and earlier.curves and part.curves:
+                part = replace(part, curves=Splines(part.curves.grid, earlier.curves.table + part.curves.table))
+            added[key] = part
+        return list(added.values())
 
     def _effect_block(self, model: int) -> int:
         return self.own_variables + self.shared.index(model)

@@ -1,10 +1,11 @@
-"""Drift from a Hazus capacity curve, by the capacity spectrum method.
+"""Drift and acceleration from a Hazus capacity curve, by the capacity spectrum method.
 
 Each point of the curve has an effective period and damping, and so the shaking that would drive a building
 there follows directly. Tabulating that and reading it backwards needs no iteration.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from calib.tables.units import GRAVITY, INCH
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Hazus's shape: constant acceleration up to the corner period, constant velocity beyond."""
+    """Hazus's shape: constant acceleration up to the corner period, then constant velocity, then displacement."""
 
     corner: float
     magnitude: float
@@ -23,6 +24,17 @@ class Spectrum:
     def duration(self) -> int:
         """Short, moderate or long."""
         return int(self.magnitude > 5.5) + int(self.magnitude >= 7.5)
+
+    def decay(self, period: Array | float) -> Array:
+        """The plateau over the spectrum, past the corner."""
+        return period / self.corner * np.maximum(1, period / 10 ** ((self.magnitude - 5) / 2))
+
+
+class Response(NamedTuple):
+    """Logarithms at the performance point, of the drift ratio and of the acceleration in g."""
+
+    drift: Array
+    acceleration: Array
 
 
 def _period(displacement: Array | float, acceleration: Array | float) -> Array:
@@ -55,14 +67,14 @@ class Capacity:
         rise = np.sqrt((au - centre) ** 2 - flatness * short**2)
         return np.where(d < dy, d * ay / dy, centre + rise), np.where(d < dy, ay / dy, flatness * short / rise)
 
-    def log_drift(self, log_sa: Array, period: float, spectrum: Spectrum) -> Array:
-        """The log drift ratio for each log spectral acceleration, the latter at `period` and 5 % damping."""
+    def response(self, log_sa: Array, period: float, spectrum: Spectrum) -> Response:
+        """For each log spectral acceleration, the latter at `period` and 5 % damping."""
         d = self.dy * np.geomspace(1e-8, 1e7, 4000)
         (a, tangent), elastic = self.curve(d), self.ay / self.dy
         loop = 4 * (d * elastic - a) * (a - d * tangent) / np.maximum(elastic - tangent, 1e-9)
         log_damping = np.log(self.damping + self.kappa[spectrum.duration] * 100 * loop / (2 * np.pi * d * a))
         # Newmark and Hall's (1982) reductions for damping, in the two ranges of the spectrum.
         by_acceleration, by_velocity = 2.12 / (3.21 - 0.68 * log_damping), 1.65 / (2.31 - 0.41 * log_damping)
-        plateau = a * np.maximum(by_acceleration, by_velocity * _period(d, a) / spectrum.corner)
-        needed = np.maximum.accumulate(np.log(plateau * min(1, spectrum.corner / period)))
-        return np.interp(log_sa, needed, np.log(d / self.modal_height))
+        plateau = a * np.maximum(by_acceleration, by_velocity * spectrum.decay(_period(d, a)))
+        needed = np.maximum.accumulate(np.log(plateau / max(1.0, float(spectrum.decay(period)))))
+        return Response(np.interp(log_sa, needed, np.log(d / self.modal_height)), np.interp(log_sa, needed, np.log(a)))

@@ -25,6 +25,8 @@ TYPES = ("W1", "W2", "S3", "PC1", "MH", *HEIGHTS)
 REINFORCED = {"S5": "S4", "C3": "C2", "URM": "RM1"}
 # The logarithmic deviation of a building's strength (Hazus technical manual, on capacity curves).
 CAPACITY_BETA = {"PC": 0.30, "LC": 0.25, "MC": 0.25, "HC": 0.25}
+# The share of acceleration-sensitive components that stand at ground level, by height (the same manual).
+GROUND_SHARE = {"": 0.5, "L": 0.5, "M": 0.33, "H": 0.2}
 
 
 @dataclass(frozen=True, order=True)
