@@ -1,5 +1,6 @@
 """Runs every example in the manual, and holds the reference to the code."""
 
+import json
 import re
 import shlex
 import shutil
@@ -46,6 +47,21 @@ def test_examples_run(page, cli, monkeypatch):
                     run_command(cli, arguments)
                 else:
                     assert command in ("pip", "dask") or (ROOT / command).exists()
+
+
+@pytest.mark.slow
+@pytest.mark.pymc
+def test_the_tutorial_runs(monkeypatch, tmp_path):
+    for folder in ("observations", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path / "examples")
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
+    names = {}
+    for cell in json.loads(Path("tutorial.ipynb").read_text(encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    annual = names["result"]["annual"]
+    assert annual["building_q05"] < annual["q05"] < annual["mean"] < annual["q95"] < annual["building_q95"]
 
 
 def run_command(cli, arguments):
