@@ -3,6 +3,12 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${CALIB_VENV:-$root/.venv}
 
+# With CALIB_UV set, that uv is tried first: it takes a fifth of pip's time.
+install_in() {
+    [ -n "${CALIB_UV:-}" ] && "$CALIB_UV" pip install --quiet --native-tls --python "$1" "${@:2}" >&2 && return
+    "$1/bin/python" -m pip install --quiet "${@:2}" >&2
+}
+
 install_calib() {
     local python=${PYTHON:-python3} wanted=$root$1 stamp
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "calib needs Python 3.11 or later.")'
@@ -10,6 +16,6 @@ install_calib() {
     [ -e "$stamp" ] && return
     echo "Installing calib into $venv. This takes a few minutes, once." >&2
     [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
-    "$venv/bin/python" -m pip install --quiet --editable "$wanted" >&2
+    install_in "$venv" --editable "$wanted"
     touch "$stamp"
 }

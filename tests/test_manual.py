@@ -26,6 +26,7 @@ def examples(page):
     return re.findall(r"^```(sh|python|toml|csv|json)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
 def test_examples_run(page, cli, monkeypatch):
     if page.stem != "README":

@@ -22,6 +22,7 @@ def address():
         yield cluster.scheduler_address
 
 
+@pytest.mark.slow
 def test_results_are_identical(address):
     house = building(failures(failure_model()), im=[0.2, 0.5], hazard=HAZARD)
     assert calib.assess_building(house, samples=2000, scheduler=address) == calib.assess_building(house, samples=2000)

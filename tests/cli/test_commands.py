@@ -20,6 +20,7 @@ FIT = (
 )
 
 
+@pytest.mark.slow
 def test_fit_without_a_spec_then_with_the_spec_that_it_wrote(cli):
     first = cli(*FIT, "-o", "m.nc", "--write-spec", "specs/m.toml", "--json").json
     assert {"n", "sampler", "warnings", "parameters", "dropped", "diagnostics"} <= set(first)
@@ -49,6 +50,7 @@ def test_bad_input_exits_with_2_and_one_message(cli, arguments, message):
     assert message in run.err
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(cli):
     run = cli(*FIT, "--name", "<script>[bold]\x1b[31m$x^$", "--report", "page")
     assert "<script>[bold]" in run.out and "\x1b" not in run.out
@@ -56,6 +58,7 @@ def test_users_text_stays_text(cli):
     assert "&lt;script&gt;" in page and "<script" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [

@@ -29,6 +29,7 @@ def elpd(loo):
     return loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
 
 
+@pytest.mark.slow
 def test_loo_is_the_closed_form_and_compares_transforms(az):
     fits = {name: calib.fit(TABLE, transform=name, **KEYS).to_arviz() for name in ("log", "none", "boxcox")}
     x, t = np.column_stack([np.ones(40), np.log(DRIFT)]), np.log(TABLE.y.to_numpy())
@@ -41,6 +42,7 @@ def test_loo_is_the_closed_form_and_compares_transforms(az):
     assert az.compare(fits).index[-1] == "none"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wall_crack_length", "wall_spall_area", "wall_spalling", "masonry_survey"])
 def test_summary_loo_and_plots_work_as_they_stand(az, name):
     import matplotlib.pyplot as plt
@@ -63,6 +65,7 @@ def test_summary_loo_and_plots_work_as_they_stand(az, name):
         assert list(found["posterior"][f"effect_{group}"][f"level_{group}"].values) == list(levels)
 
 
+@pytest.mark.slow
 def test_the_pymc_model_has_its_data_and_can_be_extended(az):
     import pymc as pm
 

@@ -15,6 +15,7 @@ from scripts.validation.calibration import CASES, evenness, replicate
 from scripts.validation.coverage import band_on_annual_loss, small_sample, true_annual_loss
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "sampler"), CASES)
 def test_simulation_based_calibration(kind, sampler):
     ranks = np.array([replicate(kind, sampler, seed)[0] for seed in range(60 if (kind, sampler) in CASES[:8] else 20)])
@@ -22,6 +23,7 @@ def test_simulation_based_calibration(kind, sampler):
     assert stats.binomtest(int((abs(ranks - 0.5) < 0.45).sum()), ranks.size, 0.9).pvalue > 0.01 / len(CASES)
 
 
+@pytest.mark.slow
 def test_the_band_on_annual_loss_holds_the_truth():
     truth = true_annual_loss()
     assert sum(low < truth < high for low, high in map(band_on_annual_loss, range(10))) >= 7
@@ -49,11 +51,13 @@ def test_averaging_against_fitting_every_set():
         assert model.parameters["mean"][name] == pytest.approx(mean, abs=0.005)
 
 
+@pytest.mark.slow
 def test_averaging_covers_better_than_elimination():
     (_, eliminated, _), (_, averaged, _), _ = np.mean([small_sample(15, seed) for seed in range(25)], axis=0)
     assert averaged > eliminated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"floor": 1.0}, {"group": "lab"}])
 def test_an_averaged_model_is_an_ordinary_model(tmp_path, keys):
     table = table_of(30)
@@ -96,6 +100,7 @@ def test_a_fold_that_cannot_be_fitted_is_reported():
     assert said(calib.validate(SPEC, data=table, leave_out="lab"), "NOT SCORED: without 0")
 
 
+@pytest.mark.slow
 def test_the_wall_spec_covers_left_out_programmes_and_an_ungrouped_one_does_not(cli):
     spec = ROOT / "observations/wall_crack_length.toml"
     with open("ungrouped.toml", "w") as file:
@@ -109,6 +114,7 @@ def test_the_wall_spec_covers_left_out_programmes_and_an_ungrouped_one_does_not(
     assert ungrouped["coverage_90"] < 0.85 <= grouped["coverage_90"] <= 0.95
 
 
+@pytest.mark.slow
 def test_the_column_spec_covers_left_out_programmes():
     result = calib.validate(
         ROOT / "examples/column_drift_capacity.toml", data=reference("columns/aci369_rectangular.csv")

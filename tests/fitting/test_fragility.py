@@ -51,6 +51,7 @@ AWKWARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_data_gets_the_posterior_of_a_grid(case):
     lower, upper = AWKWARD[case]
@@ -164,6 +165,7 @@ def test_wood_frame_stripes_against_pyfragility():
     assert found == pytest.approx([2.238, 2.537, 0.511, 0.641], rel=0.012)
 
 
+@pytest.mark.slow
 def test_laquila_against_an_ordered_probit():
     from statsmodels.miscmodels.ordinal_model import OrderedModel
 

@@ -29,6 +29,7 @@ def test_wall_crack_length_matches_the_independent_result():
     assert said(found, "Repeated specimens are fitted without a group")
 
 
+@pytest.mark.slow
 def test_wall_spall_area_matches_the_independent_result():
     terms = ["1", "drift_pct", "drift_pct^2", *WALL_PROPERTIES]
     found = calib.fit(WALLS, terms=terms, value="spall_area_ratio", floor=0, transform="sqrt").summary()
@@ -70,6 +71,7 @@ def test_known_parameters_are_recovered_beside_a_deterministic_model(transform):
     assert (abs(model.parameters["mean"] - [1, 0.8, 0.2]) < 3 * model.parameters.sd).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "observed",
     [

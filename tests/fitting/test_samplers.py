@@ -17,6 +17,8 @@ from calib.fitting.samplers.collapsed import proposal
 
 TERMS = {"terms": ["1", "drift_pct", "rho_v_pct"], "eliminate": False}
 SPALL = {"value": "spall_area_ratio", "floor": 0, "transform": "sqrt", **TERMS}
+# Each takes over a minute to compile and sample.
+FURTHER = ("nested groups, constraint far from the data", "crossed groups, intervals and a constant in the formula")
 
 
 def assert_same_posterior(ours, theirs):
@@ -49,7 +51,9 @@ def test_samplers_agree_on_a_prior_alone():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(own, marks=[pytest.mark.exhaustive] * (own in FURTHER)) for own in CASES]
+)
 def test_the_collapsed_sampler_agrees_with_the_pymc_model(case):
     ours, theirs = calib.fit(CASES[case], draws=24_000), calib.fit(CASES[case], sampler="nuts", draws=8000)
     assert [model.summary()["sampler"] for model in (ours, theirs)] == ["metropolis", "nuts"]
@@ -74,6 +78,7 @@ def test_one_group_against_a_grid():
     assert [own["mean"] for own in model.summary()["effects"]["lab"].values()] == pytest.approx(shrunk, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_quadrature_that_is_too_coarse_is_not_passed_as_converged(monkeypatch):
     monkeypatch.setattr(proposal, "_NESTED_NODES", ((1, 1), (9, 9)))
     assert said(calib.fit(WALLS, group=["program", "specimen"], sampler="metropolis", **SPALL), "NOT CONVERGED")
@@ -87,6 +92,7 @@ def test_a_fit_that_fails_its_diagnostics_says_so_in_the_saved_file(tmp_path):
     assert not said(calib.fit(WALLS, **SPALL), "NOT CONVERGED")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", [[], ["program"]])
 def test_the_seed_fixes_the_result_whatever_the_number_of_cores(monkeypatch, group):
     first = calib.fit(WALLS, seed=3, group=group, **SPALL).draws

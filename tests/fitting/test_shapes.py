@@ -59,6 +59,7 @@ def test_scatter_against_a_grid():
     assert_matches_the_grid(model.draws["scatter[log(drift)]"], grid, log_p)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "density"),
     [
@@ -120,6 +121,7 @@ def test_a_constraint_against_rejection_of_the_exact_posterior():
     assert (abs(mirrored["mean"][:3] + allowed.mean()[:3]) < 0.1 * allowed.std()[:3]).all()
 
 
+@pytest.mark.slow
 def test_a_falling_median_is_reported_unless_it_is_ruled_out():
     keys = {"value": "crack_length_ratio", "transform": "log", "terms": ["1", "log(drift_pct)", "drift_pct", "fc_mpa"]}
     free, held = fit(WALLS, **keys), fit(WALLS, increasing="drift_pct", **keys)
@@ -139,6 +141,7 @@ def test_a_falling_median_is_reported_unless_it_is_ruled_out():
         )
 
 
+@pytest.mark.slow
 def test_a_constraint_holds_for_every_value_of_the_other_inputs():
     table = tests(80).assign(x=np.linspace(-1, 1, 80))
     table["y"] = table.drift * (0.5 + table.x) + np.random.default_rng(0).normal(0, 0.5, 80)
@@ -181,6 +184,7 @@ def everything():
     return calib.fit(EVERYTHING, tests(240))
 
 
+@pytest.mark.slow
 def test_every_feature_at_once_recovers_the_truth(everything):
     found = everything.parameters.loc[["d0", "lambda", "scatter[log(drift)]"]]
     assert everything.summary()["dropped"] == ["idle"]
@@ -199,11 +203,13 @@ def simulated(model, drift, effect=None, repeats=40):
 
 
 @pytest.mark.parametrize("drift", [0.01, 0.3, 3.0])
+@pytest.mark.slow
 def test_predictions_against_brute_force(everything, drift):
     ours = everything.predict({"drift": [drift], "loading": "cyclic"})[["q05", "q50", "q95"]].to_numpy()[0]
     assert ours == pytest.approx(np.quantile(simulated(everything, drift), (0.05, 0.5, 0.95)), rel=0.01, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_known_level_takes_its_own_effect(everything, cli):
     everything.save("m.nc")
     pd.DataFrame({"drift": 2, "loading": "cyclic", "lab": [3, 99]}).to_csv("new.csv", index=False)
@@ -224,6 +230,7 @@ def test_a_known_specimen_implies_its_programme_and_a_namesake_elsewhere_is_new(
     assert both == implied != namesake == programme
 
 
+@pytest.mark.slow
 def test_an_update_equals_a_fit_to_all_rows(tmp_path):
     table, spec = tests(80), EVERYTHING | {"eliminate": False, "draws": 4000}
     calib.fit(spec, table[:60]).save(tmp_path / "m.nc")
@@ -242,6 +249,7 @@ def test_a_constant_goes_with_its_term_and_can_come_back():
     assert "c" in model.update(new, reselect=True).parameters.index
 
 
+@pytest.mark.slow
 def test_every_loss_method_and_the_plan_take_every_feature(everything):
     wall = {"model": everything, "inputs": {"drift": "100 * PID", "loading": "cyclic"}, "unit_cost": 10}
     truth = 10 * simulated(everything, 1.0, repeats=400).mean(axis=0)
@@ -253,6 +261,7 @@ def test_every_loss_method_and_the_plan_take_every_feature(everything):
     assert 0 < calib.plan_tests(building(wall, im=[0.2, 0.5], hazard=HAZARD), 10)["models"][0]["narrowing"] < 0.5
 
 
+@pytest.mark.slow
 def test_a_fragility_takes_scatter_constants_and_categories():
     rng, table = np.random.default_rng(0), tests(300)
     beta = np.where(table.loading == "cyclic", 0.2, 0.5)
@@ -267,6 +276,7 @@ def test_a_fragility_takes_scatter_constants_and_categories():
     assert "data:image/png" in model._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_failed_check_names_the_lines_that_mend_it_and_validation_agrees():
     table = tests(240).assign(y=lambda own: np.random.default_rng(0).normal(2 + own.drift, 0.2 * own.drift**-0.5) ** 2)
     spec = {"terms": ["1", "drift", "log(drift)"], "transform": "log", "eliminate": False, "observed": {"value": "y"}}

@@ -10,6 +10,7 @@ SPALLING = {"kind": "fragility", "demand": "drift_pct", "state": "spall_area_rat
 SIX_TESTS = "drift\n0.5\n0.62\n0.71\n0.45\n0.8\n0.58\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [CRACKS, SPALLING])
 def test_an_update_equals_a_fit_to_all_rows_without_the_old_table(cli, walls, keys):
     walls[:120].to_csv("old.csv", index=False)

@@ -37,6 +37,7 @@ def at_one_percent(*components, method="moments"):
     return calib.assess_building(building(*components, beta=0, replacement_cost=1e15), method=method)["intensities"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_three_parts_match_the_closed_form(model, method):
     """Given the parameters and the effect, a unit's cost is lognormal. Two components share the one effect."""
@@ -64,6 +65,7 @@ def test_it_does_not_average_out_unless_asked_to(model):
     assert apart["sd_building"] == 0 and apart["mean"] == pytest.approx(many["mean"], rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_building_band_by_brute_force(model, method):
     constant, slope, sigma, shared, own = model.draws.to_numpy().T
@@ -78,6 +80,7 @@ def test_the_building_band_by_brute_force(model, method):
     assert [annual["q05"], annual["q95"]] == pytest.approx(band, rel=max(METHODS[method], 0.04))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["simulation", "moments"])
 def test_a_fragility_shares_its_effect(method):
     table = programmes().assign(capacity=lambda own: own.y / own.drift / np.e)
@@ -89,6 +92,7 @@ def test_a_fragility_shares_its_effect(method):
     assert row["sd_building"] == pytest.approx(np.sqrt(given.var(axis=0).mean()), rel=METHODS[method])
 
 
+@pytest.mark.slow
 def test_the_rule_for_which_groups_are_shared(model):
     def run(own, **keys):
         return calib.assess_building(building({"model": own, "inputs": {"drift": "100 * PID"}} | keys))

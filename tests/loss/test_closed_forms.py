@@ -47,6 +47,7 @@ def test_a_fragility_matches_the_closed_form_and_shares_its_draws():
     assert len(result["models"]) == 1
 
 
+@pytest.mark.slow
 def test_the_stated_sampling_error_is_honest():
     document = building(cracks(fixed_damage()))
     rows = [at_stripe(document, samples=2000, seed=seed, method="simulation") for seed in range(12)]
@@ -54,6 +55,7 @@ def test_the_stated_sampling_error_is_honest():
     assert 0.5 < np.std([row["mean"] for row in rows], ddof=1) / stated < 1.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["simulation", "moments", "form"])
 def test_annual_results_match_quadrature(method):
     component = cracks(fixed_damage(), count=1)
@@ -78,6 +80,7 @@ def test_annual_results_match_quadrature(method):
         assert row["rate"] == pytest.approx(rate, rel=0.04)
 
 
+@pytest.mark.slow
 def test_every_form_of_hazard_gives_the_same_loss(tmp_path):
     rates = 2e-4 * np.array(LEVELS) ** -2.5
     export = tmp_path / "export.csv"
@@ -103,6 +106,7 @@ def test_every_form_of_hazard_gives_the_same_loss(tmp_path):
         assert [annual["q05"], annual["q95"]] == pytest.approx(np.array([0.5, 2.5]) * found[0]["mean"], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["logic_tree.csv", "openquake_hazard_curve.csv"])
 def test_real_hazard_files(file):
     document = building(failures(failure_model(median=0.15)), im=LEVELS, hazard={"file": reference(f"hazard/{file}")})
@@ -162,6 +166,7 @@ def test_fully_correlated_capacities_fail_together():
     assert row["sd"] == pytest.approx(np.sqrt(row["mean"] * (600 - row["mean"])), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["simulation", "moments"])
 def test_the_chain_of_damage_action_fitted_cost_and_surge(method):
     price = {"model": fixed_damage(30.0), "inputs": {"drift": "damage"}}

@@ -26,6 +26,7 @@ def frame(demands, **keys):
     return {"replacement_cost": 300, "demands": demands, "inventory": WALL} | keys
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["simulation", "moments", "form"])
 @pytest.mark.parametrize("limit", [None, 0.01])
 def test_loss_and_its_epistemic_deviation_by_brute_force(method, limit):
@@ -62,6 +63,7 @@ def test_five_raw_analyses_are_not_the_truth(method):
     assert said(result, "only 5 analyses") and result["models"][0]["name"] == "number of analyses"
 
 
+@pytest.mark.slow
 def test_the_plan_weighs_analyses_against_tests():
     building = {"replacement_cost": 1e4, "component": failures(failure_model(200), story=1)}
     first, second = calib.plan_tests(building | {"demands": {"model": demand_model(cloud(20)), "im": [0.4]}}, 10)[
@@ -82,6 +84,7 @@ def test_thresholds_serve_as_a_collapse_fragility():
     )
 
 
+@pytest.mark.slow
 def test_the_vulnerability_function_gives_our_annual_loss(tmp_path):
     building = frame({"model": demand_model(cloud(30), collapse_above=0.03), "im": [0.1, 0.4, 1.5]}, hazard=HAZARD)
     result = calib.assess_building(building, vulnerability=tmp_path / "v.xml")

@@ -19,6 +19,7 @@ def linear(least=0.5, greatest=2.0):
     return calib.fit({"prior": prior, "ranges": {"drift": [least, greatest]}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["simulation", "moments"])
 def test_damage_is_continuous_at_the_low_end_and_repair_has_a_threshold(method):
     def means(**keys):
@@ -29,6 +30,7 @@ def test_damage_is_continuous_at_the_low_end_and_repair_has_a_threshold(method):
     assert means(repair_above=0.5) == pytest.approx([0, 0.6, 1.4994, 1.5, 3], rel=1e-3, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_other_treatments_of_the_ends_by_quadrature():
     levels = np.geomspace(0.1, 3, 9)
     result = calib.assess_building(
@@ -50,6 +52,7 @@ def test_the_other_treatments_of_the_ends_by_quadrature():
     assert said(result, "The low end") and said(result, "The high end")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("levels", [STRIPES, [0.8, 1.2]])
 def test_collapse_is_integrated_over_the_whole_hazard_curve(method, levels):
@@ -62,6 +65,7 @@ def test_collapse_is_integrated_over_the_whole_hazard_curve(method, levels):
     assert said(result, "under the first level") == (levels[0] > 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_band_holds_a_fitted_collapse_model(method):
     falls = calib.fit(
@@ -75,6 +79,7 @@ def test_the_band_holds_a_fitted_collapse_model(method):
     assert result["intensities"][1]["sd_epistemic"] == pytest.approx(1e9 * CDF(-centre / beta).std(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_percentiles_state_an_error_that_covers_their_scatter():
     document = building(cracks(linear(1e-3, 100)))
     rows = [calib.assess_building(document, samples=2000, seed=seed)["intensities"][0] for seed in range(16)]

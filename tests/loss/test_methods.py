@@ -20,6 +20,7 @@ def worked_example(mean_cost):
     return calib.assess_building(document, method="moments")
 
 
+@pytest.mark.slow
 def test_baker_and_cornells_analytic_solution():
     result = worked_example("1.4 * x^1.8")
     assert [result["closed_form"][key] for key in ("k0", "k", "b", "beta_r")] == pytest.approx(
@@ -30,6 +31,7 @@ def test_baker_and_cornells_analytic_solution():
         assert [row["rate"], row["closed_form"]] == pytest.approx([analytic] * 2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_baker_and_cornells_numerical_solution():
     for row in worked_example("1 - exp(-2 * x^2)")["exceedance"]:
 
@@ -39,6 +41,7 @@ def test_baker_and_cornells_numerical_solution():
         assert row["rate"] == pytest.approx(integrate.quad(density, 0.02, 50, points=[0.2, 1, 3])[0], rel=0.015)
 
 
+@pytest.mark.slow
 def test_closed_form_collapse_rate_and_hazard_uncertainty():
     document = building(
         im=np.geomspace(0.05, 20, 9), hazard=HAZARD | {"beta": 0.5}, collapse={"median": 1.2, "beta": 0.4}
@@ -59,6 +62,7 @@ def test_few_analyses_add_epistemic_variance_and_first_order_moments_are_at_the_
     assert row["fosm"]["mean"] == pytest.approx(row["mean"] * np.exp(-(0.35**2) / 2), rel=0.005)
 
 
+@pytest.mark.slow
 def test_sensitivity_to_the_dispersions():
     result = calib.assess_building(building(cracks(crack_model(4000)), im=LEVELS, hazard=HAZARD), method="moments")
     for row in result["sensitivity"]:
@@ -68,6 +72,7 @@ def test_sensitivity_to_the_dispersions():
     assert curve["mean"] == pytest.approx(400 * 100 * np.array(curve["demand"]) * np.exp(1 + 0.09), rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_methods_agree_where_they_should():
     components = cracks(crack_model(15)), failures(failure_model())
     document = building(
@@ -88,6 +93,7 @@ def test_form_reports_importance_and_its_check():
         assert point["sorm"] == pytest.approx(point["sampled"], rel=4 * point["sampled_cov"] + 0.01)
 
 
+@pytest.mark.slow
 def test_shares_of_the_epistemic_variance_and_the_plan_by_brute_force():
     models = {"vague": failure_model(5, 1, "vague"), "known": failure_model(40, 2, "known")}
     document = building(*map(failures, models.values()), im=LEVELS, hazard=HAZARD)

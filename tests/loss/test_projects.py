@@ -65,6 +65,7 @@ def damaged(median=0.02):
     return stats.norm.cdf(np.log(np.divide(DRIFTS, median)) / 0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "mean", "error", "sd"),
     [

@@ -19,6 +19,7 @@ from calib.loss.simulation.sampling.earthquakes import IntensityRates, draw_eart
 from scripts.validation.sampling import CASES, errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_default_size_gives_the_mean_to_1_and_the_epistemic_deviation_to_10_percent(case, tmp_path):
     document, truth = case(tmp_path)
@@ -48,6 +49,7 @@ def wide_price():
     return calib.fit({"prior": {"terms": {"1": {"mean": 50, "cov": 1e-6}}, "sigma": {"mean": 100, "cov": 0.01}}})
 
 
+@pytest.mark.slow
 def test_the_control_variate_agrees_with_brute_force(monkeypatch):
     """With all that conditional moments only approximate: economy of scale, correlation, surge and the cap."""
     document = inventory_building(
@@ -75,6 +77,7 @@ def test_the_control_variate_agrees_with_brute_force(monkeypatch):
         assert found[1].table(table)["mean"].sum() == pytest.approx(controlled_cost["mean"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["simulation", "moments"])
 def test_a_fitted_price_that_is_cut_off_at_zero(method):
     model = crack_model()
@@ -96,6 +99,7 @@ def test_damage_too_rare_to_be_sampled_still_has_a_mean_and_a_deviation():
     assert row["sampling_error"]["sd"] > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_extrapolation_is_reported_however_rare_the_damage(seed):
     table = {"drift": (drift := np.linspace(0.1, 2, 200)), "y": drift + np.random.default_rng(0).normal(0, 0.5, 200)}
@@ -119,6 +123,7 @@ def rarely_repaired(im):
     return result, stats.norm.cdf((np.log(2 * im) - centre) / beta).mean()
 
 
+@pytest.mark.slow
 def test_sampling_goes_on_for_the_deviation_and_the_repair_time():
     result, chance = rarely_repaired(0.25)
     row = result["intensities"][0]
@@ -128,6 +133,7 @@ def test_sampling_goes_on_for_the_deviation_and_the_repair_time():
     assert not said(result, "Sampling error")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("im", [0.04, 0.1])
 def test_a_repair_time_too_rare_to_be_sampled_says_so(im):
     result, chance = rarely_repaired(im)
@@ -144,6 +150,7 @@ def test_a_rare_replacement_is_in_the_deviation():
     assert [row["mean"], row["sd"]] == pytest.approx([1e9 * chance + 12, 1e9 * np.sqrt(chance)], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_run_that_falls_short_says_so(monkeypatch):
     document = building(failures(failure_model(), count=1, costs=[{"median": 500, "beta": 1}]), replacement_cost=500)
     assert said(calib.assess_building(document, samples=200), "Sampling error: the mean is good to only")
@@ -152,6 +159,7 @@ def test_a_run_that_falls_short_says_so(monkeypatch):
     assert said(calib.assess_building(document), "Sampling error: the mean is good to only")
 
 
+@pytest.mark.slow
 def test_the_stated_error_of_few_draws_is_that_of_refitting():
     table = {"drift": np.exp(np.random.default_rng(0).normal(0, 0.4, 12))}
     fits = [
@@ -165,12 +173,14 @@ def test_the_stated_error_of_few_draws_is_that_of_refitting():
         assert 0.6 < np.std([row[key] for row in rows], ddof=1) / stated < 1.6
 
 
+@pytest.mark.slow
 def test_a_model_whose_few_draws_own_the_deviation_is_named():
     steady, wild = failures(failure_model(60), name="a"), cracks(crack_model(5, name="five tests"), name="b")
     assert said(calib.assess_building(building(steady, wild)), "Few draws: a refit of 'five tests'")
     assert not said(calib.assess_building(building(steady)), "Few draws")
 
 
+@pytest.mark.slow
 def test_the_example_building_needs_no_excuse():
     result = calib.assess_building(ROOT / "examples/wall_building.toml")
     for row in (*result["intensities"], result["annual"]):

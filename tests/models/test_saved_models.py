@@ -89,6 +89,7 @@ def test_arviz_opens_a_saved_model():
     assert posterior["theta"].sel(term="load").values.ravel().tolist() == calib.load(VERSION_1).draws["load"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", sorted(ROOT.glob("observations/*.toml")), ids=lambda path: path.stem)
 def test_shipped_models_are_what_their_specs_produce(spec, tmp_path):
     shipped, fresh = calib.load(ROOT / f"fitted_models/{spec.stem}.nc"), calib.fit(spec)
@@ -122,6 +123,7 @@ def test_truncated_foreign_and_newer_files_get_clear_errors(tmp_path):
         calib.load(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mishap", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
 def test_a_full_disk_or_an_interrupt_leaves_earlier_outputs_whole(tmp_path, monkeypatch, mishap):
     calib.load(ROOT / "fitted_models/column_spall_area.nc").report(tmp_path)

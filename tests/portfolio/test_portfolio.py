@@ -74,6 +74,7 @@ def test_gradients_against_finite_differences():
         assert gradient == pytest.approx((losses.ratio(u + steps) - losses.ratio(u - steps)) / 2e-5, rel=1e-4, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_means_by_quadrature_against_sampling():
     for losses in every_kind_of_loss():
         sampled = losses.ratio_by_draw(np.random.default_rng(0).normal(size=(10_000, losses.aleatory))).mean(axis=1)
@@ -144,6 +145,7 @@ def test_sorm_by_probes_against_the_whole_hessian():
     assert ours == pytest.approx(reliability.sorm(threshold, design, hessian=hessian), rel=0.03)
 
 
+@pytest.mark.slow
 def test_importance_against_crude_sampling_and_what_independence_does():
     document = region(ratios=(0.05, 0.3, 0.55))
     crude = calib.assess_portfolio(document | {"analysis": document["analysis"] | {"method": "crude"}}, seed=1)
@@ -158,6 +160,7 @@ def test_importance_against_crude_sampling_and_what_independence_does():
     assert high["evaluations"] < crude["exceedance"][-1]["evaluations"] / 5
 
 
+@pytest.mark.slow
 def test_the_epistemic_band_against_one_run_for_each_draw():
     """Ten like buildings far apart share the model's draws, so the band must not average out."""
     model = fragility("PGA", "g", [0.2, 0.3, 0.45, 0.25])
@@ -218,6 +221,7 @@ def test_rows_that_cannot_be_classed_are_named_and_columns_can_be_mapped():
     assert said(result, "row 2: not classed and left out, because 'ADOBE' is not a Hazus StructureType")
 
 
+@pytest.mark.slow
 def test_a_plan_keeps_its_budget_and_its_rerun_confirms_the_gain():
     table = buildings(40)
     result = calib.assess_portfolio(region(table, retrofit={"cost_ratio": 0.1, "budget": 6e5}))
@@ -235,6 +239,7 @@ def test_a_plan_keeps_its_budget_and_its_rerun_confirms_the_gain():
     assert again["exceedance"][0]["form"] == pytest.approx(chosen["form"], rel=0.04)
 
 
+@pytest.mark.slow
 def test_resilience_by_shape_and_the_split_of_a_budget():
     resilience = RESILIENCE | {"remaining": 0.01, "loss_ratios": [0.15], "budget": 1e6}
     document = region(buildings(16), retrofit={"cost_ratio": 0.3}, resilience=resilience)
@@ -310,6 +315,7 @@ def test_faults_are_named(change, message):
         calib.assess_portfolio(region(**change))
 
 
+@pytest.mark.slow
 def test_the_example_town(cli):
     result = cli("portfolio", ROOT / "examples/town.toml", "--samples", 200, "-o", "town", "--json").json
     assert "SIMULATED" in result["notes"][0]
@@ -321,6 +327,7 @@ def test_the_example_town(cli):
     assert points == pytest.approx(assets[["longitude", "latitude"]].to_numpy())
 
 
+@pytest.mark.slow
 def test_berkeley_as_the_design_writes_it():
     earthquake = EARTHQUAKE | {"magnitude": 7.0, "trace": [[-122.37, 38.00], [-121.85, 37.45]]}
     result = calib.assess_portfolio(

@@ -42,6 +42,7 @@ def test_distances_against_the_haversine():
     assert distance_to(np.array([[0.0, 0], [0, 10]]), np.array([[3.0, 5], [3, 14]])) == pytest.approx([3, 5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gmm", ["BooreStewartSeyhanAtkinson2014", "CampbellBozorgnia2014", "ChiouYoungs2014"])
 def test_medians_and_dispersions_are_pygmms(gmm):
     table = buildings(12, reach=0.25).assign(Vs30=np.linspace(250, 700, 12))
@@ -84,6 +85,7 @@ def test_many_sites_keep_their_variance_and_the_stated_error():
     assert np.abs(covariance(field) - np.exp(-3 * cdist(sites, sites) / 20)).max() <= field.correlation_error < 0.05
 
 
+@pytest.mark.slow
 def test_random_magnitude_position_and_soil_against_pygmm():
     table = buildings(1).assign(Longitude=0.0, Latitude=0.0)
     random = {"magnitude": [6, 7], "rupture_km": 10, "vs30_beta": 0.2, "vs30_range_km": 5}

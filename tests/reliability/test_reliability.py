@@ -16,6 +16,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_form_and_sorm_against_openturns(problem):
     size, limit_state = PROBLEMS[problem]

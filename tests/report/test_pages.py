@@ -53,6 +53,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RESULTS)
 def test_a_page_is_whole_silent_and_fits(browser, tmp_path, kind):
     result = RESULTS[kind]()
@@ -78,6 +79,7 @@ def test_a_page_is_whole_silent_and_fits(browser, tmp_path, kind):
     page.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fragility", "moments", "portfolio"])
 def test_a_notebook_shows_tables_and_a_figure(kind):
     shown = RESULTS[kind]()._repr_html_()

@@ -44,6 +44,7 @@ RESULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RESULTS)
 def test_the_json_has_the_declared_fields_and_no_others(kind):
     declared, result = RESULTS[kind]

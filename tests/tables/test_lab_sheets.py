@@ -170,6 +170,7 @@ SEEN = [0, 0, 1, 0, 2, 1, 1, 3, 2, 2, 4, 3, 4, 3]
 PGA = np.linspace(0.1, 1.4, len(SEEN)).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "states"),
     [
