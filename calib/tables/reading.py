@@ -68,13 +68,13 @@ def read_table(
     if not body:
         raise InputError(f"{grid.source}: no rows of data under the header.")
     telling = [at for at, name in enumerate(header) if fold(label(name)) not in map(fold, lists)]
-    found = decimal_mark(part for _, cells in body[:2000] for at in telling for part in digits(cells[at]))
+    parts = (part for _, cells in body[:2000] for at in telling for part in digits(cells[at]))
     table = Table(
         grid.source,
         tuple(label(cell) for cell in header),
         np.array([cells for _, cells in body], dtype=object),
         np.array([number for number, _ in body]),
-        decimal or ("." if grid.delimiter == "," else found or _usual_mark(grid, body)),
+        decimal or ("." if grid.delimiter == "," else decimal_mark(parts) or _usual_mark(grid, body)),
         decimal is not None,
         tuple(notes),
         tuple(" ".join(label(cell) for cell in cells if cell != "") for _, cells in grid.rows[:at]),

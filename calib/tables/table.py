@@ -91,8 +91,9 @@ class Table:
         """The lower and upper end of each cell, which are equal for a plain number."""
         at = self.index(name)
         cells = self.cells[:, at].tolist()
-        parts = (part for cell in dict.fromkeys(cells) for part in digits(cell))
-        mark = self.decimal if self.decimal_declared else decimal_mark(parts) or self.decimal
+        mark, other = self.decimal, "," if self.decimal == "." else "."
+        if not self.decimal_declared and any(isinstance(cell, str) and other in cell for cell in cells):
+            mark = decimal_mark(part for cell in dict.fromkeys(cells) for part in digits(cell)) or mark
         try:
             if self.stated_units is None:
                 return (values := parse_numbers(cells, mark, self.decimal_declared)), values

@@ -207,7 +207,6 @@ class LibraryComponent:
         """Baker and Cornell 2008, Eqs. 5-6, and the unit costs used: those at the quantity expected in each state."""
         scores = self._group_scores(realisations)
         p = -np.diff(self._standing([ndtr(z) for z in scores]), axis=0, append=0)
-        density = -np.diff(self._split([np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]), axis=0, append=0)
         blocks = np.array([group.blocks for group in self.groups])[:, None, None]
         size_mean, size_square = np.array([scatter_moments(g.quantity) for g in self.groups]).T[:, :, None, None]
         size = np.array([group.quantity.values[0] for group in self.groups])[:, None, None] * size_mean / blocks
@@ -222,7 +221,10 @@ class LibraryComponent:
         priced = (blocks * p * (1 - p) + (blocks * p) ** 2) * each**2 * (second / first**2 - 1)
         square = blocks * (p * each**2).sum(axis=0) + mean**2 * (1 - 1 / blocks) + priced.sum(axis=0)
         variance = np.maximum(square * size_square / size_mean**2 - mean**2, 0).sum(axis=0)
-        by_capacity = (density * each).sum(axis=0)
+        by_capacity = np.zeros(mean.shape)
+        if realisations.capacity.own < 1:
+            density = -np.diff(self._split([np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]), axis=0, append=0)
+            by_capacity = (density * each).sum(axis=0)
         capacity = Loadings((blocks * by_capacity).sum(axis=0), (blocks * by_capacity**2).sum(axis=0))
         cost = Loadings(by_cost.sum((0, 1)), (by_cost**2).sum((0, 1)))
         return Moments(self._by_story(mean), variance, capacity, cost), unit_costs

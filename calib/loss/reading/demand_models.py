@@ -20,7 +20,7 @@ from calib.parallel import stream
 from calib.tables import units
 
 FEW_ANALYSES = "number of analyses"
-_DRAWS, _LEVELS, _FEW = 8000, 8, 20
+_DRAWS, _LEVELS, _FEW = 4000, 8, 20
 
 
 def with_doubt_of_analyses(

@@ -51,8 +51,9 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     )
     rates = plan.epistemic.rates(quakes.rates, quakes.rate, chosen)
     weight = np.broadcast_to(rates * quakes.weight / _BATCH, (_BLOCK, _BATCH))
-    # A damage model's conditional mean costs more than its samples, so it must be needed.
-    repairs = repair(building, realisations, plan.controlled or all(own.is_stepped for own in building.components))
+    # A conditional mean that varies with every draw costs more than its samples, so it must be needed.
+    is_cheap = building.demands.doubt is None and all(own.is_stepped for own in building.components)
+    repairs = repair(building, realisations, plan.controlled or is_cheap)
     repaired, irreparable, collapse = (weight * outcome for outcome in building.outcomes(realisations))
     replaced = (irreparable + collapse).sum(axis=1)
     loss = (repaired * repairs.controlled_cost(repairs.whole)).sum(axis=1) + replaced * building.replacement_cost

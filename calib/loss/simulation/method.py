@@ -48,11 +48,8 @@ def simulate(building: Building, samples: int | None, seed: int) -> MethodResult
         exceedance: list[ExceedanceRate] = []
         if building.hazard is None:
             means = LossParts.mean(by_stripe, len(by_stripe))
-            by_draw = (
-                epistemic_variance(building, plan_sampling(building, intensities, models, seed), seed)
-                if models
-                else None
-            )
+            if models and len(im) > 1:
+                by_draw = epistemic_variance(building, plan_sampling(building, intensities, models, seed), seed)
         else:
             plan = plan_sampling(building, intensities, uncertain_sources(building, intensities), seed)
             distribution = sample_distribution(building, plan, samples, seed)
