@@ -24,7 +24,7 @@ Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
 
 _cluster: ContextVar[Any] = ContextVar("cluster", default=None)
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _WORKER = 10, "calib-chunk"
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
 
@@ -110,7 +110,10 @@ def run_chunks(
         if client is None:
             workers = min(cores(), 16)
             stack.enter_context(serial_blas())
-            pool = ThreadPoolExecutor(workers)
+            # Libraries silence warnings for a moment. Two threads that do so can leave all of them silenced, ours too.
+            if not threading.current_thread().name.startswith(_WORKER):
+                stack.enter_context(warnings.catch_warnings())
+            pool = ThreadPoolExecutor(workers, _WORKER)
             stack.callback(pool.shutdown, cancel_futures=True)
             futures = (pool.submit(_run_one, work, parcel, [chunk]) for chunk in chunks)
         else:

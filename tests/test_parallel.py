@@ -2,6 +2,8 @@
 
 import os
 import socket
+import threading
+import warnings
 from pathlib import Path
 
 import pytest
@@ -58,3 +60,19 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(calib.InputError, match="No Dask scheduler answers"):
             calib.assess_portfolio(region(), scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def test_threads_that_silence_warnings_do_not_silence_the_caller(monkeypatch):
+    monkeypatch.setattr(parallel, "cores", lambda: 2)
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def work(_, is_first):
+        assert is_first or first_in.wait(5)
+        with warnings.catch_warnings(action="ignore"):
+            (first_in if is_first else second_in).set()
+            assert (second_in if is_first else first_out).wait(5)
+        first_out.set()
+
+    with pytest.warns(calib.CalibWarning):
+        list(parallel.run_chunks(work, None, [True, False]))
+        warnings.warn("heard", calib.CalibWarning, stacklevel=1)
