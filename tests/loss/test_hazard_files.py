@@ -58,7 +58,7 @@ REPLY = {"status": "success", "response": [first_service("PGA", OTHER), first_se
         (rows("site,imt,im,rate", "AAABBB", ["PGA"] * 6, IM * 2, OTHER + RATE), {"site": "b", "period": 0}),
         ("Ground Motion (g),0.1,0.4,1\nAnnual Frequency of Exceedence,0.02,0.002,0.0001", {}),
         (WIDE, {"site": 2}),
-        (WIDE, {"site": "Site2"}),
+        (WIDE.replace("0.1,", "０.１,", 1), {"site": "Site2"}),
         (REPLY, {"period": 1.0}),
         (
             {"response": {"hazardCurves": [second_service("PGA", RATE), second_service("SA0P2", OTHER)]}},
@@ -81,6 +81,7 @@ def test_unlabelled_values_are_reported(tmp_path):
     [
         (WIDE, {}, r"2 sites \(site1, site2\)"),
         (WIDE, {"site": 3}, "2 sites"),
+        (WIDE.replace("0.1,", "about 0.1,", 1), {"site": 1}, "column 4: its header, 'about 0.1', is not a level"),
         (REPLY, {}, r"several curves \(PGA, SA1P0\)"),
         (REPLY, {"period": 0.5}, "no curve for period = 0.5"),
         ({"status": "error"}, {}, "status is 'error'"),

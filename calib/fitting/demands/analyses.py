@@ -1,5 +1,6 @@
 """A table of structural analyses as records. A collapse is kept as a first demand that has no upper bound."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -42,7 +43,7 @@ def has_collapsed(spec: Spec, records: Records) -> Array:
 
 
 def _values(table: Table, text: str) -> tuple[Array, Array]:
-    if name := bare_column(text, table):
+    if name := bare_column(text, table) or (re.fullmatch(r"(\d+-)?[A-Za-z]+(-\d+)+", text) and text):
         return table.bounds(name)
     expression = parse(resolve(text, table, "observed.value"))
     values = np.broadcast_to(expression({name: table.numbers(name) for name in expression.names}), len(table))
@@ -69,7 +70,11 @@ def read_analyses(table: Table, spec: Spec) -> Records:
     for text in spec.observed.reached or []:
         failed |= _values(table, text)[0] == 0
     first, limit = columns[names[0]], spec.collapse_above
-    table.remark(np.isnan(first) & ~failed, names[0], "empty, so the analysis counts as a collapse.")
+    table.remark(
+        np.isnan(first) & ~failed & (records.columns[intensity] > 0),
+        names[0],
+        "empty, so the analysis counts as a collapse.",
+    )
     failed |= ~np.isfinite(first) | (first > (limit or np.inf))
     if spec.collapses == "censored" and limit is None:
         table.require(

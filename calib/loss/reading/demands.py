@@ -108,6 +108,11 @@ def _from_files(spec: DemandsSpec, document: Document, reader: LabelReader, warn
 
 
 def _from_marginals(table: Table, reader: LabelReader) -> dict[int, Stripe]:
+    if "Theta_0" not in table and "median" not in table:
+        raise InputError(
+            f"{table.source}: needs a column for each demand, labelled like 1-PID-2-1, or a row for each with its "
+            f"'median' and 'log_std'. Its columns are: {listing([name for name in table.names if name])}."
+        )
     columns = ("Theta_0", "Theta_1") if "Theta_0" in table else ("median", "beta" if "beta" in table else "log_std")
     median = table.positive(columns[0])
     beta = table.numbers(columns[1]) if columns[1] in table or "Family" not in table else np.full(len(table), np.nan)

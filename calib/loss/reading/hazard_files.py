@@ -26,6 +26,7 @@ _MEASURES: dict[Measure, str] = {
 }
 _INTENSITY = r"^(im|iml|x|pg[av]|p?sa)(\b|\d)|intensity|ground motion|acceleration|velocity|\blevel"
 _PERIODS, _SITES = ("period", "period (s)", "imt"), ("site", "name", "custom_site_id")
+_LABELS = (*_PERIODS, *_SITES, "branch", "weight", "lon", "lat", "longitude", "latitude", "depth", "vs30", "site_id")
 _EXPECTED = ("im", "rate", "return_period", "probability", "lon", "lat", "Ground Motion (g)")
 
 
@@ -54,6 +55,9 @@ def read_curves(file: Any, years: float | None, warnings: list[str]) -> list[Cur
     has_im = any(re.search(_INTENSITY, _words(name)) for name in table.names[:1])
     # Numbers for names are levels, unless they are periods beside a column of levels.
     if levels and not (has_im and is_number(table.cells[0, 0])):
+        for at, name in enumerate(table.names[1:], 1):
+            if name not in levels and fold(name) not in _LABELS and is_number(table.cells[0, at]):
+                raise InputError(f"{table.source}, column {at + 1}: its header, '{name}', is not a level of intensity.")
         return _by_row(table, levels, years)
     return _by_column(table, years)
 
@@ -63,7 +67,7 @@ def _words(name: str) -> str:
 
 
 def _level(name: str) -> float | None:
-    found = re.fullmatch(r"(?:poe-)?(\d+[.,]?\d*(?:e[+-]?\d+)?)", name, re.IGNORECASE)
+    found = re.fullmatch(r"(?:poe-)?(\d+[.,]?\d*(?:e[+-]?\d+)?)", fold(name))
     return float(found[1].replace(",", ".")) if found else None
 
 
@@ -113,8 +117,7 @@ def _by_row(table: Table, levels: dict[str, float], years: float | None) -> list
 
 
 def _by_column(table: Table, years: float | None) -> list[Curve]:
-    others = {fold(name) for name in (*_PERIODS, *_SITES, "branch", "weight", "lon", "lat", "longitude", "latitude")}
-    names = [name for name in table.names if name and fold(name) not in others]
+    names = [name for name in table.names if name and fold(name) not in _LABELS]
     labelled = [name for name in names if _measure(name)]
     levels = [name for name in names if name not in labelled and re.search(_INTENSITY, _words(name))]
     if not levels or len(names) < 2:
