@@ -101,6 +101,7 @@ def test_a_fold_that_cannot_be_fitted_is_reported():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_wall_spec_covers_left_out_programmes_and_an_ungrouped_one_does_not(cli):
     spec = ROOT / "observations/wall_crack_length.toml"
     with open("ungrouped.toml", "w") as file:

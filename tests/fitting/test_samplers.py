@@ -17,8 +17,12 @@ from calib.fitting.samplers.collapsed import proposal
 
 TERMS = {"terms": ["1", "drift_pct", "rho_v_pct"], "eliminate": False}
 SPALL = {"value": "spall_area_ratio", "floor": 0, "transform": "sqrt", **TERMS}
-# Each takes over a minute to compile and sample.
-FURTHER = ("nested groups, constraint far from the data", "crossed groups, intervals and a constant in the formula")
+# Each takes about a minute to compile and sample.
+FURTHER = (
+    "a survey by town",
+    "nested groups, constraint far from the data",
+    "crossed groups, intervals and a constant in the formula",
+)
 
 
 def assert_same_posterior(ours, theirs):

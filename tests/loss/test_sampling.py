@@ -101,6 +101,7 @@ def test_damage_too_rare_to_be_sampled_still_has_a_mean_and_a_deviation():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.exhaustive
 def test_extrapolation_is_reported_however_rare_the_damage(seed):
     table = {"drift": (drift := np.linspace(0.1, 2, 200)), "y": drift + np.random.default_rng(0).normal(0, 0.5, 200)}
     model = calib.fit(data=table, value="y", terms=["drift"])

@@ -316,6 +316,7 @@ def test_faults_are_named(change, message):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_example_town(cli):
     result = cli("portfolio", ROOT / "examples/town.toml", "--samples", 200, "-o", "town", "--json").json
     assert "SIMULATED" in result["notes"][0]
