@@ -14,7 +14,7 @@ import pandas as pd
 
 from scripts.benchmarks.harness import CALIB, ROOT, median_run, pelicun_python, reference, run
 
-OUTPUTS = {"Damage": {"Sample": True}, "Format": {"CSV": True, "JSON": False}}
+OUTPUTS = {"Format": {"CSV": True, "JSON": False}}
 STORIES = "Hazus Earthquake - Stories"
 FAMILIES = """\
 ID,Incomplete,Demand-Directional,Demand-Offset,Demand-Type,Demand-Unit,LS1-Family,LS1-Theta_0,LS1-Theta_1,\
@@ -120,7 +120,7 @@ def prepared(case: str, folder: Path) -> Path:
     )
     settings = {
         "Demands/SampleSize": "10000" if source == "p58_office" else "20000",
-        "Outputs": OUTPUTS,
+        "Outputs": OUTPUTS | ({"Damage": {"Sample": True}} if case == "damage_only" else {}),
         "Options/Seed": 1,
     }
     vary(project, folder, settings | renamed | (FRAMES | HAZUS).get(case, {}))
