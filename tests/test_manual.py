@@ -27,7 +27,12 @@ def examples(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    # .ci/run has the README's demo, from the wheel.
+    [pytest.param(page, marks=[pytest.mark.exhaustive] * (page.stem == "README")) for page in PAGES if examples(page)],
+    ids=lambda page: page.stem,
+)
 def test_examples_run(page, cli, monkeypatch):
     if page.stem != "README":
         for folder in ("observations", "examples", "fitted_models"):

@@ -24,6 +24,7 @@ def test_simulation_based_calibration(kind, sampler):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_band_on_annual_loss_holds_the_truth():
     truth = true_annual_loss()
     assert sum(low < truth < high for low, high in map(band_on_annual_loss, range(10))) >= 7

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from buildings import cloud, demand_model
-from conftest import reference, said
+from conftest import ROOT, reference, said
 from scipy.special import ndtr
 
 import calib
@@ -116,3 +116,17 @@ def test_an_update_equals_a_fit_to_all_analyses():
 def test_refusals(keys, message):
     with pytest.raises(calib.InputError, match=message):
         demand_model(cloud(20).assign(gap=[np.nan] + [1.0] * 19), **keys)
+
+
+def test_a_saved_demand_model_of_format_version_2_opens_whole(tmp_path):
+    model = calib.load(ROOT / "tests/saved/version_2_demand.nc")
+    model.export(tmp_path / "draws.csv")
+    model.export(tmp_path / "curve.csv", "pelicun")
+    summary = model.summary()
+    assert pd.read_csv(tmp_path / "draws.csv")["1-PFA-1-1: 1"].mean() == pytest.approx(
+        summary["demands"][2]["parameters"]["1"]["mean"]
+    )
+    assert pd.read_csv(tmp_path / "curve.csv")["LS1-Theta_0"][0] == pytest.approx(
+        summary["states"][0]["predictive_median"]
+    )
+    assert model.update(cloud(10, seed=1)).summary()["n"] == 30

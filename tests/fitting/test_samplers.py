@@ -20,6 +20,7 @@ SPALL = {"value": "spall_area_ratio", "floor": 0, "transform": "sqrt", **TERMS}
 # Each takes about a minute to compile and sample.
 FURTHER = (
     "a survey by town",
+    "states of a specimen, with their own betas and run-outs",
     "nested groups, constraint far from the data",
     "crossed groups, intervals and a constant in the formula",
 )

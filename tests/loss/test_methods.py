@@ -94,6 +94,7 @@ def test_form_reports_importance_and_its_check():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_shares_of_the_epistemic_variance_and_the_plan_by_brute_force():
     models = {"vague": failure_model(5, 1, "vague"), "known": failure_model(40, 2, "known")}
     document = building(*map(failures, models.values()), im=LEVELS, hazard=HAZARD)

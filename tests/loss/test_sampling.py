@@ -182,6 +182,7 @@ def test_a_model_whose_few_draws_own_the_deviation_is_named():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_example_building_needs_no_excuse():
     result = calib.assess_building(ROOT / "examples/wall_building.toml")
     for row in (*result["intensities"], result["annual"]):
