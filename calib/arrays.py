@@ -45,3 +45,9 @@ def latin_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
 def triangular_factor(rows: Array) -> Array:
     """R of the QR decomposition: rows.T @ rows = R.T @ R, without squaring the condition number."""
     return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def matrix_root(matrix: Array) -> Array:
+    """F with F Fᵀ = matrix, for one or a stack; negative eigenvalues count as zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]

@@ -1,6 +1,5 @@
 """A fitted model: its equation, its posterior draws, and what is known of how it was fitted."""
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +12,8 @@ from calib.models.equation import Equation
 from calib.models.posterior import Posterior
 from calib.models.records import Records
 from calib.results.fit import FitSummary
-from calib.tables.units import demand_code
+from calib.tables.text import fold
+from calib.tables.units import demand_code, demand_period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +50,7 @@ class FittedModel:
     @property
     def period(self) -> float | None:
         """Of a demand such as SA(0.3), in seconds."""
-        found = re.search(r"[(_|]\s*(\d+\.?\d*)", self.spec.get("demand_type", ""))
-        return float(found[1]) if found else None
+        return demand_period(fold(self.spec.get("demand_type", "")))
 
     @property
     def unit(self) -> str | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib.arrays import Array
+from calib.arrays import Array, matrix_root
 from calib.loss.building.demand_doubt import FewAnalyses, FittedDemands
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
@@ -28,10 +28,8 @@ def _of_cloud(model: FittedModel, drawn: Posterior, count: int, rng: np.random.G
     terms = demand.equation.explanatory({demand.intensity: im[:, 0]}, count, demand.draws.median())
     vectors, sizes, _ = np.linalg.svd(terms, full_matrices=False)
     basis, statistics = vectors[:, sizes > 1e-9 * sizes[0]], []
-    values, axes = np.linalg.eigh(demand.correlation)
-    errors = np.tensordot(
-        axes * np.sqrt(np.maximum(values, 0)), rng.standard_normal((len(values), count, len(drawn))), 1
-    )
+    root = matrix_root(demand.correlation)
+    errors = np.tensordot(root, rng.standard_normal((len(root), count, len(drawn))), 1)
     logs = [demand.location(im, drawn, at) + demand.scatter(im, drawn, at) * own for at, own in enumerate(errors)]
     collapsed = logs[0] > np.log(demand.limit or np.inf)
     if demand.is_separate:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError
+from calib.loss.building.demands import NON_DIRECTIONAL
 from calib.loss.reading.analyses import units_row
 from calib.loss.reading.demand_labels import LABEL
 from calib.loss.reading.project_settings import Settings
@@ -70,7 +71,7 @@ def convert_demands(settings: Settings, period: float | None) -> tuple[dict[str,
         "count_collapses": False,
         "fit": _calibration(settings, list(found)),
         "coupled": settings.flag("DL/Demands/CoupledDemands", False),
-        "non_directional": {"ALL": 1.2}
+        "non_directional": {"ALL": NON_DIRECTIONAL}
         | {
             kind: settings.number(f"{multipliers}/{kind}")
             for kind in settings.keys(multipliers)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from calib.arrays import Array
+from calib.arrays import Array, matrix_root
 from calib.portfolio.exposure.capacity import Spectrum
 from calib.portfolio.exposure.geometry import along, stretch
-from calib.portfolio.shaking.field import CovarianceTerm, Field, Medians, matrix_root
+from calib.portfolio.shaking.field import CovarianceTerm, Field, Medians
 from calib.portfolio.shaking.ground_motion import GroundMotion
 from calib.tables.reading import read_table
 

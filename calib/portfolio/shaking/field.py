@@ -16,16 +16,10 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from calib.arrays import LOG_ROOT_2PI, Array
+from calib.arrays import LOG_ROOT_2PI, Array, matrix_root
 
 # Up to this many sites, every site is a knot and the covariance is exact.
 _EXACT_SITES, _MOST_KNOTS, _MOST_CELLS = 500, 1500, 30_000_000
-
-
-def matrix_root(matrix: Array) -> Array:
-    """F with F Fᵀ = matrix, for one or a stack; negative eigenvalues count as zero."""
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
 
 
 @dataclass(frozen=True)
