@@ -78,6 +78,7 @@ def run_command(cli, arguments):
         run = cli(*arguments)
     assert run.code == 0, run.err
     assert "NOT CONVERGED" not in run.err
+    assert "--verbose" in arguments or len(run.out.splitlines()) <= 32
     for page in re.findall(r"eport: (.*)", run.out):
         assert Path(page).exists()
 

@@ -32,13 +32,13 @@ def demo(
             warn([warning for warning in model.warnings if warning.startswith("NOT ")])
             count = len(model.warnings)
             say(f"  Fit report, with {count or 'no'} warning{'s' * (count != 1)}: {pages[name]}")
-    say(f"$ calib loss {_BUILDING}\n", error=as_json)
+    say(f"$ calib loss {_BUILDING}", error=as_json)
     result = calib.assess_building(output / _BUILDING, seed=seed or 0)
     page = result.report(output).resolve()
     if as_json:
         typer.echo(json.dumps(result | {"report": str(page), "fit_reports": pages}))
     else:
-        present(result, False, None, f"Report: {page}", verbose=verbose)
+        present(result, False, None, f"Report: {page}", verbose=verbose, lines_above=2 * len(_MODELS) + 1)
 
 
 def _copy_examples(folder: Path) -> None:

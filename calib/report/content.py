@@ -21,6 +21,7 @@ class Grid:
     caption: str = ""
     page_only: bool = False
     labels: int = 1  # columns of words; the rest are numbers
+    spare_columns: int = 0  # the last ones, which the caption explains, and which a narrow screen does without
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,13 @@ def rounded_down(value: float | None) -> str:
 
 def with_error(value: float, cov: float | None) -> str:
     """The error is in the value's own unit, since a percentage after ± can be read either way."""
-    return f"{number(value)} ± {number(value * cov, 1 if cov < 0.02 else 2)}" if cov else number(value)
+    if not (cov and value):
+        return number(value)
+    digits, _, power = number(value).partition("e")
+    value /= 10 ** int(power or 0)
+    places = max(len(digits.partition(".")[2]), -math.floor(math.log10(value * cov)))
+    both = f"{value:.{places}f} ± {value * cov:.{places}f}"
+    return f"({both})e{power}" if power else both
 
 
 def percent(share: float | None, places: int = 0) -> str:

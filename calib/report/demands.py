@@ -23,6 +23,17 @@ def demand_tables(model: FittedModel) -> list[Text | Grid | Plot]:
     if summary["collapsed"]:
         how = "They are fitted as collapses" if demand.is_separate else f"They are censored at {demand.limit:g}"
         blocks.append(Text(f"{summary['collapsed']} of the {summary['n']} analyses collapsed. {how}."))
+    if len(demand.names) > 1:
+        terms = list(summary["demands"][0]["parameters"])
+        lines = [
+            [own["name"], *(f"{number(s['mean'])} ({span(s['q05'], s['q95'])})" for s in own["parameters"].values())]
+            for own in summary["demands"]
+        ]
+        blocks.append(Grid("Each demand", ["Demand", *terms], lines, "Means, with their 90 % intervals."))
+        lines = [
+            [name, *(f"{rho:.2f}" for rho in row)] for name, row in zip(demand.names, demand.correlation, strict=True)
+        ]
+        blocks.append(Grid("Correlation of the residuals", ["", *demand.names], lines, page_only=True))
     if "ranking" in summary:
         rows = [
             (
@@ -35,18 +46,8 @@ def demand_tables(model: FittedModel) -> list[Text | Grid | Plot]:
             for row in summary["ranking"]
         ]
         header = ("Intensity", "σ of the demand", "β of a fragility", "Held-out score", "Error of its gap")
-        blocks.append(Grid("Intensities, the best first", header, rows, "The higher score is better, and is kept."))
-    if len(demand.names) > 1:
-        terms = list(summary["demands"][0]["parameters"])
-        lines = [
-            [own["name"], *(f"{number(s['mean'])} ({span(s['q05'], s['q95'])})" for s in own["parameters"].values())]
-            for own in summary["demands"]
-        ]
-        blocks.append(Grid("Each demand", ["Demand", *terms], lines, "Means, with their 90 % intervals."))
-        lines = [
-            [name, *(f"{rho:.2f}" for rho in row)] for name, row in zip(demand.names, demand.correlation, strict=True)
-        ]
-        blocks.append(Grid("Correlation of the residuals", ["", *demand.names], lines, page_only=True))
+        blocks.append(Text(f"Of the {len(rows)} intensities, {demand.intensity} predicts best, and is kept."))
+        blocks.append(Grid("Intensities, the best first", header, rows, "The higher score is better."))
     return blocks
 
 

@@ -27,9 +27,11 @@ def fit_content(model: FittedModel) -> Content:
     blocks: list[Text | Grid | Plot] = [Text(_equation(model), is_equation=True)]
     if "states" in summary or "collapse" in summary:
         blocks.append(_states(model))
+    if "before" in summary:
+        blocks.append(_before_and_after(summary))
+    blocks.append(_parameters(model))
     if model.demand:
         blocks += demand_tables(model)
-    blocks.append(_parameters(model))
     if summary["dropped"]:
         caution = " With so few rows, elimination overstates certainty: try average = true (--average)."
         few = summary["n"] <= 30 and "inclusion" not in summary
@@ -44,11 +46,8 @@ def fit_content(model: FittedModel) -> Content:
         blocks.append(Text(f"The median {' and '.join(ways)}. That rules out {cut} of the free posterior."))
     if "inclusion" in summary:
         rows = [(term, number(chance, 2)) for term, chance in summary["inclusion"].items()]
-        blocks.append(
-            Grid(f"Averaged over {summary['sets']} sets of terms", ("Term", "Probability of being in the model"), rows)
-        )
-    if "before" in summary:
-        blocks.append(_before_and_after(summary))
+        title = f"Averaged over {summary['sets']} set{'s' * (summary['sets'] != 1)} of terms"
+        blocks.append(Grid(title, ("Term", "Probability of being in the model"), rows))
     blocks += _plots(model)
     if summary["checks"]:
         blocks.append(_checks(model))
@@ -137,7 +136,9 @@ def _parameters(model: FittedModel) -> Grid:
             row + [f"{summary['correlation'][at][other]:.2f}" if other <= at < count else "" for other in correlated]
         )
     header = ["Parameter", "Mean", "c.o.v.", "90 % interval", *(f"ρ {_theta(at)}" for at in correlated)]
-    return Grid("Posterior statistics", header, rows, "ρ is the correlation between coefficients." * bool(correlated))
+    caption = "ρ is the correlation between coefficients." * bool(correlated)
+    repeated = len(summary.get("demands", [])) > 1  # in the table of each demand
+    return Grid("Posterior statistics", header, rows, caption, repeated, spare_columns=len(correlated))
 
 
 def _states(model: FittedModel) -> Grid:

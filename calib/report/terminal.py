@@ -1,10 +1,16 @@
 """A result as plain text. Nothing in it is markup, so users' names show as typed."""
 
+import re
 import textwrap
+from dataclasses import replace
 
+from calib.errors import listing
 from calib.report.content import Content, Grid, Text
 
-_WIDTH, _LINES, _FEWEST_ROWS = 100, 28, 10
+_WIDTH, _FEWEST_ROWS = 100, 12
+SCREEN_LINES = 32
+# More than five row numbers or IDs in a run.
+_LONG_LIST = re.compile(r"(?<![\w.-])(?:(?>\w+(?:[.-]\w+)*), ){5,}(?>\w+(?:[.-]\w+)*)(?=[.,:;)]| \(|$)")
 
 
 def printable(text: str) -> str:
@@ -16,54 +22,94 @@ def _wrap(text: str) -> str:
     return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
-def _grid(grid: Grid, most: int | None) -> str:
-    """With `most`, only so many rows, and a caption only if it takes one line."""
-    shown = grid.rows if most is None or len(grid.rows) <= most + 1 else grid.rows[:most]
-    rows = [[" ".join(cell.split()) for cell in row] for row in shown]
-    widths = [max([*(len(row[at]) for row in rows), *map(len, head.split()), 1]) for at, head in enumerate(grid.header)]
-    widths = [max(width, min(len(head), 13)) for width, head in zip(widths, grid.header, strict=True)]
+def _widths(grid: Grid) -> list[int]:
+    """Headings take as few lines as the screen's width allows."""
+    least = [
+        max([*(len(" ".join(row[at].split())) for row in grid.rows), *map(len, head.split()), 1])
+        for at, head in enumerate(grid.header)
+    ]
+    for depth in (1, 2, 3):
+        widths = [
+            next(width for width in range(own, own + len(head) + 1) if len(textwrap.wrap(head, width)) <= depth)
+            for own, head in zip(least, grid.header, strict=True)
+        ]
+        if _across(widths) <= _WIDTH:
+            break
+    return widths
+
+
+def _across(widths: list[int]) -> int:
+    return sum(widths) + 2 * (len(widths) - 1)
+
+
+def _table(grid: Grid) -> list[str]:
+    widths = _widths(grid)
     heads = [textwrap.wrap(head, width) for head, width in zip(grid.header, widths, strict=True)]
     depth = max(map(len, heads))
     lines = [
         *zip(*([""] * (depth - len(head)) + head for head in heads), strict=True),
-        ["-" * w for w in widths],
-        *rows,
+        ["-" * width for width in widths],
+        *([" ".join(cell.split()) for cell in row] for row in grid.rows),
     ]
-    laid_out = [
+    return [
         "  ".join(
-            cell.ljust(w) if at < grid.labels else cell.rjust(w)
-            for at, (cell, w) in enumerate(zip(line, widths, strict=True))
+            cell.ljust(width) if at < grid.labels else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(line, widths, strict=True))
         ).rstrip()
         for line in lines
     ]
-    if len(shown) < len(grid.rows):
-        laid_out.append(f"and {len(grid.rows) - len(shown):,} more rows: add --verbose")
-    captioned = grid.caption and (most is None or len(grid.caption) <= _WIDTH)
-    return "\n".join([grid.title, *laid_out, *([_wrap(grid.caption)] if captioned else [])])
 
 
-def warning_lines(warnings: list[str]) -> str:
+def _text(content: Content, blocks: list[Text | Grid]) -> str:
+    text = "\n".join(map(_wrap, [content.title, content.subtitle, *content.notes]))
+    for before, block in zip([None, *blocks], blocks, strict=False):
+        if isinstance(block, Grid):
+            text += "\n\n" + "\n".join([block.title, *_table(block), *filter(None, [_wrap(block.caption)])])
+        else:
+            text += ("\n" if isinstance(before, Text) else "\n\n") + _wrap(block.text)
+    return printable(text)
+
+
+def warning_lines(warnings: list[str], whole: bool = True) -> str:
+    if not whole:
+        warnings = [_LONG_LIST.sub(lambda found: listing(found[0].split(", ")), warning) for warning in warnings]
     return printable("\n".join(_wrap(f"Warning: {warning}") for warning in warnings))
-
-
-def _text(content: Content, most: int | None) -> str:
-    parts = ["\n".join([content.title, content.subtitle, *map(_wrap, content.notes)])]
-    for block in content.blocks:
-        if isinstance(block, Text | Grid) and (most is None or not block.page_only):
-            parts.append(_wrap(block.text) if isinstance(block, Text) else _grid(block, most))
-    return printable("\n\n".join(parts))
 
 
 def plain_text(content: Content, with_warnings: bool = True) -> str:
     """All that the page says in words and tables."""
-    return _text(content, None) + (
-        f"\n\n{warning_lines(list(content.warnings))}" * (with_warnings and bool(content.warnings))
-    )
+    text = _text(content, [block for block in content.blocks if isinstance(block, Text | Grid)])
+    return text + f"\n\n{warning_lines(list(content.warnings))}" * (with_warnings and bool(content.warnings))
 
 
-def one_screen(content: Content) -> str:
-    """The answer, with long tables cut short to fit."""
-    for most in range(_LINES, _FEWEST_ROWS - 1, -1):
-        if (text := _text(content, most)).count("\n") < _LINES:
+def _brief(grid: Grid) -> Grid:
+    """With its caption only if that takes one line, and its spare columns only if they fit."""
+    grid = replace(grid, caption=grid.caption * (len(grid.caption) <= _WIDTH))
+    if grid.spare_columns and _across(_widths(grid)) > _WIDTH:
+        kept = slice(-grid.spare_columns)
+        return replace(grid, header=grid.header[kept], rows=[row[kept] for row in grid.rows], caption="")
+    return grid
+
+
+def one_screen(content: Content, lines: int = SCREEN_LINES) -> str:
+    """The answer in so many lines. The later tables give way first, then the first table's rows; words always stay."""
+    whole = [block for block in content.blocks if isinstance(block, Text | Grid) and not block.page_only]
+    tables = [block for block in whole if isinstance(block, Grid)]
+
+    def laid_out(count: int, rows: int) -> str:
+        blocks: list[Text | Grid] = []
+        left = [f"'{table.title}'" for table in tables[count:]]
+        for block in whole:
+            if isinstance(block, Text):
+                blocks.append(block)
+            elif any(block is table for table in tables[:count]):
+                blocks.append(_brief(replace(block, rows=block.rows[:rows])))
+                left[:0] = [f"{len(block.rows) - rows:,} more rows"] * (len(block.rows) > rows)
+        return _text(content, blocks + [Text(f"Add --verbose for {listing(left, 3)}.")] * bool(left))
+
+    # A line that stands for one row would save nothing.
+    cuts = range(min(len(tables[0].rows) - 2, SCREEN_LINES), _FEWEST_ROWS - 1, -1) if tables else ()
+    for count, rows in [*((count, SCREEN_LINES) for count in range(len(tables) or 1, 0, -1)), *((1, n) for n in cuts)]:
+        if (text := laid_out(count, rows)).count("\n") < lines:
             break
     return text

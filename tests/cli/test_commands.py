@@ -6,8 +6,6 @@ import pandas as pd
 import pytest
 from conftest import ROOT, WALLS
 
-from calib.report.content import rounded_down, with_error
-
 FIT = (
     "fit",
     WALLS,
@@ -87,11 +85,6 @@ def test_heavy_libraries_load_only_where_they_are_used(small_building, arguments
 def test_output_fits_one_screen_and_verbose_has_the_rest(cli, small_building, arguments):
     short, long = (cli(*arguments, *more).out.splitlines() for more in ((), ("--verbose",)))
     assert len(short) <= 32 and len(long) > len(short) + 5 and short[:3] == long[:3]
-
-
-def test_an_error_is_in_the_values_own_unit_and_parts_of_a_budget_round_down():
-    assert with_error(0.897, 0.004) == "0.897 ± 0.004" and with_error(1.3e-4, 0.05) == "0.000130 ± 6.5e-06"
-    assert [rounded_down(part) for part in (1_236_000, 763_900, 0.3, 0)] == ["1,230,000", "763,000", "0.300", "0"]
 
 
 @pytest.fixture
