@@ -56,6 +56,16 @@ def _headline(annual: AnnualLoss, money: str) -> str:
     return text
 
 
+def _scenario(result: LossResult) -> str:
+    """The answer where one intensity is all that was asked."""
+    (row,) = result["intensities"]
+    text = f"Expected loss: {number(row['mean'])} {result['currency']}, with 80 % of outcomes from "
+    text += f"{span(row['p10'], row['p90'])}."
+    ends = {"collapse": row["collapse_probability"], "irreparable damage": row["irreparable_probability"]}
+    chances = [f"of {name} {percent(chance, 1)}" for name, chance in ends.items() if chance]
+    return text + f" Probability {', '.join(chances)}." * bool(chances)
+
+
 def _doubts(result: LossResult) -> list[Text]:
     own = (
         "It differs from the average programme in design, concrete and workmanship, in the same way in every "
@@ -76,6 +86,8 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
     annual, money, compared = result["annual"], result["currency"], "comparison" in result
     if annual:
         yield Text(_headline(annual, money), is_equation=True)
+    elif len(result["intensities"]) == 1:
+        yield Text(_scenario(result), is_equation=True)
     yield from _shared(result, page_only=bool(annual))
     if compared:
         yield _comparison(result)

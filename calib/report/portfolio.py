@@ -114,6 +114,13 @@ def _curve(name: str, title: str, quantity: str, section: LossCurve) -> Blocks:
 def _retrofit(result: PortfolioResult) -> Blocks:
     section, money = result["retrofit"], result["currency"]
     aim = f"The reliability index β is that of a loss ratio under {section['loss_ratio']:g}."
+    if section["plans"]:
+        none, chosen = section["plans"][:2]
+        yield Text(
+            f"Retrofit {chosen['name']}, for {rounded_down(chosen['cost'])} {money}: P(loss ratio > "
+            f"{section['loss_ratio']:g}) goes from {number(none['sampled'], 2)} to {number(chosen['sampled'], 2)}.",
+            is_equation=True,
+        )
     caption = f"{aim} Grey sites have nothing to retrofit."
     yield Plot("retrofit_map", "Map of retrofit priority", caption, partial(figures.retrofit_map, result), 6)
     ranked = sorted(
