@@ -51,3 +51,9 @@ def matrix_root(matrix: Array) -> Array:
     """F with F Fᵀ = matrix, for one or a stack; negative eigenvalues count as zero."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+
+
+def cached_rows(rows: int, columns: int) -> list[slice]:
+    """Blocks of rows whose temporary arrays stay in the processor's cache."""
+    step = max(120_000 // max(columns, 1), 1)
+    return [slice(start, start + step) for start in range(0, rows, step)]

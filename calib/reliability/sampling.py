@@ -26,7 +26,7 @@ def _chunk(shared: tuple[LimitState, Array, bool, int], chunk: tuple[int, int]) 
     limit_state, centre, count_safe, seed = shared
     noise = stream(seed, "reliability", chunk[0]).standard_normal((chunk[1], len(centre)))
     weight = np.exp(-noise @ centre - 0.5 * centre @ centre)
-    values = limit_state(centre + noise).reshape(len(noise), -1)
+    values = limit_state(np.add(noise, centre, out=noise)).reshape(len(noise), -1)
     if np.isnan(values).any():
         raise InputError("The limit state is not a number at some of the sampled points.")
     counted = (values <= 0) != count_safe

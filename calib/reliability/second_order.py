@@ -1,7 +1,7 @@
 """The second-order reliability method (Hohenbichler and Rackwitz 1988)."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -11,7 +11,7 @@ from calib.parallel import run_chunks, stream
 from calib.reliability.first_order import DesignPoint, Gradient, LimitState, evaluate
 
 _STEP = 1e-2
-_PROBES = 24
+_PROBES, _PROBES_TOGETHER = 24, 12
 
 
 def sorm(
@@ -21,32 +21,45 @@ def sorm(
 
     With `gradient`, thousands of variables cost about a hundred of its evaluations, and no Hessian is formed.
     """
+    if hessian is None and gradient is not None:
+        return sorm_by_gradients(design, lambda points: np.array([gradient(u) for u in points]))
     if not design.converged:
         return None
+    matrix = _hessian(limit_state, design.point) if hessian is None else hessian
+    return _probability(design, lambda rows: rows @ matrix, True)
+
+
+def sorm_by_gradients(design: DesignPoint, gradients: Callable[[Array], Array]) -> float | None:
+    """`gradients` takes several points at once, one a row."""
+    if not design.converged:
+        return None
+    return _probability(design, partial(_differences, gradients, design.point, gradients(design.point[None])), False)
+
+
+def _probability(design: DesignPoint, times_hessian: Callable[[Array], Array], exactly: bool) -> float | None:
     # Where the origin fails, it is the safe side that is small.
     side, beta = (1.0, design.beta) if design.beta >= 0 else (-1.0, -design.beta)
     log_tail = log_ndtr(-beta)
     mills = np.exp(-0.5 * beta**2 - LOG_ROOT_2PI - log_tail)
     alpha, scale = design.alpha, side * mills / np.linalg.norm(design.gradient)
-    if hessian is None and gradient is None:
-        hessian = _hessian(limit_state, design.point)
 
     def bend(rows: Array) -> Array:
         """Each row times the Hessian within the tangent plane, whose eigenvalues become mills·κ."""
-        rows = rows - np.outer(rows @ alpha, alpha)
-        bent = rows @ hessian if hessian is not None else _differences(gradient, design.point, rows)
+        bent = times_hessian(rows - np.outer(rows @ alpha, alpha))
         return scale * (bent - np.outer(bent @ alpha, alpha))
 
-    log_probability = log_tail - 0.5 * _log_determinant(bend, len(alpha), hessian is not None)
+    log_probability = log_tail - 0.5 * _log_determinant(bend, len(alpha), exactly)
     if not log_probability < 0:
         return None
     return float(np.exp(log_probability) if side > 0 else -np.expm1(log_probability))
 
 
-def _differences(gradient: Any, u: Array, rows: Array) -> Array:
-    here, steps = gradient(u), 1e-4 / np.maximum(np.linalg.norm(rows, axis=1), 1e-8)
-    moved = np.array(list(run_chunks(lambda _, step: gradient(u + step), None, list(rows * steps[:, None]))))
-    return (moved - here) / steps[:, None]
+def _differences(gradients: Callable[[Array], Array], u: Array, here: Array, rows: Array) -> Array:
+    def product(_: None, some: Array) -> Array:
+        steps = 1e-4 / np.maximum(np.linalg.norm(some, axis=1, keepdims=True), 1e-8)
+        return (gradients(u + some * steps) - here) / steps
+
+    return np.concatenate(list(run_chunks(product, None, np.array_split(rows, -(-len(rows) // _PROBES_TOGETHER)))))
 
 
 def _log_determinant(bend: Callable[[Array], Array], size: int, exactly: bool) -> float:

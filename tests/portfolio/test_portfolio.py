@@ -68,10 +68,11 @@ def test_an_asset_draws_its_programme_effect_once():
 
 def test_gradients_against_finite_differences():
     for losses in every_kind_of_loss():
-        u, steps = np.random.default_rng(0).normal(size=losses.size), 1e-5 * np.eye(losses.size)
-        value, gradient = losses.gradient(u)
-        assert value == pytest.approx(losses.ratio(u[None])[0])
-        assert gradient == pytest.approx((losses.ratio(u + steps) - losses.ratio(u - steps)) / 2e-5, rel=1e-4, abs=1e-9)
+        points, steps = np.random.default_rng(0).normal(size=(2, losses.size)), 1e-5 * np.eye(losses.size)
+        for u, value, gradient in zip(points, *losses.gradients(points), strict=True):
+            assert value == pytest.approx(losses.ratio(u[None])[0])
+            differenced = (losses.ratio(u + steps) - losses.ratio(u - steps)) / 2e-5
+            assert gradient == pytest.approx(differenced, rel=1e-4, abs=1e-9)
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from calib.arrays import Array, normal_grid
+from calib.arrays import Array, cached_rows, normal_grid
 from calib.portfolio.exceedance.parameters import DRAWS, FittedCurve, Parameters
 from calib.portfolio.exceedance.splines import Splines
 from calib.portfolio.shaking.field import Field
@@ -123,9 +123,12 @@ class PortfolioLoss:
     def _effect_block(self, model: int) -> int:
         return self.own_variables + self.shared.index(model)
 
-    def _arguments(self, u: Array) -> Iterator[tuple[LossTerm, Array, Array, Array | float]]:
+    def _split(self, u: Array) -> tuple[Array, Array]:
+        """The log intensity at each point, and the variables that follow the field's."""
+        return self.field(u[:, : self.field.size]), u[:, self.field.size :]
+
+    def _arguments(self, intensity: Array, own: Array) -> Iterator[tuple[LossTerm, Array, Array, Array | float]]:
         """Each part with its x, its weight and its assets' effects, (samples, its assets)."""
-        intensity, own = self.field(u[:, : self.field.size]), u[:, self.field.size :]
         for part in self._distinct:
             x, weight = intensity.take(part.point, axis=1), part.weight
             if part.spread is not None:
@@ -139,14 +142,15 @@ class PortfolioLoss:
 
     def _sums(self, u: Array) -> tuple[Array, dict[FittedCurve, Array]]:
         """The loss that no fitted model affects, and the weights on each fitted curve's nodes."""
-        fixed = np.zeros(len(u))
-        histograms: dict[FittedCurve, Array] = {}
-        for part, x, weight, shift in self._arguments(u):
-            y = part.inner(x)
-            if part.fitted:
-                histograms[part.fitted] = histograms.get(part.fitted, 0) + part.fitted.grid.histogram(y + shift, weight)
-            else:
-                fixed += y @ weight if weight.ndim == 1 else (y * weight).sum(axis=1)
+        fixed, (intensity, own) = np.zeros(len(u)), self._split(u)
+        histograms = {part.fitted: np.zeros((len(u), part.fitted.grid.size)) for part in self._distinct if part.fitted}
+        for rows in cached_rows(len(u), self.assets):
+            for part, x, weight, shift in self._arguments(intensity[rows], own[rows]):
+                y = part.inner(x)
+                if part.fitted:
+                    histograms[part.fitted][rows] += part.fitted.grid.histogram(y + shift, weight)
+                else:
+                    fixed[rows] += y @ weight if weight.ndim == 1 else (y * weight).sum(axis=1)
         return fixed, histograms
 
     def ratio(self, u: Array) -> Array:
@@ -165,9 +169,15 @@ class PortfolioLoss:
         loadings = [histogram @ shape for histogram, shape in zip(histograms.values(), shapes, strict=True)]
         return (np.column_stack([total, *loadings]) / self.whole) @ np.vstack([np.ones(DRAWS), *amounts])
 
-    def gradient(self, u: Array) -> tuple[float, Array]:
-        """The loss ratio at one point, and its gradient."""
-        normals = u[None, self.aleatory :]
+    def gradients(self, u: Array) -> tuple[Array, Array]:
+        """The loss ratio at each row, and its gradient. Rows cost less together, since the field is read once."""
+        found = map(self._slopes, *self._split(u))
+        total, by_point, by_rest = map(np.array, zip(*found, strict=True))
+        return total / self.whole, np.hstack([self.field.pull_back(u, by_point), by_rest]) / self.whole
+
+    def _slopes(self, intensity: Array, own: Array) -> tuple[float, Array, Array]:
+        """One row's loss, with its slopes by the log intensities and by the variables that follow the field's."""
+        normals = own[None, self.aleatory - self.field.size :]
         tables, total = self._tables_at(normals), 0.0
         by_point, by_own = (
             np.zeros(len(self.field.deviation)),
@@ -176,7 +186,7 @@ class PortfolioLoss:
         by_parameter, steps = np.zeros(normals.size), 1e-5 * np.eye(normals.size)
         # The few parameters act through a small table, which is differenced.
         moved = [self._tables_at(normals + side * steps) for side in (1, -1)] if tables else []
-        for part, x, weight, shift in self._arguments(u[None]):
+        for part, x, weight, shift in self._arguments(intensity[None], own[None]):
             loss = (weight * part.function(tables.get(part.fitted), shift)(x))[0]
             inner, outer = part.slopes(x, tables.get(part.fitted), shift)
             slope = (weight * inner * outer)[0]
@@ -191,13 +201,12 @@ class PortfolioLoss:
             if part.fitted:
                 change = (moved[0][part.fitted] - moved[1][part.fitted]) / 2e-5
                 by_parameter += change @ part.fitted.grid.histogram(part.inner(x) + shift, weight)[0]
-        by_field = self.field.pull_back(u[: self.field.size], by_point)
-        return total / self.whole, np.concatenate([by_field, by_own.ravel(), by_parameter]) / self.whole
+        return total, by_point, np.concatenate([by_own.ravel(), by_parameter])
 
     def by_asset(self, u: Array) -> Array:
         """Each asset's loss at one point, in money."""
         tables, total = self._tables_at(u[None, self.aleatory :]), np.zeros(self.assets)
-        for part, x, weight, shift in self._arguments(u[None]):
+        for part, x, weight, shift in self._arguments(*self._split(u[None])):
             total[part.asset] += (weight * part.function(tables.get(part.fitted), shift)(x))[0]
         return total
 

@@ -50,20 +50,24 @@ class Splines:
     table: Array  # (curves, nodes)
 
     @cached_property
-    def _coefficients(self) -> tuple[Array, Array, Array]:
+    def _coefficients(self) -> Array:
+        """A row for each node. With a fourth column, NumPy fetches a row as fast as one number."""
         before, after = np.roll(self.table, 1, axis=1), np.roll(self.table, -1, axis=1)
         bend = 0.5 * (before + after) - self.table
-        return (self.table + 0.25 * bend).ravel(), 0.5 * (after - before).ravel(), bend.ravel()
+        return np.stack([self.table + 0.25 * bend, 0.5 * (after - before), bend, bend], axis=-1).reshape(-1, 4)
 
-    def __call__(self, curve: Array | int, x: Array) -> Array:
+    def _pieces(self, curve: Array | int, x: Array) -> tuple[Array, Array, Array, Array]:
+        """The offset from the nearest node, and the level, slope and bend there."""
         node, t = self.grid.locate(x)
         node += curve * self.grid.size
-        level, slope, bend = self._coefficients
-        return level.take(node) + t * (slope.take(node) + t * bend.take(node))
+        found = self._coefficients.take(node, axis=0)
+        return t, found[..., 0], found[..., 1], found[..., 2]
+
+    def __call__(self, curve: Array | int, x: Array) -> Array:
+        t, level, slope, bend = self._pieces(curve, x)
+        return level + t * (slope + t * bend)
 
     def slope(self, curve: Array | int, x: Array) -> Array:
-        (node, t), grid = self.grid.locate(x), self.grid
-        node += curve * grid.size
-        _, slope, bend = self._coefficients
+        (t, _, slope, bend), grid = self._pieces(curve, x), self.grid
         inside = (x > grid.first + grid.step) & (x < grid.last - grid.step)
-        return inside * (slope.take(node) + 2 * t * bend.take(node)) / grid.step
+        return inside * (slope + 2 * t * bend) / grid.step

@@ -7,8 +7,9 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.portfolio.exceedance.losses import PortfolioLoss
-from calib.reliability import DesignPoint, form, sorm
+from calib.reliability import DesignPoint, form
 from calib.reliability.sampling import sample_by_draw
+from calib.reliability.second_order import sorm_by_gradients
 from calib.results.portfolio import Exceedance, SampledExceedance
 
 MOST_SAMPLES = 100_000  # for a threshold, unless the user sets the number
@@ -32,9 +33,12 @@ class Threshold:
     def __call__(self, u: Array) -> Array:
         return np.log(self.ratio / (self.losses.ratio(u) + _NOTHING))
 
+    def gradients(self, u: Array) -> Array:
+        ratios, gradients = self.losses.gradients(u)
+        return -gradients / (ratios[:, None] + _NOTHING)
+
     def gradient(self, u: Array) -> Array:
-        ratio, gradient = self.losses.gradient(u)
-        return -gradient / (ratio + _NOTHING)
+        return self.gradients(u[None])[0]
 
     @cached_property
     def design(self) -> DesignPoint:
@@ -95,7 +99,7 @@ def curve_point(threshold: Threshold, uncorrelated: PortfolioLoss, sampling: Sam
     other = Threshold(uncorrelated, threshold.ratio).sampled(rough)
     return {
         **threshold.sampled(sampling),
-        "sorm": sorm(threshold, design, gradient=threshold.gradient),
+        "sorm": sorm_by_gradients(design, threshold.gradients),
         "beta": design.beta if design.converged else None,
         "uncorrelated": other["sampled"],
         "uncorrelated_cov": other["sampled_cov"],
@@ -104,7 +108,7 @@ def curve_point(threshold: Threshold, uncorrelated: PortfolioLoss, sampling: Sam
 
 def default_ratios(losses: PortfolioLoss) -> list[float]:
     """Round figures whose probabilities run from about 0.8 down to 0.001."""
-    direction = losses.gradient(np.zeros(losses.size))[1]
+    direction = losses.gradients(np.zeros((1, losses.size)))[1][0]
     radii = np.array([-1, 0, 1, 1.7, 2.4, 3.1]) / (np.linalg.norm(direction) or 1)
     return sorted({float(f"{max(ratio, 1e-9):.2g}") for ratio in losses.ratio(radii[:, None] * direction)})
 

@@ -16,7 +16,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from calib.arrays import LOG_ROOT_2PI, Array, matrix_root
+from calib.arrays import LOG_ROOT_2PI, Array, cached_rows, matrix_root
 
 # Up to this many sites, every site is a knot and the covariance is exact.
 _EXACT_SITES, _MOST_KNOTS, _MOST_CELLS = 500, 1500, 30_000_000
@@ -60,12 +60,14 @@ class Medians:
 
 @dataclass(frozen=True)
 class _Layer:
+    """The variables of one covariance term that sites share: one for each factor at each knot."""
+
     mixing: Array
-    bases: list[Array]  # for each period, (its points, knots)
+    knots: int
 
     @property
     def size(self) -> int:
-        return self.mixing.shape[1] * self.bases[0].shape[1]
+        return self.mixing.shape[1] * self.knots
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class Field:
 
     medians: Medians
     layers: tuple[_Layer, ...]
+    bases: tuple[Array, ...]  # for each period, (the knots of all layers, its points)
     local: Any  # sparse: the factor of what the knots do not carry, which only the points of one site share
     periods: tuple[slice, ...]  # the points of each period
     deviation: Array  # of each point about its median
@@ -86,7 +89,7 @@ class Field:
         """`site` and `period` number each point's own, and the points come in order of period."""
         ends = np.searchsorted(period, np.arange(period.max() + 2))
         periods = tuple(slice(*pair) for pair in pairwise(ends))
-        layers, leftovers = [], []
+        shared, leftovers = [], []
         variance, missed = np.zeros(len(site)), np.zeros(len(site))
         for source in sources:
             basis = _site_factor(sites, source.range_km, len(site))
@@ -95,11 +98,13 @@ class Field:
             leftovers.append(np.sqrt(left)[:, None] * own)
             variance += (own**2).sum(axis=1)
             if basis.shape[1]:
-                layers.append(_Layer(source.mixing, [source.scale[p, None] * basis[site[p]] for p in periods]))
+                shared.append((source, basis))
                 missed += left * (own**2).sum(axis=1)
         local = _local_factor(site, np.hstack(leftovers))
         error = float((missed / np.maximum(variance, 1e-300)).max())
-        return cls(medians, tuple(layers), local, periods, np.sqrt(variance), error)
+        layers = tuple(_Layer(source.mixing, basis.shape[1]) for source, basis in shared)
+        bases = tuple(_basis(shared, site, points) for points in periods)
+        return cls(medians, layers, bases, local, periods, np.sqrt(variance), error)
 
     @property
     def size(self) -> int:
@@ -109,20 +114,37 @@ class Field:
         """(samples, points)."""
         ends = np.cumsum([self.medians.size, *(layer.size for layer in self.layers)])
         scenario, *shared, own = np.split(u, ends, axis=1)
-        values = self.medians(scenario) + (self.local @ own.T).T
-        for layer, normals in zip(self.layers, shared, strict=True):
-            by_factor = normals.reshape(len(u), layer.mixing.shape[1], -1)
-            for points, mixing, basis in zip(self.periods, layer.mixing, layer.bases, strict=True):
-                values[:, points] += (mixing @ by_factor) @ basis.T
+        at_knots = [
+            layer.mixing @ normals.reshape(len(u), -1, layer.knots)
+            for layer, normals in zip(self.layers, shared, strict=True)
+        ]
+        by_period = np.concatenate([np.empty((len(u), len(self.periods), 0)), *at_knots], axis=2)
+        values = np.empty((len(u), len(self.deviation)))
+        for at, (points, basis) in enumerate(zip(self.periods, self.bases, strict=True)):
+            np.matmul(by_period[:, at], basis, out=values[:, points])
+        for rows in cached_rows(*values.shape):
+            values[rows] += self.medians(scenario[rows])
+            values[rows] += (self.local @ own[rows].T).T
         return values
 
-    def pull_back(self, u: Array, slope: Array) -> Array:
-        """The gradient by the variables at the one point `u`, from the gradient by the field's values."""
-        parts = [self.medians(u[None], by) @ slope for by in range(self.medians.size)]
-        for layer in self.layers:
-            by_period = np.array([slope[p] @ basis for p, basis in zip(self.periods, layer.bases, strict=True)])
-            parts.append((layer.mixing.T @ by_period).ravel())
-        return np.concatenate([*parts, self.local.T @ slope])
+    def pull_back(self, u: Array, slopes: Array) -> Array:
+        """The gradient by the variables at each row of `u`, from the gradient by the field's values there."""
+        parts = [(self.medians(u, by) * slopes).sum(axis=1, keepdims=True) for by in range(self.medians.size)]
+        by_knot = np.stack([slopes[:, p] @ basis.T for p, basis in zip(self.periods, self.bases, strict=True)], axis=1)
+        by_layer = np.split(by_knot, np.cumsum([layer.knots for layer in self.layers], dtype=int), axis=2)
+        for layer, own in zip(self.layers, by_layer, strict=False):
+            parts.append((layer.mixing.T @ own).reshape(len(u), -1))
+        return np.hstack([*parts, slopes @ self.local])
+
+
+def _basis(shared: list[tuple[CovarianceTerm, Array]], site: Array, points: slice) -> Array:
+    """All layers in one matrix, which is filled in place since it is most of the memory that a region takes."""
+    ends = np.cumsum([0, *(factor.shape[1] for _, factor in shared)])
+    basis = np.empty((ends[-1], points.stop - points.start))
+    for (source, factor), rows in zip(shared, np.split(basis, ends[1:]), strict=False):
+        for row, column in zip(rows, factor.T, strict=True):
+            np.multiply(column[site[points]], source.scale[points], out=row)
+    return basis
 
 
 def _site_factor(sites: Array, range_km: float, points: int) -> Array:
