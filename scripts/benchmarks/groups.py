@@ -3,7 +3,6 @@
 `release` is the last release that sampled groups by NUTS, taken from this clone's history. Bambi takes some minutes.
 """
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -12,9 +11,8 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from scripts.benchmarks.harness import CALIB, ROOT, WALL_PROPERTIES, median_run, peer_python, run
+from scripts.benchmarks.harness import CALIB, RELEASE, ROOT, WALL_PROPERTIES, median_run, peer_python, released, run
 
-RELEASE = "5ad31d3"
 GROUPS = {"group": ["program", "specimen"]}
 CRACK = GROUPS | {"transform": "log", "terms": ["1", "log(drift_pct)", "drift_pct", *WALL_PROPERTIES], "keep": ["1"]}
 CRACK |= {"observed": {"value": "crack_length_ratio"}}
@@ -30,11 +28,6 @@ def ten_times(walls):
     return copies.assign(drift_pct=copies.drift_pct * np.exp(np.random.default_rng(0).normal(0, 0.1, len(copies))))
 
 
-def released(folder):
-    subprocess.run(["git", "-C", ROOT, "archive", RELEASE, "-o", folder / "release.tar.gz"], check=True)
-    return [peer_python("release", [str(folder / "release.tar.gz")]), "-P", "-m", "calib"]
-
-
 def main(folder, peers):
     walls = pd.read_csv(ROOT / "observations/wall_damage.csv")
     for name, spec, table in (("crack", CRACK, walls), ("spall", SPALL, walls), ("spall", SPALL, ten_times(walls))):
@@ -48,7 +41,7 @@ def main(folder, peers):
         )
         if "release" in peers:
             # The median leaves out a first run's compilation.
-            command = [*released(folder), *arguments]
+            command = [*released(), *arguments]
             peer = median_run(lambda command=command: run(*command)) if small else run(*command)
             same = set(peer.result["dropped"]) == set(ours.result["dropped"])
             print(
