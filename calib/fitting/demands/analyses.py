@@ -12,9 +12,8 @@ from calib.fitting.spec import Spec, quoted
 from calib.models.equation import Equation
 from calib.models.expressions import parse
 from calib.models.records import Records, upper_end
+from calib.tables.failures import flagged_rows
 from calib.tables.table import Table
-
-_FLAGS = {"collapse": True, "collapsed": True, "converged": False}
 
 
 def for_intensity(spec: Spec, intensity: str) -> Spec:
@@ -57,16 +56,13 @@ def read_analyses(table: Table, spec: Spec) -> Records:
         raise InputError("key 'observed.value': names a demand twice, or the intensity itself.")
     records = read_records(table, demand_equation(spec, table), spec, {"value": [quoted(intensity)]})
     table.require(~(records.columns[intensity] <= 0), intensity, "an intensity must be above zero.")
-    columns, failed = {}, np.zeros(len(table), dtype=bool)
+    columns, failed = {}, flagged_rows(table)
     for name, text in zip(names, spec.observed.value, strict=True):
         lower, upper = _values(table, text)
         is_open = (upper == np.inf) & (name == names[0])
         table.require(~(lower < upper) | is_open, name, "a demand is a number. Only the first can be '>' a collapse.")
         table.remark(lower < 0, name, "negative, and read as a peak saved with its sign.")
         columns[name], failed = np.abs(lower), failed | is_open
-    for flag, means_collapse in _FLAGS.items():
-        if flag in table:
-            failed |= table.numbers(flag) == means_collapse
     for text in spec.observed.reached or []:
         failed |= _values(table, text)[0] == 0
     first, limit = columns[names[0]], spec.collapse_above

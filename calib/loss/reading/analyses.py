@@ -13,6 +13,7 @@ from calib.loss.building.demands import LEAST_DEMAND, Empirical, Key, Marginal
 from calib.loss.reading.demand_labels import LABEL, Label, LabelReader, Stripe
 from calib.loss.reading.spec import DemandsSpec, MarginalSpec
 from calib.tables import units
+from calib.tables.failures import flag_columns, flagged_rows
 from calib.tables.table import Table, label
 from calib.tables.text import fold
 
@@ -26,13 +27,12 @@ def units_row(table: Table) -> tuple[Table, list[str]]:
 
 def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, warnings: list[str]) -> dict[int, Stripe]:
     """An analysis collapsed if it is flagged, lacks a value, or passed a limit."""
-    flag = next((name for name in ("collapse", "collapsed", "ERROR") if name in table), None)
     table, own_units = units_row(table)
     table = _without_stray_lines(table, warnings)
-    flagged = np.nan_to_num(table.numbers(flag)) != 0 if flag else np.zeros(len(table), dtype=bool)
-    demands = [at for at, name in enumerate(table.names) if LABEL.fullmatch(name)]
+    flags = flag_columns(table)
+    demands = [at for at, name in enumerate(table.names) if LABEL.fullmatch(name) and at not in flags]
     for at, name in enumerate(table.names):
-        if at and at not in demands and name and fold(name) != fold(flag or ""):
+        if at and at not in demands and name and at not in flags:
             if re.fullmatch(r"(\d+[-_ ])?[A-Za-z]{2,3}([-_ ]\d+)+", name):
                 demands.append(at)  # a mistyped label, which the reader explains
             else:
@@ -46,7 +46,7 @@ def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, warnings
         if kind in reader.unusable:
             raise InputError(reader.unusable[kind])
     return {
-        number: _stripe(table, number, [columns[key] for key in sorted(columns, key=str)], flagged, spec, warnings)
+        number: _stripe(table, number, [columns[key] for key in sorted(columns, key=str)], spec, warnings)
         for number, columns in by_stripe.items()
     }
 
@@ -66,7 +66,7 @@ def _without_stray_lines(table: Table, warnings: list[str]) -> Table:
 
 
 def _stripe(
-    table: Table, number: int, columns: list[tuple[str, Label]], flagged: Array, spec: DemandsSpec, warnings: list[str]
+    table: Table, number: int, columns: list[tuple[str, Label]], spec: DemandsSpec, warnings: list[str]
 ) -> Stripe:
     where, keys = f"{table.source}, stripe {number}", [own.key for _, own in columns]
     typed = np.column_stack([table.numbers(name) for name, _ in columns])
@@ -75,8 +75,8 @@ def _stripe(
     values = np.abs(typed) * [own.factor for _, own in columns]
     limits = [spec.collapse_above.get(kind, np.inf) for kind, _, _ in keys]
     drift = values[:, [key[0] == "PID" for key in keys]].max(axis=1, initial=0)
-    collapsed = flagged | ~np.isfinite(values).all(axis=1) | (drift > (spec.collapse_drift or np.inf))
-    collapsed |= (values > limits).any(axis=1)
+    collapsed = flagged_rows(table, number) | ~np.isfinite(values).all(axis=1)
+    collapsed |= (drift > (spec.collapse_drift or np.inf)) | (values > limits).any(axis=1)
     if collapsed.any():
         how = "count as collapses" if spec.count_collapses else "collapsed and are left out"
         warnings.append(

@@ -1,0 +1,12 @@
+import pandas as pd
+
+from calib.tables.failures import flag_columns, flagged_rows
+from calib.tables.reading import read_table
+
+
+def test_every_flag_counts_and_a_stripes_own_only_there():
+    columns = {"drift": [1, 2, 3, 4], "collapse": [1, 0, 0, None], "Converged": [1, 0, 1, None]}
+    table = read_table(pd.DataFrame(columns | {"2-ERROR-0-0": [0, 0, 1, 0]}))
+    assert flag_columns(table) == [1, 2, 3]
+    assert flagged_rows(table, 1).tolist() == [True, True, False, False]
+    assert flagged_rows(table, 2).tolist() == flagged_rows(table).tolist() == [True, True, True, False]
