@@ -250,3 +250,21 @@ def test_what_an_economy_of_scale_counts(tmp_path, economy, price):
     }
     for method in ("simulation", "moments"):
         assert loss(building, method=method)["mean"] == pytest.approx(2 * price, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("column", "flags"), [("1-ERROR-0-0", "0001"), ("ERROR", "0002"), ("Collapsed", "0001"), ("converged", "1110")]
+)
+def test_flagged_analyses_are_left_out(project, tmp_path, column, flags):
+    rows = [f"{at},{drift},{flag}" for at, (drift, flag) in enumerate(zip(DRIFTS, flags, strict=True))]
+    written(tmp_path, response="\n".join([f",1-PID-1-1,{column}", *rows]))
+    result = calib.assess_building(project(), method="moments")
+    assert result["intensities"][0]["mean"] == pytest.approx(100 * damaged()[:3].mean(), rel=0.01)
+    assert said(result, "1 of 4 analyses collapsed and are left out (rows 5)") and not said(result, column)
+
+
+def test_ground_failure_that_no_component_carries_is_reported(project):
+    path = project()
+    asked = {"Applications": {"DL": {"ApplicationData": {"ground_failure": True}}}}
+    path.write_text(json.dumps(json.loads(path.read_text()) | asked))
+    assert said(calib.assess_building(path, method="moments"), "ground_failure counts for nothing")

@@ -73,6 +73,9 @@ def _building(settings: Settings) -> dict[str, Any]:
         libraries = Libraries(names, settings.document.locate)
     file = settings.file("DL/Asset/ComponentAssignmentFile")
     ids = list(dict.fromkeys(inventory_table(settings.document.locate(file)).ids))
+    for path in ("Applications/DL/ApplicationData/ground_failure", "GeneralInformation/GroundFailure"):
+        if settings.flag(path, False) and not any(name.startswith("GF.") for name in ids):
+            settings.warnings.append(f"As in pelicun, {path} counts for nothing: the inventory has no GF component.")
     scaling = _capacity_factors(settings, libraries)
     collapse = _collapse(settings, libraries, process, scaling.pop("collapse-0-1", {}))
     demands, im_name = convert_demands(settings, units.demand_period(collapse.get("demand", "")))
