@@ -5,6 +5,7 @@ import numpy as np
 import openturns as ot
 import pandas as pd
 import pytest
+from buildings import cloud, demand_model
 from conftest import ROOT, reference, said
 from regions import COMPONENTS, EARTHQUAKE, ECONOMY, RESILIENCE, WIND, buildings, fragility, opened, region
 from scipy import stats
@@ -159,6 +160,19 @@ def test_importance_against_crude_sampling_and_what_independence_does():
     low, _, high = focused["exceedance"]
     assert low["uncorrelated"] > low["sampled"] and high["uncorrelated"] < high["sampled"] / 3
     assert high["evaluations"] < crude["exceedance"][-1]["evaluations"] / 5
+
+
+def test_a_demand_models_threshold_is_a_fragility_in_intensity():
+    """Drift is 0.02·Sa with β 0.4, so a drift of 0.008 is reached at a median of 0.4 g."""
+    model = demand_model(cloud(2000), value="1-PID-1-1", thresholds=[0.008])
+    use = {"class": "all", "model": model, "states": "complete", "systems": ["structural"]}
+    table = buildings(1).assign(StructureType="W1", OccupancyClass="RES1")
+    found, losses = opened(region(table, fragility=use))
+    (point,) = found.seismic.standing.points.find(found.assets.site, 1.0)
+    log_sa, deviation = losses.field(np.zeros((1, losses.field.size)))[0, point], losses.field.deviation[point]
+    reached = stats.norm.cdf((log_sa - np.log(0.4)) / np.hypot(0.4, deviation))
+    fitted = replace(losses, parts=tuple(part for part in losses.parts if part.fitted))
+    assert fitted.mean_by_asset.sum() / losses.whole == pytest.approx((0.234 - 0.117) * reached, rel=0.04)
 
 
 @pytest.mark.slow
