@@ -11,9 +11,10 @@ from calib.arrays import Array
 from calib.portfolio import asset_tables
 from calib.portfolio.decisions import budgets, resilience
 from calib.portfolio.decisions.budgets import RetrofitOption
+from calib.portfolio.exceedance.curve import default_ratios, exceedance_curve, sampling_warnings
 from calib.portfolio.exceedance.losses import LossTerm, PortfolioLoss
 from calib.portfolio.exceedance.parameters import Parameters
-from calib.portfolio.exceedance.threshold import Sampling, Threshold, curve_point, default_ratios, sampling_warnings
+from calib.portfolio.exceedance.threshold import Sampling, Threshold
 from calib.portfolio.reading.earthquake import Seismic
 from calib.portfolio.reading.region import Region
 from calib.portfolio.shaking.field import Field
@@ -109,11 +110,7 @@ class Assessment:
         }
 
     def _curve(self, losses: PortfolioLoss, uncorrelated: Field, ratios: Sequence[float], what: str) -> LossCurve:
-        rows, apart = [], replace(losses, field=uncorrelated)
-        with progress.task(f"Exceeding {what}", len(ratios)) as advance:
-            for ratio in ratios:
-                rows.append(curve_point(Threshold(losses, ratio), apart, self.sampling))
-                advance()
+        rows = exceedance_curve(losses, uncorrelated, ratios, self.sampling, what)
         self.warnings += sampling_warnings(rows, self.sampling, what)
         return {
             "variables": losses.size,

@@ -79,7 +79,8 @@ def test_gradients_against_finite_differences():
 @pytest.mark.slow
 def test_means_by_quadrature_against_sampling():
     for losses in every_kind_of_loss():
-        sampled = losses.ratio_by_draw(np.random.default_rng(0).normal(size=(10_000, losses.aleatory))).mean(axis=1)
+        u = np.random.default_rng(0).normal(size=(10_000, losses.aleatory))
+        sampled = losses.ratio_by_draw(losses.field(u), u[:, losses.field.size :]).mean(axis=1)
         assert losses.mean_by_asset.sum() / losses.whole == pytest.approx(sampled.mean(), abs=3 * stats.sem(sampled))
 
 
@@ -160,6 +161,15 @@ def test_importance_against_crude_sampling_and_what_independence_does():
     low, _, high = focused["exceedance"]
     assert low["uncorrelated"] > low["sampled"] and high["uncorrelated"] < high["sampled"] / 3
     assert high["evaluations"] < crude["exceedance"][-1]["evaluations"] / 5
+
+
+def test_a_threshold_gets_the_answer_that_it_would_get_alone():
+    uncertain = EARTHQUAKE | {"magnitude": [6.0, 7.0]}
+    together = calib.assess_portfolio(region(ratios=(0.05, 0.3, 0.7), earthquake=uncertain))["exceedance"]
+    assert len({row["evaluations"] // 100 for row in together}) > 1
+    for row in together:
+        (alone,) = calib.assess_portfolio(region(ratios=[row["loss_ratio"]], earthquake=uncertain))["exceedance"]
+        assert alone == pytest.approx(row, rel=1e-9)
 
 
 def test_a_demand_models_threshold_is_a_fragility_in_intensity():

@@ -10,7 +10,7 @@ from calib.arrays import Array
 from calib.errors import InputError
 from calib.parallel import stream
 from calib.portfolio.exceedance.losses import PortfolioLoss
-from calib.portfolio.exceedance.threshold import Sampling, Threshold
+from calib.portfolio.exceedance.threshold import Sampling, Threshold, sampled
 from calib.results.portfolio import Rerun, RetrofitPlan, SplitPlan
 
 _RANDOM_PLANS = 5
@@ -53,7 +53,7 @@ def afford(worth: Array, cost: Array, budget: float) -> Array:
 
 
 def rerun(name: str, losses: PortfolioLoss, ratio: float, sampling: Sampling) -> Rerun:
-    found = Threshold(losses, ratio).sampled(sampling)
+    (found,) = sampled([Threshold(losses, ratio)], sampling)
     return Rerun(
         name=name,
         mean=float(losses.mean_by_asset.sum() / losses.whole),

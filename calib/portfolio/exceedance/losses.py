@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from calib.arrays import Array, cached_rows, normal_grid
+from calib.arrays import Array, normal_grid
 from calib.portfolio.exceedance.parameters import DRAWS, FittedCurve, Parameters
 from calib.portfolio.exceedance.splines import Splines
 from calib.portfolio.shaking.field import Field
@@ -125,7 +125,7 @@ class PortfolioLoss:
 
     def _split(self, u: Array) -> tuple[Array, Array]:
         """The log intensity at each point, and the variables that follow the field's."""
-        return self.field(u[:, : self.field.size]), u[:, self.field.size :]
+        return self.field(u), u[:, self.field.size :]
 
     def _arguments(self, intensity: Array, own: Array) -> Iterator[tuple[LossTerm, Array, Array, Array | float]]:
         """Each part with its x, its weight and its assets' effects, (samples, its assets)."""
@@ -140,29 +140,28 @@ class PortfolioLoss:
                 shift = part.effect[1] * own.take(self._effect_block(part.effect[0]) * self.assets + part.asset, axis=1)
             yield part, x, weight, shift
 
-    def _sums(self, u: Array) -> tuple[Array, dict[FittedCurve, Array]]:
+    def _sums(self, intensity: Array, own: Array) -> tuple[Array, dict[FittedCurve, Array]]:
         """The loss that no fitted model affects, and the weights on each fitted curve's nodes."""
-        fixed, (intensity, own) = np.zeros(len(u)), self._split(u)
-        histograms = {part.fitted: np.zeros((len(u), part.fitted.grid.size)) for part in self._distinct if part.fitted}
-        for rows in cached_rows(len(u), self.assets):
-            for part, x, weight, shift in self._arguments(intensity[rows], own[rows]):
-                y = part.inner(x)
-                if part.fitted:
-                    histograms[part.fitted][rows] += part.fitted.grid.histogram(y + shift, weight)
-                else:
-                    fixed[rows] += y @ weight if weight.ndim == 1 else (y * weight).sum(axis=1)
+        fixed = np.zeros(len(own))
+        histograms: dict[FittedCurve, Array] = {}
+        for part, x, weight, shift in self._arguments(intensity, own):
+            y = part.inner(x)
+            if part.fitted:
+                histograms[part.fitted] = histograms.get(part.fitted, 0) + part.fitted.grid.histogram(y + shift, weight)
+            else:
+                fixed += y @ weight if weight.ndim == 1 else (y * weight).sum(axis=1)
         return fixed, histograms
 
     def ratio(self, u: Array) -> Array:
         """The loss ratio at each row of all the variables."""
-        (total, histograms), tables = self._sums(u), self._tables_at(u[:, self.aleatory :])
+        (total, histograms), tables = self._sums(*self._split(u)), self._tables_at(u[:, self.aleatory :])
         return (
             total + sum((histogram * tables[own]).sum(axis=1) for own, histogram in histograms.items())
         ) / self.whole
 
-    def ratio_by_draw(self, u: Array) -> Array:
-        """(samples, draws), from the aleatory variables alone."""
-        total, histograms = self._sums(u)
+    def ratio_by_draw(self, intensity: Array, own: Array) -> Array:
+        """(samples, draws), from the log intensities and the assets' own variables."""
+        total, histograms = self._sums(intensity, own)
         if not histograms:
             return total[:, None] / self.whole
         shapes, amounts = zip(*map(self.parameters.by_draw, histograms), strict=True)

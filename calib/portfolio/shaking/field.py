@@ -49,6 +49,8 @@ class Medians:
 
     def __call__(self, u: Array, by: int | None = None) -> Array:
         """(samples, points); with `by`, the derivative by that variable."""
+        if not self.size:
+            return np.broadcast_to(self.table, (len(u), len(self.table)))
         weights = np.ones((len(u), 1))
         for at in range(self.size):
             own = self._splines[at](ndtr(u[:, at]), int(at == by))
@@ -111,9 +113,13 @@ class Field:
         return self.medians.size + sum(layer.size for layer in self.layers) + len(self.deviation)
 
     def __call__(self, u: Array) -> Array:
-        """(samples, points)."""
+        """(samples, points). Any columns of `u` past the field's own are not read."""
+        return self.medians(u) + self.residuals(u)
+
+    def residuals(self, u: Array) -> Array:
+        """About the medians."""
         ends = np.cumsum([self.medians.size, *(layer.size for layer in self.layers)])
-        scenario, *shared, own = np.split(u, ends, axis=1)
+        _, *shared, own = np.split(u[:, : self.size], ends, axis=1)
         at_knots = [
             layer.mixing @ normals.reshape(len(u), -1, layer.knots)
             for layer, normals in zip(self.layers, shared, strict=True)
@@ -123,7 +129,6 @@ class Field:
         for at, (points, basis) in enumerate(zip(self.periods, self.bases, strict=True)):
             np.matmul(by_period[:, at], basis, out=values[:, points])
         for rows in cached_rows(*values.shape):
-            values[rows] += self.medians(scenario[rows])
             values[rows] += (self.local @ own[rows].T).T
         return values
 
