@@ -14,8 +14,8 @@ from calib.fitting.batch import fit_each
 from calib.fitting.inputs import fit_input, read_input
 from calib.models.storage import to_bytes
 from calib.parallel import on_cluster
+from calib.report.batch import batch_content
 from calib.report.content import Content
-from calib.report.fit import batch_content
 from calib.report.page import notebook_html, page_files
 from calib.report.terminal import plain_text
 from calib.results.fit import BatchSummary

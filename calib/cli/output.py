@@ -24,6 +24,7 @@ def warn(warnings: list[str], whole: bool = True) -> None:
 
 def show_content(content: Content, warnings: list[str], verbose: bool, other_lines: int = 0) -> None:
     """The warnings, and the `other_lines` that the command prints, come out of the same screen."""
+    warnings = warnings if verbose else list(content.brief_warnings or warnings)
     room = SCREEN_LINES - other_lines - len(warning_lines(warnings, False).splitlines()) - 1
     typer.echo((plain_text(content, False) if verbose else one_screen(content, room)) + "\n")
     warn(warnings, verbose)

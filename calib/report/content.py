@@ -43,6 +43,7 @@ class Content:
     warnings: Sequence[str]
     blocks: Sequence[Text | Grid | Plot]
     files: Callable[[], dict[str, str]] = dict  # tables beside the page, by name
+    brief_warnings: Sequence[str] = ()  # for one screen, where they differ
 
 
 def number(value: float | None, digits: int = 3) -> str:

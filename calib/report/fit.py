@@ -10,7 +10,7 @@ from calib.models.model import FittedModel
 from calib.report import fit_figures, fragility_figure
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.report.demands import demand_plots, demand_tables
-from calib.results.fit import BatchSummary, Estimates, FitSummary, Statistics
+from calib.results.fit import Estimates, FitSummary, Statistics
 from calib.tables.writing import records_csv
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -269,34 +269,6 @@ def _plots(model: FittedModel) -> list[Plot]:
         )
         plots.append(Plot("residuals", "Residuals", caption, partial(fit_figures.residuals, model), 3.6))
     return plots
-
-
-def batch_content(summary: BatchSummary) -> Content:
-    """A fit with `by`."""
-    models, rows = summary["models"], []
-    for value, own in models.items():
-        for state in own.get("states", []):
-            figures = (
-                state["median"]["q50"],
-                state["beta"]["q50"],
-                state["beta_total"],
-                state["classical"]["median"],
-                state["classical"]["beta"],
-            )
-            rows.append([value, state["name"], str(own["n"]), *map(number, figures)])
-        if "states" not in own:
-            terms = ", ".join(f"{name} {number(values['mean'])}" for name, values in own["parameters"].items())
-            rows.append([value, terms, str(own["n"])])
-    header = [summary["by"], "State", "Rows", "Median", "β", "Total β", "Classical median", "Classical β"]
-    header = header if rows and len(rows[0]) > 3 else [summary["by"], "Posterior means", "Rows"]
-    subtitle = f"{len(models)} fitted, {len(summary['failed'])} not fitted."
-    return Content(
-        f"Models by {summary['by']}",
-        subtitle,
-        [],
-        summary["warnings"],
-        [Grid("Models", header, rows, labels=2)],
-    )
 
 
 def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_levels: bool) -> Content:

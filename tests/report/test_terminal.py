@@ -1,6 +1,6 @@
 import pytest
 from buildings import building, failure_model, failures
-from conftest import ROOT
+from conftest import ROOT, WALLS
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -58,6 +58,14 @@ def test_a_warning_names_five_unless_asked_for_all(warning, short):
 def test_a_model_of_several_demands_fits_one_screen_with_its_warnings(cli):
     run = cli("show", next((ROOT / "tests/saved").glob("*demand*.nc")))
     assert run.code == 0 and len((run.out + run.err).splitlines()) <= 32
+
+
+@pytest.mark.slow
+def test_a_fit_by_programme_gives_each_kind_of_warning_once(cli):
+    fit = ("fit", WALLS, "--value", "crack_length_ratio", "--transform", "log", "--by", "program")
+    short, long = (" ".join(cli(*fit, *more).err.split()) for more in ((), ("--verbose",)))
+    assert (short.count("NOT FITTED"), long.count("NOT FITTED")) == (1, 4) and "Likewise Lopes, Oh, Tomazovic" in short
+    assert short.count("Repeated specimens") == 1 < long.count("Repeated specimens")
 
 
 def test_one_intensity_leads_with_its_loss():
