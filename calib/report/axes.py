@@ -61,4 +61,5 @@ def bars(axes: Any, names: list[str], values: list[float], x: str, tint: str = B
     axes.set_yticks(range(len(names)), [name if len(name) < 34 else name[:32] + "…" for name in names])
     axes.set_ylim(max(len(names), 4) - 0.4, -0.6)
     axes.grid(axis="y", visible=False)
+    axes.locator_params(axis="x", nbins=5)
     label(axes, x, None)

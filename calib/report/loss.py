@@ -102,17 +102,22 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
         "Aleatory scatter remains however much is tested elsewhere. Epistemic uncertainty comes from the models' "
         "parameters, and more tests narrow it."
     )
-    yield Plot("intensities", "Loss by intensity", caption, partial(figures.by_intensity, result), 4)
+    if several := len(result["intensities"]) > 1:
+        yield Plot("intensities", "Loss by intensity", caption, partial(figures.by_intensity, result), 4)
+    else:
+        yield Plot("intensities", "The loss and its scatter", caption, partial(figures.at_one_intensity, result), 2.2)
     yield from _by_intensity(result)
     if result["components"]:
-        yield Plot("breakdown", "Where the loss comes from", "", partial(figures.breakdown, result), 4.6)
+        caption = "Averaged over the intensities, with equal weights." * (several and not annual)
+        yield Plot("breakdown", "Where the loss comes from", caption, partial(figures.breakdown, result), 4.6)
         ranked = sorted(result["components"], key=lambda row: -row["mean"])
+        doubted = any(row["share_of_epistemic_variance"] for row in ranked)
         rows = [
             (
                 r["name"],
                 number(r["mean"]),
                 percent(r["share_of_mean"], 1),
-                percent(r["share_of_epistemic_variance"]),
+                *[percent(r["share_of_epistemic_variance"])] * doubted,
             )
             for r in ranked
         ]
@@ -120,7 +125,7 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
             "Component",
             with_unit("Annual" if annual else "Mean", money),
             "Share of mean",
-            "Share of epistemic variance",
+            *["Share of epistemic variance"] * doubted,
         )
         yield Grid("Repair cost by component", header, rows, page_only=len(rows) > 5 or compared)
     if any(row["mean"] for row in result.get("causes", [])[1:]):

@@ -21,21 +21,28 @@ def im_label(result: Heading) -> str:
     return with_unit(result["im_name"], result["im_unit"])
 
 
+def at_one_intensity(result: LossResult, figure: Any) -> None:
+    (row,), (left, right) = result["intensities"], figure.subplots(1, 2)
+    losses = {"10th percentile": row["p10"], "median": row["p50"], "mean": row["mean"], "90th percentile": row["p90"]}
+    doubts = {"aleatory": row["sd_aleatory"], "of that, this building": row["sd_building"]}
+    doubts = {name: sd for name, sd in doubts.items() if sd} | {"epistemic": row["sd_epistemic"]}
+    bars(left, list(losses), list(losses.values()), with_unit("Loss", result["currency"]))
+    bars(right, list(doubts), list(doubts.values()), with_unit("Deviation", result["currency"]), GREEN)
+
+
 def by_intensity(result: LossResult, figure: Any) -> None:
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     rows = result["intensities"]
     im, mean, low, middle, high = np.transpose([(r["im"], r["mean"], r["p10"], r["p50"], r["p90"]) for r in rows])
-    if len(im) > 1:
-        left.fill_between(im, low, high, color=BLUE, alpha=0.15, lw=0, label="10th to 90th percentile")
-    else:
-        left.vlines(im, low, high, color=BLUE, alpha=0.3, lw=8, label="10th to 90th percentile")
+    left.fill_between(im, low, high, color=BLUE, alpha=0.15, lw=0, label="10th to 90th percentile")
     log = "xy" if mean.min() > 0 and mean.max() > 100 * mean.min() else ""
+    bottom = max(mean.min() / 10, mean.max() * 1e-6) if log else 0
 
     def shown(values: Any) -> Any:
-        """A zero has no place on a log axis, and a line to it would dive."""
-        return np.where(np.greater(values, 0), values, np.nan) if log else values
+        """A line to a value under a log axis would dive."""
+        return np.where(np.greater_equal(values, bottom), values, np.nan)
 
-    left.plot(im, mean, "o-", ms=4, color=BLUE, label="Mean")
+    left.plot(im, shown(mean), "o-", ms=4, color=BLUE, label="Mean")
     left.plot(im, shown(middle), ".--", color=GREY, lw=1, label="Median")
     right.plot(im, shown([row["sd_aleatory"] for row in rows]), "o-", ms=4, color=GREEN, label="Aleatory")
     if result["shared"]:
@@ -43,7 +50,7 @@ def by_intensity(result: LossResult, figure: Any) -> None:
     right.plot(im, shown([row["sd_epistemic"] for row in rows]), "o-", ms=4, color=RED, label="Epistemic")
     for axes, name in ((left, "Loss"), (right, "Deviation of loss")):
         label(axes, im_label(result), with_unit(name, result["currency"]), log)
-        axes.set_ylim(bottom=max(mean.min() / 10, mean.max() * 1e-6) if log else 0)
+        axes.set_ylim(bottom=bottom)
         axes.legend()
 
 
@@ -88,7 +95,7 @@ def _story_name(row: StoryLoss) -> str:
 
 def breakdown(result: LossResult, figure: Any) -> None:
     panels = figure.subplot_mosaic([["components", "causes"], ["components", "stories"]], width_ratios=(3, 2))
-    x = with_unit("Annual loss" if result["annual"] else "Mean over the intensities", result["currency"])
+    x = with_unit("Annual loss" if result["annual"] else "Mean", result["currency"])
     ranked = sorted(((row["name"], row["mean"]) for row in result["components"]), key=lambda bar: -bar[1])
     if len(ranked) > 15:
         ranked[14:] = [(f"{len(ranked) - 14} others", sum(mean for _, mean in ranked[14:]))]

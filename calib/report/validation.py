@@ -15,8 +15,8 @@ def validation_content(result: ValidationResult) -> Content:
         [
             row["name"],
             f"{row['n']:,}",
-            f"{100 * row['coverage_50']:.0f} ± {percent(row['coverage_50_error'])}",
-            f"{100 * row['coverage_90']:.0f} ± {percent(row['coverage_90_error'])}",
+            f"{row['coverage_50']:.2f} ± {row['coverage_50_error']:.2f}",
+            f"{row['coverage_90']:.2f} ± {row['coverage_90_error']:.2f}",
             f"{row['score']:.3f} ± {row['score_error']:.3f}",
             *([f"{row['difference']:.3f} ± {row['difference_error']:.3f}"] if compared else []),
         ]
@@ -25,8 +25,8 @@ def validation_content(result: ValidationResult) -> Content:
     header = [
         "Spec",
         "Values",
-        "In the 50 % interval",
-        "In the 90 % interval",
+        "Share in the 50 % interval",
+        "Share in the 90 % interval",
         "Score",
         *["Behind the best"] * compared,
     ]

@@ -35,6 +35,7 @@ RESULTS = {
         {"data": WALLS, "transform": "log", "observed": {"value": "crack_length_ratio"}}
     ),
     "comparison": lambda: calib.assess_building(house(), method="compare", samples=2000),
+    "scenario": lambda: calib.assess_building(building(cracks(crack_model()), im=[0.5], replacement_cost=1e5)),
     "moments": lambda: calib.assess_building(house(), method="moments"),
     "form": lambda: calib.assess_building(house(), method="form"),
     "plan": lambda: calib.plan_tests(house(), 5),
