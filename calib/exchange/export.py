@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.errors import InputError, suggest
+from calib.exchange.nrml import nrml_model, nrml_text
 from calib.models.model import FittedModel
 from calib.models.prediction import extrapolation, single_inputs
 from calib.models.statistics import predictive_lognormal
@@ -131,16 +132,8 @@ def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]],
     if len(set(states)) < len(states):
         states = [f"DS{number + 1}" for number in range(len(states))]
     add = ElementTree.SubElement
-    root = ElementTree.Element("nrml", xmlns="http://openquake.org/xmlns/nrml/0.5")
-    body = add(
-        root,
-        "fragilityModel",
-        id=_identifier(name).replace(".", "_"),
-        assetCategory="buildings",
-        lossCategory="structural",
-    )
     words = " ".join(filter(None, [f"{model.name}: predictive curves from calib.", model.summary["note"]]))
-    add(body, "description").text = "".join(sign for sign in words if sign.isprintable())
+    body = nrml_model("fragilityModel", _identifier(name).replace(".", "_"), words)
     add(body, "limitStates").text = " ".join(states)
     function = add(body, "fragilityFunction", id=name, format="continuous", shape="logncdf")
     # OpenQuake holds the curves flat outside these levels, so they lie where the curves are flat already.
@@ -158,5 +151,4 @@ def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]],
     mean = median * np.exp(beta**2 / 2)
     for state, own, deviation in zip(states, mean, mean * np.sqrt(np.expm1(beta**2)), strict=True):
         add(function, "params", ls=state, mean=f"{own:.10g}", stddev=f"{deviation:.10g}")
-    ElementTree.indent(root)
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"
+    return nrml_text(body)

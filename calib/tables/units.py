@@ -91,6 +91,14 @@ def measure(unit: str) -> tuple[str, float] | None:
     return next(((dimension, sizes[key]) for dimension, sizes in _UNITS.items() if key in sizes), None)
 
 
+def conversion(given: str | None, wanted: str) -> float | None:
+    """The factor from one unit to another: 1 if either is unstated or unknown, None if their dimensions differ."""
+    own, other = measure(given or wanted), measure(wanted)
+    if not (own and other):
+        return 1.0
+    return own[1] / other[1] if own[0] == other[0] else None
+
+
 def unit_in_name(name: str) -> str | None:
     """The unit that ends a column's name, as in `drift (%)`, `fc [MPa]` or `drift_pct`."""
     found = re.search(r"[(\[] ?([^()\[\]]+?) ?[)\]]$|(%)$|[_ ,]([^_ ,()\[\]]+)$", name)

@@ -154,14 +154,11 @@ def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | Applied
     model = use.model
     if len(model.equation.states) > 1:
         context.warnings.append(f"The last state of '{model.name}', {model.equation.states[-1]}, is taken as collapse.")
-    own, wanted = units.measure(model.unit or spec.im_unit), units.measure(spec.im_unit)
-    if own is None or wanted is None:
-        return use, 0.0
-    if own[0] != wanted[0]:
+    if (factor := units.conversion(model.unit, spec.im_unit)) is None:
         raise InputError(
             f"'{model.name}' is in {model.unit}, but collapse depends on the intensity, in {spec.im_unit}."
         )
-    return use, float(np.log(own[1] / wanted[1]))
+    return use, float(np.log(factor))
 
 
 def _irreparable(spec: IrreparableSpec, context: Context) -> Irreparable:

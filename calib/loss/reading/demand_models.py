@@ -89,10 +89,8 @@ def from_demand_model(spec: DemandsSpec, im_unit: str, registry: ModelRegistry, 
         warnings += filter(None, [units.drift_doubt(kind, unit or "rad", typical) if kind != "RID" else None])
     if not factors:
         raise InputError(next(iter(unusable.values())))
-    own, wanted = units.measure(fitted.unit or im_unit), units.measure(im_unit)
-    if own and wanted and own[0] != wanted[0]:
+    if (im_factor := units.conversion(im_unit, fitted.unit or im_unit)) is None:
         raise InputError(f"the intensity of '{fitted.name}' is in {fitted.unit}, but im_unit is {im_unit}.")
-    im_factor = wanted[1] / own[1] if own and wanted else 1.0
     span = np.array(model.span) / im_factor
     im = np.array(spec.im or [float(f"{level:.3g}") for level in np.geomspace(span[0], span[1], _LEVELS)])
     if im[0] < span[0] / 1.1 or im[-1] > span[1] * 1.1:

@@ -81,12 +81,11 @@ def _chosen(curves: list[Curve], spec: HazardSpec) -> Curve:
 
 
 def _unit_factor(curve: Curve, im_unit: str) -> float:
-    own, wanted = units.measure(curve.unit or im_unit), units.measure(im_unit)
-    if own and wanted and own[0] != wanted[0]:
+    if (factor := units.conversion(curve.unit, im_unit)) is None:
         raise InputError(
             f"{curve.table.source}: its levels are in {curve.unit}, but the building's im_unit is {im_unit}."
         )
-    return own[1] / wanted[1] if own and wanted else 1.0
+    return factor
 
 
 def _rates(curve: Curve, column: str, years: float | None) -> Array:

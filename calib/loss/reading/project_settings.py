@@ -7,7 +7,7 @@ from typing import Any
 
 from calib.errors import InputError
 from calib.tables.documents import Document
-from calib.tables.text import fold
+from calib.tables.text import as_listed, fold
 
 _BLANK: tuple[Any, ...] = (None, "", "N/A", "n/a", "NA", "nan", "NaN", "None", {}, [])
 
@@ -67,11 +67,10 @@ class Settings:
 
     def choice(self, path: str, choices: tuple[str, ...]) -> str:
         """Empty if it is not given."""
-        given = self.text(path)
-        found = next((own for own in ("", *choices) if fold(own) == fold(given)), None)
-        if found is None:
+        given: str = as_listed(self.text(path), choices)
+        if given and given not in choices:
             raise self.fault(path, f"calib does not have '{given}'. It has: {', '.join(choices)}.")
-        return found
+        return given
 
     def refuse(self, path: str, what: str) -> None:
         if self.get(path) not in (None, False):
