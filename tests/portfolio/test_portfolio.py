@@ -163,6 +163,7 @@ def test_importance_against_crude_sampling_and_what_independence_does():
     assert high["evaluations"] < crude["exceedance"][-1]["evaluations"] / 5
 
 
+@pytest.mark.slow
 def test_a_threshold_gets_the_answer_that_it_would_get_alone():
     uncertain = EARTHQUAKE | {"magnitude": [6.0, 7.0]}
     together = calib.assess_portfolio(region(ratios=(0.05, 0.3, 0.7), earthquake=uncertain))["exceedance"]
