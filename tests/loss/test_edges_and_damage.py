@@ -80,6 +80,18 @@ def test_the_band_holds_a_fitted_collapse_model(method):
 
 
 @pytest.mark.slow
+def test_the_collapse_rate_takes_every_draw_as_the_loss_does():
+    """Six tests leave a tail so long that a quarter of the draws give a rate 17 % too low."""
+    falls = calib.fit(data={"im": [0.9, 1.3, 1.1, 0.7, 1.6, 1.2]}, kind="fragility", value="im", draws=16_000)
+    levels = np.geomspace(1e-3, 250, 400)
+    keys = {"hazard": {"im": list(levels), "rate": list(3e-4 * levels**-2.5)}, "collapse": {"model": falls}}
+    annual = calib.assess_building(building(cracks(linear()), im=[0.1, 2.5], **keys), method="moments")["annual"]
+    chance = CDF(np.log(levels)[:, None], *falls.draws.to_numpy().T).mean(axis=1)
+    rate = integrate.trapezoid(chance * 2.5 * 3e-4 * levels**-2.5, np.log(levels))
+    assert annual["collapse_rate"] == pytest.approx(rate, rel=0.003)
+
+
+@pytest.mark.slow
 def test_percentiles_state_an_error_that_covers_their_scatter():
     document = building(cracks(linear(1e-3, 100)))
     rows = [calib.assess_building(document, samples=2000, seed=seed)["intensities"][0] for seed in range(16)]

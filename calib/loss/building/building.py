@@ -147,6 +147,8 @@ class Building:
         return self.collapse_probability(Realisations(im, np.empty((0, len(im))), draws, effects=effects))
 
     def mean_collapse(self, im: Array) -> Array:
-        """The predictive probability of collapse at each intensity."""
-        draws = [model.posterior.thinned(4000).take((slice(None), None)) for model in self.models]
-        return self.collapse_at(im, draws).mean(axis=0)
+        """The predictive probability of collapse at each intensity. It takes every draw, since a few can own a rate."""
+        draws = [model.posterior.take((slice(None), None)) for model in self.models]
+        return np.concatenate(
+            [self.collapse_at(some, draws).mean(axis=0) for some in np.array_split(im, 1 + len(im) // 32)]
+        )
