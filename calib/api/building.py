@@ -12,7 +12,8 @@ from calib.loss import assessment
 from calib.loss.reading.building import BuildingFile, building_document, read_building
 from calib.loss.vulnerability import vulnerability_functions
 from calib.parallel import on_cluster
-from calib.report.loss import loss_content, plan_content
+from calib.report.loss import loss_content
+from calib.report.plan import plan_content
 from calib.results.loss import LossResult
 from calib.tables.documents import write_document
 from calib.tables.writing import csv_text, write_files

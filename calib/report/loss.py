@@ -1,6 +1,5 @@
-"""What is said of a building's loss, and of a test plan."""
+"""What is said of a building's loss."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Literal
@@ -9,7 +8,7 @@ from calib.report import loss_figures as figures
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.report.damage import damage_blocks
 from calib.report.files import result_files
-from calib.results.loss import AnnualLoss, Heading, IntensityLoss, LossResult, PlanResult, Sensitivity
+from calib.results.loss import AnnualLoss, Heading, IntensityLoss, LossResult, Sensitivity
 
 
 def loss_content(result: LossResult) -> Content:
@@ -291,70 +290,3 @@ def _comparison(result: LossResult) -> Grid:
         )
     caption = "The approximations are given as ratios to the simulation; ! marks one that is over 10 % off."
     return Grid("The methods side by side", ["Quantity", *figures.METHOD_NAMES.values()], rows, caption)
-
-
-def _inspection(result: PlanResult) -> list[Text | Grid]:
-    if not result["shared"]:
-        return []
-    both, count = math.hypot(result["sd_epistemic"], result["sd_building"]), result["tests"]
-    text = (
-        f"This building's own effects add a deviation of {number(result['sd_building'])}, which makes {number(both)} "
-        "in all. No test elsewhere removes that part."
-    )
-    rows = [
-        (
-            row["name"],
-            percent(row["building_narrowing_by_tests"], 1),
-            percent(row["building_narrowing_by_inspection"], 1),
-        )
-        for row in result["models"]
-    ]
-    header = ("Model", f"By {count} lab specimens", f"By {count} of its own units")
-    caption = "Of its band, on a log scale. Each unit is measured once, at a known demand like those that were tested."
-    return [Text(text), Grid("Narrowing of the doubt about this building's own annual loss", header, rows, caption)]
-
-
-def plan_content(result: PlanResult) -> Content:
-    money = result["currency"]
-    text = (
-        f"Expected annual loss: {number(result['mean'])} {money}, with an epistemic deviation of "
-        f"{number(result['sd_epistemic'])}."
-    )
-    rows = [
-        (
-            r["name"],
-            f"{result['analyses'] if r['by'] == 'analyses' else result['tests']} {r['by']}",
-            percent(r["share_of_epistemic_variance"]),
-            number(r["sd_epistemic_after"]),
-            percent(r["narrowing"], 1),
-            percent(r["narrowing_if_known"], 1),
-        )
-        for r in result["models"]
-    ]
-    header = (
-        "Model",
-        "With more",
-        "Share of variance",
-        with_unit("Deviation after", money),
-        "Narrower by",
-        "At the very most",
-    )
-    caption = (
-        "For one new programme of specimens like each model's own. Fragility specimens are tested through every state."
-    )
-    if len({r["by"] for r in result["models"]}) > 1:
-        text += f" It would narrow most with {rows[0][1].replace(' ', ' more ')} for '{rows[0][0]}'."
-    blocks: list[Text | Grid | Plot] = [
-        Text(text, is_equation=True),
-        Grid("Which model to test", header, rows, caption, labels=2),
-        *_inspection(result),
-        Plot("plan", "What the tests would buy", "", partial(figures.plan, result), 3.2),
-    ]
-    return Content(
-        result["name"],
-        f"The worth of {result['tests']} more specimens.",
-        result["notes"],
-        result["warnings"],
-        blocks,
-        partial(result_files, result),
-    )

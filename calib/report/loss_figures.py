@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.report.axes import BLUE, GREEN, GREY, RED, bars, colour, column, label
 from calib.report.content import with_unit
-from calib.results.loss import Heading, LossResult, PlanResult, StoryLoss
+from calib.results.loss import Heading, LossResult, StoryLoss
 
 METHOD_NAMES = {
     "simulation": "Simulation",
@@ -117,15 +117,3 @@ def by_demand(result: LossResult, figure: Any) -> None:
             axes.plot(curve["demand"], curve["mean"], color=colour(at), label=curve["name"][:30])
         label(axes, with_unit(kind, own[0]["unit"]), with_unit("Expected repair cost", result["currency"]), "x")
         axes.legend()
-
-
-def plan(result: PlanResult, figure: Any) -> None:
-    axes, rows = figure.subplots(), result["models"]
-    names = [row["name"] for row in rows]
-    bars(axes, names, [100 * row["narrowing_if_known"] for row in rows], "", "#c9d3df")
-    bars(axes, names, [100 * row["narrowing"] for row in rows], "Narrowing of the epistemic deviation [%]")
-    axes.legend(
-        axes.containers,
-        ["Were the model known exactly", f"With {result['tests']} more specimens"],
-        loc="lower right",
-    )
