@@ -35,8 +35,11 @@ def predict(
     rows = found.rows()
     if output:
         write_files({output: records_csv(rows)}, [model, table])
-    if as_json or output:
-        say(json.dumps({"rows": rows, "warnings": found.warnings}, allow_nan=False) if as_json else f"Saved: {output}")
+    if as_json:
+        typer.echo(json.dumps({"rows": rows, "warnings": found.warnings}, allow_nan=False))
+        warn(found.warnings)
+    elif output:
+        say(f"Saved: {output}")
         warn(found.warnings)
     else:
         show_content(prediction_content(opened._fitted, rows, known_levels), found.warnings, verbose)
