@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,25 +16,27 @@ _FLAGS = {"collapse": True, "collapsed": True, "converged": False}
 _ERROR = re.compile(r"(?:(\d+)-)?ERROR-\d+-\d+", re.IGNORECASE)
 
 
-def _flags(table: Table) -> dict[str, bool]:
-    """A column of fractions is a measurement, such as the intensity at collapse, and so are an error's words."""
-    flags = {name: fails for name, fails in _FLAGS.items() if name in table}
-    flags |= {name: True for name in table.names if _ERROR.fullmatch(name)}
-    with suppress(InputError):
-        table.numbers("error")
-        flags["error"] = True
-    return {name: fails for name, fails in flags.items() if not np.any(np.nan_to_num(table.numbers(name)) % 1)}
+@dataclass(frozen=True)
+class Flags:
+    columns: list[int]
+    stripes: list[int | None]  # the one that each column is for, if its label says
+    failed: Array  # (rows, columns)
+
+    def rows(self, stripe: int | None = None) -> Array:
+        applies = np.array([stripe is None or own in (None, stripe) for own in self.stripes], dtype=bool)
+        return np.asarray(self.failed[:, applies].any(axis=1))
 
 
-def flag_columns(table: Table) -> list[int]:
-    return [table.index(name) for name in _flags(table)]
-
-
-def flagged_rows(table: Table, stripe: int | None = None) -> Array:
-    """An empty cell flags nothing."""
-    failed = np.zeros(len(table), dtype=bool)
-    for name, fails in _flags(table).items():
-        found, values = _ERROR.fullmatch(name), table.numbers(name)
-        if stripe is None or not (found and found[1]) or int(found[1]) == stripe:
-            failed |= ~np.isnan(values) & ((values != 0) == fails)
-    return failed
+def read_flags(table: Table) -> Flags:
+    """An empty cell flags nothing. Fractions are a measurement, such as the intensity at collapse, and no flag."""
+    names = [name for name in _FLAGS if name in table] + list(filter(_ERROR.fullmatch, table.names))
+    read = {name: table.numbers(name) for name in names}
+    with suppress(InputError):  # it may be absent, or hold an error's words
+        read["error"] = table.numbers("error")
+    read = {name: values for name, values in read.items() if not np.any(np.nan_to_num(values) % 1)}
+    failed = [~np.isnan(values) & ((values != 0) == _FLAGS.get(name, True)) for name, values in read.items()]
+    return Flags(
+        [table.index(name) for name in read],
+        [int(found[1]) if found and found[1] else None for found in map(_ERROR.fullmatch, read)],
+        np.array(failed, dtype=bool).reshape(len(read), len(table)).T,
+    )

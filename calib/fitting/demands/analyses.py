@@ -12,7 +12,7 @@ from calib.fitting.spec import Spec, quoted
 from calib.models.equation import Equation
 from calib.models.expressions import parse
 from calib.models.records import Records, upper_end
-from calib.tables.failures import flagged_rows
+from calib.tables.failures import read_flags
 from calib.tables.table import Table
 
 
@@ -56,7 +56,7 @@ def read_analyses(table: Table, spec: Spec) -> Records:
         raise InputError("key 'observed.value': names a demand twice, or the intensity itself.")
     records = read_records(table, demand_equation(spec, table), spec, {"value": [quoted(intensity)]})
     table.require(~(records.columns[intensity] <= 0), intensity, "an intensity must be above zero.")
-    columns, failed = {}, flagged_rows(table)
+    columns, failed = {}, read_flags(table).rows()
     for name, text in zip(names, spec.observed.value, strict=True):
         lower, upper = _values(table, text)
         is_open = (upper == np.inf) & (name == names[0])

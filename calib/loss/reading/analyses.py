@@ -13,7 +13,7 @@ from calib.loss.building.demands import LEAST_DEMAND, Empirical, Key, Marginal
 from calib.loss.reading.demand_labels import LABEL, Label, LabelReader, Stripe
 from calib.loss.reading.spec import DemandsSpec, MarginalSpec
 from calib.tables import units
-from calib.tables.failures import flag_columns, flagged_rows
+from calib.tables.failures import read_flags
 from calib.tables.table import Table, label
 from calib.tables.text import fold
 
@@ -29,10 +29,10 @@ def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, warnings
     """An analysis collapsed if it is flagged, lacks a value, or passed a limit."""
     table, own_units = units_row(table)
     table = _without_stray_lines(table, warnings)
-    flags = flag_columns(table)
-    demands = [at for at, name in enumerate(table.names) if LABEL.fullmatch(name) and at not in flags]
+    flags = read_flags(table)
+    demands = [at for at, name in enumerate(table.names) if LABEL.fullmatch(name) and at not in flags.columns]
     for at, name in enumerate(table.names):
-        if at and at not in demands and name and at not in flags:
+        if at and at not in demands and name and at not in flags.columns:
             if re.fullmatch(r"(\d+[-_ ])?[A-Za-z]{2,3}([-_ ]\d+)+", name):
                 demands.append(at)  # a mistyped label, which the reader explains
             else:
@@ -46,7 +46,9 @@ def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, warnings
         if kind in reader.unusable:
             raise InputError(reader.unusable[kind])
     return {
-        number: _stripe(table, number, [columns[key] for key in sorted(columns, key=str)], spec, warnings)
+        number: _stripe(
+            table, number, [columns[key] for key in sorted(columns, key=str)], flags.rows(number), spec, warnings
+        )
         for number, columns in by_stripe.items()
     }
 
@@ -66,7 +68,7 @@ def _without_stray_lines(table: Table, warnings: list[str]) -> Table:
 
 
 def _stripe(
-    table: Table, number: int, columns: list[tuple[str, Label]], spec: DemandsSpec, warnings: list[str]
+    table: Table, number: int, columns: list[tuple[str, Label]], flagged: Array, spec: DemandsSpec, warnings: list[str]
 ) -> Stripe:
     where, keys = f"{table.source}, stripe {number}", [own.key for _, own in columns]
     typed = np.column_stack([table.numbers(name) for name, _ in columns])
@@ -75,7 +77,7 @@ def _stripe(
     values = np.abs(typed) * [own.factor for _, own in columns]
     limits = [spec.collapse_above.get(kind, np.inf) for kind, _, _ in keys]
     drift = values[:, [key[0] == "PID" for key in keys]].max(axis=1, initial=0)
-    collapsed = flagged_rows(table, number) | ~np.isfinite(values).all(axis=1)
+    collapsed = flagged | ~np.isfinite(values).all(axis=1)
     collapsed |= (drift > (spec.collapse_drift or np.inf)) | (values > limits).any(axis=1)
     if collapsed.any():
         how = "count as collapses" if spec.count_collapses else "collapsed and are left out"
