@@ -69,7 +69,7 @@ def source_rows(variances: Sequence[tuple[str, float]]) -> list[EpistemicSource]
 
 
 def collapse_rate(building: Building, cells: Cells) -> float:
-    return float(cells.mean @ building.mean_collapse(cells.im))
+    return float(cells.mean @ building.collapse_by_cell)
 
 
 def range_warnings(building: Building, means: Sequence[float], annual: float) -> list[str]:
@@ -95,7 +95,7 @@ def range_warnings(building: Building, means: Sequence[float], annual: float) ->
             f"{100 * tail:.0f} % of the annual loss comes from intensities beyond {cells.im[-1]:g}, which take that "
             "level's demands, so it is understated. Add higher levels."
         )
-    rates = whole.mean * building.mean_collapse(whole.im)
+    rates = whole.mean * building.collapse_by_cell
     if (weak := rates[~building.counts(whole.im)].sum()) > 0.1 * rates.sum():
         warnings.append(
             f"{100 * weak / rates.sum():.0f} % of the collapse rate comes from intensities under the first level, "

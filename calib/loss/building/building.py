@@ -152,3 +152,10 @@ class Building:
         return np.concatenate(
             [self.collapse_at(some, draws).mean(axis=0) for some in np.array_split(im, 1 + len(im) // 32)]
         )
+
+    @cached_property
+    def collapse_by_cell(self) -> Array:
+        """That probability in each of `cells()`."""
+        cells = self.cells()
+        assert cells is not None
+        return self.mean_collapse(cells.im)

@@ -76,7 +76,7 @@ def all_intensities(building: Building, size: Array) -> IntensityRates:
         return IntensityRates.stripes(building.demands.im)
     size = np.exp(building.demands.between(cells.im, np.log(size + 1e-6 * size.max() + 1e-300)))
     inside = building.counts(cells.im) & (cells.im <= building.demands.im[-1])
-    tails = 0.0 if inside.all() else building.replacement_cost * building.mean_collapse(cells.im) * ~inside
+    tails = 0.0 if inside.all() else building.replacement_cost * building.collapse_by_cell * ~inside
     worth, even = cells.mean * np.maximum(size * building.counts(cells.im), tails), np.where(inside, 1, 0.1)
     # A quarter is spread evenly, so that rare intensities still give the exceedance curve its tail.
     return IntensityRates(cells.im, cells.rates, cells.weights, 0.75 * worth / worth.sum() + 0.25 * even / even.sum())
