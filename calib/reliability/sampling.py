@@ -24,7 +24,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class SamplingPlan:
+class CentredSampling:
     """Unit normals about `centre`: so many `samples` or, with `cov`, only until the error is that small."""
 
     centre: Array
@@ -39,7 +39,7 @@ Margins = Callable[[Array, Sequence[int]], Iterable[Array]]
 
 @dataclass
 class _Tally:
-    plan: SamplingPlan
+    plan: CentredSampling
     sums: Array | float = 0.0  # by epistemic draw
     square: float = 0.0
     done: int = 0
@@ -71,7 +71,7 @@ class _Tally:
 
 
 def _chunk(
-    shared: tuple[Margins, Sequence[SamplingPlan], int], chunk: tuple[tuple[int, int], list[int]]
+    shared: tuple[Margins, Sequence[CentredSampling], int], chunk: tuple[tuple[int, int], list[int]]
 ) -> list[tuple[Array, float]]:
     (margins, plans, seed), ((start, size), which) = shared, chunk
     noise = stream(seed, "reliability", start).standard_normal((size, len(plans[0].centre)))
@@ -85,7 +85,7 @@ def _chunk(
     return found
 
 
-def sample_by_draw(margins: Margins, plans: Sequence[SamplingPlan], seed: int) -> list[tuple[Estimate, Array]]:
+def sample_by_draw(margins: Margins, plans: Sequence[CentredSampling], seed: int) -> list[tuple[Estimate, Array]]:
     """For each plan, the mean over the epistemic draws and each draw's probability; a margin has a column for each.
 
     Plans that need the same noise share it, but each gets the answer that it would get alone.
@@ -112,7 +112,7 @@ def _about(limit_state: LimitState, centre: Array, noise: Array, _: Sequence[int
     return [evaluate(limit_state, centre + noise)]
 
 
-def _sample_one(limit_state: LimitState, plan: SamplingPlan, seed: int) -> Estimate:
+def _sample_one(limit_state: LimitState, plan: CentredSampling, seed: int) -> Estimate:
     return sample_by_draw(partial(_about, limit_state, plan.centre), [plan], seed)[0][0]
 
 
@@ -120,11 +120,11 @@ def crude_sampling(
     limit_state: LimitState, variables: int, *, samples: int = 100_000, seed: int = 0, cov: float | None = None
 ) -> Estimate:
     """With `cov`, sampling stops before `samples` once the error is that small."""
-    return _sample_one(limit_state, SamplingPlan(np.zeros(variables), False, samples, cov), seed)
+    return _sample_one(limit_state, CentredSampling(np.zeros(variables), False, samples, cov), seed)
 
 
 def importance_sampling(
     limit_state: LimitState, design: DesignPoint, *, samples: int = 10_000, seed: int = 0, cov: float | None = None
 ) -> Estimate:
     """Unit normals about the design point. Where failure is the likely side, the safe side is counted."""
-    return _sample_one(limit_state, SamplingPlan(design.point, design.beta < 0, samples, cov), seed)
+    return _sample_one(limit_state, CentredSampling(design.point, design.beta < 0, samples, cov), seed)

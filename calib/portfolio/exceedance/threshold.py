@@ -9,7 +9,7 @@ import numpy as np
 from calib.arrays import Array, cached_rows
 from calib.portfolio.exceedance.losses import PortfolioLoss
 from calib.reliability import DesignPoint, form
-from calib.reliability.sampling import SamplingPlan, sample_by_draw
+from calib.reliability.sampling import CentredSampling, sample_by_draw
 from calib.results.portfolio import SampledExceedance
 
 MOST_SAMPLES = 100_000  # for a threshold, unless the user sets the number
@@ -44,7 +44,7 @@ class Threshold:
     def design(self) -> DesignPoint:
         return form(self, self.losses.size, gradient=self.gradient, tolerance=1e-3)
 
-    def plan(self, sampling: Sampling) -> SamplingPlan:
+    def plan(self, sampling: Sampling) -> CentredSampling:
         design, size = self.design, self.losses.aleatory
         centre, likely = np.zeros(size), False
         if sampling.method == "importance":
@@ -52,8 +52,8 @@ class Threshold:
             centre = design.point[:size] * min(1, 8 / max(float(np.linalg.norm(design.point)), 8))
             likely = design.beta < 0
         if sampling.samples:
-            return SamplingPlan(centre, likely, sampling.samples, None)
-        return SamplingPlan(centre, likely, MOST_SAMPLES if design.converged else 4000, sampling.cov)
+            return CentredSampling(centre, likely, sampling.samples, None)
+        return CentredSampling(centre, likely, MOST_SAMPLES if design.converged else 4000, sampling.cov)
 
 
 def sampled(thresholds: Sequence[Threshold], sampling: Sampling) -> list[SampledExceedance]:

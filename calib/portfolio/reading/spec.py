@@ -47,6 +47,10 @@ class EarthquakeSpec(Section):
     def _soil_is_whole(self) -> Self:
         if bool(self.vs30_beta) != (self.vs30_range_km is not None):
             raise ValueError("give vs30_beta with vs30_range_km, the distance at which its correlation is 5 %")
+        return self
+
+    @model_validator(mode="after")
+    def _rupture_is_whole(self) -> Self:
         if self.dip < 90 and (self.width_km is None or len(set(self.trace)) < 2 or self.rupture_km == 0):
             raise ValueError("a rupture that dips needs width_km, down the dip, and a length along its trace")
         return self

@@ -74,17 +74,17 @@ class Earthquake:
 
     def spectrum(self, sites: Array, vs30: Array) -> Spectrum:
         """The shape at the typical site: Hazus's corner period is Sa(1 s) over Sa(0.3 s)."""
-        magnitude, distance = float(np.mean(self.magnitude)), np.median(self.places(sites), axis=(0, 1))
-        short, long = self.motion.at(magnitude, distance, np.median(vs30), np.array([0.3, 1.0]), np.arange(2))[0]
+        magnitude, places = float(np.mean(self.magnitude)), np.median(self.places(sites), axis=(0, 1))
+        short, long = self.motion.at(magnitude, places, np.median(vs30), np.array([0.3, 1.0]), np.arange(2))[0]
         return Spectrum(float(np.exp(long - short)), magnitude)
 
     def fields(self, sites: Array, vs30: Array, site: Array, periods: Array) -> tuple[Field, Field]:
         """At points in order of period: as it is, and with sites independent but for the event's own term."""
         periods, period = np.unique(periods, return_inverse=True)
-        distance = self.places(sites)[:, site]
-        log_median = np.array([self.motion.at(m, distance, vs30[site], periods, period)[0] for m in self.magnitudes])
+        places = self.places(sites)[:, site]
+        log_median = np.array([self.motion.at(m, places, vs30[site], periods, period)[0] for m in self.magnitudes])
         soils = vs30[site] * np.exp(self.vs30_beta * np.array([[-1], [0], [1]]))
-        central = self.motion.at(float(np.mean(self.magnitude)), np.median(distance, axis=0), soils, periods, period)
+        central = self.motion.at(float(np.mean(self.magnitude)), np.median(places, axis=0), soils, periods, period)
         (soft, usual, stiff), (_, within, _), (_, between, _) = central
         # A random Vs30 acts by the model's slope over ±1 deviation, and its curvature moves the mean.
         log_median += (soft + stiff) / 2 - usual
