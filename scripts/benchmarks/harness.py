@@ -16,6 +16,7 @@ REFERENCE = Path(os.environ.get("CALIB_REFERENCE_DATA", ROOT.parent / "shared/da
 CALIB = [sys.executable, "-m", "calib"]
 RELEASE = "5ad31d3"
 WALL_PROPERTIES = ["aspect_ratio", "fc_mpa", "rho_v_pct", "rho_h_pct", "axial_load_ratio", "boundary_element"]
+HAYWARD = {"magnitude": 7.0, "trace": [[-122.37, 38.00], [-121.85, 37.45]], "mechanism": "SS", "vs30": 400}
 STRIPES = [0.158, 0.387, 0.615, 0.843, 1.071, 1.299, 1.528, 1.756]
 
 

@@ -10,13 +10,13 @@ from calib.portfolio.assessment import repair_losses
 from calib.portfolio.exceedance.threshold import Threshold
 from calib.portfolio.reading.region import read_region
 from calib.tables.documents import read_document
-from scripts.benchmarks.harness import CALIB, RELEASE, reference, released, run_calib
+from scripts.benchmarks.harness import CALIB, HAYWARD, RELEASE, reference, released, run_calib
 
 
 def berkeley(cell_km, **analysis):
     return {
         "inventory": {"file": str(reference("region/berkeley_buildings.csv")), "cell_km": cell_km},
-        "earthquake": {"magnitude": 7.0, "trace": [[-122.37, 38.00], [-121.85, 37.45]], "mechanism": "SS", "vs30": 400},
+        "earthquake": HAYWARD,
         "analysis": analysis,
     }
 

@@ -1,4 +1,7 @@
-"""Hazus's capacity-spectrum method as its manual words it, by iteration, from SimCenter's tables. It uses no calib."""
+"""Hazus's capacity-spectrum method by iteration, from SimCenter's tables.
+
+It shares no code with calib. It does share the elastic damping and the shares at ground level, so it checks neither.
+"""
 
 from functools import cache
 from importlib.util import find_spec

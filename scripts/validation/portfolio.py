@@ -14,10 +14,9 @@ import calib
 from calib.portfolio.exposure.capacity import Spectrum
 from calib.portfolio.reading.region import read_region
 from calib.tables.documents import read_document
-from scripts.benchmarks.harness import ROOT, openquake_python, pelicun_python, reference, run
+from scripts.benchmarks.harness import HAYWARD, ROOT, openquake_python, pelicun_python, reference, run
 from scripts.validation import hazus_method as hazus
 
-HAYWARD = {"magnitude": 7.0, "trace": [[-122.37, 38.00], [-121.85, 37.45]], "mechanism": "SS", "vs30": 400}
 PERIODS, RATIOS = [0.01, 0.3, 1.0], [0.05, 0.1, 0.2, 0.4, 0.6]
 CLASSES = [
     ("W1", 1, "HC"),
