@@ -64,6 +64,8 @@ def with_error(value: float, cov: float | None) -> str:
     """The error is in the value's own unit, since a percentage after ± can be read either way."""
     if not (cov and value):
         return number(value)
+    if cov < 1e-5:  # the value's places would run on
+        return f"{number(value)} ± {value * cov:.0e}"
     digits, _, power = number(value).partition("e")
     value /= 10 ** int(power or 0)
     places = max(len(digits.partition(".")[2]), -math.floor(math.log10(value * cov)))

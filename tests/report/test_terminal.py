@@ -79,6 +79,7 @@ def test_one_intensity_leads_with_its_loss():
 def test_an_error_has_the_values_unit_and_places():
     assert with_error(0.897, 0.004) == "0.897 ± 0.004" and with_error(1.3e-4, 0.046) == "0.000130 ± 0.000006"
     assert with_error(0.9847, 0.0008) == "0.9847 ± 0.0008" and with_error(1.7e-9, 0.09) == "(1.70 ± 0.15)e-09"
+    assert with_error(0.9999999995, 3e-10) == "1.00 ± 3e-10"
 
 
 def test_parts_of_a_budget_round_down():
