@@ -29,7 +29,6 @@ def examples(page):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    # .ci/run has the README's demo, from the wheel.
     [pytest.param(page, marks=[pytest.mark.exhaustive] * (page.stem == "README")) for page in PAGES if examples(page)],
     ids=lambda page: page.stem,
 )
