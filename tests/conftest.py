@@ -30,6 +30,12 @@ def said(result, words):
     return any(words in warning for warning in (result.warnings if hasattr(result, "warnings") else result["warnings"]))
 
 
+def notices(result, kind=None):
+    """Of a model, a result or a table of predictions."""
+    fields = result.summary() if hasattr(result, "summary") else getattr(result, "attrs", result)
+    return [notice for notice in fields["notices"] if kind in (None, notice["kind"])]
+
+
 @pytest.fixture
 def walls():
     return pd.read_csv(WALLS)

@@ -11,6 +11,7 @@ from calib.exchange.vulnerability import intensity_type, vulnerability_xml
 from calib.loss import assessment
 from calib.loss.reading.building import BuildingFile, building_document, read_building
 from calib.loss.vulnerability import vulnerability_functions
+from calib.notices import add_notices, warning
 from calib.parallel import on_cluster
 from calib.report.loss import loss_content
 from calib.report.plan import plan_content
@@ -63,7 +64,8 @@ def _vulnerability_files(file: BuildingFile, found: LossResult, path: Path) -> d
         {"file": str(own), "weight": function.weight} for own, function in zip(paths, functions, strict=True)
     ]
     if functions[0].mean.max() > 1.001:
-        found["warnings"].append("The mean loss passes the replacement cost. The vulnerability function stops at 1.")
+        text = "The mean loss passes the replacement cost. The vulnerability function stops at 1."
+        add_notices(found, [warning("ratio_capped", text)])
     return files
 
 
@@ -71,7 +73,10 @@ def write_building(building: Path, models: Mapping[str, Any] | None, path: Path)
     document, said = building_document(building, models)
     read_building(document)  # so that no input is written over
     write_document(
-        document, path, ("file", "libraries", "models", "model"), [f"Converted from {building.name}.", *said]
+        document,
+        path,
+        ("file", "libraries", "models", "model"),
+        [f"Converted from {building.name}.", *(notice["text"] for notice in said.notices)],
     )
 
 

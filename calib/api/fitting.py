@@ -13,6 +13,7 @@ from calib.errors import InputError
 from calib.fitting.batch import fit_each
 from calib.fitting.inputs import fit_input, read_input
 from calib.models.storage import to_bytes
+from calib.notices import Log, Notice, Noticed, reworded
 from calib.parallel import on_cluster
 from calib.report.batch import batch_content
 from calib.report.content import Content
@@ -26,18 +27,26 @@ from calib.tables.writing import write_files
 class ModelSet(dict[str, Model]):
     """The models of a fit with `by`, by value. `failed` says why a value has none."""
 
-    def __init__(self, models: dict[str, Model], failed: dict[str, str], by: str, notes: list[str]) -> None:
+    def __init__(self, models: dict[str, Model], failed: dict[str, str], by: str, log: Log) -> None:
         super().__init__(models)
-        self.failed, self._by, self._notes = failed, by, notes
+        self.failed, self._by, self._log = failed, by, log
 
     @property
     def warnings(self) -> list[str]:
-        shared: dict[str, list[str]] = {}
+        return self._noticed()["warnings"]
+
+    def _noticed(self) -> Noticed:
+        """A notice that several models have stands once, after their values."""
+        log = self._log + Log()
+        for value, cause in self.failed.items():
+            log.warn("not_fitted", f"NOT FITTED: {value}: {cause}")
+        shared: dict[str, tuple[Notice, list[str]]] = {}
         for value, model in self.items():
-            for warning in model.warnings:
-                shared.setdefault(warning, []).append(value)
-        failures = [f"NOT FITTED: {value}: {cause}" for value, cause in self.failed.items()]
-        return failures + self._notes + [f"{', '.join(values)}: {warning}" for warning, values in shared.items()]
+            log.read_as += model._fitted.summary["read_as"]
+            for notice in model._fitted.summary["notices"]:
+                shared.setdefault(notice["text"], (notice, []))[1].append(value)
+        log.extend(reworded(notice, f"{', '.join(values)}: ") for notice, values in shared.values())
+        return log.fields()
 
     def _file_names(self) -> dict[str, str]:
         """Safe on any system, and distinct even where letter case is not."""
@@ -53,7 +62,7 @@ class ModelSet(dict[str, Model]):
 
     def summary(self) -> BatchSummary:
         models = {value: self[value].summary() | {"file": f"{name}.nc"} for value, name in self._file_names().items()}
-        return {"by": self._by, "models": models, "failed": dict(self.failed), "warnings": self.warnings}
+        return {"by": self._by, "models": models, "failed": dict(self.failed), **self._noticed()}
 
     def save(self, folder: PathLike) -> None:
         names = self._file_names()
@@ -110,12 +119,12 @@ def fit(spec: Any = None, data: Any = None, *, scheduler: str | None = None, **k
         result = Model(fit_input(given), tuple(document.inputs))
     else:
         with on_cluster(scheduler):
-            outcomes, notes = fit_each(given)
+            outcomes, log = fit_each(given)
         models = {value: Model(own) for value, own in outcomes.items() if not isinstance(own, str)}
         failed = {value: own for value, own in outcomes.items() if isinstance(own, str)}
         if not models:
             first = next(iter(failed.items()), ("", "the column is empty."))
             raise InputError(f"No value of '{given.spec.by}' could be fitted. {first[0]}: {first[1]}")
-        result = ModelSet(models, failed, given.spec.by, notes)
+        result = ModelSet(models, failed, given.spec.by, log)
     announce(result.warnings)
     return result

@@ -13,6 +13,7 @@ from calib.errors import InputError, suggest
 from calib.models import prediction, storage
 from calib.models.model import FittedModel
 from calib.models.normal import NormalPosterior
+from calib.notices import Notice, Noticed, warning, warning_texts
 from calib.report.content import Content
 from calib.report.fit import fit_content
 from calib.report.page import notebook_html
@@ -91,29 +92,34 @@ class Model:
         import pandas as pd
 
         found = self._predict(data, sheet, encoding, decimal, known_levels)
-        announce(found.warnings)
-        return pd.DataFrame(found.columns, index=data.index if isinstance(data, pd.DataFrame) else None)
+        frame = pd.DataFrame(found.columns, index=data.index if isinstance(data, pd.DataFrame) else None)
+        frame.attrs.update(found.log.fields())
+        announce(frame.attrs["warnings"])
+        return frame
 
     def _predict(
         self, data: Any, sheet: str | None, encoding: str | None, decimal: str | None, known_levels: bool
     ) -> prediction.Prediction:
-        fitted, notes = self._with_effects() if known_levels else (self._fitted, [])
+        fitted, notices = self._with_effects() if known_levels else (self._fitted, [])
         expected = [*fitted.equation.inputs, *prediction.demand_names(fitted), *fitted.groups * known_levels]
         table = read_table(data, expected, sheet=sheet, encoding=encoding, decimal=decimal)
         unit = fitted.spec.get("unit")
         units = dict.fromkeys(prediction.demand_names(fitted) if unit else [], unit) | fitted.spec.get("units", {})
         table = table.as_lab_sheet(units)
         found = prediction.predict(fitted, table, known_levels)
-        found.warnings.extend(table.remarks + notes)
+        found.log.extend(notices)
         return found
 
-    def _with_effects(self) -> tuple[FittedModel, list[str]]:
+    def _with_effects(self) -> tuple[FittedModel, list[Notice]]:
         if self._fitted.effects or not self._fitted.groups:
             return self._fitted, []
         from calib.fitting.updating import with_effects
 
         return with_effects(self._fitted), [
-            f"'{self.name}' was saved without its group effects, so it was fitted again to its own rows."
+            warning(
+                "refitted",
+                f"'{self.name}' was saved without its group effects, so it was fitted again to its own rows.",
+            )
         ]
 
     def to_pymc(self) -> Any:
@@ -128,8 +134,8 @@ class Model:
         """The posterior with the group effects, the log likelihood, and posterior predictive draws."""
         from calib.exchange.inference_data import inference_data
 
-        fitted, notes = self._with_effects()
-        announce(notes)
+        fitted, notices = self._with_effects()
+        announce(warning_texts(notices))
         return inference_data(fitted)
 
     def update(self, data: Any, *, reselect: bool = False, force: bool = False, **keys: Any) -> "Model":
@@ -161,11 +167,16 @@ class Model:
         period: float | None = None,
     ) -> None:
         """To "csv", "pelicun" or "openquake". `at` gives the covariates' values, and `period` that of SA."""
+        announce(self._export(path, to, at, id, period)["warnings"])
+
+    def _export(
+        self, path: PathLike, to: str, at: Mapping[str, Any] | None, id: str | None, period: float | None
+    ) -> Noticed:
         from calib.exchange.export import export
 
         found = export(self._fitted, to, at or {}, id, period)
         write_files({Path(path): found.text}, self._inputs)
-        announce(found.warnings)
+        return found.log.fields()
 
     @property
     def variables(self) -> list[str]:

@@ -6,7 +6,7 @@ import typer
 
 import calib
 from calib.cli import options as shared
-from calib.cli.output import present, say, warn
+from calib.cli.output import present, say, tell
 
 _MODELS = ("wall_crack_length", "wall_spall_area", "wall_spalling")
 _BUILDING = "examples/wall_building.toml"
@@ -29,7 +29,7 @@ def demo(
         if verbose and not as_json:
             present(model, False, None, "", verbose=True)
         elif not as_json:
-            warn([warning for warning in model.warnings if warning.startswith("NOT ")])
+            tell(model._fitted.alarms)
             count = len(model.warnings)
             say(f"  Fit report, with {count or 'no'} warning{'s' * (count != 1)}: {pages[name]}")
     say(f"$ calib loss {_BUILDING}", error=as_json)

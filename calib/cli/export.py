@@ -1,12 +1,11 @@
 import json
-import warnings
 from pathlib import Path
 from typing import Annotated
 
 import calib
 from calib.cli import options as shared
 from calib.cli.options import text
-from calib.cli.output import say, warn
+from calib.cli.output import say, say_saved, tell
 
 
 def export(
@@ -30,9 +29,9 @@ def export(
             raise calib.InputError(f"--at takes NAME=VALUE, not '{pair}'.")
         values[name.strip().strip("`")] = value.strip()
     spare_inputs([output], [model])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", calib.CalibWarning)
-        calib.load(model).export(output, to, at=values, id=id, period=period)
-    messages = [str(warning.message) for warning in caught if warning.category is calib.CalibWarning]
-    warn(messages)
-    say(json.dumps({"file": str(output), "warnings": messages}) if as_json else f"Saved: {output}")
+    said = calib.load(model)._export(output, to, values, id, period)
+    if as_json:
+        say(json.dumps({"file": str(output), **said}))
+        tell(said["notices"])
+    else:
+        say_saved(output, said)

@@ -1,7 +1,7 @@
 """What the commands print. With --json, standard output holds one JSON object and nothing else."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,25 +9,37 @@ from typing import Any
 import typer
 
 from calib import progress
-from calib.report.content import Content
-from calib.report.terminal import SCREEN_LINES, one_screen, plain_text, printable, warning_lines
+from calib.notices import Notice, Noticed
+from calib.report.content import Content, Text
+from calib.report.notices import grouped, reading_blocks
+from calib.report.terminal import SCREEN_LINES, notice_lines, one_screen, plain_text, printable
 
 
 def say(text: str, error: bool = False) -> None:
     typer.echo(printable(text), err=error)
 
 
-def warn(warnings: list[str], whole: bool = True) -> None:
-    for warning in warnings:
-        typer.secho(warning_lines([warning], whole), err=True, fg="red" if warning.startswith("NOT ") else "yellow")
+def tell(notices: Sequence[Notice], whole: bool = True) -> None:
+    for group in grouped(notices):
+        colour = "red" if group.is_alarm else "yellow" if group.level == "warning" else None
+        typer.secho(notice_lines(group, whole), err=True, fg=colour)
 
 
-def show_content(content: Content, warnings: list[str], verbose: bool, other_lines: int = 0) -> None:
-    """The warnings, and the `other_lines` that the command prints, come out of the same screen."""
-    warnings = warnings if verbose else list(content.brief_warnings or warnings)
-    room = SCREEN_LINES - other_lines - len(warning_lines(warnings, False).splitlines()) - 1
+def show_content(content: Content, verbose: bool, other_lines: int = 0) -> None:
+    """The notices, and the `other_lines` that the command prints, come out of the same screen."""
+    notices = content.notices if verbose else content.brief_notices or content.notices
+    taken = sum(len(notice_lines(group, False).splitlines()) for group in grouped(notices))
+    room = SCREEN_LINES - other_lines - taken - 1
     typer.echo((plain_text(content, False) if verbose else one_screen(content, room)) + "\n")
-    warn(warnings, verbose)
+    tell(notices, verbose)
+
+
+def say_saved(path: Path, said: Noticed) -> None:
+    for block in reading_blocks(said["read_as"]):
+        if not block.page_only and isinstance(block, Text):
+            say(block.text)
+    say(f"Saved: {path}")
+    tell(said["notices"], False)
 
 
 def present(
@@ -38,9 +50,9 @@ def present(
     closing += (f"Report: {result.report(report)}",) if report else ()
     if as_json:
         typer.echo(json.dumps(fields, allow_nan=False))
-        warn(fields["warnings"])
+        tell(fields["notices"])
     else:
-        show_content(result._content(), fields["warnings"], verbose, lines_above + len(closing))
+        show_content(result._content(), verbose, lines_above + len(closing))
     for line in closing:
         say(line, error=as_json)
 

@@ -6,7 +6,7 @@ import typer
 
 import calib
 from calib.cli import options as shared
-from calib.cli.output import say, show_content, warn
+from calib.cli.output import say_saved, show_content, tell
 
 
 def predict(
@@ -32,14 +32,13 @@ def predict(
 
     opened = calib.load(model)
     found = opened._predict(table, sheet, encoding, decimal, known_levels)
-    rows = found.rows()
+    rows, said = found.rows(), found.log.fields()
     if output:
         write_files({output: records_csv(rows)}, [model, table])
     if as_json:
-        typer.echo(json.dumps({"rows": rows, "warnings": found.warnings}, allow_nan=False))
-        warn(found.warnings)
+        typer.echo(json.dumps({"rows": rows, **said}, allow_nan=False))
+        tell(said["notices"])
     elif output:
-        say(f"Saved: {output}")
-        warn(found.warnings)
+        say_saved(output, said)
     else:
-        show_content(prediction_content(opened._fitted, rows, known_levels), found.warnings, verbose)
+        show_content(prediction_content(opened._fitted, rows, known_levels, said), verbose)

@@ -15,6 +15,7 @@ from calib.exchange.nrml import nrml_model, nrml_text
 from calib.models.model import FittedModel
 from calib.models.prediction import extrapolation, single_inputs
 from calib.models.statistics import predictive_lognormal
+from calib.notices import Log
 from calib.tables import units
 from calib.tables.text import as_listed
 from calib.tables.writing import csv_text
@@ -26,16 +27,16 @@ _PELICUN_UNITS = {"ratio": "unitless", "acceleration": "g", "speed": "mps", "len
 @dataclass(frozen=True)
 class Export:
     text: str
-    warnings: list[str]
+    log: Log
 
 
 def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None, period: float | None) -> Export:
     to = as_listed(to, FORMATS)
     if to not in FORMATS:
         raise InputError(f"'{to}' is not an export format. {suggest(to, FORMATS)}")
-    warnings = [text for text in model.summary["warnings"] if text.startswith("NOT CONVERGED")]
+    log = Log(model.alarms)
     if to == "csv":
-        return Export(_draws(model), warnings)
+        return Export(_draws(model), log)
     model = model.as_fragility()
     if model.demand and not model.is_fragility:
         raise InputError(f"'{model.name}' has no fragilities. Fit it with 'thresholds'.")
@@ -60,17 +61,20 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
         raise InputError(f"a term of '{model.name}' is not finite at these values.")
     if model.demand and (model.demand.is_separate or not model.demand.is_power_law):
         gap = max(own["lognormal_gap"] for own in model.summary.get("states") or [model.summary["collapse"]])
-        warnings.append(
-            f"These curves are not lognormal. Their lognormal stand-ins differ by up to {gap:.3f} in probability."
+        log.warn(
+            "not_lognormal",
+            f"These curves are not lognormal. Their lognormal stand-ins differ by up to {gap:.3f} in probability.",
         )
     elif (gap := max(_gap(*own, *curve) for own, curve in zip(draws, curves, strict=True))) > 0.02:
-        warnings.append(
+        log.warn(
+            "not_lognormal",
             f"With so few tests the predictive curve has longer tails than a lognormal. The exported one has its "
-            f"median and total beta, and differs from it by up to {gap:.3f} in probability."
+            f"median and total beta, and differs from it by up to {gap:.3f} in probability.",
         )
     name = name or model.provenance.get("library", {}).get("id") or _identifier(model.name)
     text = _pelicun(model, name, curves) if to == "pelicun" else _openquake(model, name, curves, period)
-    return Export(text, warnings + extrapolation(model, inputs))
+    log.extend(extrapolation(model, inputs))
+    return Export(text, log)
 
 
 def _gap(log_median: Array, beta: Array, median: float, beta_total: float) -> float:

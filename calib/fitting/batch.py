@@ -9,6 +9,7 @@ from calib.errors import InputError
 from calib.fitting.inputs import FitInput, fit_input
 from calib.fitting.observations.groups import codes
 from calib.models.model import FittedModel
+from calib.notices import Log
 from calib.parallel import run_chunks
 
 Outcome = FittedModel | str
@@ -26,8 +27,8 @@ def _fit_part(_: None, part: tuple[str, FitInput]) -> Outcome:
     return model
 
 
-def fit_each(given: FitInput) -> tuple[dict[str, Outcome], list[str]]:
-    """For each value, its model or the reason that it has none; and warnings on the table."""
+def fit_each(given: FitInput) -> tuple[dict[str, Outcome], Log]:
+    """For each value, its model or the reason that it has none; and what is said of the table."""
     spec, table = given.spec, given.table
     if table is None or spec.by is None:
         raise InputError(f"{given.source}, key 'by': needs a table of tests.")
@@ -36,15 +37,15 @@ def fit_each(given: FitInput) -> tuple[dict[str, Outcome], list[str]]:
         replace(given, table=table.take(np.arange(0))).records()
     values = table.text(spec.by)
     empty = values == ""
-    notes = given.warnings + (
-        [f"{table.name_rows(empty)}: left out, because '{spec.by}' is empty."] if empty.any() else []
-    )
+    log = Log(given.log.notices)
+    if empty.any():
+        log.notices.append(table.warning("empty_cell", empty, f"left out, because '{spec.by}' is empty."))
     level = codes(values)
     parts = []
     for first in np.sort(np.unique(level, return_index=True)[1]):
         if not empty[first]:
             own = spec.model_copy(update={"name": f"{spec.name}: {values[first]}", "data": None})
-            rows = replace(table.take(level == level[first]), remarks=[])
-            parts.append((values[first], replace(given, spec=own, table=rows, notes=[])))
+            rows = replace(table.take(level == level[first]), log=Log())
+            parts.append((values[first], replace(given, spec=own, table=rows, notices=[])))
     outcomes = run_chunks(_fit_part, None, parts, f"Fitting by {spec.by}", distribute=True)
-    return dict(zip((value for value, _ in parts), outcomes, strict=True)), notes
+    return dict(zip((value for value, _ in parts), outcomes, strict=True)), log

@@ -19,6 +19,7 @@ from calib.fitting.selection.terms import choose_terms
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
 from calib.models.transforms import TRANSFORMS
+from calib.notices import Log, Notice, note, reworded, warning
 from calib.parallel import run_chunks, stream
 from calib.results.validation import CalibrationCurve, SpecScore, ValidationResult
 from calib.tables.text import fold
@@ -33,7 +34,7 @@ class _Case:
     equation: Equation
     design: Design
     unit: Array  # the specimen or programme of each record
-    notes: list[str]
+    log: Log
 
     @property
     def terms(self) -> list[str]:
@@ -61,7 +62,7 @@ class _Scored:
     case: _Case
     predictive: _Predictive  # NaN where a fold could not be fitted
     kept: dict[str, float]  # the share of the folds that kept each term
-    warnings: list[str]
+    log: Log
 
     @property
     def unit(self) -> Array:
@@ -112,7 +113,7 @@ def _case(given: FitInput, column: str | None) -> _Case:
         design.equation,
         design,
         np.array([fold(str(name)) for name in unit]),
-        given.warnings + design.warnings,
+        given.log + Log(design.notices),
     )
 
 
@@ -147,24 +148,30 @@ def _fold(case: _Case, units: list[str]) -> _Fold | str:
 
 def _score(case: _Case, folds: list[list[str]]) -> _Scored:
     folds = [units for units in folds if np.isin(units, case.unit).any()]
-    figures, kept, warnings, rough = np.full((3, len(case.design.intervals)), np.nan), [], list(case.notes), 0
+    figures, kept, rough = np.full((3, len(case.design.intervals)), np.nan), [], 0
+    log, failure = case.log + Log(), ""
     outcomes = run_chunks(_fold, case, folds, f"Validating {case.spec.name}", distribute=True)
     for units, outcome in zip(folds, outcomes, strict=True):
         if isinstance(outcome, str):
-            warnings.append(f"NOT SCORED: without {listing(units)} there is no fit: {outcome}")
+            failure = f"without {listing(units)} there is no fit: {outcome}"
+            log.warn("not_scored", f"NOT SCORED: {failure}")
             continue
         figures[:, outcome.intervals], rough = outcome.predictive, rough + (not outcome.converged)
         kept.append(outcome.kept)
     if np.isnan(figures).all():
-        raise InputError(f"{case.spec.name}: no fold could be fitted. {warnings[-1].removeprefix('NOT SCORED: ')}")
-    warnings += [f"NOT CONVERGED: {rough} of {len(folds)} folds failed their diagnostics."] * bool(rough)
+        raise InputError(f"{case.spec.name}: no fold could be fitted. {failure}")
+    if rough:
+        log.warn("not_converged", f"NOT CONVERGED: {rough} of {len(folds)} folds failed their diagnostics.")
     if case.design.intervals.exact.mean() < 0.25:
-        warnings.append("Few rows are exact values, so coverage is near its aim for almost any model. Go by the score.")
+        log.note(
+            "few_exact_values",
+            "Few rows are exact values, so coverage is near its aim for almost any model. Go by the score.",
+        )
     return _Scored(
         case,
         _Predictive(*figures),
         dict(zip(case.terms, np.mean(kept, axis=0).tolist(), strict=True)),
-        warnings,
+        log,
     )
 
 
@@ -198,17 +205,21 @@ def _calibration(name: str, scored: _Scored) -> CalibrationCurve:
     return {"name": name, "predicted": levels.tolist(), "observed": observed}
 
 
-def _compare(rows: list[SpecScore], scored: list[_Scored]) -> list[str]:
+def _compare(rows: list[SpecScore], scored: list[_Scored]) -> list[Notice]:
     """Adds each spec's score less the best one's, on the observations that all of them have."""
     seen = [own.observations() for own in scored]
     common = [key for key in seen[0] if all(key in other for other in seen)]
     if len(common) < 0.8 * min(map(len, seen)):
-        return ["The specs do not describe the same observations, so their scores cannot be compared."]
+        return [
+            warning(
+                "not_comparable", "The specs do not describe the same observations, so their scores cannot be compared."
+            )
+        ]
     weight, _, unit = (np.array(column) for column in zip(*(seen[0][key] for key in common), strict=True))
     scores = np.array([[own[key][1] for key in common] for own in seen])
     for row, own in zip(rows, scores - scores[np.argmax(scores @ weight)], strict=True):
         row["difference"], row["difference_error"] = _mean(own, weight, unit)
-    return [f"The scores are compared on the {len(common)} observations that all specs share."] * (
+    return [note("common_rows", f"The scores are compared on the {len(common)} observations that all specs share.")] * (
         len(common) < max(map(len, seen))
     )
 
@@ -231,17 +242,20 @@ def validate(inputs: list[FitInput], leave_out: str | None, folds: int | None, s
             for at, s in enumerate(inputs, 1)
         ]
     rows = [_row(name, own) for name, own in zip(names, scored, strict=True)]
-    warnings = [
-        text + f" ({name})" * (len(names) > 1) for name, own in zip(names, scored, strict=True) for text in own.warnings
-    ]
-    warnings += [
-        f"{row['name']}: the 90 % intervals hold only {100 * row['coverage_90']:.0f} %. Is a group of programmes or "
-        "specimens missing? With few rows, average = true also helps."
-        for row in rows
-        if row["coverage_90"] < min(0.85, 0.9 - row["coverage_90_error"])
-    ]
-    warnings += _compare(rows, scored) if len(rows) > 1 else []
-    notes = [note for note in dict.fromkeys(given.spec.note for given in inputs) if note]
+    log = Log()
+    for name, own in zip(names, scored, strict=True):
+        log.extend(reworded(notice, after=f" ({name})" if len(names) > 1 else "") for notice in own.log.notices)
+        log.read_as += own.log.read_as
+    for row in rows:
+        if row["coverage_90"] < min(0.85, 0.9 - row["coverage_90_error"]):
+            log.warn(
+                "low_coverage",
+                f"{row['name']}: the 90 % intervals hold only {100 * row['coverage_90']:.0f} %. Is a group of "
+                "programmes or specimens missing? With few rows, average = true also helps.",
+            )
+    if len(rows) > 1:
+        log.extend(_compare(rows, scored))
+    notes = list(filter(None, dict.fromkeys(given.spec.note for given in inputs)))
     return {
         "leave_out": leave_out,
         "units": len(units),
@@ -249,5 +263,5 @@ def validate(inputs: list[FitInput], leave_out: str | None, folds: int | None, s
         "specs": rows,
         "calibration": list(map(_calibration, names, scored)),
         "notes": notes,
-        "warnings": warnings,
+        **log.fields(),
     }

@@ -13,6 +13,7 @@ from calib.fitting.summary import describe
 from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.records import Records
+from calib.notices import Log
 from calib.parallel import serial_blas
 
 
@@ -32,11 +33,11 @@ def prepare(spec: Spec, candidates: Equation, records: Records) -> Design:
     records, left_out = complete(records, candidates, spec.group)
     equation = expanded(replace(candidates, states=state_names(spec, records)), records)
     design = build_design(spec, equation, records)
-    return replace(design, warnings=left_out + design.warnings)
+    return replace(design, notices=left_out + design.notices)
 
 
-def calibrate(spec: Spec, candidates: Equation, records: Records, notes: list[str]) -> FittedModel:
-    """`candidates` holds the terms to start from. `notes` are warnings from reading the rows."""
+def calibrate(spec: Spec, candidates: Equation, records: Records, log: Log) -> FittedModel:
+    """`candidates` holds the terms to start from. `log` is from reading the rows."""
     with serial_blas():
         design = prepare(spec, candidates, records)
-        return describe(spec, design, choose_terms(spec, design), notes + design.warnings)
+        return describe(spec, design, choose_terms(spec, design), log + Log(design.notices))

@@ -26,6 +26,7 @@ from calib.fitting.spec import Spec
 from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.records import Records
+from calib.notices import Log, Notice, warning
 from calib.results.fit import RankedIntensity
 from calib.tables import units
 from calib.tables.documents import Document
@@ -49,7 +50,7 @@ class FitInput:
     spec: Spec
     source: str
     table: Table | None  # the rows that meet `where`
-    notes: list[str]
+    notices: list[Notice]
     library_entry: dict[str, Any]
     ranking: list[RankedIntensity] = field(default_factory=list)
 
@@ -91,9 +92,9 @@ class FitInput:
         return read_records(self.table, self.candidates(), self.spec, form)
 
     @property
-    def warnings(self) -> list[str]:
+    def log(self) -> Log:
         """Whole once the records have been read."""
-        return self.notes + (self.table.remarks if self.table is not None else [])
+        return Log(self.notices) + (self.table.log if self.table is not None else Log())
 
 
 def _needs_no_rows(spec: Spec) -> bool:
@@ -117,28 +118,32 @@ def read_input(document: Document) -> FitInput:
         raise document.fault("observed", 'say what was measured, as in value = "crack_length" (--value).')
     table = read_spec_table(spec, document.locate(spec.data))
     with blamed_on(document.source, table.source):
-        table, notes = select(table, spec.where)
+        table, notices = select(table, spec.where)
     fallback = PurePath(spec.data).stem if isinstance(spec.data, str | PurePath) else spec.kind
     name = spec.name or (spec.prior and spec.prior.id) or (spec.observed.per_state or [fallback])[0]
     name = spec.name or fallback if spec.kind == "demand" else name
     spec = with_state_names(spec, table).model_copy(update={"name": name})
-    given = FitInput(spec, document.source, table, [*table.notes, *notes], entry)
+    given = FitInput(spec, document.source, table, [*table.notices, *notices], entry)
     return _with_best_intensity(given) if spec.kind == "demand" else given
 
 
 def _with_best_intensity(given: FitInput) -> FitInput:
-    spec, notes = given.spec, list(given.notes)
+    spec, notices = given.spec, list(given.notices)
     assert given.table is not None
     with given.blame():
         ranking = rank_intensities(spec, given.table) if len(spec.intensity) > 1 else []
     best = ranking[0]["intensity"] if ranking else spec.intensity[0]
     if best != spec.intensity[0] and spec.demand_type:
-        notes.append(
-            f"The best intensity is {best}, but demand_type = '{spec.demand_type}' is taken to describe the first, "
-            f"{spec.intensity[0]}. To export the model or use it in a portfolio, fit {best} alone with its own type."
+        notices.append(
+            warning(
+                "untyped_intensity",
+                f"The best intensity is {best}, but demand_type = '{spec.demand_type}' is taken to describe the first, "
+                f"{spec.intensity[0]}. To export the model or use it in a portfolio, fit {best} alone with its own "
+                "type.",
+            )
         )
         spec = spec.model_copy(update={"demand_type": None})
-    return replace(given, spec=for_intensity(spec, best), notes=notes, ranking=ranking)
+    return replace(given, spec=for_intensity(spec, best), notices=notices, ranking=ranking)
 
 
 def read_spec_table(spec: Spec, data: Any) -> Table:
@@ -175,12 +180,12 @@ def fit_input(given: FitInput) -> FittedModel:
     spec = given.spec
     with given.blame():
         candidates, records = given.candidates(), given.records()
-        model = (calibrate_demands if spec.kind == "demand" else calibrate)(spec, candidates, records, given.warnings)
+        model = (calibrate_demands if spec.kind == "demand" else calibrate)(spec, candidates, records, given.log)
         if given.ranking:
             model.summary["ranking"] = given.ranking
         if len(records) and _prior_is_whole_model(spec, model.equation.states, candidates):
             alone = spec.model_copy(update={"sampler": "auto", "states": list(model.equation.states) or None})
-            compare(calibrate(alone, candidates, Records(), []), model, model.records)
+            compare(calibrate(alone, candidates, Records(), Log()), model, model.records)
     if given.library_entry:
         model.provenance["library"] = given.library_entry
     return model

@@ -25,13 +25,14 @@ from calib.models.posterior import Posterior
 from calib.models.records import Records, is_empty
 from calib.models.transforms import TRANSFORMS
 from calib.models.trends import fall_warnings
+from calib.notices import Log, Notice, warning
 from calib.parallel import stream
 from calib.results.fit import Checks, DamageState, Effect, FitSummary
 from calib.tables import units
 from calib.tables.table import labels
 
 
-def describe(spec: Spec, design: Design, selection: Selection, warnings: list[str]) -> FittedModel:
+def describe(spec: Spec, design: Design, selection: Selection, log: Log) -> FittedModel:
     records, sample, equation = design.records, selection.sample, selection.problem.equation
     problem, remedy = design.problem.keeping(selection.problem.terms), None
     groups = tuple(spec.group) if len(records) else ()
@@ -42,7 +43,7 @@ def describe(spec: Spec, design: Design, selection: Selection, warnings: list[st
         residual = quantile_residuals(*fitted_scores(problem, sample), problem.exact, stream(spec.seed, "residuals"))
         checks, failed = run_checks(spec, design, problem, sample, residual)
         remedy, advice = find_remedy(spec, design, problem, residual, checks)
-        warnings += failed + advice
+        log.extend(failed + advice)
         observations = _observations(equation, design, residual)
     summary: FitSummary = {
         "name": spec.name,
@@ -57,7 +58,7 @@ def describe(spec: Spec, design: Design, selection: Selection, warnings: list[st
         "diagnostics": sample.diagnostics,
         "checks": checks,
         **selection.averaged,
-        "warnings": [],
+        **Log().fields(),
     }
     effects = named_effects(records, spec.group, sample.effects) if groups and sample.effects is not None else ()
     if effects:
@@ -66,12 +67,11 @@ def describe(spec: Spec, design: Design, selection: Selection, warnings: list[st
         summary["remedy"] = remedy
     if selection.problem.constraint:
         summary["constraint_cut"] = _cut(selection.problem, spec.seed)
-        warnings += _constraint_warnings(selection.problem, summary["constraint_cut"])
+        log.extend(_constraint_warnings(selection.problem, summary["constraint_cut"]))
     if spec.is_fragility:
         summary["states"] = describe_states(problem, selection.problem, sample.posterior)
         summary["reference"] = _mean_terms(problem, sample.posterior)
-        warnings += _fragility_warnings(spec, design, summary["states"])
-    summary["warnings"] = _convergence(selection) + warnings
+        log.extend(_fragility_warnings(spec, design, summary["states"]))
     packages = ["numpy", "scipy", *(["pymc", "nutpie"] if sample.sampler == "nuts" else [])]
     provenance = {
         "seed": spec.seed,
@@ -94,7 +94,8 @@ def describe(spec: Spec, design: Design, selection: Selection, warnings: list[st
         observations=observations,
         provenance=provenance,
     )
-    summary["warnings"] += fall_warnings(model)
+    log.extend(_convergence(selection) + fall_warnings(model))
+    summary.update(log.fields())  # type: ignore[typeddict-item]
     return model
 
 
@@ -117,12 +118,15 @@ def _cut(problem: Problem, seed: int) -> float:
     return float(1 - problem.constraint.holds(free.posterior.thinned(4000)).mean())
 
 
-def _constraint_warnings(problem: Problem, cut: float) -> list[str]:
+def _constraint_warnings(problem: Problem, cut: float) -> list[Notice]:
     assert problem.constraint is not None
     names = " and ".join(f"'{own.name}'" for own in problem.constraint.steps)
     return [
-        f"The constraint on {names} rules out {'over 99' if cut > 0.99 else f'{100 * cut:.0f}'} % of the free "
-        "posterior, so with these terms the data disagree with it. If damage levels off, try a term that does."
+        warning(
+            "constraint",
+            f"The constraint on {names} rules out {'over 99' if cut > 0.99 else f'{100 * cut:.0f}'} % of the free "
+            "posterior, so with these terms the data disagree with it. If damage levels off, try a term that does.",
+        )
     ] * (cut > 0.95)
 
 
@@ -162,29 +166,44 @@ def _ranges(spec: Spec, equation: Equation, records: Records) -> dict[str, list]
     return ranges
 
 
-def _convergence(selection: Selection) -> list[str]:
+def _convergence(selection: Selection) -> list[Notice]:
     found, warnings = selection.sample.diagnostics, []
     if not found["converged"]:
         warnings.append(
-            f"NOT CONVERGED: do not rely on these numbers. Even after longer runs, R-hat is {found['rhat']:.3f} (limit "
-            f"{RHAT_LIMIT}), the effective sample size is {found['ess']:.0f} (at least {ESS_LIMIT}) and there are "
-            f"{found['divergences']} divergences. Try more draws, fewer terms or groups, or a prior."
+            warning(
+                "not_converged",
+                f"NOT CONVERGED: do not rely on these numbers. Even after longer runs, R-hat is {found['rhat']:.3f} "
+                f"(limit {RHAT_LIMIT}), the effective sample size is {found['ess']:.0f} (at least {ESS_LIMIT}) and "
+                f"there are {found['divergences']} divergences. Try more draws, fewer terms or groups, or a prior.",
+            )
         )
     if not all(step["converged"] for step in selection.path[: len(selection.dropped) + 2]) and found["converged"]:
-        warnings.append("A step of the elimination did not converge, so the choice of terms is uncertain.")
+        warnings.append(
+            warning(
+                "step_not_converged", "A step of the elimination did not converge, so the choice of terms is uncertain."
+            )
+        )
     if selection.averaged.get("weight_of_sets", 1) < 0.8:
         warnings.append(
-            f"The {selection.averaged['sets']} sets of terms that were fitted hold only "
-            f"{100 * selection.averaged['weight_of_sets']:.0f} % of the weight. Name fewer terms, or keep more."
+            warning(
+                "few_sets",
+                f"The {selection.averaged['sets']} sets of terms that were fitted hold only "
+                f"{100 * selection.averaged['weight_of_sets']:.0f} % of the weight. Name fewer terms, or keep more.",
+            )
         )
     return warnings
 
 
-def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -> list[str]:
+def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -> list[Notice]:
     medians = [state["median"]["q50"] for state in states]
     warnings = []
     if medians != sorted(medians):
-        warnings.append("The medians do not rise from each damage state to the next. Are the states in order?")
+        warnings.append(
+            warning(
+                "medians_out_of_order",
+                "The medians do not rise from each damage state to the next. Are the states in order?",
+            )
+        )
     if len(design.intervals):
         bounds = np.concatenate([design.intervals.lower, design.intervals.upper])
         demands = np.exp(bounds[np.isfinite(bounds)])
@@ -194,13 +213,19 @@ def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -
         for state, median in zip(states, medians, strict=True):
             if not spec.prior and not demands.min() / 1.1 <= median <= demands.max() * 1.1:
                 warnings.append(
-                    f"Extrapolation: the median of {state['name']}, {median:.3g}, is outside the demands tested "
-                    f"({demands.min():.3g} to {demands.max():.3g})."
+                    warning(
+                        "extrapolation",
+                        f"Extrapolation: the median of {state['name']}, {median:.3g}, is outside the demands tested "
+                        f"({demands.min():.3g} to {demands.max():.3g}).",
+                    )
                 )
         beta = states[0]["classical"]["beta"]
         if not spec.prior and (beta is None or design.intervals.weight.sum() < 6 * len(states)):
             warnings.append(
-                "These tests say little about beta, so it rests largely on the default prior (median 0.4, as in "
-                "FEMA P-58's fragilities)."
+                warning(
+                    "beta_from_prior",
+                    "These tests say little about beta, so it rests largely on the default prior (median 0.4, as in "
+                    "FEMA P-58's fragilities).",
+                )
             )
     return warnings

@@ -24,6 +24,7 @@ from calib.fitting.observations.terms import as_typed
 from calib.fitting.spec import Spec
 from calib.models.model import FittedModel
 from calib.models.records import Records, is_empty
+from calib.notices import Log
 from calib.tables.documents import read_document
 from calib.tables.table import Table
 from calib.tables.text import fold
@@ -40,7 +41,7 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
             f"The model '{model.name}' has no [observed] section. Say what the new table holds, as in --value COLUMN."
         )
     table = read_spec_table(spec, data)
-    notes, reselect = list(table.notes), reselect or spec.average
+    reselect = reselect or spec.average
     everything = replace(
         as_typed(model.equation), terms=model.provenance["candidates"], constants=tuple(spec.constants)
     )
@@ -59,7 +60,7 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         new = (
             read_analyses(table, spec) if model.demand else read_records(table, equation, spec, form, spare=everything)
         )
-        notes += table.remarks
+        log = Log([*table.notices, *left_out]) + table.log
         seen = _already_seen(model.records, new, equation.inputs + spec.group)
         if seen.any() and not force:
             raise InputError(
@@ -68,14 +69,14 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
                 "use --force."
             )
         if seen.any():
-            notes.append(f"{new.name_rows(seen)}: equal to earlier rows, and counted as replicates.")
+            log.notices.append(new.warning("replicates", seen, "equal to earlier rows, and counted as replicates."))
         settings: dict[str, Any] = {} if spec.average else {"eliminate": reselect and not model.demand}
         if model.equation.states and len(model.equation.states) >= len(
             form.get("value") or form.get("lower") or form.get("upper") or form.get("counts", [])[1:]
         ):
             settings["states"] = spec.states or _given_names(model)
         refit = (calibrate_demands if model.demand else calibrate)(
-            spec.model_copy(update=settings), equation, model.records.join(new), notes + left_out
+            spec.model_copy(update=settings), equation, model.records.join(new), log
         )
         compare(model, refit, new)
     if not reselect:
@@ -101,7 +102,7 @@ def with_effects(model: FittedModel) -> FittedModel:
         "states": list(model.equation.states) or None,
         "eliminate": None if spec.average else False,
     }
-    return calibrate(spec.model_copy(update=settings), as_typed(model.equation), model.records, [])
+    return calibrate(spec.model_copy(update=settings), as_typed(model.equation), model.records, Log())
 
 
 def _given_names(model: FittedModel) -> list[str] | None:

@@ -14,6 +14,7 @@ from calib.loss.moments.method import by_moments
 from calib.loss.planning.preposterior import value_of_tests
 from calib.loss.reading.building import BuildingFile
 from calib.loss.simulation.method import simulate
+from calib.notices import Log
 from calib.parallel import serial_blas
 from calib.results.loss import Comparison, Heading, LossResult, MethodResult, PlanResult
 from calib.tables.text import as_listed
@@ -55,7 +56,7 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
                 "annual": None,
                 "exceedance": [],
                 "components": [],
-                "warnings": [],
+                "notices": [],
             }
         elif method == "moments":
             found = by_moments(building, seed)
@@ -69,12 +70,11 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
         edges = edge_sensitivity(building, found["annual"]["mean"], seed) if found["annual"] else []
     for row in found.get("stories", []):
         row["is_roof"] = (row["story"] or 0) > (file.spec.stories or np.inf)
-    warnings = file.warnings + found["warnings"] + edge_warnings(edges)
+    log = file.log + Log(found["notices"] + edge_warnings(edges))
     if found["annual"]:
-        warnings += breakdown.range_warnings(
-            building, [row["mean"] for row in found["intensities"]], found["annual"]["mean"]
-        )
-    return {**_heading(file, seed), "method": method, **found, **damage, "edges": edges, "warnings": warnings}
+        means = [row["mean"] for row in found["intensities"]]
+        log.extend(breakdown.range_warnings(building, means, found["annual"]["mean"]))
+    return {**_heading(file, seed), "method": method, **found, **damage, "edges": edges, **log.fields()}
 
 
 def _side_by_side(
@@ -110,7 +110,7 @@ def _compare(file: BuildingFile, simulation: MethodResult, seed: int) -> None:
             rows.append(_side_by_side(f"annual {figure}", None, *figures, sorm=sorm))
     for own, other, third in zip(simulation["exceedance"], moments["exceedance"], form["exceedance"], strict=True):
         rows.append(_side_by_side("rate", own["loss"], own["rate"], other["rate"], third["rate"], sorm=third["sorm"]))
-    simulation["warnings"] += form["warnings"]
+    simulation["notices"] += form["notices"]
 
 
 def plan_tests(file: BuildingFile, tests: int, analyses: int, seed: int) -> PlanResult:
@@ -124,8 +124,10 @@ def plan_tests(file: BuildingFile, tests: int, analyses: int, seed: int) -> Plan
             f"{file.source}: no component has a fitted or prior-backed model, so tests would change nothing here. "
             "State a library curve as a [prior], fit that spec, and name the model under [inventory.models]."
         )
-    warnings = list(file.warnings)
+    log = file.log + Log()
     if file.building.hazard is None:
-        warnings.append("There is no [hazard], so the loss is the average over the intensities, not an annual one.")
+        log.warn(
+            "no_hazard", "There is no [hazard], so the loss is the average over the intensities, not an annual one."
+        )
     with serial_blas():
-        return {**_heading(file, seed), **value_of_tests(file.building, tests, analyses, seed), "warnings": warnings}
+        return {**_heading(file, seed), **value_of_tests(file.building, tests, analyses, seed), **log.fields()}

@@ -7,6 +7,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
+from calib.notices import Notice, warning
 from calib.results.loss import Breakdown, EpistemicSource
 
 CAUSES = ("repair", "irreparable", "collapse")
@@ -72,7 +73,7 @@ def collapse_rate(building: Building, cells: Cells) -> float:
     return float(cells.mean @ building.collapse_by_cell)
 
 
-def range_warnings(building: Building, means: Sequence[float], annual: float) -> list[str]:
+def range_warnings(building: Building, means: Sequence[float], annual: float) -> list[Notice]:
     """Where the levels of intensity are too few to hold the annual results."""
     cells, whole = building.cells(tails=False), building.cells()
     if whole is None or building.hazard is None or cells is None or not annual:
@@ -86,20 +87,30 @@ def range_warnings(building: Building, means: Sequence[float], annual: float) ->
     missed = first * (below.mean[:-1] @ below.im[:-1]) / cells.im[0] if below else 0.0
     if missed > 0.1 * annual:
         warnings.append(
-            f"No repair counts below the first level, {im[0]:g}, although its cost there is still {first:,.0f}. Weaker "
-            f"earthquakes could add {100 * missed / annual:.0f} % or more to the annual loss. Add lower levels."
+            warning(
+                "levels_start_high",
+                f"No repair counts below the first level, {im[0]:g}, although its cost there is still {first:,.0f}. "
+                f"Weaker earthquakes could add {100 * missed / annual:.0f} % or more to the annual loss. Add lower "
+                "levels.",
+            )
         )
     tail = cells.mean[-1] * last / annual
     if tail > 0.1 and means[-1] < 0.9 * building.replacement_cost:
         warnings.append(
-            f"{100 * tail:.0f} % of the annual loss comes from intensities beyond {cells.im[-1]:g}, which take that "
-            "level's demands, so it is understated. Add higher levels."
+            warning(
+                "levels_end_low",
+                f"{100 * tail:.0f} % of the annual loss comes from intensities beyond {cells.im[-1]:g}, which take "
+                "that level's demands, so it is understated. Add higher levels.",
+            )
         )
     rates = whole.mean * building.collapse_by_cell
     if (weak := rates[~building.counts(whole.im)].sum()) > 0.1 * rates.sum():
         warnings.append(
-            f"{100 * weak / rates.sum():.0f} % of the collapse rate comes from intensities under the first level, "
-            f"{im[0]:g}. It rests on the lower tail of the collapse fragility, and on the hazard down to "
-            f"{building.hazard.im[0]:.3g}."
+            warning(
+                "collapse_tail",
+                f"{100 * weak / rates.sum():.0f} % of the collapse rate comes from intensities under the first level, "
+                f"{im[0]:g}. It rests on the lower tail of the collapse fragility, and on the hazard down to "
+                f"{building.hazard.im[0]:.3g}.",
+            )
         )
     return warnings

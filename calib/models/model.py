@@ -11,6 +11,7 @@ from calib.models.effects import GroupEffects
 from calib.models.equation import Equation
 from calib.models.posterior import Posterior
 from calib.models.records import Records
+from calib.notices import ALARMS, Notice
 from calib.results.fit import FitSummary
 from calib.tables.text import fold
 from calib.tables.units import demand_code, demand_period
@@ -55,6 +56,11 @@ class FittedModel:
     @property
     def unit(self) -> str | None:
         return self.spec.get("unit")
+
+    @property
+    def alarms(self) -> list[Notice]:
+        """What is said again wherever the model is used."""
+        return [notice for notice in self.summary["notices"] if notice["kind"] in ALARMS]
 
     @property
     def parameter_names(self) -> list[str]:

@@ -15,6 +15,7 @@ from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 from calib.models.records import is_empty
 from calib.models.statistics import LEVELS, LOG_NOTHING, mixture_quantile
+from calib.notices import Log, Notice, warning
 from calib.parallel import run_chunks
 from calib.tables.table import Table
 
@@ -22,7 +23,7 @@ from calib.tables.table import Table
 @dataclass(frozen=True)
 class Prediction:
     columns: dict[str, Array]
-    warnings: list[str]
+    log: Log
 
     def rows(self) -> list[dict[str, Any]]:
         """None stands where a row has no prediction."""
@@ -115,7 +116,7 @@ def average_specimen(equation: Equation, posterior: Posterior, columns: Mapping[
     return np.asarray(total / weight.sum() - posterior.theta[:, 0])
 
 
-def _known_levels(model: FittedModel, table: Table, warnings: list[str]) -> Array:
+def _known_levels(model: FittedModel, table: Table, log: Log) -> Array:
     if not model.groups:
         raise InputError(f"The model '{model.name}' has no groups, so it knows no levels.")
     named = {group: table.text(group) for group in model.groups if group in table}
@@ -130,7 +131,9 @@ def _known_levels(model: FittedModel, table: Table, warnings: list[str]) -> Arra
     levels = np.array([found[row] for row in rows])
     for group, values in named.items():
         if (new := (levels[:, model.groups.index(group)] == NEW) & (values != "")).any():
-            warnings.append(f"{table.name_rows(new)}: the model does not know this '{group}', so it counts as new.")
+            log.notices.append(
+                table.warning("new_level", new, f"the model does not know this '{group}', so it counts as new.")
+            )
     return levels
 
 
@@ -143,7 +146,7 @@ def demand_names(model: FittedModel) -> list[str]:
 def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Prediction:
     equation = model.equation
     columns = {n: table.text(n) if n in equation.text_inputs else table.numbers(n) for n in equation.inputs}
-    warnings = [text for text in model.summary["warnings"] if text.startswith("NOT CONVERGED")] + list(table.notes)
+    log = Log([*model.alarms, *table.notices])
     usable = np.ones(len(table), dtype=bool)
     extrapolated = np.zeros(len(table), dtype=bool)
     for category in equation.used_categories:
@@ -151,19 +154,17 @@ def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Pre
         if (unknown := ~category.knows(values) & ~is_empty(values)).any():
             cause = f"the model knows '{category.column}' only as {listing(category.levels)}."
             table.require(~unknown | ~unknown.all(), None, cause)
-            warnings.append(f"{table.name_rows(unknown)}: no prediction, because {cause}")
+            log.notices.append(table.warning("no_prediction", unknown, f"no prediction, because {cause}"))
             usable, extrapolated = usable & ~unknown, extrapolated | unknown
     known = usable.copy()
     for name, values in columns.items():
         empty = is_empty(values)
         if empty.any():
-            warnings.append(f"{table.name_rows(empty)}: no prediction, because '{name}' is empty.")
+            log.notices.append(table.warning("no_prediction", empty, f"no prediction, because '{name}' is empty."))
         beyond = model.outside(name, values) & ~empty & known
         if beyond.any():
-            warnings.append(
-                f"{table.name_rows(beyond)}: extrapolation. '{name}' is outside the model's range "
-                f"({model.describe_range(name)})."
-            )
+            cause = f"extrapolation. '{name}' is outside the model's range ({model.describe_range(name)})."
+            log.notices.append(table.warning("extrapolation", beyond, cause))
         usable &= ~empty
         extrapolated |= beyond
     if not usable.any():
@@ -173,7 +174,7 @@ def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Pre
     demand_column = next((name for name in demand_names(model) if name in table), None)
     found: dict[str, Array] = {}
     kept.require(is_finite(model, columns), None, "a term of the model is not finite for these inputs.")
-    levels = _known_levels(model, kept, warnings) if known_levels else None
+    levels = _known_levels(model, kept, log) if known_levels else None
     for state, name in enumerate(equation.states or ("",)):
         own = bands(model, columns, len(kept), state, levels)
         if demand_column:
@@ -188,7 +189,7 @@ def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Pre
     for key, values in found.items():
         result[key] = np.full(len(table), np.nan)
         result[key][usable] = values
-    return Prediction(result | {"extrapolated": extrapolated}, warnings)
+    return Prediction(result | {"extrapolated": extrapolated}, log + table.log)
 
 
 def check_inputs(model: FittedModel, given: Mapping[str, Any]) -> None:
@@ -212,10 +213,13 @@ def require_known_levels(model: FittedModel, values: Mapping[str, Any]) -> None:
             )
 
 
-def extrapolation(model: FittedModel, values: Mapping[str, Any]) -> list[str]:
+def extrapolation(model: FittedModel, values: Mapping[str, Any]) -> list[Notice]:
     require_known_levels(model, values)
     return [
-        f"Extrapolation: {name} = {value} is outside the range of '{model.name}' ({model.describe_range(name)})."
+        warning(
+            "extrapolation",
+            f"Extrapolation: {name} = {value} is outside the range of '{model.name}' ({model.describe_range(name)}).",
+        )
         for name, value in values.items()
         if name in model.equation.inputs and model.outside(name, np.array([value])).any()
     ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
+from calib.notices import Notice, warning
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class Records:
             rows = list(dict.fromkeys(row[source == name].tolist()))
             parts.append(f"{name}, row{'s' * (len(rows) > 1)} {listing(rows)}")
         return "; ".join(parts)
+
+    def warning(self, kind: str, which: Array, cause: str) -> Notice:
+        return warning(kind, f"{self.name_rows(which)}: {cause}", self.row[which])
 
     def require(self, good: Array, cause: str) -> None:
         if not np.all(good):

@@ -8,13 +8,14 @@ from typing import Any
 from calib.errors import InputError
 from calib.models.model import FittedModel
 from calib.models.storage import load_model
+from calib.notices import Log
 from calib.tables.documents import Document
 
 
 class ModelRegistry:
-    def __init__(self, document: Document, warnings: list[str]) -> None:
+    def __init__(self, document: Document, log: Log) -> None:
         self.models: list[FittedModel] = []
-        self._document, self._warnings = document, warnings
+        self._document, self._log = document, log
         self._known: dict[Any, int] = {}
 
     def open(self, given: Any) -> tuple[FittedModel, int]:
@@ -37,8 +38,9 @@ class ModelRegistry:
             model.demand
             and (gap := max((own["lognormal_gap"] for own in model.summary.get("states", [])), default=0)) > 0.03
         ):
-            self._warnings.append(
-                f"The curves of '{model.name}' are taken as lognormal, which is off by up to {gap:.2f} in probability."
+            self._log.warn(
+                "not_lognormal",
+                f"The curves of '{model.name}' are taken as lognormal, which is off by up to {gap:.2f} in probability.",
             )
         return model, index
 
@@ -53,5 +55,7 @@ class ModelRegistry:
             self._known[identity] = len(self.models)
             self.models.append(model)
             if not model.summary["diagnostics"]["converged"]:
-                self._warnings.append(f"NOT CONVERGED: the model '{model.name}' failed its sampling diagnostics.")
+                self._log.warn(
+                    "not_converged", f"NOT CONVERGED: the model '{model.name}' failed its sampling diagnostics."
+                )
         return self._known[identity]

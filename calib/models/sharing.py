@@ -4,6 +4,7 @@ import numpy as np
 
 from calib.errors import InputError, suggest
 from calib.models.model import FittedModel
+from calib.notices import Log
 from calib.tables.table import labels
 
 
@@ -27,15 +28,16 @@ def group_numbers(model: FittedModel, names: list[str], key: str) -> tuple[int, 
     return tuple(at for at, name in enumerate(model.groups) if name in names)
 
 
-def shared_groups(model: FittedModel, given: list[str] | None, warnings: list[str]) -> tuple[int, ...]:
+def shared_groups(model: FittedModel, given: list[str] | None, log: Log) -> tuple[int, ...]:
     """`given` overrides the rule."""
     if given is not None:
         return group_numbers(model, given, "shared")
     innermost, per_unit = innermost_group(model), model.spec.get("per_unit", [])
     shared = tuple(at for at, name in enumerate(model.groups) if at != innermost and name not in per_unit)
     if model.provenance.get("specimen_group") in shared:
-        warnings.append(
+        log.warn(
+            "shared_specimens",
             f"The whole building shares one effect of '{model.groups[0]}' in '{model.name}', whose levels look like "
-            f'single specimens. If they are, fit it with per_unit = ["{model.groups[0]}"], or write shared = [] here.'
+            f'single specimens. If they are, fit it with per_unit = ["{model.groups[0]}"], or write shared = [] here.',
         )
     return shared

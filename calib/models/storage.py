@@ -17,10 +17,11 @@ from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 from calib.models.records import Records
 from calib.models.transforms import TRANSFORMS
+from calib.notices import UNCLASSIFIED, warning
 from calib.tables import limits
 from calib.tables.text import read_bytes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -164,6 +165,17 @@ def _equation(given: dict[str, Any]) -> Equation:
     return Equation(**fields)
 
 
+def _summary(given: Any) -> Any:
+    """Before format version 3, a warning was its text alone."""
+    if "notices" in given:
+        return given
+    notices = [
+        warning("not_converged" if text.startswith("NOT CONVERGED") else UNCLASSIFIED, text)
+        for text in given["warnings"]
+    ]
+    return given | {"notices": notices, "read_as": []}
+
+
 def _read(file: Any) -> FittedModel:
     def described(key: str) -> Any:
         return json.loads(file.attrs[key])
@@ -216,7 +228,7 @@ def _read(file: Any) -> FittedModel:
         groups=groups,
         ranges=described("ranges"),
         spec=described("spec"),
-        summary=described("summary"),
+        summary=_summary(described("summary")),
         records=records,
         observations=observations,
         provenance=described("provenance"),

@@ -11,6 +11,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.models.equation import Equation, by_row
 from calib.models.model import FittedModel
+from calib.notices import Notice, warning
 
 _POINTS, _MOST_CASES = 60, 64
 _NOTABLE = 0.01  # a fall, over the greatest median
@@ -68,7 +69,7 @@ def find_fall(model: FittedModel, columns: Mapping[str, Any]) -> Fall | None:
     return Fall(start, end, float(median[start]), float(median[end]), bool(median[start] - median[0] > notable))
 
 
-def fall_warnings(model: FittedModel) -> list[str]:
+def fall_warnings(model: FittedModel) -> list[Notice]:
     """A spec does not say which input is the demand. Its name may, and a median that rises and then falls is suspect
     for any input."""
     equation, warnings = model.equation, []
@@ -83,10 +84,11 @@ def fall_warnings(model: FittedModel) -> list[str]:
         fall = find_fall(model, middle | {name: x})
         if fall and (fall.rose_first or _DEMAND.search(name.casefold())):
             remedy = f'set increasing = ["{name}"], or use a term that levels off, such as 1 - exp(-{name} / c)'
-            warnings.append(
+            text = (
                 f"The median falls as '{name}' grows, from {fall.high:.3g} at {x[fall.start]:.3g} to {fall.low:.3g} "
                 f"at {x[fall.end]:.3g}."
-                + f" If more of it cannot mean less damage, {remedy}."
-                * bool(len(model.records))
             )
+            if len(model.records):
+                text += f" If more of it cannot mean less damage, {remedy}."
+            warnings.append(warning("median_falls", text))
     return warnings

@@ -8,6 +8,7 @@ import numpy as np
 
 from calib import progress
 from calib.arrays import Array
+from calib.notices import Log
 from calib.portfolio import asset_tables
 from calib.portfolio.decisions import budgets, resilience
 from calib.portfolio.decisions.budgets import RetrofitOption
@@ -64,7 +65,7 @@ class Assessment:
         analysis = region.spec.analysis
         self.region, self.seed = region, seed
         self.sampling = Sampling(analysis.method, analysis.cov, samples or analysis.samples)
-        self.warnings = list(region.warnings)
+        self.log = region.log + Log()
         self.by_asset: dict[str, Array] = {}
 
     def run(self) -> PortfolioResult:
@@ -106,12 +107,12 @@ class Assessment:
             "classes": asset_tables.by_class(assets, self.by_asset),
             "by_asset": asset_tables.by_asset(assets, self.by_asset),
             "unclassed": region.unclassed,
-            "warnings": self.warnings,
+            **self.log.fields(),
         }
 
     def _curve(self, losses: PortfolioLoss, uncorrelated: Field, ratios: Sequence[float], what: str) -> LossCurve:
         rows = exceedance_curve(losses, uncorrelated, ratios, self.sampling, what)
-        self.warnings += sampling_warnings(rows, self.sampling, what)
+        self.log.extend(sampling_warnings(rows, self.sampling, what))
         return {
             "variables": losses.size,
             "mean_loss_ratio": float(losses.mean_by_asset.sum() / losses.whole),
@@ -132,7 +133,9 @@ class Assessment:
                 plans, chosen = budgets.retrofit_plans(choice, gain, cost, spec.budget, ratio, self._reruns())
             self.by_asset["retrofit"] = chosen
             if not chosen.any():
-                self.warnings.append("The retrofit budget buys no whole asset. Raise it, or choose a smaller cell_km.")
+                self.log.warn(
+                    "small_budget", "The retrofit budget buys no whole asset. Raise it, or choose a smaller cell_km."
+                )
         return {"loss_ratio": ratio, "level": spec.level, "budget": spec.budget, "plans": plans}
 
     def _reruns(self) -> Sampling:

@@ -1,13 +1,10 @@
 """What is said of a fit with `by`, which makes a model for each value of a column."""
 
-import re
-
 from calib.errors import listing
+from calib.notices import Notice, reworded
 from calib.report.content import Content, Grid, number
+from calib.report.notices import grouped, reading_blocks
 from calib.results.fit import BatchSummary
-
-# What differs between two warnings of one kind: rows, figures, and the names in brackets.
-_PARTICULARS = re.compile(r"\([^)]*\)|\brows?\b| and \d+ more|\d[\d.e+-]*|[,\s]")
 
 
 def batch_content(summary: BatchSummary) -> Content:
@@ -31,20 +28,24 @@ def batch_content(summary: BatchSummary) -> Content:
         f"Models by {summary['by']}",
         f"{len(models)} fitted, {len(summary['failed'])} not fitted.",
         [],
-        summary["warnings"],
-        [Grid("Models", header, rows, labels=2)],
-        brief_warnings=_one_of_each_kind(summary),
+        summary["notices"],
+        [Grid("Models", header, rows, labels=2), *reading_blocks(summary["read_as"])],
+        brief_notices=_one_of_each_kind(summary),
     )
 
 
-def _one_of_each_kind(summary: BatchSummary) -> list[str]:
+def _one_of_each_kind(summary: BatchSummary) -> list[Notice]:
     """Each followed by the other models that have its like."""
-    said = [("NOT FITTED: ", value, cause) for value, cause in summary["failed"].items()]
-    said += [("", value, warning) for value, own in summary["models"].items() for warning in own["warnings"]]
-    kinds: dict[str, tuple[str, dict[str, None]]] = {}
-    for verdict, value, text in said:
-        kinds.setdefault(verdict + _PARTICULARS.sub("", text), (f"{verdict}{value}: {text}", {}))[1][value] = None
-    endings = tuple(f": {text}" for _, _, text in said)
-    return [warning for warning in summary["warnings"] if not warning.endswith(endings)] + [
-        first + f" Likewise {listing(list(values)[1:])}." * (len(values) > 1) for first, values in kinds.values()
-    ]
+    having: dict[str, dict[str, None]] = {"not_fitted": dict.fromkeys(summary["failed"])}
+    for value, own in summary["models"].items():
+        for notice in own["notices"]:
+            having.setdefault(notice["kind"], {})[value] = None
+    found = []
+    for group in grouped(summary["notices"]):
+        first = group.notices[0]
+        others = list(having.get(first["kind"], ()))[1:]
+        if others and len(group.notices) > 1:
+            found.append(reworded(first, after=f" Likewise {listing(others)}."))
+        else:
+            found += group.notices
+    return found

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from calib.notices import Notice
+
 
 @dataclass(frozen=True)
 class Text:
@@ -40,10 +42,10 @@ class Content:
     title: str
     subtitle: str
     notes: Sequence[str]
-    warnings: Sequence[str]
+    notices: Sequence[Notice]
     blocks: Sequence[Text | Grid | Plot]
     files: Callable[[], dict[str, str]] = dict  # tables beside the page, by name
-    brief_warnings: Sequence[str] = ()  # for one screen, where they differ
+    brief_notices: Sequence[Notice] = ()  # for one screen, where they differ
 
 
 def number(value: float | None, digits: int = 3) -> str:

@@ -13,7 +13,11 @@ def result_tables(result: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
     found = {name: [rows] if name == "annual" and rows else rows for name, rows in result.items()}
     for name, section in result.items():
         found |= {f"{name}_{key}": rows for key, rows in section.items()} if isinstance(section, dict) else {}
-    lists = {name: rows for name, rows in found.items() if isinstance(rows, list) and name not in ("warnings", "notes")}
+    lists = {
+        name: rows
+        for name, rows in found.items()
+        if isinstance(rows, list) and name not in ("warnings", "notices", "notes")
+    }
     return {name: rows for name, rows in lists.items() if all(isinstance(row, dict) for row in rows)}
 
 

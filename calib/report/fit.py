@@ -7,9 +7,11 @@ from typing import Any, cast
 import numpy as np
 
 from calib.models.model import FittedModel
+from calib.notices import Noticed
 from calib.report import fit_figures, fragility_figure
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.report.demands import demand_plots, demand_tables
+from calib.report.notices import reading_blocks
 from calib.results.fit import Estimates, FitSummary, Statistics
 from calib.tables.writing import records_csv
 
@@ -76,8 +78,8 @@ def fit_content(model: FittedModel) -> Content:
         model.name,
         _subtitle(model),
         [summary["note"]] if summary["note"] else [],
-        summary["warnings"],
-        blocks,
+        summary["notices"],
+        [*blocks, *reading_blocks(summary["read_as"])],
         lambda: {f"{name}.csv": records_csv(rows) for name, rows in tables.items() if rows},
     )
 
@@ -271,7 +273,7 @@ def _plots(model: FittedModel) -> list[Plot]:
     return plots
 
 
-def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_levels: bool) -> Content:
+def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_levels: bool, said: Noticed) -> Content:
     several = len(model.equation.states) > 1
     keys = [
         key
@@ -291,6 +293,6 @@ def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_lev
         if known_levels
         else "Predictions for a new specimen of a new programme.",
         [model.summary["note"]] if model.summary["note"] else [],
-        [],
-        [grid],
+        said["notices"],
+        [grid, *reading_blocks(said["read_as"])],
     )

@@ -8,6 +8,7 @@ from calib.report import loss_figures as figures
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.report.damage import damage_blocks
 from calib.report.files import result_files
+from calib.report.notices import reading_blocks
 from calib.results.loss import AnnualLoss, Heading, IntensityLoss, LossResult, Sensitivity
 
 
@@ -26,8 +27,8 @@ def loss_content(result: LossResult) -> Content:
         result["name"],
         subtitle,
         result["notes"],
-        result["warnings"],
-        blocks,
+        result["notices"],
+        [*blocks, *reading_blocks(result["read_as"])],
         partial(result_files, result),
     )
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from calib._version import __version__
 from calib.report.content import Content, Grid, Plot, Text
+from calib.report.notices import grouped
 
 _STYLE = {
     "font.size": 10,
@@ -52,6 +53,7 @@ def _template(name: str) -> Any:
         grid=lambda b: isinstance(b, Grid),
         plot=lambda b: isinstance(b, Plot),
     )
+    environment.filters["grouped"] = grouped
     return environment.get_template(name)
 
 

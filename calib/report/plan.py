@@ -7,6 +7,7 @@ from typing import Any
 from calib.report.axes import bars
 from calib.report.content import Content, Grid, Plot, Text, number, percent, with_unit
 from calib.report.files import result_files
+from calib.report.notices import reading_blocks
 from calib.results.loss import PlanResult
 
 
@@ -71,8 +72,8 @@ def plan_content(result: PlanResult) -> Content:
         result["name"],
         f"The worth of {result['tests']} more specimens.",
         result["notes"],
-        result["warnings"],
-        blocks,
+        result["notices"],
+        [*blocks, *reading_blocks(result["read_as"])],
         partial(result_files, result),
     )
 

@@ -6,6 +6,7 @@ from functools import partial
 from calib.report import portfolio_figures as figures
 from calib.report.content import Content, Grid, Plot, Text, number, percent, rounded_down, span, with_error, with_unit
 from calib.report.files import geojson, result_files
+from calib.report.notices import reading_blocks
 from calib.results.portfolio import LossCurve, PortfolioResult, Rerun, Resilience
 
 Blocks = Iterator[Text | Grid | Plot]
@@ -20,7 +21,14 @@ def portfolio_content(result: PortfolioResult) -> Content:
     def files() -> dict[str, str]:
         return result_files(result) | {"by_asset.geojson": geojson(result["by_asset"])}
 
-    return Content(result["name"], subtitle, result["notes"], result["warnings"], list(_blocks(result)), files)
+    return Content(
+        result["name"],
+        subtitle,
+        result["notes"],
+        result["notices"],
+        [*_blocks(result), *reading_blocks(result["read_as"])],
+        files,
+    )
 
 
 def _blocks(result: PortfolioResult) -> Blocks:

@@ -1,16 +1,14 @@
 """A result as plain text. Nothing in it is markup, so users' names show as typed."""
 
-import re
 import textwrap
 from dataclasses import replace
 
 from calib.errors import listing
 from calib.report.content import Content, Grid, Text
+from calib.report.notices import Group, grouped
 
 _WIDTH, _FEWEST_ROWS = 100, 12
 SCREEN_LINES = 32
-# More than five row numbers or IDs in a run.
-_LONG_LIST = re.compile(r"(?<![\w.-])(?:(?>\w+(?:[.-]\w+)*), ){5,}(?>\w+(?:[.-]\w+)*)(?=[.,:;)]| \(|$)")
 
 
 def printable(text: str) -> str:
@@ -70,16 +68,17 @@ def _text(content: Content, blocks: list[Text | Grid]) -> str:
     return printable(text)
 
 
-def warning_lines(warnings: list[str], whole: bool = True) -> str:
-    if not whole:
-        warnings = [_LONG_LIST.sub(lambda found: listing(found[0].split(", ")), warning) for warning in warnings]
-    return printable("\n".join(_wrap(f"Warning: {warning}") for warning in warnings))
+def notice_lines(group: Group, whole: bool) -> str:
+    texts = [notice["text"] for notice in group.notices] if whole else group.brief()
+    return printable("\n".join(_wrap(f"{group.level.capitalize()}: {text}") for text in texts))
 
 
-def plain_text(content: Content, with_warnings: bool = True) -> str:
+def plain_text(content: Content, with_notices: bool = True) -> str:
     """All that the page says in words and tables."""
     text = _text(content, [block for block in content.blocks if isinstance(block, Text | Grid)])
-    return text + f"\n\n{warning_lines(list(content.warnings))}" * (with_warnings and bool(content.warnings))
+    if with_notices and content.notices:
+        text += "\n\n" + "\n".join(notice_lines(group, True) for group in grouped(content.notices))
+    return text
 
 
 def _brief(grid: Grid) -> Grid:

@@ -6,6 +6,7 @@ from typing import Any
 from calib.report.axes import GREY, colour, label
 from calib.report.content import Content, Grid, Plot, Text, percent
 from calib.report.files import result_files
+from calib.report.notices import reading_blocks
 from calib.results.validation import CalibrationCurve, ValidationResult
 
 
@@ -42,7 +43,12 @@ def validation_content(result: ValidationResult) -> Content:
     what = f"values of '{result['leave_out']}'" if result["leave_out"] else "rows"
     subtitle = f"{result['units']:,} {what}, left out in {result['folds']} folds. Each fold chooses its terms anew."
     return Content(
-        "Cross-validation", subtitle, result["notes"], result["warnings"], blocks, partial(result_files, result)
+        "Cross-validation",
+        subtitle,
+        result["notes"],
+        result["notices"],
+        [*blocks, *reading_blocks(result["read_as"])],
+        partial(result_files, result),
     )
 
 

@@ -4,6 +4,8 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
+from calib.notices import Noticed
+
 
 class Statistics(TypedDict):
     mean: float
@@ -92,7 +94,7 @@ class Estimates(TypedDict):
     states: NotRequired[list[DamageState]]
 
 
-class FitSummary(Estimates, Averaging):
+class FitSummary(Estimates, Averaging, Noticed):
     name: str | None
     kind: str
     note: str | None
@@ -113,13 +115,11 @@ class FitSummary(Estimates, Averaging):
     residual_correlation: NotRequired[list[list[float]]]
     collapsed: NotRequired[int]
     collapse: NotRequired[DamageState]
-    warnings: list[str]
     before: NotRequired[Estimates]
     file: NotRequired[str]  # in a fit with `by`
 
 
-class BatchSummary(TypedDict):
+class BatchSummary(Noticed):
     by: str
     models: dict[str, FitSummary]
     failed: dict[str, str]
-    warnings: list[str]

@@ -4,6 +4,8 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
+from calib.notices import Notice, Noticed
+
 
 class Distribution(TypedDict):
     mean: float
@@ -175,7 +177,7 @@ class MethodResult(Breakdown):
     sensitivity: NotRequired[list[Sensitivity]]
     design_points: NotRequired[list[LossDesignPoint]]
     comparison: NotRequired[list[Comparison]]
-    warnings: list[str]
+    notices: list[Notice]
 
 
 class StateProbability(TypedDict):
@@ -241,7 +243,7 @@ class VulnerabilityFile(TypedDict):
     weight: float
 
 
-class LossResult(Heading, MethodResult, Damage):
+class LossResult(Heading, MethodResult, Damage, Noticed):
     vulnerability: NotRequired[list[VulnerabilityFile]]  # the mean function, then its branches
     method: str
     edges: list[Edge]
@@ -269,5 +271,5 @@ class Plan(TypedDict):
     models: list[ModelWorth]
 
 
-class PlanResult(Heading, Plan):
-    warnings: list[str]
+class PlanResult(Heading, Plan, Noticed):
+    pass

@@ -4,6 +4,8 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
+from calib.notices import Noticed
+
 
 class Probability(TypedDict):
     form: float | None
@@ -140,7 +142,7 @@ class Sections(TypedDict, total=False):
     combined: list[CombinedRate]
 
 
-class PortfolioResult(LossCurve, Sections):
+class PortfolioResult(LossCurve, Sections, Noticed):
     name: str
     notes: list[str]
     seed: int
@@ -154,4 +156,3 @@ class PortfolioResult(LossCurve, Sections):
     classes: list[ClassLoss]
     by_asset: list[AssetLoss]
     unclassed: list[Unclassed]
-    warnings: list[str]

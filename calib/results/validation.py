@@ -4,6 +4,8 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
+from calib.notices import Noticed
+
 
 class SpecScore(TypedDict):
     name: str
@@ -25,11 +27,10 @@ class CalibrationCurve(TypedDict):
     observed: list[float]
 
 
-class ValidationResult(TypedDict):
+class ValidationResult(Noticed):
     leave_out: str | None
     units: int
     folds: int
     specs: list[SpecScore]
     calibration: list[CalibrationCurve]
     notes: list[str]
-    warnings: list[str]

@@ -35,7 +35,7 @@ class Column:
 
     lower: Array
     upper: Array
-    remarks: list[tuple[Array, str]]  # which cells, and how they were read
+    remarks: list[tuple[str, Array, str]]  # a notice's kind, which cells, and how they were read
 
 
 def _split(cell: Any) -> _Typed | None:
@@ -89,7 +89,9 @@ def read_column(cells: Sequence[Any], mark: str, declared: bool, unit: str | Non
         raise BadNumber(at, f"the range '{cells[at]}' runs backwards.")
     footnotes = np.array([cell in special and special[cell].has_footnote for cell in cells], dtype=bool)
     if footnotes.any():
-        remarks.append((footnotes, "a footnote mark was passed over. If it means 'not reached', type > in front."))
+        remarks.append(
+            ("footnote", footnotes, "a footnote mark was passed over. If it means 'not reached', type > in front.")
+        )
     return Column(lower, upper, remarks)
 
 
@@ -104,7 +106,7 @@ def _end(end: tuple[str, str | None, str] | None, side: int, mark: str, declared
 
 def _convert(
     cells: Sequence[Any], ends: tuple[Array, Array], units: Array, wanted: str | None, plain: Array
-) -> list[tuple[Array, str]]:
+) -> list[tuple[str, Array, str]]:
     typed = [unit for unit in dict.fromkeys(units.T.ravel().tolist()) if unit]
     target = measure(wanted) if wanted else None
     remarks = []
@@ -117,7 +119,9 @@ def _convert(
             sizes = np.abs(np.concatenate([values[units[side] == unit] for side, values in enumerate(ends)]))
             _require_no_doubt(cells[at], at, own, typed, sizes, plain)
             how = "as a ratio, so 1/50 or 2 % is 0.02" if own == measure("ratio") else f"in {unit}"
-            remarks.append((which, f"the column has no stated unit, and is read {how}. State it to convert."))
+            remarks.append(
+                ("unit_in_cells", which, f"the column has no stated unit, and is read {how}. State it to convert.")
+            )
         elif own[0] == target[0]:
             for side, values in enumerate(ends):
                 values[units[side] == unit] *= own[1] / target[1]

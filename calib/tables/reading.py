@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, listing, shorten
+from calib.notices import Notice, note
 from calib.tables import limits
 from calib.tables.cells import digits, is_quantity
 from calib.tables.grid import Grid, Row, count_named, read_grid
@@ -51,20 +52,21 @@ def read_table(
     at = _find_header(grid.rows, expected)
     header = grid.rows[at][1]
     named = max(i for i, cell in enumerate(header) if cell != "") + 1
-    body, notes = _rectangle(grid, header, grid.rows[at + 1 :])
+    body, notices = _rectangle(grid, header, grid.rows[at + 1 :])
     numeric = _numeric_columns(body, len(header))
     subheader: list[Row] = []
     while len(body) > 1 and len(subheader) < 5 and _is_description(body[0][1], numeric):
         subheader.append(body.pop(0))
     if subheader:
-        notes.append(
-            f"{grid.source}, row{'s' * (len(subheader) > 1)} {listing([number for number, _ in subheader])}: "
-            "no numbers here, so read as units or descriptions and left out."
-        )
+        numbers = [number for number, _ in subheader]
+        place = f"{grid.source}, row{'s' * (len(numbers) > 1)} {listing(numbers)}"
+        cause = "no numbers here, so read as units or descriptions and left out."
+        notices.append(note("subheader", f"{place}: {cause}", numbers))
     while len(body) > 1 and _is_footer(body[-1][1], numeric):
         number, cells = body.pop()
         words = shorten(next(label(cell) for cell in cells if cell != ""), 40)
-        notes.append(f"{grid.source}, row {number}: '{words}' was read as a note under the table and left out.")
+        text = f"{grid.source}, row {number}: '{words}' was read as a note under the table and left out."
+        notices.append(note("footer", text, [number]))
     if not body:
         raise InputError(f"{grid.source}: no rows of data under the header.")
     telling = [at for at, name in enumerate(header) if fold(label(name)) not in map(fold, lists)]
@@ -76,7 +78,7 @@ def read_table(
         np.array([number for number, _ in body]),
         decimal or ("." if grid.delimiter == "," else decimal_mark(parts) or _usual_mark(grid, body)),
         decimal is not None,
-        tuple(notes),
+        tuple(notices),
         tuple(" ".join(label(cell) for cell in cells if cell != "") for _, cells in grid.rows[:at]),
         tuple(cells for _, cells in subheader),
         tuple(number for number, cells in grid.rows[at + 1 :] if grid.delimiter and len(cells) < named),
@@ -87,16 +89,16 @@ def read_table(
 def _without_summaries(table: Table) -> Table:
     numeric = _numeric_columns(list(enumerate(table.cells[:200].tolist())), len(table.names))
     left_out, doubtful = find_summary_rows(table.names, table.cells, numeric) if numeric else ({}, {})
-    notes = []
-    for found, how in (
-        (left_out, "read as a summary of the other rows, or a note on them, and left out."),
-        (doubtful, "kept as data. Delete any that is a summary of the other rows."),
+    notices = []
+    for kind, found, how in (
+        ("summary_rows", left_out, "read as a summary of the other rows, or a note on them, and left out."),
+        ("possible_summary_rows", doubtful, "kept as data. Delete any that is a summary of the other rows."),
     ):
         if found:
             words = listing([f"'{shorten(word, 30)}'" for word in dict.fromkeys(found.values())])
-            notes.append(f"{table.name_rows(np.array(list(found)))}: {words} {how}")
+            notices.append(table.warning(kind, np.array(list(found)), f"{words} {how}"))
     kept = table.take(np.delete(np.arange(len(table)), list(left_out))) if left_out else table
-    return replace(kept, notes=(*table.notes, *notes))
+    return replace(kept, notices=(*table.notices, *notices))
 
 
 def _usual_mark(grid: Grid, body: list[Row]) -> str:
@@ -118,7 +120,7 @@ def _find_header(rows: list[Row], expected: Collection[str]) -> int:
     return at - 1 if is_header else at
 
 
-def _rectangle(grid: Grid, header: list[Any], rows: list[Row]) -> tuple[list[Row], list[str]]:
+def _rectangle(grid: Grid, header: list[Any], rows: list[Row]) -> tuple[list[Row], list[Notice]]:
     width = len(header)
     named = max(i for i, cell in enumerate(header) if cell != "") + 1
     body, repeated = [], []
@@ -133,8 +135,8 @@ def _rectangle(grid: Grid, header: list[Any], rows: list[Row]) -> tuple[list[Row
                 f"Is there a stray '{grid.delimiter}', or a decimal comma?"
             )
         body.append((number, cells if len(cells) == width else (cells + [""] * width)[:width]))
-    notes = [f"{grid.source}: the header is repeated in rows {listing(repeated)}, left out."] if repeated else []
-    return body, notes
+    text = f"{grid.source}: the header is repeated in rows {listing(repeated)}, left out."
+    return body, [note("repeated_header", text, repeated)] if repeated else []
 
 
 def _numeric_columns(body: list[Row], width: int) -> list[int]:

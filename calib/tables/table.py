@@ -9,6 +9,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing, suggest
+from calib.notices import Log, Notice, warning
 from calib.tables.cells import digits, read_column
 from calib.tables.numbers import BadNumber, decimal_mark, parse_numbers
 from calib.tables.text import fold
@@ -23,13 +24,13 @@ class Table:
     rows: Array  # as a spreadsheet numbers them
     decimal: str = "."
     decimal_declared: bool = False
-    notes: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()  # on what was left out of it
     preamble: tuple[str, ...] = ()  # the text above the header
     subheader: tuple[Sequence[Any], ...] = ()  # units or descriptions under it
     short_rows: tuple[int, ...] = ()  # lines of text with fewer cells than the header
     # On a lab sheet, cells may carry units, bounds and footnote marks. This holds the units stated for its columns.
     stated_units: dict[int, str] | None = None
-    remarks: list[str] = field(default_factory=list)  # how such cells were read, gathered as columns are asked for
+    log: Log = field(default_factory=Log)  # how its cells were read, gathered as columns are asked for
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -42,7 +43,7 @@ class Table:
 
     def as_lab_sheet(self, units: dict[str, str]) -> "Table":
         stated = {at: unit for name, unit in units.items() for at in self._matches(name)}
-        return replace(self, stated_units=stated, remarks=[])
+        return replace(self, stated_units=stated, log=Log())
 
     def renamed(self, source: str) -> "Table":
         return replace(self, source=source)
@@ -58,6 +59,9 @@ class Table:
     def name_rows(self, which: Array) -> str:
         rows = self.rows[which].tolist()
         return f"{self.source}, row{'s' * (len(rows) > 1)} {listing(rows)}"
+
+    def warning(self, kind: str, which: Array, cause: str) -> Notice:
+        return warning(kind, f"{self.name_rows(which)}: {cause}", self.rows[which])
 
     def _matches(self, name: str) -> list[int]:
         for spell in (str, fold, _bare):
@@ -100,13 +104,14 @@ class Table:
             column = read_column(cells, mark, self.decimal_declared, self.stated_units.get(at) or self.unit(name))
         except BadNumber as error:
             raise self.fault(error.position, name, str(error)) from None
-        for which, how in column.remarks:
-            self.remark(which, name, how)
+        for kind, which, how in column.remarks:
+            self.remark(kind, which, name, how)
         return column.lower, column.upper
 
-    def remark(self, which: Array, name: str, how: str) -> None:
-        if which.any() and (text := f"{self.name_rows(which)}, column '{name}': {how}") not in self.remarks:
-            self.remarks.append(text)
+    def remark(self, kind: str, which: Array, name: str, how: str, is_warning: bool = True) -> None:
+        if which.any():
+            say = self.log.warn if is_warning else self.log.note
+            say(kind, f"{self.name_rows(which)}, column '{name}': {how}", self.rows[which])
 
     def unit(self, name: str) -> str | None:
         """As the column's name or a row under it gives it."""

@@ -3,6 +3,7 @@
 import re
 
 from calib.errors import InputError
+from calib.notices import Notice, warning
 from calib.tables.text import fold
 
 GRAVITY = 9.80665
@@ -122,19 +123,21 @@ def to_base(code: str, unit: str) -> float:
     return sizes[_spelled(unit)]
 
 
-def drift_doubt(code: str, unit: str, typical: float) -> str | None:
+def drift_doubt(code: str, unit: str, typical: float) -> Notice | None:
     """A warning if a typical drift, in `unit`, looks a hundred times off."""
     if DEMAND_TYPES[code][1] != "ratio":
         return None
     ratio = typical * to_base(code, unit)
     if ratio > 0.2:
-        return (
+        return warning(
+            "implausible_size",
             f"A typical {code} of {typical:.3g} {unit} is a drift of {100 * ratio:.3g} %. "
-            f"Were the values typed in percent, although the unit is {unit}?"
+            f"Were the values typed in percent, although the unit is {unit}?",
         )
     if ratio < 6e-4 and to_base(code, unit) < 1:
-        return (
+        return warning(
+            "implausible_size",
             f"A typical {code} of {typical:.3g} {unit} is a very small drift. "
-            f"Were the values typed in radians, although the unit is {unit}?"
+            f"Were the values typed in radians, although the unit is {unit}?",
         )
     return None

@@ -5,8 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calib
+from calib.notices import note, warning
 from calib.report.content import Content, Grid, Text, rounded_down, with_error
-from calib.report.terminal import one_screen, plain_text, warning_lines
+from calib.report.notices import grouped
+from calib.report.terminal import notice_lines, one_screen, plain_text
 
 
 def table(title, rows, **keys):
@@ -40,19 +42,32 @@ def test_spare_columns_go_only_where_they_would_wrap():
     assert "ρ" in one_screen(wide(5)) and "ρ" not in one_screen(wide(20)) and "ρ" in plain_text(wide(20))
 
 
-@pytest.mark.parametrize(
-    ("warning", "short"),
-    [
-        ("a.csv, rows 1, 2, 3, 4, 5, 6, 7 (M1, M2).", "a.csv, rows 1, 2, 3, 4, 5 and 2 more (M1, M2)."),
-        ("Left out: B.1, B.2, B.3, B.4, B.5, B.6a. So", "Left out: B.1, B.2, B.3, B.4, B.5 and 1 more. So"),
-        ("a.csv, rows 1, 2, 3, 4, 5, column 'x': empty", None),
-        ("rows 1, 2, 3, 4, 5 and 9 more, column 'x'", None),
-        ('Try terms = ["a", "b", "c", "d", "e", "f", "g"].', None),
-    ],
-)
-def test_a_warning_names_five_unless_asked_for_all(warning, short):
-    assert warning_lines([warning], whole=False) == f"Warning: {short or warning}"
-    assert warning_lines([warning]) == f"Warning: {warning}"
+def shown(notices, whole=False):
+    return " ".join(" ".join(notice_lines(group, whole) for group in grouped(notices)).split())
+
+
+def test_notices_are_grouped_by_kind_whatever_their_words():
+    notices = [note("c", "Aside."), warning("a", "First.", [2]), warning("b", "First."), warning("a", "Other.", [9, 4])]
+    assert (
+        shown(notices)
+        == "Warning: First. (--verbose has 1 more of this kind, on rows 4, 9.) Warning: First. Note: Aside."
+    )
+    assert shown(notices, whole=True) == "Warning: First. Warning: Other. Warning: First. Note: Aside."
+
+
+def test_a_notice_of_many_rows_is_cut_unless_asked_for_whole():
+    text = "Left out: " + ", ".join(f"B.10.{at}" for at in range(60))
+    assert "B.10.59" not in shown([warning("a", text, range(60))]) and "--verbose" in shown(
+        [warning("a", text, range(60))]
+    )
+    assert "B.10.59" in shown([warning("a", text, range(60))], whole=True) and "B.10.59" in shown([warning("a", text)])
+
+
+def test_a_dropped_row_is_a_notice_with_its_row_and_a_warning_as_text():
+    model = calib.fit(data={"x": [1.0, None, 1.3, 0.8, 1.1, 1.5, 0.9]}, kind="fragility", value="x")
+    text = "the table, row 2: left out, because 'x' is empty."
+    assert model.summary()["notices"] == [{"kind": "empty_cell", "level": "warning", "text": text, "rows": [2]}]
+    assert model.warnings == [text]
 
 
 def test_a_model_of_several_demands_fits_one_screen_with_its_warnings(cli):

@@ -53,7 +53,7 @@ def test_summary_rows_are_left_out_and_named(tmp_path, words, layout):
     rows = "".join(layout.format(word) + "\n" for word in words.split("|"))
     table = read_table(saved(tmp_path, DRIFTS.replace("\n", ",\n") + rows), ["drift"])
     assert table.numbers("drift").tolist() == [1.2, 1.5, 1.8, 2.4, 2.9]
-    assert "rows 7, 8" in table.notes[0]
+    assert "rows 7, 8" in table.notices[0]["text"]
 
 
 def test_summary_rows_do_not_change_the_fit(tmp_path):
@@ -150,7 +150,7 @@ def test_percent_format_and_dates_in_a_workbook(tmp_path):
     for unit, expected in (("%", [1.8, 2]), ("rad", [0.018, 0.02]), ("", [0.018, 0.02])):
         sheet = table.as_lab_sheet({"drift": unit})
         assert sheet.numbers("drift").tolist() == pytest.approx(expected)
-        assert bool(sheet.remarks) == (not unit)
+        assert bool(sheet.log.notices) == (not unit)
     assert sheet.numbers("label").tolist() == [1.8, 2]
     with pytest.raises(InputError, match="fraction such as 1/50"):
         sheet.numbers("typed")

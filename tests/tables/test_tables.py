@@ -102,8 +102,8 @@ def test_faults_are_named(tmp_path, content, message):
 
 
 def test_rows_left_out_are_reported(tmp_path):
-    assert "row 2" in read(tmp_path, VARIANTS["units"]).notes[0]
-    assert "row 6" in read(tmp_path, VARIANTS["footnote"]).notes[0]
+    assert "row 2" in read(tmp_path, VARIANTS["units"]).notices[0]["text"]
+    assert "row 6" in read(tmp_path, VARIANTS["footnote"]).notices[0]["text"]
 
 
 def test_sizes_past_the_limits_are_refused(tmp_path):

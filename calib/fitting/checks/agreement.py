@@ -10,6 +10,7 @@ from calib.fitting.observations.rows import complete
 from calib.models.equation import by_row
 from calib.models.model import FittedModel
 from calib.models.records import Records
+from calib.notices import add_notices, warning
 from calib.results.fit import Estimates
 
 SIGNIFICANCE = 0.01  # for each of: too high, too low, too scattered
@@ -20,11 +21,12 @@ def compare(before: FittedModel, after: FittedModel, new: Records) -> None:
     after.summary["before"] = Estimates(n=before.summary["n"], parameters=before.summary["parameters"])
     if "states" in before.summary:
         after.summary["before"]["states"] = before.summary["states"]
-    after.summary["warnings"] += [
-        f"The new tests disagree with the earlier model: {how}. The result is a compromise that may describe "
-        "neither. Check the units, and whether the specimens are of the same kind."
-        for how in _disagreements(before, new)
-    ]
+    for how in _disagreements(before, new):
+        text = (
+            f"The new tests disagree with the earlier model: {how}. The result is a compromise that may describe "
+            "neither. Check the units, and whether the specimens are of the same kind."
+        )
+        add_notices(after.summary, [warning("disagreement", text)])
 
 
 def _disagreements(model: FittedModel, new: Records) -> list[str]:

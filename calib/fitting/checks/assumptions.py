@@ -17,6 +17,7 @@ from calib.fitting.samplers import Sample
 from calib.fitting.samplers.sample import PARETO_LIMIT
 from calib.fitting.spec import Spec
 from calib.models.records import Records, is_empty
+from calib.notices import Notice, warning
 from calib.results.fit import Checks
 from calib.tables.table import label
 from calib.tables.text import fold
@@ -26,7 +27,7 @@ SIGNIFICANCE = 0.01
 
 def run_checks(
     spec: Spec, design: Design, problem: Problem, sample: Sample, residual: Array
-) -> tuple[Checks, list[str]]:
+) -> tuple[Checks, list[Notice]]:
     """The test results, and a warning for each that fails."""
     records, intervals = design.records, design.intervals
     results: Checks = {}
@@ -37,17 +38,24 @@ def run_checks(
         results["unequal_scatter_p"], grows = breusch_pagan(residual[measured], location[measured])
         if results["unequal_scatter_p"] < SIGNIFICANCE:
             warnings.append(
-                f"Unequal scatter: the errors {'grow' if grows else 'shrink'} as the prediction grows (Breusch-Pagan "
-                f"p = {results['unequal_scatter_p']:.2g}), so intervals are too narrow at one end and too wide at "
-                "the other."
+                warning(
+                    "unequal_scatter",
+                    f"Unequal scatter: the errors {'grow' if grows else 'shrink'} as the prediction grows "
+                    f"(Breusch-Pagan p = {results['unequal_scatter_p']:.2g}), so intervals are too narrow at one end "
+                    "and too wide at the other.",
+                )
             )
     if measured.sum() >= 4 and np.ptp(residual[measured]) > 1e-9:
         results["normality_p"] = shapiro_wilk(residual[measured])
         if results["normality_p"] < SIGNIFICANCE:
             worst = intervals.record[measured][np.argmax(np.abs(residual[measured]))]
             warnings.append(
-                f"Non-normal residuals (Shapiro-Wilk p = {results['normality_p']:.2g}): the tails of predictions are "
-                f"uncertain. The largest is at {records.name_rows(np.array([worst]))}. Check that row."
+                warning(
+                    "non_normal",
+                    f"Non-normal residuals (Shapiro-Wilk p = {results['normality_p']:.2g}): the tails of predictions "
+                    f"are uncertain. The largest is at {records.name_rows(np.array([worst]))}. Check that row.",
+                    records.row[[worst]],
+                )
             )
     counts_p = _counts_agree(design, problem, sample) if intervals.single_look.any() else None
     falling = _falls_with_demand(design, problem, sample)
@@ -56,8 +64,11 @@ def run_checks(
         results["counts_p"] = counts_p
         if counts_p < SIGNIFICANCE and not falling:
             warnings.append(
-                f"Poor fit: the shares that failed depart from the curve by more than chance (Pearson chi-square "
-                f"p = {counts_p:.2g}). The curve may not be lognormal, or the specimens not all alike."
+                warning(
+                    "poor_fit",
+                    f"Poor fit: the shares that failed depart from the curve by more than chance (Pearson chi-square "
+                    f"p = {counts_p:.2g}). The curve may not be lognormal, or the specimens not all alike.",
+                )
             )
     if measured.all() and len(intervals) >= 4:
         warnings += _influential(spec, design, problem, sample, results)
@@ -118,7 +129,7 @@ def _counts_agree(design: Design, problem: Problem, sample: Sample) -> float | N
     return float(min(1.0, min(found) * len(found))) if found else None
 
 
-def _falls_with_demand(design: Design, problem: Problem, sample: Sample) -> list[str]:
+def _falls_with_demand(design: Design, problem: Problem, sample: Sample) -> list[Notice]:
     """Cochran and Armitage's test for a trend, one-sided at 5 %, with the covariates held fixed."""
     looks = design.intervals.take(design.intervals.single_look)
     if not len(looks):
@@ -137,7 +148,7 @@ def _falls_with_demand(design: Design, problem: Problem, sample: Sample) -> list
     if "failed" in form:
         others = f"{form.get('of', 1)} - {form['failed']}"
         cause = f"The column '{form['failed']}' may count survivors. If so, give failed = \"{others}\"."
-    return [f"Damage becomes rarer as the demand rises, so this fit means nothing. {cause}"]
+    return [warning("damage_falls", f"Damage becomes rarer as the demand rises, so this fit means nothing. {cause}")]
 
 
 def specimen_column(records: Records) -> str | None:
@@ -145,7 +156,7 @@ def specimen_column(records: Records) -> str | None:
     return next((name for name in named if not is_empty(records.columns[name]).any()), None)
 
 
-def _influential(spec: Spec, design: Design, problem: Problem, sample: Sample, results: Checks) -> list[str]:
+def _influential(spec: Spec, design: Design, problem: Problem, sample: Sample, results: Checks) -> list[Notice]:
     records, at = design.records, design.intervals.record
     name, unit = specimen_column(records), at
     if (finest := specimen_group(spec.group, problem.level_counts, len(records))) is not None:
@@ -158,8 +169,12 @@ def _influential(spec: Spec, design: Design, problem: Problem, sample: Sample, r
         return []
     who = f" ({listing(list(dict.fromkeys(map(label, records.columns[name][rows]))))})" if name else ""
     return [
-        f"Influential specimens: {records.name_rows(rows)}{who}. Leaving one out moves the fit markedly (PSIS-LOO "
-        f"Pareto k up to {results['pareto_k']:.2f}). Check the entries, and compare with a fit that leaves them out."
+        warning(
+            "influential",
+            f"Influential specimens: {records.name_rows(rows)}{who}. Leaving one out moves the fit markedly (PSIS-LOO "
+            f"Pareto k up to {results['pareto_k']:.2f}). Check the entries, and compare with a fit that leaves them "
+            "out.",
+        )
     ]
 
 
@@ -171,7 +186,7 @@ def _differ(error: Array, level: Array) -> float:
         return float(f_oneway(*np.split(error[np.argsort(level)], np.cumsum(np.bincount(level))[:-1])).pvalue)
 
 
-def _ungrouped(spec: Spec, design: Design, residual: Array) -> list[str]:
+def _ungrouped(spec: Spec, design: Design, residual: Array) -> list[Notice]:
     """Specimens that recur, or labels whose rows err alike, although the fit takes rows as independent."""
     records, intervals = design.records, design.intervals
     logs = [form["specimen"] for form in records.forms if "specimen" in form]
@@ -182,9 +197,12 @@ def _ungrouped(spec: Spec, design: Design, residual: Array) -> list[str]:
         if 1 < count < len(records):
             remedy = f'specimen = "{name}" under [observed]' if intervals.single_look.all() else f'group = ["{name}"]'
             return [
-                f"Repeated specimens are fitted without a group: {len(records)} rows come from {count} values of "
-                f"'{name}'. If each names one specimen, its rows are not independent and the intervals are too narrow: "
-                f"set {remedy}."
+                warning(
+                    "missing_group",
+                    f"Repeated specimens are fitted without a group: {len(records)} rows come from {count} values of "
+                    f"'{name}'. If each names one specimen, its rows are not independent and the intervals are too "
+                    f"narrow: set {remedy}.",
+                )
             ]
     if spec.group or intervals.single_look.any():
         return []
@@ -195,7 +213,10 @@ def _ungrouped(spec: Spec, design: Design, residual: Array) -> list[str]:
         is_label = (marks % 2 == 1).all() and 2 < len(size) <= len(level) / 2
         if is_label and _differ(error, level) < SIGNIFICANCE / 10:
             return [
-                f"Rows with the same '{column}' err alike, but are fitted without a group. If it names a "
-                f'specimen or a test programme, the intervals are too narrow: set group = ["{column}"].'
+                warning(
+                    "missing_group",
+                    f"Rows with the same '{column}' err alike, but are fitted without a group. If it names a "
+                    f'specimen or a test programme, the intervals are too narrow: set group = ["{column}"].',
+                )
             ]
     return []

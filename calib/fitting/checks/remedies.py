@@ -17,6 +17,7 @@ from calib.fitting.samplers import Sampler
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation, ScatterTerm
 from calib.models.records import Records
+from calib.notices import Notice, warning
 from calib.results.fit import Checks, Remedy
 
 _WORTHWHILE = 2.0  # in log likelihood, for each line
@@ -25,7 +26,7 @@ _MOST_ROWS = 400  # that the changes are tried on
 
 def find_remedy(
     spec: Spec, design: Design, problem: Problem, residual: Array, checks: Checks
-) -> tuple[Remedy | None, list[str]]:
+) -> tuple[Remedy | None, list[Notice]]:
     """`problem` has the chosen terms, and a row for each residual."""
     if min(checks.get("unequal_scatter_p", 1), checks.get("normality_p", 1)) >= SIGNIFICANCE:
         return None, []
@@ -46,11 +47,17 @@ def find_remedy(
     if best is None or gains[best] < _WORTHWHILE * len(best):
         tried = " or ".join(lines[0] for lines in gains if len(lines) == 1)
         advice = "A term may be missing, or a few rows may be of another kind."
-        return None, [f"Adding {tried} to the spec was tried, and does not mend the residuals. {advice}"] * bool(tried)
+        return None, [
+            warning("remedy", f"Adding {tried} to the spec was tried, and does not mend the residuals. {advice}")
+        ] * bool(tried)
     some = f" on {len(records):,} of the rows" * (len(records) < len(design.records))
     return {"lines": list(best), "gain": gains[best], "rows": len(records)}, [
-        f"To mend the residuals, put {' and '.join(best)} in the spec. That model's log likelihood is higher by "
-        f"{gains[best]:.0f}{some}, a score of {gains[best] / len(records):+.2f} a row; confirm it with calib validate."
+        warning(
+            "remedy",
+            f"To mend the residuals, put {' and '.join(best)} in the spec. That model's log likelihood is higher by "
+            f"{gains[best]:.0f}{some}, a score of {gains[best] / len(records):+.2f} a row; confirm it with calib "
+            "validate.",
+        )
     ]
 
 

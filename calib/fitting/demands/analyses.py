@@ -61,12 +61,13 @@ def read_analyses(table: Table, spec: Spec) -> Records:
         lower, upper = _values(table, text)
         is_open = (upper == np.inf) & (name == names[0])
         table.require(~(lower < upper) | is_open, name, "a demand is a number. Only the first can be '>' a collapse.")
-        table.remark(lower < 0, name, "negative, and read as a peak saved with its sign.")
+        table.remark("signed_peaks", lower < 0, name, "negative, and read as a peak saved with its sign.")
         columns[name], failed = np.abs(lower), failed | is_open
     for text in spec.observed.reached or []:
         failed |= _values(table, text)[0] == 0
     first, limit = columns[names[0]], spec.collapse_above
     table.remark(
+        "counted_as_collapse",
         np.isnan(first) & ~failed & (records.columns[intensity] > 0),
         names[0],
         "empty, so the analysis counts as a collapse.",

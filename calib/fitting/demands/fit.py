@@ -15,16 +15,18 @@ from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.records import Records
 from calib.models.statistics import summarise
+from calib.notices import Log, Notice, add_notices, reworded, warning
 from calib.parallel import serial_blas
 
 
-def calibrate_demands(spec: Spec, equation: Equation, records: Records, notes: list[str]) -> FittedModel:
+def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log) -> FittedModel:
     if (standing := int((~has_collapsed(spec, records)).sum())) < len(equation.terms) + 3:
         raise InputError(f"only {standing} analyses did not collapse. Is 'collapse_above' in the first value's unit?")
-    first = calibrate(spec, equation, records, notes)
+    first = calibrate(spec, equation, records, log)
     summary, records, posterior = first.summary, first.records, first.posterior
     collapsed, intensity = has_collapsed(spec, records), spec.intensity[0]
-    warnings = [text for text in summary["warnings"] if "neither a value nor a bound" not in text]
+    # With separate collapses, those rows bound nothing in the first regression, and are fitted below.
+    notices = [notice for notice in summary["notices"] if notice["kind"] != "no_observation"]
     collapse = _collapse(spec, records) if spec.collapses == "separate" and collapsed.any() else None
     with serial_blas():
         joint = join_demands(spec, first)
@@ -71,9 +73,12 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, notes: l
     ]
     if not joint.converged or (collapse and not collapse.summary["diagnostics"]["converged"]):
         summary["diagnostics"]["converged"] = False
-        warnings.insert(0, "NOT CONVERGED: the fit of collapse, or of a later demand, failed its diagnostics.")
-    warnings += [f"Collapse: {text}" for text in collapse.summary["warnings"]] if collapse else []
-    summary["warnings"] = list(dict.fromkeys(warnings + joint.warnings + _warnings(spec, model, records)))
+        text = "NOT CONVERGED: the fit of collapse, or of a later demand, failed its diagnostics."
+        notices.append(warning("not_converged", text))
+    if collapse:
+        notices += [reworded(notice, "Collapse: ") for notice in collapse.summary["notices"]]
+    summary["notices"] = notices + joint.notices
+    add_notices(summary, _warnings(spec, model, records))
     return replace(first, demand=model)
 
 
@@ -88,31 +93,41 @@ def _collapse(spec: Spec, records: Records) -> FittedModel:
     )
     settings = Spec(kind="fragility", name="collapse", states=["collapse"], draws=spec.draws, seed=spec.seed)
     try:
-        return calibrate(settings, Equation("log", {}), own, [])
+        return calibrate(settings, Equation("log", {}), own, Log())
     except InputError as error:
         raise InputError(f"the collapse fragility: {error}") from None
 
 
-def _warnings(spec: Spec, model: DemandModel, records: Records) -> list[str]:
+def _warnings(spec: Spec, model: DemandModel, records: Records) -> list[Notice]:
     warnings, few = [], model.draws.thinned(2000)
     low, high = model.location(np.array(model.span)[:, None], few)
     if (flat := np.mean(high <= low)) > 0.005:
         warnings.append(
-            f"In {100 * flat:.0f} % of the draws the demand does not rise with {model.intensity}, so fragilities and "
-            "losses from it mean little. Use more analyses, a wider range, or another intensity."
+            warning(
+                "flat_demand",
+                f"In {100 * flat:.0f} % of the draws the demand does not rise with {model.intensity}, so fragilities "
+                "and losses from it mean little. Use more analyses, a wider range, or another intensity.",
+            )
         )
     if spec.collapses == "separate" and not model.is_separate:
-        warnings.append("No analysis collapsed, so the model has no collapse.")
+        warnings.append(warning("no_collapse", "No analysis collapsed, so the model has no collapse."))
     for at, name in enumerate(model.curves):
         if not model.span[0] / 1.1 <= (median := np.exp(np.median(few.theta[:, at]))) <= model.span[1] * 1.1:
             warnings.append(
-                f"Extrapolation: the median of {name}, {median:.3g}, is outside the intensities analysed "
-                f"({model.span[0]:.3g} to {model.span[1]:.3g})."
+                warning(
+                    "extrapolation",
+                    f"Extrapolation: the median of {name}, {median:.3g}, is outside the intensities analysed "
+                    f"({model.span[0]:.3g} to {model.span[1]:.3g}).",
+                )
             )
     repeated = next((name for name in ("record", "ground motion", "gm") if name in records.marks), None)
     if repeated and not spec.group and len(set(records.marks[repeated].tolist())) <= len(records) / 2:
         warnings.append(
-            f"The same '{repeated}' comes up in several rows, as in IDA. Those analyses are not independent, so the "
-            f'bands are too narrow. Add group = "{repeated}".'
+            warning(
+                "missing_group",
+                f"The same '{repeated}' comes up in several rows, as in IDA. Those analyses are not independent, so "
+                "the "
+                f'bands are too narrow. Add group = "{repeated}".',
+            )
         )
     return warnings

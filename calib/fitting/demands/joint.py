@@ -18,6 +18,7 @@ from calib.fitting.selection.terms import choose_terms
 from calib.fitting.spec import Spec, quoted
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
+from calib.notices import Notice
 from calib.parallel import stream
 
 _READ_TO = 1e-6  # of a demand that the intensity fixes, as it does the ground's acceleration
@@ -29,14 +30,14 @@ class JointDraws:
     scatter: Array  # (draws, demands)
     correlation: Array
     converged: bool
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def join_demands(spec: Spec, first: FittedModel) -> JointDraws:
     names, records = demand_names(spec), first.records.take(~has_collapsed(spec, first.records))
     regressor = f"log({quoted(names[0])})"
     equation = replace(first.equation, terms=first.equation.terms | {regressor: regressor})
-    posteriors, residuals, warnings, converged = [], [], [], True
+    posteriors, residuals, notices, converged = [], [], [], True
     for at, name in enumerate(names[1:], 1):
         x, y = equation.explanatory(records.columns, len(records), first.posterior), np.log(records.columns[name])
         known = np.isfinite(y)
@@ -48,7 +49,7 @@ def join_demands(spec: Spec, first: FittedModel) -> JointDraws:
             sample = choose_terms(settings, design).sample
         except InputError as error:
             raise InputError(f"the demand '{name}': {error}") from None
-        warnings += [text for text in design.warnings if "left out" in text]
+        notices += [notice for notice in design.notices if notice["kind"] == "empty_cell"]
         converged &= sample.converged
         posteriors.append(sample.posterior)
         residuals.append(np.where(known, y - x @ sample.posterior.theta.mean(axis=0), 0.0))
@@ -64,7 +65,7 @@ def join_demands(spec: Spec, first: FittedModel) -> JointDraws:
         loadings.append(shared / np.hypot(shared, np.median(scatter)))
     rest = np.sqrt(1 - np.square(loadings))
     correlation = np.outer(loadings, loadings) + np.outer(rest, rest) * np.pad(given_first, (1, 0))
-    return JointDraws(np.stack(thetas, axis=1), np.column_stack(scatters), correlation, converged, warnings)
+    return JointDraws(np.stack(thetas, axis=1), np.column_stack(scatters), correlation, converged, notices)
 
 
 def _root(matrix: Array) -> Array:

@@ -17,6 +17,7 @@ from calib.models.equation import Equation
 from calib.models.posterior import Posterior
 from calib.models.records import Records
 from calib.models.transforms import TRANSFORMS
+from calib.notices import Notice
 from calib.parallel import stream
 
 
@@ -27,7 +28,7 @@ class Design:
     records: Records
     intervals: Intervals
     problem: Problem
-    warnings: list[str]
+    notices: list[Notice]
 
     @property
     def equation(self) -> Equation:
@@ -40,7 +41,7 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
     start = dict.fromkeys(equation.constants, 0.0)
     reference = reference_draw(equation, spec.constants, start)
     if len(records):
-        intervals, warnings = to_intervals(records, equation.transform, states, spec.group, equation.inputs)
+        intervals, notices = to_intervals(records, equation.transform, states, spec.group, equation.inputs)
         if not len(intervals):
             raise InputError("no row gives a value or a bound.")
         # A paper's coefficients are in the units of y.
@@ -52,7 +53,7 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
         terms, offset = _evaluate(equation, records, reference)
         levels, remarks = group_levels(records, spec.group)
     else:
-        intervals, warnings, remarks = no_intervals(), [], []
+        intervals, notices, remarks = no_intervals(), [], []
         terms, offset, levels = np.empty((0, len(equation.terms))), np.empty(0), np.empty((0, 0), dtype=int)
     at = intervals.record
 
@@ -84,7 +85,7 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
     )
     problem = replace(problem, specimen=_linked_states(intervals, problem))
     _require_each_state_seen(equation, intervals, problem)
-    return Design(records, intervals, problem, warnings + remarks)
+    return Design(records, intervals, problem, notices + remarks)
 
 
 def _starting_scores(spec: Spec, equation: Equation, records: Records, intervals: Intervals) -> dict[str, float]:

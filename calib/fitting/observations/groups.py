@@ -7,6 +7,7 @@ from calib.errors import InputError, listing
 from calib.fitting.observations.rows import names_a_specimen
 from calib.models.effects import GroupEffects
 from calib.models.records import Records
+from calib.notices import Notice, note, warning
 from calib.tables import limits
 from calib.tables.table import labels
 from calib.tables.text import fold
@@ -24,23 +25,31 @@ def codes(*columns: Array) -> Array:
     return combined
 
 
-def group_levels(records: Records, groups: list[str]) -> tuple[Array, list[str]]:
+def group_levels(records: Records, groups: list[str]) -> tuple[Array, list[Notice]]:
     """Each row's level in each group, (rows, groups)."""
     own = [codes(records.columns[name]) for name in groups]
-    levels, warnings = list(own), []
+    levels, notices = list(own), []
     for at, name in enumerate(groups):
         spellings: dict[str, list[str]] = {}
         for text in dict.fromkeys(labels(records.columns[name])):
             spellings.setdefault(fold(text), []).append(text)
         merged = [" and ".join(texts) for texts in spellings.values() if len(texts) > 1]
         if merged:
-            warnings.append(f"In '{name}', these differ only in letter case and count as one: {listing(merged)}.")
+            notices.append(
+                warning(
+                    "letter_case", f"In '{name}', these differ only in letter case and count as one: {listing(merged)}."
+                )
+            )
         for other, outer in zip(groups, own, strict=True):
             nested = codes(outer, own[at])
             if names_a_specimen(name) and not names_a_specimen(other) and nested.max() > levels[at].max():
                 levels[at] = nested
-                warnings.append(
-                    f"Some names in '{name}' occur under more than one '{other}'. They count as different specimens."
+                notices.append(
+                    note(
+                        "nested_groups",
+                        f"Some names in '{name}' occur under more than one '{other}'. They count as different "
+                        "specimens.",
+                    )
                 )
         count = levels[at].max() + 1
         if count > limits.GROUP_LEVELS:
@@ -48,8 +57,13 @@ def group_levels(records: Records, groups: list[str]) -> tuple[Array, list[str]]
         if count < 2:
             raise InputError(f"the group '{name}' has one level, so its scatter cannot be found. Leave it out.")
         if count < 5:
-            warnings.append(f"The group '{name}' has only {count} levels, so tau[{name}] rests largely on its prior.")
-    return np.column_stack(levels) if levels else np.empty((len(records), 0), dtype=int), warnings
+            notices.append(
+                note(
+                    "few_levels",
+                    f"The group '{name}' has only {count} levels, so tau[{name}] rests largely on its prior.",
+                )
+            )
+    return np.column_stack(levels) if levels else np.empty((len(records), 0), dtype=int), notices
 
 
 def level_names(records: Records, groups: list[str]) -> list[tuple[str, ...]]:

@@ -10,6 +10,7 @@ from calib.fitting.observations.groups import codes
 from calib.models.expressions import parse
 from calib.models.records import Records, is_empty, upper_end
 from calib.models.transforms import TRANSFORMS
+from calib.notices import Notice, warning
 from calib.tables import limits
 from calib.tables.table import label
 
@@ -73,8 +74,8 @@ def count_states(records: Records) -> int:
 
 def to_intervals(
     records: Records, transform: str, states: int, groups: list[str], inputs: list[str]
-) -> tuple[Intervals, list[str]]:
-    parts, warnings = [no_intervals()], []
+) -> tuple[Intervals, list[Notice]]:
+    parts, notices = [no_intervals()], []
     for at, form in enumerate(records.forms):
         own = np.flatnonzero(records.form == at)
         if not len(own):
@@ -101,21 +102,21 @@ def to_intervals(
         silent = ~np.isin(np.arange(len(own)), found.record)
         if silent.any() and "specimen" not in form:
             cause = "no specimen is counted" if {"counts", "of"} & set(form) else "neither a value nor a bound is given"
-            reader.warn(silent, f"left out, because {cause}.")
+            reader.warn("no_observation", silent, f"left out, because {cause}.")
         parts.append(replace(found, record=own[found.record]))
-        warnings += reader.warnings
-    return _join(parts), warnings
+        notices += reader.notices
+    return _join(parts), notices
 
 
 class _Reader:
     def __init__(self, records: Records, transform: str) -> None:
         self.records, self.name, self.transform = records, transform, TRANSFORMS[transform]
         self.index = np.arange(len(records))
-        self.warnings: list[str] = []
+        self.notices: list[Notice] = []
 
-    def warn(self, which: Array, cause: str) -> None:
+    def warn(self, kind: str, which: Array, cause: str) -> None:
         if which.any():
-            self.warnings.append(f"{self.records.name_rows(which)}: {cause}")
+            self.notices.append(self.records.warning(kind, which, cause))
 
     def read(self, text: str) -> Array:
         """NaN only where a cell is empty."""
@@ -171,6 +172,7 @@ class _Reader:
             known = ~np.isnan(y) & ~np.isnan(reached)
             self.records.require(np.isin(reached, (0, 1)) | ~known, "'reached' must be true or false, 1 or 0.")
             self.warn(
+                "not_recorded",
                 ~known,
                 f"'{text}' is empty, so it counts as not recorded. If the test stopped before this state, give "
                 "the last demand and use 'reached': without it, the median comes out too low.",
@@ -188,11 +190,19 @@ class _Reader:
             self.records.require(~ranged | (top != 0) | (self.name == "none"), f"'{text}' cannot be under 0.")
             lower = np.where(ranged, self.open_or(text, y, -np.inf, ranged), lower)
             upper = np.where(ranged, self.open_or(text, top, np.inf, ranged), upper)
-            self.warn(upper < before, f"'{text}' comes before an earlier damage state. Are the columns in order?")
+            self.warn(
+                "states_out_of_order",
+                upper < before,
+                f"'{text}' comes before an earlier damage state. Are the columns in order?",
+            )
             before = np.maximum(before, lower)
             if self.name in ("sqrt", "none") and (seen & (y == 0)).mean() > 0.1 and not (y < 0).any():
-                self.warnings.append(
-                    f"'{text}' is exactly 0 in {(y == 0).sum()} rows. If that means 'no damage yet', set floor = 0."
+                self.notices.append(
+                    warning(
+                        "zeros",
+                        f"'{text}' is exactly 0 in {(y == 0).sum()} rows. If that means 'no damage yet', set floor = "
+                        "0.",
+                    )
                 )
             parts.append(_make(self.index, lower, upper, state=state))
         return _join(parts)
@@ -271,7 +281,11 @@ class _Reader:
 
         for name in inputs:
             changed = columns[name] != columns[name][first][specimen]
-            self.warn(changed, f"'{name}' changes within {named(changed)}; the value at the lowest demand is used.")
+            self.warn(
+                "input_changes",
+                changed,
+                f"'{name}' changes within {named(changed)}; the value at the lowest demand is used.",
+            )
         parts, healed = [], np.zeros(len(t), dtype=bool)
         for level in range(states):
             lower, upper = np.full(len(first), -np.inf), np.full(len(first), np.inf)
@@ -281,6 +295,7 @@ class _Reader:
             healed |= ~before & (state <= level)
             parts.append(_make(first, lower, upper, state=level))
         self.warn(
+            "damage_heals",
             healed,
             f"{named(healed)} shows less damage than at a lower demand. Damage is taken to start where first seen.",
         )

@@ -15,6 +15,7 @@ from calib.fitting.spec import Observed, Spec
 from calib.models.equation import Category, Equation, ScatterTerm
 from calib.models.expressions import Expression, likely_names, parse, quote_if_column
 from calib.models.records import Records, is_empty, upper_end
+from calib.notices import Notice
 from calib.tables.numbers import is_blank, is_number
 from calib.tables.states import hazus_names, read_states
 from calib.tables.table import Table, label
@@ -143,7 +144,7 @@ def _observed_columns(table: Table, form: dict, states: Sequence[str], inputs: C
     counts = {name: table.numbers(name) for text in form.get("counts", []) if (name := bare_column(text, table))}
     some = np.any([~np.isnan(values) for values in counts.values()], axis=0)
     for name, values in counts.items():
-        table.remark(np.isnan(values) & some, name, "an empty count is read as 0.")
+        table.remark("empty_count", np.isnan(values) & some, name, "an empty count is read as 0.")
         columns[name] = np.where(np.isnan(values) & some, 0.0, values)
     for text in (text for key in ("value", "lower", "upper") for text in form.get(key, [])):
         name = _scaled_column(parse(text).tree)
@@ -174,7 +175,7 @@ def _read(table: Table, expressions: Iterable[Expression], constants: Collection
     return {name: table.text(name) if name in text else table.numbers(name) for name in names}
 
 
-def select(table: Table, where: str | None) -> tuple[Table, list[str]]:
+def select(table: Table, where: str | None) -> tuple[Table, list[Notice]]:
     if where is None:
         return table, []
     condition = parse(resolve(where, table, "where"))
@@ -182,7 +183,7 @@ def select(table: Table, where: str | None) -> tuple[Table, list[str]]:
     unknown = np.isnan(met)
     if not (met[~unknown] != 0).any():
         raise InputError(f"{table.source}: no row meets the condition where = {where!r}.")
-    warnings = [f"{table.name_rows(unknown)}: left out, because a cell that 'where' needs is empty."]
+    warnings = [table.warning("empty_cell", unknown, "left out, because a cell that 'where' needs is empty.")]
     return table.take(~unknown & (met != 0)), warnings if unknown.any() else []
 
 
@@ -226,7 +227,7 @@ def _checksums(table: Table, at: int) -> Array:
     return np.array([known[cell] for cell in cells], dtype=np.uint32)
 
 
-def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[Records, list[str]]:
+def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[Records, list[Notice]]:
     """Leaves out the rows with an empty cell that the model needs."""
     keep = np.ones(len(records), dtype=bool)
     needs = {name: keep.copy() for name in (*equation.inputs, *groups)}
@@ -246,8 +247,8 @@ def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[R
     for name, needed in needs.items():
         empty = needed & is_empty(records.columns[name]) if name in records.columns else needed
         if empty.any():
-            warnings.append(f"{records.name_rows(empty)}: left out, because '{name}' is empty.")
+            warnings.append(records.warning("empty_cell", empty, f"left out, because '{name}' is empty."))
         keep &= ~empty
     if len(records) and not keep.any():
-        raise InputError(f"no row is complete. {warnings[0]}")
+        raise InputError(f"no row is complete. {warnings[0]['text']}")
     return records.take(keep), warnings

@@ -19,6 +19,7 @@ from calib.loss.moments.integration import (
     integrate,
     on_cells,
 )
+from calib.notices import Notice, warning
 from calib.parallel import run_chunks
 from calib.results.loss import AnnualLoss, ExceedanceRate, IntensityLoss, LossDesignPoint, MethodResult
 
@@ -55,10 +56,12 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
         "exceedance": [],
         "components": [],
         "design_points": points,
-        "warnings": _warnings(points),
+        "notices": _warnings(points),
     }
     if building.replacement.factor or not building.caps_repairs:
-        found["warnings"].append("FORM takes the replacement cost at its mean, and lets no repair cost more.")
+        found["notices"].append(
+            warning("form_simplifies", "FORM takes the replacement cost at its mean, and lets no repair cost more.")
+        )
     if (cells := building.cells()) is not None:
         by_cell = [on_cells(bare, cells, levels, *own) for own in zip(outcomes, draws, strict=True)]
         found["annual"], found["exceedance"] = _annual(building, work, curves, by_cell)
@@ -201,12 +204,16 @@ def _annual(
     return annual, exceedance
 
 
-def _warnings(points: list[LossDesignPoint]) -> list[str]:
+def _warnings(points: list[LossDesignPoint]) -> list[Notice]:
     warnings = []
     for method in ("form", "sorm"):
         cause = "The FORM search did not converge" if method == "form" else "SORM gives no answer"
         if failed := sum(point[method] is None for point in points):
-            warnings.append(f"{cause} at {failed} of {len(points)} thresholds; the sampled value is used there.")
+            warnings.append(
+                warning(
+                    "form_failed", f"{cause} at {failed} of {len(points)} thresholds; the sampled value is used there."
+                )
+            )
     off = [
         (abs(np.log(p["form"] / p["sampled"])), at)
         for at, p in enumerate(points)
@@ -215,9 +222,12 @@ def _warnings(points: list[LossDesignPoint]) -> list[str]:
     if off:
         worst = points[max(off)[1]]
         warnings.append(
-            f"FORM is off by more than 25 % at {len(off)} of {len(points)} thresholds. At intensity "
-            f"{worst['im']:g} and "
-            f"loss {worst['loss']:,.0f} it gives {worst['form']:.2g}, and importance sampling {worst['sampled']:.2g}. "
-            "Quote the simulation."
+            warning(
+                "form_off",
+                f"FORM is off by more than 25 % at {len(off)} of {len(points)} thresholds. At intensity "
+                f"{worst['im']:g} and "
+                f"loss {worst['loss']:,.0f} it gives {worst['form']:.2g}, and importance sampling "
+                f"{worst['sampled']:.2g}. Quote the simulation.",
+            )
         )
     return warnings

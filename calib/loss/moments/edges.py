@@ -9,6 +9,7 @@ from calib.loss.building.building import Building
 from calib.loss.building.fitted_component import FittedComponent
 from calib.loss.building.realisations import Edges
 from calib.loss.moments.integration import Assumptions, annual_levels, integrate, on_cells, representative_draws
+from calib.notices import Notice, warning
 from calib.results.loss import Edge
 
 _DRAWS, _MATTERS = 48, 0.1
@@ -45,7 +46,7 @@ def edge_sensitivity(building: Building, annual: float, seed: int) -> list[Edge]
     return rows
 
 
-def edge_warnings(rows: list[Edge]) -> list[str]:
+def edge_warnings(rows: list[Edge]) -> list[Notice]:
     warnings = []
     for end, remedy in (
         ("low", "Check that repair_above is the least damage that would be repaired."),
@@ -54,7 +55,10 @@ def edge_warnings(rows: list[Edge]) -> list[str]:
         worst = max((row for row in rows if row["end"] == end), key=lambda row: abs(row["change"]), default=None)
         if worst and abs(worst["change"]) > _MATTERS:
             warnings.append(
-                f"The {end} end of the damage models' ranges matters: with {worst['treatment']}, the annual loss "
-                f"moves by {100 * worst['change']:+.0f} %. {remedy}"
+                warning(
+                    "model_range",
+                    f"The {end} end of the damage models' ranges matters: with {worst['treatment']}, the annual loss "
+                    f"moves by {100 * worst['change']:+.0f} %. {remedy}",
+                )
             )
     return warnings

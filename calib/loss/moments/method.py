@@ -71,7 +71,7 @@ def by_moments(building: Building, seed: int) -> MethodResult:
             "models": breakdown.source_rows(sources),
             "loss_by_demand": loss_by_demand(building, seed),
             "components": [],
-            "warnings": [],
+            "notices": [],
         }
         advance()
         if (within := building.cells(tails=False)) is not None:

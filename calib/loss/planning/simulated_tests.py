@@ -12,6 +12,7 @@ from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 from calib.models.records import is_empty
 from calib.models.sharing import shared_groups
+from calib.notices import Log
 
 
 def _specimens(model: FittedModel, tests: int, rng: np.random.Generator) -> tuple[dict[str, Any], Array]:
@@ -58,7 +59,9 @@ def programme_statistics(
         if inspected and group in inspected[0].drawn_once:
             continue
         own = (
-            inspected or group == model.provenance.get("specimen_group") or group not in shared_groups(model, None, [])
+            inspected
+            or group == model.provenance.get("specimen_group")
+            or group not in shared_groups(model, None, Log())
         )
         effects += tau * (
             rng.standard_normal((tests, len(chosen)))[specimen] if own else rng.standard_normal(len(chosen))

@@ -12,6 +12,7 @@ from calib.exchange.distributions import Distribution
 from calib.loss.building.demands import LEAST_DEMAND, Empirical, Key, Marginal
 from calib.loss.reading.demand_labels import LABEL, Label, LabelReader, Stripe
 from calib.loss.reading.spec import DemandsSpec, MarginalSpec
+from calib.notices import Log
 from calib.tables import units
 from calib.tables.failures import read_flags
 from calib.tables.table import Table, label
@@ -25,10 +26,10 @@ def units_row(table: Table) -> tuple[Table, list[str]]:
     return table.take(~is_units), [""] * len(table.names) if row is None else [label(cell) for cell in row]
 
 
-def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, warnings: list[str]) -> dict[int, Stripe]:
+def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, log: Log) -> dict[int, Stripe]:
     """An analysis collapsed if it is flagged, lacks a value, or passed a limit."""
     table, own_units = units_row(table)
-    table = _without_stray_lines(table, warnings)
+    table = _without_stray_lines(table, log)
     flags = read_flags(table)
     demands = [at for at, name in enumerate(table.names) if LABEL.fullmatch(name) and at not in flags.columns]
     for at, name in enumerate(table.names):
@@ -36,7 +37,7 @@ def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, warnings
             if re.fullmatch(r"(\d+[-_ ])?[A-Za-z]{2,3}([-_ ]\d+)+", name):
                 demands.append(at)  # a mistyped label, which the reader explains
             else:
-                warnings.append(f"{table.source}: the column '{name}' is not a demand, and is left out.")
+                log.warn("unused_column", f"{table.source}: the column '{name}' is not a demand, and is left out.")
     names = [table.names[at] for at in demands]
     by_stripe: dict[int, dict[Key, tuple[str, Label]]] = {}
     for name, own in zip(names, reader.read_all(names, [own_units[at] for at in demands], table.source), strict=True):
@@ -47,33 +48,33 @@ def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, warnings
             raise InputError(reader.unusable[kind])
     return {
         number: _stripe(
-            table, number, [columns[key] for key in sorted(columns, key=str)], flags.rows(number), spec, warnings
+            table, number, [columns[key] for key in sorted(columns, key=str)], flags.rows(number), spec, log
         )
         for number, columns in by_stripe.items()
     }
 
 
-def _without_stray_lines(table: Table, warnings: list[str]) -> Table:
+def _without_stray_lines(table: Table, log: Log) -> Table:
     """An analysis that failed still has its full row, and a name like the others'."""
     shapes = np.array([re.sub(r"\d+", "0", label(cell)) for cell in table.cells[:, 0]])
     bare = (table.cells[:, 1:] == "").all(axis=1) & (len(table.names) > 1)
     named_alike = np.isin(shapes, shapes[~bare]) & (not LABEL.fullmatch(table.names[0]))
     stray = np.isin(table.rows, table.short_rows) | (bare & ~named_alike)
     if stray.any():
-        warnings.append(
-            f"{table.name_rows(stray)}: not a whole row, so left out. If that analysis collapsed, give it a full row "
-            "of empty cells."
-        )
+        cause = "not a whole row, so left out. If that analysis collapsed, give it a full row of empty cells."
+        log.notices.append(table.warning("short_row", stray, cause))
     return table.take(~stray)
 
 
 def _stripe(
-    table: Table, number: int, columns: list[tuple[str, Label]], flagged: Array, spec: DemandsSpec, warnings: list[str]
+    table: Table, number: int, columns: list[tuple[str, Label]], flagged: Array, spec: DemandsSpec, log: Log
 ) -> Stripe:
     where, keys = f"{table.source}, stripe {number}", [own.key for _, own in columns]
     typed = np.column_stack([table.numbers(name) for name, _ in columns])
     if signed := [name for (name, _), own in zip(columns, typed.T, strict=True) if (own < 0).any()]:
-        warnings.append(f"{where}: {listing(signed)} have negative values, read as peaks saved with their sign.")
+        log.warn(
+            "signed_peaks", f"{where}: {listing(signed)} have negative values, read as peaks saved with their sign."
+        )
     values = np.abs(typed) * [own.factor for _, own in columns]
     limits = [spec.collapse_above.get(kind, np.inf) for kind, _, _ in keys]
     drift = values[:, [key[0] == "PID" for key in keys]].max(axis=1, initial=0)
@@ -81,20 +82,23 @@ def _stripe(
     collapsed |= (drift > (spec.collapse_drift or np.inf)) | (values > limits).any(axis=1)
     if collapsed.any():
         how = "count as collapses" if spec.count_collapses else "collapsed and are left out"
-        warnings.append(
+        log.warn(
+            "collapsed_analyses",
             f"{where}: {collapsed.sum()} of {len(table)} analyses {how} "
-            f"(rows {listing(table.rows[collapsed].tolist())}). The demands are fitted to the others."
+            f"(rows {listing(table.rows[collapsed].tolist())}). The demands are fitted to the others.",
+            table.rows[collapsed],
         )
     if not (spec.collapse_drift or "PID" in spec.collapse_above) and (drift[~collapsed] > 0.1).any():
-        warnings.append(
+        log.warn(
+            "large_drifts",
             f"{where}: {(drift[~collapsed] > 0.1).sum()} analyses have drifts over 10 % "
-            "and count as standing. Set collapse_drift under [demands] if they collapsed."
+            "and count as standing. Set collapse_drift under [demands] if they collapsed.",
         )
     fits = [spec.fit.get(kind, spec.fit.get("ALL")) for kind, _, _ in keys]
     ends = np.array([(-np.inf, np.inf) if own is None else _limits(own) for own in fits])
     outside = ~collapsed & ((values <= ends[:, 0]) | (values >= ends[:, 1])).any(axis=1)
     if outside.any():
-        warnings.append(f"{table.name_rows(outside)}: beyond the truncation limits, so left out.")
+        log.notices.append(table.warning("truncated", outside, "beyond the truncation limits, so left out."))
     kept = ~collapsed & ~outside
     is_raw = np.array([own is not None and own.family == "empirical" for own in fits])
     if kept.sum() < (1 if is_raw.all() else 3):

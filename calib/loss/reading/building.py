@@ -1,6 +1,6 @@
 """The whole building file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ from calib.loss.reading.inventory import read_inventory
 from calib.loss.reading.project import read_project
 from calib.loss.reading.spec import BuildingSpec, CollapseSpec, IrreparableSpec, ReplacementSpec, SurgeSpec
 from calib.models.registry import ModelRegistry
+from calib.notices import Log
 from calib.tables import units
 from calib.tables.documents import Document, is_json, read_document
 
@@ -34,40 +35,38 @@ class BuildingFile:
     source: str
     spec: BuildingSpec
     building: Building
-    warnings: list[str]
+    log: Log
 
 
-def building_document(given: Any, models: Mapping[str, Any] | None = None) -> tuple[Document, list[str]]:
+def building_document(given: Any, models: Mapping[str, Any] | None = None) -> tuple[Document, Log]:
     """A building file or a pelicun project, with `models` in place of its IDs, and what its conversion has to say."""
-    warnings: list[str] = []
-    document = read_project(Path(given), warnings) if is_json(given) else read_document(given, "building")
+    log = Log()
+    document = read_project(Path(given), log) if is_json(given) else read_document(given, "building")
     if not models:
-        return document, warnings
+        return document, log
     inventory = document.content.get("inventory")
     if not isinstance(inventory, dict) or not isinstance(inventory.get("models", {}), dict):
         raise InputError(f"{document.source}: has no [inventory] in which a model could take the place of an ID.")
     located = {name: Path(own).resolve() if isinstance(own, str | Path) else own for name, own in models.items()}
     inventory = inventory | {"models": inventory.get("models", {}) | located}
-    return replace(document, content=document.content | {"inventory": inventory}), warnings
+    return replace(document, content=document.content | {"inventory": inventory}), log
 
 
-def read_building(document: Document, said: Sequence[str] = ()) -> BuildingFile:
+def read_building(document: Document, said: Log | None = None) -> BuildingFile:
     spec = document.checked(BuildingSpec)
-    warnings = list(said)
-    registry = ModelRegistry(document, warnings)
+    log = Log() + (said or Log())
+    registry = ModelRegistry(document, log)
     if spec.demands.model is None:
-        demands = with_doubt_of_analyses(
-            read_demands(spec.demands, document, warnings), spec.demands, registry, warnings
-        )
+        demands = with_doubt_of_analyses(read_demands(spec.demands, document, log), spec.demands, registry, log)
     else:
         with document.at("demands.model"):
-            demands = from_demand_model(spec.demands, spec.im_unit, registry, warnings)
+            demands = from_demand_model(spec.demands, spec.im_unit, registry, log)
         if "im_name" not in spec.model_fields_set and isinstance(demands.doubt, FittedDemands):
             stated = registry.models[demands.doubt.index].spec.get("demand_type")
             spec = spec.model_copy(update={"im_name": stated or demands.doubt.model.intensity})
-    context = Context(document, demands, spec.stories, registry, warnings, spec.is_priced)
+    context = Context(document, demands, spec.stories, registry, log, spec.is_priced)
     replacement = _replacement(spec.replacement_cost) or Replacement(np.inf)
-    hazard = read_hazard(spec.hazard, document, demands.im, spec.im_unit, warnings) if spec.hazard else None
+    hazard = read_hazard(spec.hazard, document, demands.im, spec.im_unit, log) if spec.hazard else None
     if hazard is not None:
         _check_overlap(hazard, context)
     components: list[Component] = [*read_inventory(spec.inventory, spec, context)] if spec.inventory else []
@@ -78,7 +77,7 @@ def read_building(document: Document, said: Sequence[str] = ()) -> BuildingFile:
         component.name for component in components[len(components) - len(spec.component) :] if not component.has_time
     ]
     if untimed and spec.is_priced and any(component.has_time for component in components):
-        warnings.append(f"No repair time is given for {', '.join(untimed)}, so it counts as zero.")
+        log.warn("no_repair_time", f"No repair time is given for {', '.join(untimed)}, so it counts as zero.")
     with document.at("collapse"):
         collapse, log_unit = _collapse(spec, context)
         causes: list[CollapseOnDemand | LibraryComponent] = [
@@ -111,7 +110,7 @@ def read_building(document: Document, said: Sequence[str] = ()) -> BuildingFile:
         cost=cost,
         losses=np.unique(spec.losses) if spec.losses else None,
     )
-    return BuildingFile(document.source, spec, building, list(dict.fromkeys(warnings)))
+    return BuildingFile(document.source, spec, building, log)
 
 
 def _replacement(spec: ReplacementSpec | None) -> Replacement | None:
@@ -127,7 +126,7 @@ def _on_demand(spec: CollapseSpec, context: Context) -> CollapseOnDemand:
     kind = units.demand_code(spec.demand)
     context.demands.require(kind, units.demand_period(spec.demand))
     if doubt := units.drift_doubt(kind, units.base_unit(kind), spec.median / 2):
-        raise InputError(f"its median is in rad. {doubt}")
+        raise InputError(f"its median is in rad. {doubt['text']}")
     spread = max(spec.beta, 1e-12) * (spec.median if spec.family == "normal" else 1)
     columns = tuple(at for at, key in enumerate(context.demands.keys) if key[0] == kind)
     return CollapseOnDemand(Distribution(spec.family, spec.median, spread), columns)
@@ -139,7 +138,7 @@ def _check_overlap(hazard: Hazard, context: Context) -> None:
     if hazard.im[-1] < im[0] or hazard.im[0] > im[-1]:
         raise context.document.fault("hazard", f"{spans}, so they have no intensity in common. Are the units the same?")
     if hazard.im[0] > im[0] * 1.001 or hazard.im[-1] < im[-1] / 1.001:
-        context.warnings.append(f"{spans}. Annual results use only the range that both cover.")
+        context.log.warn("hazard_range", f"{spans}. Annual results use only the range that both cover.")
 
 
 def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | AppliedModel | FittedDemands | None, float]:
@@ -153,7 +152,10 @@ def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | Applied
     use = context.use(spec.collapse, ["im"], fragility=True)
     model = use.model
     if len(model.equation.states) > 1:
-        context.warnings.append(f"The last state of '{model.name}', {model.equation.states[-1]}, is taken as collapse.")
+        context.log.warn(
+            "last_state_is_collapse",
+            f"The last state of '{model.name}', {model.equation.states[-1]}, is taken as collapse.",
+        )
     if (factor := units.conversion(model.unit, spec.im_unit)) is None:
         raise InputError(
             f"'{model.name}' is in {model.unit}, but collapse depends on the intensity, in {spec.im_unit}."

@@ -19,6 +19,7 @@ from calib.models.expressions import Expression, parse
 from calib.models.prediction import check_inputs, extrapolation, is_finite
 from calib.models.registry import ModelRegistry
 from calib.models.trends import find_fall
+from calib.notices import Log, Notice, warning
 from calib.tables import units
 from calib.tables.documents import Document
 
@@ -31,7 +32,7 @@ class Context:
     demands: Demands
     stories: int | None
     registry: ModelRegistry
-    warnings: list[str]
+    log: Log
     is_priced: bool
     classes: dict[str, int] = field(default_factory=dict)
     effects: EffectRegistry = field(default_factory=EffectRegistry)
@@ -55,16 +56,17 @@ class Context:
                 formulas[name] = formula
             else:
                 constants[name] = float(formula({}))
-        self.warnings.extend(extrapolation(model, constants))
+        self.log.extend(extrapolation(model, constants))
         for name in formulas.keys() - model.ranges.keys():
-            self.warnings.append(
+            self.log.warn(
+                "no_range",
                 f"The model '{model.name}' states no range for '{name}', so extrapolation cannot be detected. "
-                "Give 'ranges' in its spec."
+                "Give 'ranges' in its spec.",
             )
         typical = {name: np.mean(model.ranges.get(name, 1.0)) for name in formulas}
         if not is_finite(model, constants | typical).all():
             raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
-        return AppliedModel(model, index, constants, formulas, *self.effects.read(given, model, index, self.warnings))
+        return AppliedModel(model, index, constants, formulas, *self.effects.read(given, model, index, self.log))
 
     def price(self, given: CurveOrModel | None, variables: Collection[str]) -> Price | None:
         if given is None:
@@ -95,15 +97,16 @@ def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
         context.demands.require(kind)
     places = _places(spec, name, [kind for kind in context.demands.types if kind in named], context)
     if use.formulas and not demand:
-        context.warnings.extend(_fall_warnings(name, use, places[0], context.demands))
+        context.log.extend(_fall_warnings(name, use, places[0], context.demands))
     if not use.formulas and not demand:
-        context.warnings.append(
-            f"'{name}' has no input that depends on a demand, so its damage is the same in every earthquake."
+        context.log.warn(
+            "constant_damage",
+            f"'{name}' has no input that depends on a demand, so its damage is the same in every earthquake.",
         )
     return FittedComponent(name, context.class_number(spec.of_class or name), use, places, actions, spec.scale, demand)
 
 
-def _fall_warnings(name: str, use: AppliedModel, place: Place, demands: Demands) -> list[str]:
+def _fall_warnings(name: str, use: AppliedModel, place: Place, demands: Demands) -> list[Notice]:
     """From a mild earthquake at the first level to a severe one at the last."""
     im, score = np.geomspace(demands.im[0], demands.im[-1], 120), np.linspace(-2.5, 2.5, 120)[:, None]
     log_demand = demands.between(im, demands.log_median) + score * demands.between(im, demands.beta)
@@ -112,9 +115,12 @@ def _fall_warnings(name: str, use: AppliedModel, place: Place, demands: Demands)
         return []
     driver = next(iter(use.formulas))
     return [
-        f"The median damage of '{name}' falls as the demand grows, from {fall.high:.3g} at {driver} = "
-        f"{inputs[driver][fall.start]:.3g} to {fall.low:.3g} at {inputs[driver][fall.end]:.3g}, so strong shaking may "
-        f"cost too little. Refit '{use.model.name}' with increasing = [\"{driver}\"]."
+        warning(
+            "median_falls",
+            f"The median damage of '{name}' falls as the demand grows, from {fall.high:.3g} at {driver} = "
+            f"{inputs[driver][fall.start]:.3g} to {fall.low:.3g} at {inputs[driver][fall.end]:.3g}, so strong shaking "
+            f"may cost too little. Refit '{use.model.name}' with increasing = [\"{driver}\"].",
+        )
     ]
 
 
@@ -192,8 +198,8 @@ def _places(spec: ComponentSpec, name: str, kinds: list[str], context: Context) 
     ways = sorted({way for kind in kinds for way in demands.directions(kind)})
     directions: list[int | None] = [spec.direction] if spec.direction is not None else [*ways] or [None]
     if len(stories) > 1 and not spec.story:
-        context.warnings.append(
-            f"'{name}' names no story, so its units are dealt evenly over the stories, lowest first."
+        context.log.warn(
+            "no_story", f"'{name}' names no story, so its units are dealt evenly over the stories, lowest first."
         )
     slots = sorted(
         product(range(len(stories)), range(len(directions))),

@@ -16,6 +16,7 @@ from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 from calib.models.registry import ModelRegistry
+from calib.notices import Log
 from calib.parallel import stream
 from calib.tables import units
 
@@ -23,9 +24,7 @@ FEW_ANALYSES = "number of analyses"
 _DRAWS, _LEVELS, _FEW = 4000, 8, 20
 
 
-def with_doubt_of_analyses(
-    demands: Demands, spec: DemandsSpec, registry: ModelRegistry, warnings: list[str]
-) -> Demands:
+def with_doubt_of_analyses(demands: Demands, spec: DemandsSpec, registry: ModelRegistry, log: Log) -> Demands:
     """Under `fit` the estimates stand as they are, as in pelicun."""
     fewest = demands.analyses.min()
     if spec.analyses or np.isinf(fewest):
@@ -35,7 +34,7 @@ def with_doubt_of_analyses(
             fewest <= len(demands.keys)
         )
         counted = "takes them as exact" if spec.fit else f"lists that doubt as '{FEW_ANALYSES}'"
-        warnings.append(f"A stripe rests on only {fewest:.0f} analyses{rank}. The simulation {counted}.")
+        log.warn("few_analyses", f"A stripe rests on only {fewest:.0f} analyses{rank}. The simulation {counted}.")
     if spec.fit:
         return demands
     rng, freedom = stream(0, "analyses"), fewest - 1
@@ -63,7 +62,7 @@ def _key(name: str) -> Key | None:
         return None
 
 
-def from_demand_model(spec: DemandsSpec, im_unit: str, registry: ModelRegistry, warnings: list[str]) -> Demands:
+def from_demand_model(spec: DemandsSpec, im_unit: str, registry: ModelRegistry, log: Log) -> Demands:
     fitted, index = registry.open(spec.model)
     if (model := fitted.demand) is None:
         raise InputError(f"'{fitted.name}' is not a demand model. Fit one with kind = \"demand\".")
@@ -72,7 +71,10 @@ def from_demand_model(spec: DemandsSpec, im_unit: str, registry: ModelRegistry, 
     drifts = [at for at in drifts if not re.search("resid|roof", model.names[at], re.I)]
     if len(drifts) == 1 and not any(key[0] == "PID" for key in keys.values()):
         keys[drifts[0]] = ("PID", None, None)
-        warnings.append(f"'{model.names[drifts[0]]}' of '{fitted.name}' is taken as the drift (PID) of every story.")
+        log.warn(
+            "demand_assumed",
+            f"'{model.names[drifts[0]]}' of '{fitted.name}' is taken as the drift (PID) of every story.",
+        )
     if not keys or len(set(keys.values())) < len(keys):
         raise InputError(
             f"the demands of '{fitted.name}' ({listing(model.names)}) need distinct labels, such as 1-PID-2-1."
@@ -86,7 +88,7 @@ def from_demand_model(spec: DemandsSpec, im_unit: str, registry: ModelRegistry, 
             continue
         factors[at] = units.to_base(kind, unit or "rad")
         typical = float(np.exp(model.location(np.sqrt(np.prod(model.span)), model.draws.median(), at)[0]))
-        warnings += filter(None, [units.drift_doubt(kind, unit or "rad", typical) if kind != "RID" else None])
+        log.extend(filter(None, [units.drift_doubt(kind, unit or "rad", typical) if kind != "RID" else None]))
     if not factors:
         raise InputError(next(iter(unusable.values())))
     if (im_factor := units.conversion(im_unit, fitted.unit or im_unit)) is None:
@@ -94,9 +96,10 @@ def from_demand_model(spec: DemandsSpec, im_unit: str, registry: ModelRegistry, 
     span = np.array(model.span) / im_factor
     im = np.array(spec.im or [float(f"{level:.3g}") for level in np.geomspace(span[0], span[1], _LEVELS)])
     if im[0] < span[0] / 1.1 or im[-1] > span[1] * 1.1:
-        warnings.append(
+        log.warn(
+            "extrapolation",
             f"Extrapolation: 'im' runs from {im[0]:g} to {im[-1]:g}, and the analyses of '{fitted.name}' from "
-            f"{span[0]:.3g} to {span[1]:.3g}."
+            f"{span[0]:.3g} to {span[1]:.3g}.",
         )
     first = model.correlation[:, :1]
     values, vectors = np.linalg.eigh((model.correlation - first @ first.T)[1:, 1:])

@@ -9,13 +9,14 @@ from calib.loss.building.demands import LEAST_DEMAND, Demands
 from calib.loss.reading.analyses import checked_types, from_analyses
 from calib.loss.reading.demand_labels import LABEL, LabelReader, Stripe, law_key
 from calib.loss.reading.spec import DemandsSpec
+from calib.notices import Log
 from calib.tables import units
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
 from calib.tables.table import Table
 
 
-def read_demands(spec: DemandsSpec, document: Document, warnings: list[str]) -> Demands:
+def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
     try:
         given_units = {units.demand_code(kind): unit for kind, unit in spec.units.items()}
         for kind, unit in given_units.items():
@@ -27,9 +28,11 @@ def read_demands(spec: DemandsSpec, document: Document, warnings: list[str]) -> 
         with document.at(f"demands.{setting}"):
             checked_types(getattr(spec, setting) or {}, allow_all=setting != "collapse_above")
     reader = LabelReader(given_units, spec.period)
-    stripes = _from_files(spec, document, reader, warnings) or [Stripe({}) for _ in im]
+    stripes = _from_files(spec, document, reader, log) or [Stripe({}) for _ in im]
     if reader.unknown:
-        warnings.append(f"calib knows no such type of demand as {listing(reader.unknown)}, and leaves it out.")
+        log.warn(
+            "unknown_demand", f"calib knows no such type of demand as {listing(reader.unknown)}, and leaves it out."
+        )
     keys = list(stripes[0].moments)
     for number, stripe in enumerate(stripes, 1):
         for kind, location, direction in set(keys) ^ set(stripe.moments):
@@ -53,7 +56,7 @@ def read_demands(spec: DemandsSpec, document: Document, warnings: list[str]) -> 
         # The mildest stripe shows values a hundred times too great, the severest values too small.
         typical = np.median(greatest) if np.median(greatest) > 0.2 else greatest.max()
         doubt = units.drift_doubt(kind, unit, float(typical) / units.to_base(kind, unit))
-        warnings += [doubt] if doubt and kind != "RID" else []
+        log.extend([doubt] if doubt and kind != "RID" else [])
     roots = [_root(stripe, len(keys), spec, document) for stripe in stripes]
     root = np.stack([np.pad(own, ((0, 0), (0, max(r.shape[1] for r in roots) - own.shape[1]))) for own in roots])
     analyses = np.array([spec.analyses or stripe.analyses for stripe in stripes], dtype=float)
@@ -86,15 +89,15 @@ def _root(stripe: Stripe, size: int, spec: DemandsSpec, document: Document) -> A
     return vectors[:, kept] * np.sqrt(values[kept]) * np.where(vectors[:, kept].sum(axis=0) < 0, -1, 1)
 
 
-def _from_files(spec: DemandsSpec, document: Document, reader: LabelReader, warnings: list[str]) -> list[Stripe]:
+def _from_files(spec: DemandsSpec, document: Document, reader: LabelReader, log: Log) -> list[Stripe]:
     stripes: list[Stripe] = []
     for file in spec.file:
         table = read_table(document.locate(file), ("median", "log_std", "Theta_0"))
         raw = any(LABEL.fullmatch(name) for name in table.names)
-        found = from_analyses(table, spec, reader, warnings) if raw else _from_marginals(table, reader)
+        found = from_analyses(table, spec, reader, log) if raw else _from_marginals(table, reader)
         if not found:
             raise InputError(next(iter(reader.unusable.values()), f"{table.source}: holds no demand that calib knows."))
-        warnings += table.notes[bool(raw and table.subheader) :]
+        log.extend(table.notices[bool(raw and table.subheader) :])
         for number in set(spec.stripes or []) - set(found):
             raise document.fault("demands.stripes", f"{table.source} has no stripe {number}.")
         stripes += [found[number] for number in spec.stripes or sorted(found)]

@@ -12,6 +12,7 @@ from calib.loss.reading.spec import ModelUse
 from calib.models.effects import NEW, find_levels
 from calib.models.model import FittedModel
 from calib.models.sharing import group_numbers, shared_groups
+from calib.notices import Log
 from calib.tables.table import labels
 
 
@@ -23,10 +24,10 @@ class EffectRegistry:
     _residuals: dict[int, dict[int, Array]] = field(default_factory=dict)  # by model and effect, standardised
 
     def read(
-        self, given: ModelUse, model: FittedModel, index: int, warnings: list[str]
+        self, given: ModelUse, model: FittedModel, index: int, log: Log
     ) -> tuple[dict[int, int], KnownLevels | None]:
         known = self._known_levels(model, index, _levels(given, model)) if given.levels else None
-        groups = [at for at in shared_groups(model, given.shared, warnings) if not (known and at in known.groups)]
+        groups = [at for at in shared_groups(model, given.shared, log) if not (known and at in known.groups)]
         return {at: self._number(BuildingEffect(index, (model.groups[at],))) for at in groups}, known
 
     def extended(self, model: FittedModel, index: int) -> FittedModel:

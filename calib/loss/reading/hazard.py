@@ -9,6 +9,7 @@ from calib.errors import InputError, listing
 from calib.loss.building.hazard import Hazard
 from calib.loss.reading.hazard_files import Curve, read_curves
 from calib.loss.reading.spec import HazardSpec
+from calib.notices import Log
 from calib.tables import units
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
@@ -17,7 +18,7 @@ from calib.tables.text import fold
 _NEVER = 1e-30
 
 
-def read_hazard(spec: HazardSpec, document: Document, levels: Array, im_unit: str, warnings: list[str]) -> Hazard:
+def read_hazard(spec: HazardSpec, document: Document, levels: Array, im_unit: str, log: Log) -> Hazard:
     if spec.k0 and spec.k:
         im = np.array([levels[0] / 100, levels[-1] * 100])
         hazard = Hazard(im, spec.k0 * im[None] ** -spec.k, np.ones(1))
@@ -29,8 +30,8 @@ def read_hazard(spec: HazardSpec, document: Document, levels: Array, im_unit: st
             file = read_table({"im": spec.im, key: getattr(spec, key)}).renamed(f"{document.source}, [hazard]")
         else:
             file = document.locate(spec.file)
-        curve = _chosen(read_curves(file, spec.years, warnings), spec)
-        warnings += curve.doubts
+        curve = _chosen(read_curves(file, spec.years, log), spec)
+        log.extend(curve.notices)
         hazard = _from_row(curve, spec.years) if isinstance(curve.im, np.ndarray) else _from_column(curve, spec.years)
         hazard = Hazard(hazard.im * _unit_factor(curve, im_unit), hazard.rates, hazard.weights)
     if not spec.beta:

@@ -10,6 +10,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
+from calib.notices import Log, Notice, warning
 from calib.tables.documents import is_json, read_json
 from calib.tables.numbers import is_number
 from calib.tables.reading import read_table
@@ -42,15 +43,15 @@ class Curve:
     unit: str | None = None
     site: str = ""
     period: str = ""
-    doubts: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
-def read_curves(file: Any, years: float | None, warnings: list[str]) -> list[Curve]:
+def read_curves(file: Any, years: float | None, log: Log) -> list[Curve]:
     """With `years`, values that no label explains are probabilities."""
     if is_json(file):
         return _from_usgs(Path(file))
     table = read_table(file, _EXPECTED, unheaded=("im", "column 2"))
-    warnings += table.notes
+    log.extend(table.notices)
     levels = {name: level for name in table.names if (level := _level(name)) is not None}
     has_im = any(re.search(_INTENSITY, _words(name)) for name in table.names[:1])
     # Numbers for names are levels, unless they are periods beside a column of levels.
@@ -85,11 +86,13 @@ def _first(table: Table, names: tuple[str, ...]) -> Array:
 
 
 def _unlabelled(curve: Curve, years: float | None) -> Curve:
-    doubt = (
+    text = (
         f"{curve.table.source}: no label says what its values are, so they are read as annual rates of exceedance. "
         "If they are probabilities, give 'years' under [hazard]."
     )
-    return replace(curve, measure="probability") if years else replace(curve, doubts=[doubt])
+    return (
+        replace(curve, measure="probability") if years else replace(curve, notices=[warning("unlabelled_hazard", text)])
+    )
 
 
 def _by_row(table: Table, levels: dict[str, float], years: float | None) -> list[Curve]:

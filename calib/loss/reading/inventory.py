@@ -21,6 +21,7 @@ from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.reading.blocks import read_groups
 from calib.loss.reading.components import Context
 from calib.loss.reading.spec import BuildingSpec, InventorySpec
+from calib.notices import warning
 from calib.tables import units
 from calib.tables.reading import read_table
 from calib.tables.table import Table
@@ -38,7 +39,7 @@ def read_inventory(
 ) -> list[LibraryComponent | LossFunctionComponent]:
     document = context.document
     table = inventory_table(document.locate(spec.file))
-    context.warnings.extend(table.notes)
+    context.log.extend(table.notices)
     with document.at("inventory.libraries"):
         libraries = Libraries(spec.libraries, document.locate)
     ids = table.ids
@@ -53,7 +54,9 @@ def read_inventory(
         if section := _PLACEHOLDERS.get(name.casefold()):
             counted = section == "collapse" and context.demands.collapsed is not None
             if getattr(building, section) is None and not counted and name.casefold() == section:
-                context.warnings.append(f"The inventory lists '{name}', but without [{section}] it is not assessed.")
+                context.log.warn(
+                    "not_assessed", f"The inventory lists '{name}', but without [{section}] it is not assessed."
+                )
             continue
         rows = table.take(ids == name)
         use = None
@@ -77,18 +80,26 @@ def read_inventory(
         raise InputError(
             faults[0] if len(faults) == 1 else f"{len(faults)} components cannot be used:\n  " + "\n  ".join(faults)
         )
-    for missing, cause in ((False, "the library marks them incomplete"), (True, "they are in none of the libraries")):
+    left_out = []
+    for kind, missing, cause in (
+        ("incomplete_component", False, "the library marks them incomplete"),
+        ("unknown_component", True, "they are in none of the libraries"),
+    ):
         if names := [name for name, own in skipped if own == missing]:
-            context.warnings.append(f"Left out, since {cause}: {', '.join(names)}. The loss is understated by theirs.")
-    if unused:
-        context.warnings.append(
-            f"No component stands at {listing(sorted(unused))}, so those capacity factors do nothing."
-        )
+            text = f"Left out, since {cause}: {', '.join(names)}. The loss is understated by theirs."
+            left_out.append(warning(kind, text, table.rows[np.isin(ids, names)]))
     if skipped and not components:
-        raise InputError(f"{table.source}: no component is left. {context.warnings[-1 - bool(unused)]}")
+        raise InputError(f"{table.source}: no component is left. {left_out[-1]['text']}")
+    context.log.extend(left_out)
+    if unused:
+        context.log.warn(
+            "unused", f"No component stands at {listing(sorted(unused))}, so those capacity factors do nothing."
+        )
     untimed = [component.name for component in components if not component.has_time]
     if 0 < len(untimed) < len(components) and context.is_priced:
-        context.warnings.append(f"The libraries give no repair time for {listing(untimed)}, so it counts as zero.")
+        context.log.warn(
+            "no_repair_time", f"The libraries give no repair time for {listing(untimed)}, so it counts as zero."
+        )
     return components
 
 
@@ -128,7 +139,8 @@ def _component(
     if cost is None and (lenient or name.casefold() in libraries.unpriced or spec.consequences is not None):
         who = "FEMA P-58 gives" if name.casefold() in libraries.unpriced else "The libraries give"
         free = f"{who} no repair cost for {name}, so it counts as zero. Add {name}-Cost in a table of your own."
-        context.warnings.extend([free] * context.is_priced)
+        if context.is_priced:
+            context.log.warn("no_repair_cost", free, rows.rows)
         dimension, _ = units.measure(rows.text("Units")[0]) or ("count", 1.0)
         cost = Consequence(1.0, dimension, "", ())
     if cost is None:
@@ -139,7 +151,9 @@ def _component(
     states = sum(len(weights) for weights in fragility.weights)
     # Hazus prices a fifth state that some of its curves do not split off.
     if len(cost.states) > states and cost.unit != "loss_ratio":
-        context.warnings.append(f"{name} has costs for {len(cost.states)} damage states, but only {states} can occur.")
+        context.log.warn(
+            "surplus_costs", f"{name} has costs for {len(cost.states)} damage states, but only {states} can occur."
+        )
     if time is not None and time.dimension != cost.dimension:
         raise InputError(f"{name} has its cost by {cost.dimension} but its time by {time.dimension}.")
 
@@ -152,7 +166,7 @@ def _component(
         for state in factors.keys() - {"ALL", *names}:
             raise InputError(f"{name} has a capacity factor for '{state}'. {suggest(state, names)}")
         if use:
-            context.warnings.append(f"The capacity factors of {name} do not apply to the model in its place.")
+            context.log.warn("unused", f"The capacity factors of {name} do not apply to the model in its place.")
         return fragility.scaled({at: factors.get(state, factors.get("ALL", 1.0)) for at, state in enumerate(names)})
 
     groups = tuple(read_groups(rows, fragility, cost, context, scaled))
@@ -208,8 +222,9 @@ def _fitted_fragility(name: str, use: AppliedModel, libraries: Libraries, contex
     if count > len(fragility.weights):
         raise InputError(f"{name} has {len(fragility.weights)} limit states, but the model in its place has {count}.")
     if count < len(fragility.weights):
-        context.warnings.append(
+        context.log.warn(
+            "library_states_kept",
             f"'{model.name}' replaces the first {count} of {name}'s {len(fragility.weights)} limit states; "
-            "the others keep the library's curves."
+            "the others keep the library's curves.",
         )
     return fragility

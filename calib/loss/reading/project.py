@@ -11,6 +11,7 @@ from calib.exchange.pelicun_tables import Entry, read_fragility, read_unit_cost
 from calib.loss.reading.inventory import inventory_table
 from calib.loss.reading.project_demands import convert_demands, project_unit
 from calib.loss.reading.project_settings import Settings
+from calib.notices import Log
 from calib.tables import units
 from calib.tables.documents import Document, read_json
 from calib.tables.reading import read_table
@@ -34,7 +35,7 @@ Options/LogShowMS Options/LogFile Options/PrintLog Options/ShowWarnings Options/
 Options/RepairCostAndTimeCorrelation Options/CustomDemandTypes"""
 
 
-def read_project(path: Path, warnings: list[str]) -> Document:
+def read_project(path: Path, log: Log) -> Document:
     content = read_json(path)
     if not isinstance(content, dict) or not content.get("DL"):
         cause = "It needs a Python script, and calib runs none. Give pelicun's own *_ap.json."
@@ -45,11 +46,11 @@ def read_project(path: Path, warnings: list[str]) -> Document:
         ):
             cause = "It is not a pelicun project."
         raise InputError(f"{path}: has no section 'DL'. {cause}")
-    settings = Settings(Document(content, str(path), path.parent, [path]), warnings)
+    settings = Settings(Document(content, str(path), path.parent, [path]), log)
     building = _building(settings)
     settings.asked.update(f"DL/{key}" for key in _HARMLESS.split())
     if unread := settings.unread("DL"):
-        warnings.append(f"{path}: these are not settings of pelicun 3.10, and are not read: {listing(unread)}.")
+        log.warn("unused", f"{path}: these are not settings of pelicun 3.10, and are not read: {listing(unread)}.")
     return replace(settings.document, content=_without_blanks(building))
 
 
@@ -75,7 +76,7 @@ def _building(settings: Settings) -> dict[str, Any]:
     ids = list(dict.fromkeys(inventory_table(settings.document.locate(file)).ids))
     for path in ("Applications/DL/ApplicationData/ground_failure", "GeneralInformation/GroundFailure"):
         if settings.flag(path, False) and not any(name.startswith("GF.") for name in ids):
-            settings.warnings.append(f"As in pelicun, {path} counts for nothing: the inventory has no GF component.")
+            settings.log.warn("unused", f"As in pelicun, {path} counts for nothing: the inventory has no GF component.")
     scaling = _capacity_factors(settings, libraries)
     collapse = _collapse(settings, libraries, process, scaling.pop("collapse-0-1", {}))
     demands, im_name = convert_demands(settings, units.demand_period(collapse.get("demand", "")))
@@ -87,7 +88,9 @@ def _building(settings: Settings) -> dict[str, Any]:
     }
     if across["states"] and settings.flag("DL/Options/ListAllDamageStates", True):
         across["undamaged"] = True
-        settings.warnings.append("As in pelicun, an economy of scale across damage states counts undamaged units too.")
+        settings.log.warn(
+            "as_in_pelicun", "As in pelicun, an economy of scale across damage states counts undamaged units too."
+        )
     bringing_down = {_BUILDINGS: "STR.", _LIFELINES: "LF."}.get(process)
     stories = settings.optional("DL/Asset/NumberOfStories")
     building = {
@@ -115,13 +118,15 @@ def _building(settings: Settings) -> dict[str, Any]:
         },
     }
     if process == "Hazus Earthquake":
-        settings.warnings.append(
+        settings.log.warn(
+            "unused",
             "The damage process 'Hazus Earthquake' does nothing in pelicun 3.10, nor here: a structure in its fifth "
-            f"damage state is not a collapse. '{_BUILDINGS}' makes it one."
+            f"damage state is not a collapse. '{_BUILDINGS}' makes it one.",
         )
     if demands["collapse_above"] and not collapse:
-        settings.warnings.append(
-            "As in pelicun, analyses past the CollapseLimits are left out. No CollapseFragility is given."
+        settings.log.warn(
+            "as_in_pelicun",
+            "As in pelicun, analyses past the CollapseLimits are left out. No CollapseFragility is given.",
         )
     return building | (
         _replacement(settings, repair, libraries, building, ids, process) if settings.peek(repair) else {}
@@ -155,7 +160,7 @@ def _loss_map(settings: Settings, repair: str) -> dict[str, str] | None:
     asked += [name for name in ("Carbon", "Energy") if settings.flag(f"{repair}/DecisionVariables/{name}", False)]
     settings.get(f"{repair}/DecisionVariables")
     if asked:
-        settings.warnings.append("calib gives repair cost and time, but not carbon or energy.")
+        settings.log.warn("unused", "calib gives repair cost and time, but not carbon or energy.")
     settings.get(f"{repair}/MapFilePath")
     if settings.choice(f"{repair}/MapApproach", ("Automatic", "User Defined")) != "User Defined":
         return None
@@ -228,8 +233,8 @@ def _collapse(settings: Settings, libraries: Libraries, process: str, scaling: d
         family = settings.choice(f"{root}/CapacityDistribution", ("lognormal", "normal", "deterministic"))
         beta = _dispersion(settings, root, family)
         if kind != "SA" and process not in (_P58, _BUILDINGS):
-            settings.warnings.append(
-                f"As in pelicun, collapse on {kind} does not count without a DamageProcess that has it."
+            settings.log.warn(
+                "unused", f"As in pelicun, collapse on {kind} does not count without a DamageProcess that has it."
             )
             return {}
     else:
@@ -259,7 +264,7 @@ def _irreparable(
     has_drifts = yield_drift or any("RID-" in name for name in header)
     if not has_drifts or process not in (_P58, _BUILDINGS):
         lacking = "a DamageProcess that has it" if has_drifts else "residual drifts, or InferResidualDrift"
-        settings.warnings.append(f"As in pelicun, irreparable damage does not count without {lacking}.")
+        settings.log.warn("unused", f"As in pelicun, irreparable damage does not count without {lacking}.")
         return {}
     return {"median": median, "beta": beta, "yield_drift": yield_drift}
 
@@ -292,15 +297,16 @@ def _replacement(
     currencies = {entry.text("DV-Unit") for entry in priced if entry} - {""}
     money = min(currencies - {"loss_ratio"}, default=None)
     if "loss_ratio" in currencies and cost and cost["median"] != 1:
-        settings.warnings.append(
-            "Loss ratios are multiplied by the ReplacementCost. pelicun adds them to it as they are."
+        settings.log.warn(
+            "unlike_pelicun", "Loss ratios are multiplied by the ReplacementCost. pelicun adds them to it as they are."
         )
     elif "loss_ratio" in currencies and money:
         raise settings.fault(repair, f"its repair costs mix loss ratios and {money}. Give a ReplacementCost.")
     if cost is None and money and (building["collapse"] or building["irreparable"] or inventory["collapse_with"]):
-        settings.warnings.append(
+        settings.log.warn(
+            "no_replacement_cost",
             "The project gives no ReplacementCost, so a building that is lost costs nothing, as in pelicun. "
-            "The loss is understated: give one."
+            "The loss is understated: give one.",
         )
     if time is None and process in (_BUILDINGS, _LIFELINES):
         entry = libraries.entry(f"{'STR' if process == _BUILDINGS else 'LF'}.{inventory['occupancy']}-Time")

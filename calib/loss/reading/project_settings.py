@@ -6,6 +6,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from calib.errors import InputError
+from calib.notices import Log
 from calib.tables.documents import Document
 from calib.tables.text import as_listed, fold
 
@@ -17,7 +18,7 @@ class Settings:
     """Paths read as pelicun writes them: DL/Demands/SampleSize."""
 
     document: Document
-    warnings: list[str]
+    log: Log
     asked: set[str] = field(default_factory=set)
 
     def fault(self, path: str, cause: str) -> InputError:
@@ -85,7 +86,7 @@ class Settings:
             raise self.fault(path, "names a Python file, and calib runs none.")
         beside = PureWindowsPath(name).name
         if not Path(folder, name).is_file() and Path(folder, beside).is_file():
-            self.warnings.append(f"{name} is not there, so {beside} beside the project is read.")
+            self.log.warn("file_moved", f"{name} is not there, so {beside} beside the project is read.")
             return beside
         return name
 

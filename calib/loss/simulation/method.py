@@ -65,7 +65,7 @@ def simulate(building: Building, samples: int | None, seed: int) -> MethodResult
         "exceedance": exceedance,
         **_breakdown(building, means, by_draw),
         "models": sources,
-        "warnings": simulation_warnings(building, rows, annual, means, roughest),
+        "notices": simulation_warnings(building, rows, annual, means, roughest),
     }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from calib.loss.building.building import Building
 from calib.loss.simulation.distribution import LossParts
+from calib.notices import Notice, warning
 from calib.results.loss import AnnualLoss, IntensityLoss
 
 # Two standard errors beyond these draw a warning.
@@ -17,7 +18,7 @@ def simulation_warnings(
     annual: AnnualLoss | None,
     means: LossParts,
     roughest: Sequence[int],
-) -> list[str]:
+) -> list[Notice]:
     """`roughest` is the model whose draws serve worst at each intensity, and then for the annual loss."""
     rows: list[tuple[str, IntensityLoss | AnnualLoss]] = [
         (f"at intensity {row['im']:g}, where the mean loss is {row['mean']:.3g}", row) for row in intensities
@@ -38,7 +39,11 @@ def simulation_warnings(
     ):
         error, place = max(zip(found, (place for place, _ in rows), strict=True))
         if 2 * error > limit:
-            warnings.append(f"Sampling error: {what} is good to only ±{200 * error:.1f} % {place}. {remedy}")
+            warnings.append(
+                warning(
+                    "sampling_error", f"Sampling error: {what} is good to only ±{200 * error:.1f} % {place}. {remedy}"
+                )
+            )
     # Far in a fragility's tail a few draws always own the loss, and there is next to none.
     least = _TRIFLING * max(row["sd_epistemic"] for row in intensities)
     error, place, model = max(
@@ -48,14 +53,21 @@ def simulation_warnings(
     )
     if 2 * error > _EPISTEMIC_LIMIT:
         warnings.append(
-            f"Few draws: a refit of '{building.models[model].name}' with another seed could move the epistemic "
-            f"deviation by ±{200 * error:.0f} % {place}, since a few of its {len(building.models[model].posterior):,} "
-            "draws carry much of it. Fit it with more 'draws'. If the tail is very long, only more tests will help."
+            warning(
+                "few_draws",
+                f"Few draws: a refit of '{building.models[model].name}' with another seed could move the epistemic "
+                f"deviation by ±{200 * error:.0f} % {place}, since a few of its "
+                f"{len(building.models[model].posterior):,} draws carry much of it. Fit it with more 'draws'. If the "
+                "tail is very long, only more tests will help.",
+            )
         )
     for component, beyond, mean in zip(building.components, means.beyond_range, means.components, strict=True):
         if beyond > 0.005 * mean:
             warnings.append(
-                f"Extrapolation: {100 * beyond / mean:.0f} % of the cost of '{component.name}' arises at "
-                "demands beyond its model's range, where the damage is held at the range's end."
+                warning(
+                    "extrapolation",
+                    f"Extrapolation: {100 * beyond / mean:.0f} % of the cost of '{component.name}' arises at "
+                    "demands beyond its model's range, where the damage is held at the range's end.",
+                )
             )
     return warnings

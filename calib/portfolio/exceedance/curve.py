@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib import progress
+from calib.notices import Notice, warning
 from calib.portfolio.exceedance.losses import PortfolioLoss
 from calib.portfolio.exceedance.threshold import Sampling, Threshold, sampled
 from calib.portfolio.shaking.field import Field
@@ -65,21 +66,35 @@ def default_ratios(losses: PortfolioLoss) -> list[float]:
     return sorted({float(f"{max(ratio, 1e-9):.2g}") for ratio in losses.ratio(radii[:, None] * direction)})
 
 
-def sampling_warnings(rows: list[Exceedance], sampling: Sampling, what: str) -> list[str]:
+def sampling_warnings(rows: list[Exceedance], sampling: Sampling, what: str) -> list[Notice]:
     def at(chosen: list[Exceedance]) -> str:
         return f"{what} {', '.join(format(row['loss_ratio'], 'g') for row in chosen)}"
 
     warnings = []
     if failed := [row for row in rows if row["form"] is None]:
-        warnings.append(f"The FORM search did not converge at {at(failed)}. Can the loss reach that?")
+        warnings.append(
+            warning("form_failed", f"The FORM search did not converge at {at(failed)}. Can the loss reach that?")
+        )
     if unseen := [row for row in rows if row["sampled_cov"] is None]:
-        warnings.append(f"No sample exceeded {at(unseen)}, so its probability is too small to be found that way.")
+        warnings.append(
+            warning(
+                "no_exceedance",
+                f"No sample exceeded {at(unseen)}, so its probability is too small to be found that way.",
+            )
+        )
     if rough := [row for row in rows if (row["sampled_cov"] or 0) > max(1.25 * sampling.cov, 0.05)]:
         worst = max(row["sampled_cov"] or 0 for row in rough)
-        warnings.append(f"Sampling error is up to {100 * worst:.0f} % at {at(rough)}. Raise the number of samples.")
+        warnings.append(
+            warning(
+                "sampling_error",
+                f"Sampling error is up to {100 * worst:.0f} % at {at(rough)}. Raise the number of samples.",
+            )
+        )
     off = [
         r
         for r in rows
         if r["form"] and r["sampled"] and abs(r["form"] / r["sampled"] - 1) > max(0.25, 3 * (r["sampled_cov"] or 0))
     ]
-    return warnings + ([f"FORM is more than 25 % off at {at(off)}. Quote the sampled probability."] if off else [])
+    return warnings + (
+        [warning("form_off", f"FORM is more than 25 % off at {at(off)}. Quote the sampled probability.")] if off else []
+    )

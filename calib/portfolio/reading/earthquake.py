@@ -7,6 +7,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError
 from calib.models.registry import ModelRegistry
+from calib.notices import Log
 from calib.portfolio.damage.vulnerability import SitePeriods, Vulnerability
 from calib.portfolio.decisions.resilience import Economy
 from calib.portfolio.exposure.assets import Assets
@@ -38,14 +39,14 @@ class Seismic:
     registry: ModelRegistry
 
 
-def read_seismic(spec: RegionSpec, assets: Assets, document: Document, warnings: list[str]) -> Seismic:
+def read_seismic(spec: RegionSpec, assets: Assets, document: Document, log: Log) -> Seismic:
     assert spec.earthquake is not None
-    registry, calibrated = ModelRegistry(document, warnings), []
+    registry, calibrated = ModelRegistry(document, log), []
     for number, own in enumerate(spec.fragility, 1):
         with document.at(f"fragility[{number}]"):
             if not matching(own.of_class, assets.classes).any():
                 raise InputError(f"no building is of the class '{own.of_class}'.")
-            calibrated.append(read_calibrated(own, registry, warnings))
+            calibrated.append(read_calibrated(own, registry, log))
     upgraded = [own.retrofitted(spec.retrofit.level) if spec.retrofit else own for own in assets.classes]
     variants = [
         (
@@ -67,9 +68,9 @@ def read_seismic(spec: RegionSpec, assets: Assets, document: Document, warnings:
     with document.at("retrofit"):
         cost = _retrofit_cost(spec.retrofit, assets) if spec.retrofit else np.full(len(assets), np.nan)
     with document.at("resilience"):
-        economy = _economy(spec.resilience, assets, document, warnings) if spec.resilience else None
+        economy = _economy(spec.resilience, assets, document, log) if spec.resilience else None
     with document.at("earthquake"):
-        earthquake, vs30 = _earthquake(spec.earthquake, assets, warnings)
+        earthquake, vs30 = _earthquake(spec.earthquake, assets, log)
         spectrum = earthquake.spectrum(assets.sites, vs30)
         fields = earthquake.fields(assets.sites, vs30, points.site, points.period)
     standing, retrofitted = (
@@ -78,7 +79,7 @@ def read_seismic(spec: RegionSpec, assets: Assets, document: Document, warnings:
     return Seismic(earthquake, *fields, standing, retrofitted, cost, economy, registry)
 
 
-def _earthquake(spec: EarthquakeSpec, assets: Assets, warnings: list[str]) -> tuple[Earthquake, Array]:
+def _earthquake(spec: EarthquakeSpec, assets: Assets, log: Log) -> tuple[Earthquake, Array]:
     vs30 = np.where(np.isnan(assets.vs30), spec.vs30 or np.nan, assets.vs30)
     if np.isnan(vs30).any():
         raise InputError("needs vs30, in m/s, unless the inventory has a Vs30 for every building.")
@@ -89,8 +90,8 @@ def _earthquake(spec: EarthquakeSpec, assets: Assets, warnings: list[str]) -> tu
     for name in spec.parameters.keys() - {parameter.name for parameter in kind.PARAMS}:
         raise InputError(f"{spec.gmm} has no parameter '{name}'.")
     for name in spec.parameters.keys() & {"dip", "width"}:
-        warnings.append(
-            f"The parameter '{name}' does not change the distances. Give dip and width_km under [earthquake]."
+        log.warn(
+            "unused", f"The parameter '{name}' does not change the distances. Give dip and width_km under [earthquake]."
         )
     rupture = Rupture(spec.depth_km, spec.dip, spec.width_km)
     motion = GroundMotion(kind, rupture, {"mechanism": spec.mechanism} | spec.parameters, spec.between_event_share)
@@ -100,10 +101,11 @@ def _earthquake(spec: EarthquakeSpec, assets: Assets, warnings: list[str]) -> tu
     distances = rupture.distances(places[..., 0], places[..., 1])["dist_jb"]
     if distances.min() > 1000:
         raise InputError(f"the trace is {distances.min():,.0f} km from the buildings. Write longitude, then latitude.")
-    warnings += motion.extrapolation(earthquake.magnitudes, places, vs30)
+    log.extend(motion.extrapolation(earthquake.magnitudes, places, vs30))
     if spec.mechanism in ("NS", "RS") and distances.min() < 30 and "dip" not in spec.model_fields_set:
-        warnings.append(
-            "The rupture is taken as vertical, so shaking above a dipping fault is understated. Give dip and width_km."
+        log.warn(
+            "vertical_rupture",
+            "The rupture is taken as vertical, so shaking above a dipping fault is understated. Give dip and width_km.",
         )
     return earthquake, vs30
 
@@ -121,11 +123,11 @@ def _retrofit_cost(spec: RetrofitSpec, assets: Assets) -> Array:
     return assets.each(by_class) * size
 
 
-def _economy(spec: ResilienceSpec, assets: Assets, document: Document, warnings: list[str]) -> Economy:
+def _economy(spec: ResilienceSpec, assets: Assets, document: Document, log: Log) -> Economy:
     if assets.area is None:
         raise InputError(_NO_AREA)
     table = read_table(document.locate(spec.file), ("class", *_ECONOMY))
-    warnings += table.notes
+    log.extend(table.notices)
     rows = matching_rows(table, table.text("class"), assets.classes)
     columns = {}
     for name in _ECONOMY:

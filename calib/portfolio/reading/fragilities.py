@@ -9,6 +9,7 @@ from calib.errors import InputError
 from calib.models.prediction import extrapolation, is_finite, single_inputs
 from calib.models.registry import ModelRegistry
 from calib.models.sharing import shared_groups
+from calib.notices import Log
 from calib.portfolio.damage.fitted_fragility import FittedFragility, FittedState
 from calib.portfolio.exposure import hazus
 from calib.portfolio.reading.spec import FragilitySpec, ModelUse
@@ -16,22 +17,20 @@ from calib.portfolio.shaking.ground_motion import PGA_PERIOD
 from calib.tables import units
 
 
-def fitted_states(
-    spec: ModelUse, demands: Sequence[str], registry: ModelRegistry, warnings: list[str]
-) -> list[FittedState]:
+def fitted_states(spec: ModelUse, demands: Sequence[str], registry: ModelRegistry, log: Log) -> list[FittedState]:
     model, index = registry.as_curves(spec.model)
     if not model.is_fragility or model.demand_type not in demands:
         raise InputError(f"'{model.name}' must be a fragility with a demand_type of {' or '.join(demands)}.")
     inputs = single_inputs(model, spec.inputs)
     if not is_finite(model, inputs).all():
         raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
-    warnings += extrapolation(model, inputs)
+    log.extend(extrapolation(model, inputs))
     log_unit = float(np.log(units.to_base(model.demand_type or "", model.unit or "")))
     return [FittedState(model, index, state, inputs, log_unit) for state in range(len(model.equation.states))]
 
 
-def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, warnings: list[str]) -> FittedFragility:
-    states = fitted_states(spec, ("PID", "PRD", "PGA", "SA"), registry, warnings)
+def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, log: Log) -> FittedFragility:
+    states = fitted_states(spec, ("PID", "PRD", "PGA", "SA"), registry, log)
     model, names = states[0].model, spec.states or hazus.STATES
     if len(names) != len(states):
         raise InputError(
@@ -44,7 +43,7 @@ def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, warnings: list
     period = PGA_PERIOD if model.demand_type == "PGA" else model.period if model.demand_type == "SA" else None
     if model.demand_type == "SA" and not period:
         raise InputError(f"'{model.name}' states no period. Fit it with one, as in demand_type = \"SA(0.3)\".")
-    effect = _asset_effect(states[0], shared_groups(model, spec.shared, warnings))
+    effect = _asset_effect(states[0], shared_groups(model, spec.shared, log))
     return FittedFragility(
         tuple((number, replace(own, asset_effect=effect)) for number, own in replaced), tuple(spec.systems), period
     )

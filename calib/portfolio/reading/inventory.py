@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing, suggest
+from calib.notices import Log, warning
 from calib.portfolio.exposure import hazus
 from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.exposure.geometry import Plane
@@ -108,12 +109,12 @@ class _Columns:
         return values
 
 
-def read_inventory(spec: InventorySpec, document: Document, warnings: list[str]) -> tuple[Assets, list[Unclassed]]:
+def read_inventory(spec: InventorySpec, document: Document, log: Log) -> tuple[Assets, list[Unclassed]]:
     """The assets, and the rows that could not be classed."""
     for name in spec.columns.keys() - COLUMNS:
         raise document.fault(f"inventory.columns.{name}", f"not a column that calib reads. {suggest(name, COLUMNS)}")
     table = read_table(document.locate(spec.file), (*COLUMNS, *spec.columns.values()))
-    warnings += table.notes
+    log.extend(table.notices)
     columns = _Columns(table, spec.columns)
     degrees = np.column_stack([columns.within("Longitude", -180, 360), columns.within("Latitude", -90, 90)])
     value, stories = columns.within("ReplacementCost", 0, 1e15), columns.within("NumberOfStories", 0, limits.STORIES)
@@ -121,8 +122,9 @@ def read_inventory(spec: InventorySpec, document: Document, warnings: list[str])
     area = np.where(np.isnan(area), columns.within("PlanArea", 0, 1e12) * stories, area)
     ids = np.where(columns.text("id") == "", labels(table.rows), columns.text("id"))
     if len(repeated := np.flatnonzero(np.bincount(np.unique(ids, return_inverse=True)[1]) > 1)):
-        warnings.append(
-            f"{table.source}: the IDs {listing(list(np.unique(ids)[repeated]))} are repeated. Every row counts."
+        log.warn(
+            "repeated_ids",
+            f"{table.source}: the IDs {listing(list(np.unique(ids)[repeated]))} are repeated. Every row counts.",
         )
 
     texts = [columns.text(name).tolist() for name in ("StructureType", "OccupancyClass", "DesignLevel")]
@@ -140,13 +142,22 @@ def read_inventory(spec: InventorySpec, document: Document, warnings: list[str])
     kept = np.array([isinstance(own, BuildingClass) for own in found])
     causes = list(dict.fromkeys(found[~kept]))
     left_out = [
-        f"{table.name_rows(found == cause)}: not classed and left out, because {cause}." for cause in causes[:10]
+        table.warning("unclassed", found == cause, f"not classed and left out, because {cause}.")
+        for cause in causes[:10]
     ]
     if not kept.any():
-        raise InputError(f"No building could be classed. {left_out[0]}")
+        raise InputError(f"No building could be classed. {left_out[0]['text']}")
     if left_out:
         share = 100 * np.nansum(value[~kept]) / np.nansum(value)
-        warnings += [*left_out, f"In all, {(~kept).sum():,} buildings with {share:.2g} % of the value are left out."]
+        log.extend(
+            [
+                *left_out,
+                warning(
+                    "value_left_out",
+                    f"In all, {(~kept).sum():,} buildings with {share:.2g} % of the value are left out.",
+                ),
+            ]
+        )
     unclassed = [Unclassed(row=int(table.rows[at]), id=ids[at], cause=found[at]) for at in np.flatnonzero(~kept)]
     vs30 = columns.within("Vs30", 50, 5000)
     assets = _gather(spec.cell_km, *(own[kept] for own in (found, degrees, value, area, vs30, ids)))

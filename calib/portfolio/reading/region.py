@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 
 from calib.errors import missing_extra
+from calib.notices import Log
 from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.reading.earthquake import Seismic, read_seismic
 from calib.portfolio.reading.inventory import read_inventory
@@ -21,22 +22,23 @@ class Region:
     unclassed: list[Unclassed]
     seismic: Seismic | None
     storm: Storm | None
-    warnings: list[str]
+    log: Log
 
 
 def read_region(document: Document) -> Region:
     spec = document.checked(RegionSpec)
     if not find_spec("dlml") or not find_spec("pygmm"):
         raise missing_extra("A portfolio", "portfolio")
-    warnings: list[str] = []
-    assets, unclassed = read_inventory(spec.inventory, document, warnings)
+    log = Log()
+    assets, unclassed = read_inventory(spec.inventory, document, log)
     with document.at("wind"):
-        storm = read_storm(spec.wind, assets, document, warnings) if spec.wind else None
-    seismic = read_seismic(spec, assets, document, warnings) if spec.earthquake else None
+        storm = read_storm(spec.wind, assets, document, log) if spec.wind else None
+    seismic = read_seismic(spec, assets, document, log) if spec.earthquake else None
     error = max(hazard.field.correlation_error for hazard in (seismic, storm) if hazard)
     if error > 0.1:
-        warnings.append(
+        log.warn(
+            "correlation_understated",
             f"The sites are many and far apart, so the correlation of close neighbours is understated by up to "
-            f"{error:.2f}. A greater cell_km avoids that."
+            f"{error:.2f}. A greater cell_km avoids that.",
         )
-    return Region(document, spec, assets, unclassed, seismic, storm, warnings)
+    return Region(document, spec, assets, unclassed, seismic, storm, log)

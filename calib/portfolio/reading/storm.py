@@ -8,6 +8,7 @@ import numpy as np
 from calib.errors import InputError, suggest
 from calib.models.registry import ModelRegistry
 from calib.models.sharing import shared_groups
+from calib.notices import Log
 from calib.portfolio.damage.fitted_fragility import FittedState
 from calib.portfolio.damage.wind import Component, Envelope, decayed, wind_field
 from calib.portfolio.exceedance.losses import LossTerm
@@ -32,21 +33,22 @@ class Storm:
     registry: ModelRegistry
 
 
-def read_storm(spec: WindSpec, assets: Assets, document: Document, warnings: list[str]) -> Storm:
-    registry, fitted, unit = ModelRegistry(document, warnings), {}, units.to_base("PWS", spec.unit)
+def read_storm(spec: WindSpec, assets: Assets, document: Document, log: Log) -> Storm:
+    registry, fitted, unit = ModelRegistry(document, log), {}, units.to_base("PWS", spec.unit)
     if not 10 <= spec.speed * unit <= 150:
         raise InputError(f"a gust of {spec.speed:g} {spec.unit} is {spec.speed * unit:.3g} m/s. Is the unit right?")
     table = read_table(document.locate(spec.file), ("component", "median", "beta", "cost_share"))
-    warnings += table.notes
+    log.extend(table.notices)
     for name, use in spec.models.items():
         with document.at(f"wind.models.{name}"):
             if fold(name) not in map(fold, table.text("component")):
                 raise InputError(f"not a component of {table.source}. {suggest(name, table.text('component'))}")
-            fitted[fold(name)] = fitted_states(use, ("PWS",), registry, warnings)[-1]
-            if shared_groups(model := fitted[fold(name)].model, None, []):
-                warnings.append(
+            fitted[fold(name)] = fitted_states(use, ("PWS",), registry, log)[-1]
+            if shared_groups(model := fitted[fold(name)].model, None, Log()):
+                log.warn(
+                    "effects_averaged",
                     f"In the wind, the group effects of '{model.name}' are averaged within each asset, not drawn once "
-                    "for it. With few assets, that understates the spread of loss."
+                    "for it. With few assets, that understates the spread of loss.",
                 )
     pattern = np.array([fold(text) or "all" for text in table.optional_text("class")])
     chosen, parts = pattern[assets.each(matching_rows(table, pattern, assets.classes))], []

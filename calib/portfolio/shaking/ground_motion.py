@@ -10,6 +10,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, suggest
+from calib.notices import Notice, warning
 from calib.portfolio.shaking.rupture import Rupture
 
 PGA_PERIOD = 0.01  # the shortest period of the models, where spectral acceleration is the ground's own
@@ -38,7 +39,7 @@ class GroundMotion:
     def _scenario(self, magnitude: float, place: Any, vs30: float) -> dict[str, Any]:
         return {"mag": magnitude, "v_s30": vs30, **self.rupture.scenario(*place), **self.parameters}
 
-    def extrapolation(self, magnitudes: Array, places: Array, vs30: Array) -> list[str]:
+    def extrapolation(self, magnitudes: Array, places: Array, vs30: Array) -> list[Notice]:
         """Extrapolation. pygmm would put a default in place of an unknown word, so that is an error here."""
         places = places.reshape(-1, 2)
         order = np.argsort(self.rupture.distances(*places.T)["dist_rup"])
@@ -57,8 +58,11 @@ class GroundMotion:
                 )
             least, greatest = getattr(parameter, "min", None), getattr(parameter, "max", None)
             found += [
-                f"Extrapolation: {parameter.name} = {value:.4g} is outside the range of {self.kind.__name__} "
-                f"({least or 0:g} to {greatest or np.inf:g})."
+                warning(
+                    "extrapolation",
+                    f"Extrapolation: {parameter.name} = {value:.4g} is outside the range of {self.kind.__name__} "
+                    f"({least or 0:g} to {greatest or np.inf:g}).",
+                )
                 for value in dict.fromkeys(given)
                 if not isinstance(value, str) and not (least or -np.inf) <= value <= (greatest or np.inf)
             ]
