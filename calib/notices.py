@@ -44,6 +44,11 @@ def note(kind: str, text: str, rows: Iterable[int] = ()) -> Notice:
     return Notice(kind=kind, level="note", text=text, rows=sorted(set(map(int, rows))))
 
 
+def unused(what: str, why: str) -> Notice:
+    """Whoever gave it expected it to act."""
+    return warning("unused", f"{what} is unused: {why}.")
+
+
 def reworded(notice: Notice, before: str = "", after: str = "") -> Notice:
     return cast(Notice, {**notice, "text": before + notice["text"] + after})
 

@@ -11,7 +11,7 @@ from calib.exchange.vulnerability import intensity_type, vulnerability_xml
 from calib.loss import assessment
 from calib.loss.reading.building import BuildingFile, building_document, read_building
 from calib.loss.vulnerability import vulnerability_functions
-from calib.notices import add_notices, warning
+from calib.notices import Log, add_notices, warning
 from calib.parallel import on_cluster
 from calib.report.loss import loss_content
 from calib.report.plan import plan_content
@@ -41,7 +41,7 @@ def assess_building(
         if not file.spec.is_priced or not file.building.replacement_cost:
             raise InputError(f"{file.source}: a loss ratio needs costs and a replacement_cost.")
         with document.at("im_name"):
-            intensity_type(file.spec.im_name, file.spec.im_unit)
+            intensity_type(file.intensity, file.spec.im_name, file.log)
     with on_cluster(scheduler):
         found = assessment.assess(file, method, checked_samples(samples), checked_seed(seed))
         if vulnerability is not None:
@@ -53,7 +53,7 @@ def assess_building(
 def _vulnerability_files(file: BuildingFile, found: LossResult, path: Path) -> dict[Path, str]:
     functions = vulnerability_functions(file.building, [row["mean"] for row in found["intensities"]], found["seed"])
     paths = [path, *(path.with_name(f"{path.stem}_branch_{at}{path.suffix}") for at in range(1, len(functions)))]
-    files, imt = {}, intensity_type(file.spec.im_name, file.spec.im_unit)
+    files, imt = {}, intensity_type(file.intensity, file.spec.im_name, Log())
     for at, (own, function) in enumerate(zip(paths, functions, strict=True)):
         what = f"epistemic branch {at}, of weight {function.weight:g}" if at else "mean loss ratio"
         description = " ".join([f"{found['name']}: {what}, from calib.", *found["notes"]])

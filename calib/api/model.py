@@ -103,9 +103,7 @@ class Model:
         fitted, notices = self._with_effects() if known_levels else (self._fitted, [])
         expected = [*fitted.equation.inputs, *prediction.demand_names(fitted), *fitted.groups * known_levels]
         table = read_table(data, expected, sheet=sheet, encoding=encoding, decimal=decimal)
-        unit = fitted.spec.get("unit")
-        units = dict.fromkeys(prediction.demand_names(fitted) if unit else [], unit) | fitted.spec.get("units", {})
-        table = table.as_lab_sheet(units)
+
         found = prediction.predict(fitted, table, known_levels)
         found.log.extend(notices)
         return found

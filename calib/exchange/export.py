@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -11,17 +11,18 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.errors import InputError, suggest
-from calib.exchange.nrml import nrml_model, nrml_text
+from calib.exchange.nrml import in_openquake_unit, is_openquake_type, nrml_model, nrml_text
 from calib.models.model import FittedModel
-from calib.models.prediction import extrapolation, single_inputs
+from calib.models.prediction import extrapolation, single_inputs, unused_inputs
 from calib.models.statistics import predictive_lognormal
-from calib.notices import Log
-from calib.tables import units
+from calib.notices import Log, unused
+from calib.tables.demand_types import DEMAND_TYPES, SPECTRAL
+from calib.tables.meaning import Meaning, convert
 from calib.tables.text import as_listed
 from calib.tables.writing import csv_text
 
 FORMATS = ("csv", "pelicun", "openquake")
-_PELICUN_UNITS = {"ratio": "unitless", "acceleration": "g", "speed": "mps", "length": "m"}
+_PELICUN_UNITS = {"ratio": "unitless", "acceleration": "g", "velocity": "mps", "length": "m"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
         raise InputError(f"'{to}' is not an export format. {suggest(to, FORMATS)}")
     log = Log(model.alarms)
     if to == "csv":
+        given = {"--at": at, "--id": name, "--period": period}
+        log.extend(unused(flag, "the draws are written as they are") for flag, value in given.items() if value)
         return Export(_draws(model), log)
     model = model.as_fragility()
     if model.demand and not model.is_fragility:
@@ -48,10 +51,14 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
         inputs = single_inputs(model, at)
     except InputError as error:
         raise InputError(f"{error} Give each covariate's value, as in --at name=0.3.") from None
-    to_base = np.log(units.to_base(model.demand_type, model.unit))
+    demand = _at_period(model, period, log)
+    wanted = _in_pelicun_unit(demand) if to == "pelicun" else in_openquake_unit(demand)
+    if to == "openquake" and not is_openquake_type(demand):
+        raise _not_for_openquake(model, demand)
+    log_factor = np.log(convert(model.meaning, wanted.said_by("--period"), log, demand.label))
     draws = [
         (
-            model.equation.location(inputs, model.posterior, state) + to_base,
+            model.equation.location(inputs, model.posterior, state) + log_factor,
             model.equation.scatter(inputs, model.posterior, state),
         )
         for state in range(len(model.equation.states))
@@ -72,9 +79,35 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
             f"median and total beta, and differs from it by up to {gap:.3f} in probability.",
         )
     name = name or model.provenance.get("library", {}).get("id") or _identifier(model.name)
-    text = _pelicun(model, name, curves) if to == "pelicun" else _openquake(model, name, curves, period)
+    text = (_pelicun if to == "pelicun" else _openquake)(model, name, curves, wanted)
+    log.extend(unused_inputs(model, at))
     log.extend(extrapolation(model, inputs))
     return Export(text, log)
+
+
+def _at_period(model: FittedModel, period: float | None, log: Log) -> Meaning:
+    """The model's demand, with the period that it lacks. `convert` refuses one that conflicts."""
+    demand = model.meaning
+    if period is None:
+        return demand
+    if demand.kind not in SPECTRAL:
+        log.notices.append(unused("--period", f"'{model.name}' depends on {demand.kind}, which has none"))
+        return demand
+    if not 0 < period < 100:
+        raise InputError(f"--period is in seconds, from 0 to 100, not {period:g}.")
+    return replace(demand, period=period, is_free=False)
+
+
+def _in_pelicun_unit(demand: Meaning) -> Meaning:
+    if demand.kind == "AvgSA":
+        raise InputError("pelicun has no average spectral acceleration.")
+    return demand.in_unit("rad" if demand.kind in ("LR", "LBR") else _PELICUN_UNITS[demand.quantity or ""])
+
+
+def _not_for_openquake(model: FittedModel, demand: Meaning) -> InputError:
+    if demand.kind in ("SA", "AvgSA"):
+        return InputError("OpenQuake needs the period of SA, in seconds. Give it, as in --period 1.0.")
+    return InputError(f"OpenQuake's fragilities depend on PGA, SA or PGV, but '{model.name}' depends on {demand.kind}.")
 
 
 def _gap(log_median: Array, beta: Array, median: float, beta_total: float) -> float:
@@ -99,19 +132,18 @@ def _identifier(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_.]+", "_", text).strip("_")[:75] or "model"
 
 
-def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]]) -> str:
+def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]], demand: Meaning) -> str:
     if "-" in name:
         raise InputError(f"pelicun cannot read the ID '{name}', because it splits IDs at hyphens.")
-    kind = model.demand_type or ""
-    long_name, dimension = units.DEMAND_TYPES[kind]
-    if kind == "SA" and model.period:
-        long_name += f"|{model.period:.2f}"
+    long_name, _ = DEMAND_TYPES[demand.kind or ""]
+    if demand.period:
+        long_name += f"|{demand.period:.2f}" if round(demand.period, 2) == demand.period else f"|{demand.period}"
     library = model.provenance.get("library", {})
     row: dict[str, Any] = {
         "ID": name,
         "Incomplete": 0,
         "Demand-Type": long_name,
-        "Demand-Unit": "rad" if kind in ("LR", "LBR") else _PELICUN_UNITS[dimension],
+        "Demand-Unit": demand.unit,
         "Demand-Offset": library.get("offset", 0),
         "Demand-Directional": int(library.get("directional", True)),
     }
@@ -122,16 +154,10 @@ def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]]) -
     return csv_text(list(row), [list(row.values())])
 
 
-def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]], period: float | None) -> str:
-    kind, period = model.demand_type or "", period or model.period
-    if kind not in ("PGA", "SA", "PGV"):
-        raise InputError(f"OpenQuake's fragilities depend on PGA, SA or PGV, but '{model.name}' depends on {kind}.")
-    if kind == "SA" and not (period and 0 < period < 100):
-        raise InputError("OpenQuake needs the period of SA, in seconds. Give it, as in --period 1.0.")
+def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]], demand: Meaning) -> str:
     if not re.fullmatch(r"[!-~]+", name) or re.search("['\"#]", name):
         raise InputError(f"OpenQuake cannot read the ID '{name}'. Use plain letters and signs, without spaces.")
     median, beta = np.array(curves).T
-    median = median * (100 if kind == "PGV" else 1)  # OpenQuake's velocities are in cm/s
     states = [_identifier(state).replace(".", "_") for state in model.equation.states]
     if len(set(states)) < len(states):
         states = [f"DS{number + 1}" for number in range(len(states))]
@@ -142,11 +168,10 @@ def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]],
     function = add(body, "fragilityFunction", id=name, format="continuous", shape="logncdf")
     # OpenQuake holds the curves flat outside these levels, so they lie where the curves are flat already.
     least, greatest = (median * np.exp(-6 * beta)).min(), (median * np.exp(6 * beta)).max()
-    imt = f"SA({period})" if kind == "SA" else kind
     add(
         function,
         "imls",
-        imt=imt,
+        imt=demand.label,
         noDamageLimit=f"{least / 2:.6g}",
         minIML=f"{least:.6g}",
         maxIML=f"{greatest:.6g}",

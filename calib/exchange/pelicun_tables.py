@@ -2,27 +2,31 @@
 
 import re
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
 from calib.exchange.distributions import Distribution
-from calib.tables import units
+from calib.tables.meaning import Meaning, to_inside
 from calib.tables.table import Table
 
 
 @dataclass(frozen=True)
 class Fragility:
     id: str
-    demand_type: str
+    demand: Meaning  # in the library's own unit
     offset: int
     directional: bool
-    medians: tuple[float, ...]  # in the demand's base unit
+    medians: tuple[float, ...]  # in the unit used inside calib
     betas: tuple[float, ...]
     weights: tuple[tuple[float, ...], ...]  # how each limit state splits into damage states
     others: tuple[tuple[int, Distribution], ...] = ()  # limit states that are no plain lognormal, over their median
-    period: float | None = None  # of a spectral demand
+
+    @property
+    def demand_type(self) -> str:
+        return self.demand.kind or ""
 
     def score(self, state: int, log_demand: Array) -> Array:
         """The standard normal capacity under which this limit state is reached."""
@@ -193,13 +197,12 @@ def _demand(entry: Entry) -> tuple[Fragility, float]:
     if entry.text("Demand-Expression"):
         raise entry.fault("Demand-Expression", "combines several demands in a formula, which calib does not evaluate.")
     try:
-        code = units.demand_code(entry.text("Demand-Type"))
-        factor = units.to_base(code, entry.text("Demand-Unit"))
+        source = f"{entry.id} in {PurePath(entry.table.source).name}"
+        demand = Meaning.of(entry.text("Demand-Type"), entry.text("Demand-Unit"), source)
     except InputError as error:
         raise entry.fault(None, f"cannot be used: {error}") from None
     offset, directional = int(entry.number("Demand-Offset", 0)), bool(entry.number("Demand-Directional", 1))
-    period = units.demand_period(entry.text("Demand-Type"))
-    return Fragility(entry.id, code, offset, directional, (), (), (), period=period), factor
+    return Fragility(entry.id, demand, offset, directional, (), (), ()), to_inside(demand)
 
 
 def read_loss_function(entry: Entry) -> LossFunction:
@@ -212,15 +215,15 @@ def read_loss_function(entry: Entry) -> LossFunction:
 def read_consequence(entry: Entry) -> Consequence:
     entry.require_complete()
     written = re.fullmatch(r"(\d+\.?\d*)?\s*(\S+)", entry.text("Quantity-Unit"))
-    measure = units.measure(written[2]) if written else None
-    if not written or not measure or float(written[1] or 1) == 0:
+    unit = Meaning(written[2] if written else None)
+    if not written or not unit.quantity or float(written[1] or 1) == 0:
         raise entry.fault("Quantity-Unit", f"has the unknown unit '{entry.text('Quantity-Unit')}'.")
     given = entry.numbered("DS")
     states = tuple(
         read_unit_cost(entry, f"DS{state}-") if state in given else UnitCost("fixed", (0.0,), (1.0,), 0.0)
         for state in range(1, max(given, default=0) + 1)
     )
-    return Consequence(float(written[1] or 1) * measure[1], measure[0], entry.text("DV-Unit"), states)
+    return Consequence(float(written[1] or 1) * to_inside(unit), unit.quantity, entry.text("DV-Unit"), states)
 
 
 def read_unit_cost(entry: Entry, prefix: str) -> UnitCost:

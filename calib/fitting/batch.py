@@ -19,7 +19,7 @@ def _fit_part(_: None, part: tuple[str, FitInput]) -> Outcome:
     value, given = part
     try:
         with progress.shown_by(None):
-            model = fit_input(given)
+            model = fit_input(given.in_table_units())
     except InputError as error:
         return str(error)
     model.provenance["by"] = {"column": given.spec.by, "value": value}
@@ -46,6 +46,6 @@ def fit_each(given: FitInput) -> tuple[dict[str, Outcome], Log]:
         if not empty[first]:
             own = spec.model_copy(update={"name": f"{spec.name}: {values[first]}", "data": None})
             rows = replace(table.take(level == level[first]), log=Log())
-            parts.append((values[first], replace(given, spec=own, table=rows, notices=[])))
+            parts.append((values[first], replace(given, spec=own, table=rows, said=Log(read_as=given.said.read_as))))
     outcomes = run_chunks(_fit_part, None, parts, f"Fitting by {spec.by}", distribute=True)
     return dict(zip((value for value, _ in parts), outcomes, strict=True)), log

@@ -13,23 +13,23 @@ from calib.fitting.demands.analyses import demand_equation, for_intensity, read_
 from calib.fitting.demands.fit import calibrate_demands
 from calib.fitting.demands.ranking import rank_intensities
 from calib.fitting.fit import calibrate
+from calib.fitting.observations.meanings import lab_sheet, with_table_units
 from calib.fitting.observations.rows import (
     expected_names,
     read_equation,
     read_records,
     resolve_observed,
     select,
-    stated_units,
     with_state_names,
 )
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.records import Records
-from calib.notices import Log, Notice, warning
+from calib.notices import Log, warning
 from calib.results.fit import RankedIntensity
-from calib.tables import units
 from calib.tables.documents import Document
+from calib.tables.meaning import Meaning, convert, to_inside
 from calib.tables.reading import read_table
 from calib.tables.table import Table
 
@@ -50,12 +50,18 @@ class FitInput:
     spec: Spec
     source: str
     table: Table | None  # the rows that meet `where`
-    notices: list[Notice]
+    said: Log  # of the spec, and of finding the table's rows
     library_entry: dict[str, Any]
     ranking: list[RankedIntensity] = field(default_factory=list)
 
     def blame(self) -> Any:
         return blamed_on(self.source, *([self.table.source] if self.table is not None else []))
+
+    def in_table_units(self) -> "FitInput":
+        assert self.table is not None
+        with self.blame():
+            spec, table = with_table_units(self.spec, self.table)
+        return replace(self, spec=spec, table=table)
 
     def candidates(self) -> Equation:
         spec = self.spec
@@ -94,7 +100,7 @@ class FitInput:
     @property
     def log(self) -> Log:
         """Whole once the records have been read."""
-        return Log(self.notices) + (self.table.log if self.table is not None else Log())
+        return self.said + (self.table.log if self.table is not None else Log())
 
 
 def _needs_no_rows(spec: Spec) -> bool:
@@ -104,34 +110,38 @@ def _needs_no_rows(spec: Spec) -> bool:
 def read_input(document: Document) -> FitInput:
     spec = document.checked(Spec)
     entry: dict[str, Any] = {}
+    log = Log()
     if spec.prior and spec.prior.id:
         with blamed_on(document.source):
-            spec, entry = _with_library_curve(spec, document)
+            spec, entry = _with_library_curve(spec, document, log)
     if spec.shared_beta is None and spec.prior and len(set(spec.prior.beta or [])) > 1:
         spec = spec.model_copy(update={"shared_beta": False})
     if spec.data is None:
         if spec.prior is None:
             raise document.fault("data", "name the table of tests, or give a [prior] to state a published model.")
         name = spec.name or spec.prior.id or PurePath(document.source).stem
-        return FitInput(spec.model_copy(update={"name": name}), document.source, None, [], entry)
+        return FitInput(spec.model_copy(update={"name": name}), document.source, None, log, entry)
     if spec.observed is None:
         raise document.fault("observed", 'say what was measured, as in value = "crack_length" (--value).')
     table = read_spec_table(spec, document.locate(spec.data))
     with blamed_on(document.source, table.source):
-        table, notices = select(table, spec.where)
+        table, notices = select(lab_sheet(spec, table), spec.where)
     fallback = PurePath(spec.data).stem if isinstance(spec.data, str | PurePath) else spec.kind
     name = spec.name or (spec.prior and spec.prior.id) or (spec.observed.per_state or [fallback])[0]
     name = spec.name or fallback if spec.kind == "demand" else name
     spec = with_state_names(spec, table).model_copy(update={"name": name})
-    given = FitInput(spec, document.source, table, [*table.notices, *notices], entry)
-    return _with_best_intensity(given) if spec.kind == "demand" else given
+    given = FitInput(spec, document.source, table, log + Log([*table.notices, *notices]), entry)
+    if spec.kind == "demand":
+        given = _with_best_intensity(given)
+    # With `by`, each part may have a unit of its own.
+    return given if spec.by else given.in_table_units()
 
 
 def _with_best_intensity(given: FitInput) -> FitInput:
-    spec, notices = given.spec, list(given.notices)
+    spec, notices = given.spec, []
     assert given.table is not None
     with given.blame():
-        ranking = rank_intensities(spec, given.table) if len(spec.intensity) > 1 else []
+        ranking = rank_intensities(spec, replace(given.table, log=Log())) if len(spec.intensity) > 1 else []
     best = ranking[0]["intensity"] if ranking else spec.intensity[0]
     if best != spec.intensity[0] and spec.demand_type:
         notices.append(
@@ -143,15 +153,20 @@ def _with_best_intensity(given: FitInput) -> FitInput:
             )
         )
         spec = spec.model_copy(update={"demand_type": None})
-    return replace(given, spec=for_intensity(spec, best), notices=notices, ranking=ranking)
+    if best != spec.intensity[0] and not given.table.meaning(best).can_become(Meaning(spec.unit)):
+        spec = spec.model_copy(update={"unit": None})
+    spec = for_intensity(spec, best)
+    with given.blame():
+        return replace(
+            given, spec=spec, table=lab_sheet(spec, given.table), said=given.said + Log(notices), ranking=ranking
+        )
 
 
 def read_spec_table(spec: Spec, data: Any) -> Table:
-    table = read_table(data, expected_names(spec), sheet=spec.sheet, encoding=spec.encoding, decimal=spec.decimal)
-    return table.as_lab_sheet(stated_units(spec, table))
+    return read_table(data, expected_names(spec), sheet=spec.sheet, encoding=spec.encoding, decimal=spec.decimal)
 
 
-def _with_library_curve(spec: Spec, document: Document) -> tuple[Spec, dict[str, Any]]:
+def _with_library_curve(spec: Spec, document: Document, log: Log) -> tuple[Spec, dict[str, Any]]:
     """Writes the library's numbers into the spec, so that the saved model does not need the library."""
     assert spec.prior and spec.prior.id
     if spec.prior.median or spec.prior.beta:
@@ -159,10 +174,12 @@ def _with_library_curve(spec: Spec, document: Document) -> tuple[Spec, dict[str,
     entry = find_fragility(spec.prior.id, spec.prior.library, document.locate)
     if entry.others:
         raise InputError(f"key 'prior': {entry.id} is not a plain lognormal curve, so it cannot be a prior.")
-    if spec.demand_type and units.demand_code(spec.demand_type) != entry.demand_type:
-        raise InputError(f"key 'demand_type': {entry.id} depends on {entry.demand_type}, not {spec.demand_type}.")
-    unit = spec.unit or units.base_unit(entry.demand_type)
-    medians = [median / units.to_base(entry.demand_type, unit) for median in entry.medians]
+    wanted = Meaning.of(spec.demand_type, spec.unit, "the spec")
+    if wanted.kind not in (None, entry.demand.kind):
+        raise InputError(f"key 'demand_type': {entry.id} depends on {entry.demand.kind}, not {spec.demand_type}.")
+    wanted = Meaning.of(wanted.completed(entry.demand).label, spec.unit or entry.demand.inside.unit, "the spec")
+    factor = convert(entry.demand, wanted, log, entry.id) / to_inside(entry.demand)
+    medians = [median * factor for median in entry.medians]
     library = spec.prior.library and PurePath(spec.prior.library).name
     prior = spec.prior.model_copy(update={"median": medians, "beta": list(entry.betas), "library": library})
     described = {
@@ -171,9 +188,7 @@ def _with_library_curve(spec: Spec, document: Document) -> tuple[Spec, dict[str,
         "directional": entry.directional,
         "weights": entry.weights,
     }
-    return spec.model_copy(
-        update={"prior": prior, "unit": unit, "demand_type": spec.demand_type or entry.demand_type}
-    ), described
+    return spec.model_copy(update={"prior": prior, "unit": wanted.unit, "demand_type": wanted.label}), described
 
 
 def fit_input(given: FitInput) -> FittedModel:

@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from calib.errors import InputError, suggest
-from calib.tables import limits, units
+from calib.tables import limits
 from calib.tables.documents import Formula, NonNegative, Number, OneOrMore, Positive, Section, Whole
+from calib.tables.meaning import Meaning
 from calib.tables.states import usual_number
 
 Formulas = Annotated[list[Formula], OneOrMore, Field(max_length=limits.TERMS)]
@@ -300,11 +301,9 @@ class Spec(Section):
                     raise ValueError(f'{what} needs kind = "fragility" (--kind fragility)')
         if self.demand_type is not None:
             try:
-                code = units.demand_code(self.demand_type)
-                if self.unit is not None:
-                    units.to_base(code, self.unit)
-                elif not (self.prior and self.prior.id):
-                    raise ValueError("'demand_type' needs 'unit', the unit of the table's demands: %, rad, g, ...")
+                Meaning.of(self.demand_type, self.unit)
+                if self.unit is None and self.data is None and not (self.prior and self.prior.id):
+                    raise ValueError("'demand_type' needs 'unit', the unit of its demands: %, rad, g, ...")
             except InputError as error:
                 raise ValueError(str(error)) from None
         return self

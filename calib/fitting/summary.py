@@ -28,7 +28,7 @@ from calib.models.trends import fall_warnings
 from calib.notices import Log, Notice, warning
 from calib.parallel import stream
 from calib.results.fit import Checks, DamageState, Effect, FitSummary
-from calib.tables import units
+from calib.tables.meaning import Meaning, implausible_drift
 from calib.tables.table import labels
 
 
@@ -208,7 +208,7 @@ def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -
         bounds = np.concatenate([design.intervals.lower, design.intervals.upper])
         demands = np.exp(bounds[np.isfinite(bounds)])
         if spec.demand_type and spec.unit:
-            doubt = units.drift_doubt(units.demand_code(spec.demand_type), spec.unit, float(np.median(demands)))
+            doubt = implausible_drift(Meaning.of(spec.demand_type, spec.unit), float(np.median(demands)))
             warnings += [doubt] if doubt else []
         for state, median in zip(states, medians, strict=True):
             if not spec.prior and not demands.min() / 1.1 <= median <= demands.max() * 1.1:

@@ -13,6 +13,7 @@ from calib.fitting.demands.fit import calibrate_demands
 from calib.fitting.fit import calibrate
 from calib.fitting.inputs import blamed_on, read_spec_table
 from calib.fitting.observations.groups import codes
+from calib.fitting.observations.meanings import lab_sheet
 from calib.fitting.observations.rows import (
     observed_expressions,
     read_records,
@@ -23,6 +24,7 @@ from calib.fitting.observations.rows import (
 from calib.fitting.observations.terms import as_typed
 from calib.fitting.spec import Spec
 from calib.models.model import FittedModel
+from calib.models.prediction import unmatched_units
 from calib.models.records import Records, is_empty
 from calib.notices import Log
 from calib.tables.documents import read_document
@@ -47,8 +49,9 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
     )
     equation = everything if reselect else as_typed(model.equation)
     with blamed_on(table.source, table.source):
-        table = _own_rows(model, table)
+        table = _own_rows(model, lab_sheet(spec, table, model))
         table, left_out = select(table, spec.where)
+        table = table.convertible()
         form = resolve_observed(spec.observed, table)
         spec = with_state_names(spec, table)
         if (
@@ -60,7 +63,7 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         new = (
             read_analyses(table, spec) if model.demand else read_records(table, equation, spec, form, spare=everything)
         )
-        log = Log([*table.notices, *left_out]) + table.log
+        log = Log([*table.notices, *left_out, *unmatched_units(table)], model.summary["read_as"]) + table.log
         seen = _already_seen(model.records, new, equation.inputs + spec.group)
         if seen.any() and not force:
             raise InputError(

@@ -14,7 +14,7 @@ from calib.loss.moments.method import by_moments
 from calib.loss.planning.preposterior import value_of_tests
 from calib.loss.reading.building import BuildingFile
 from calib.loss.simulation.method import simulate
-from calib.notices import Log
+from calib.notices import Log, Notice, unused
 from calib.parallel import serial_blas
 from calib.results.loss import Comparison, Heading, LossResult, MethodResult, PlanResult
 from calib.tables.text import as_listed
@@ -70,11 +70,23 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
         edges = edge_sensitivity(building, found["annual"]["mean"], seed) if found["annual"] else []
     for row in found.get("stories", []):
         row["is_roof"] = (row["story"] or 0) > (file.spec.stories or np.inf)
-    log = file.log + Log(found["notices"] + edge_warnings(edges))
+    log = file.log + Log(found["notices"] + edge_warnings(edges) + _unused(file, method, samples))
     if found["annual"]:
         means = [row["mean"] for row in found["intensities"]]
         log.extend(breakdown.range_warnings(building, means, found["annual"]["mean"]))
     return {**_heading(file, seed), "method": method, **found, **damage, "edges": edges, **log.fields()}
+
+
+def _unused(file: BuildingFile, method: str, samples: int | None) -> list[Notice]:
+    """What this method has no use for."""
+    found = []
+    if samples and (method == "moments" or not file.spec.is_priced):
+        found.append(unused("The number of samples", "this result is found by quadrature"))
+    if method != METHODS[0] and not file.spec.is_priced:
+        found.append(unused(f"The method '{method}'", "no costs are given, so only damage is assessed"))
+    if file.spec.demands.analyses and method not in ("moments", "compare"):
+        found.append(unused("The key 'demands.analyses'", "only the method 'moments' adds the error of so many"))
+    return found
 
 
 def _side_by_side(

@@ -13,8 +13,7 @@ from calib.models.posterior import Posterior
 from calib.models.records import Records
 from calib.notices import ALARMS, Notice
 from calib.results.fit import FitSummary
-from calib.tables.text import fold
-from calib.tables.units import demand_code, demand_period
+from calib.tables.meaning import Meaning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,17 +44,33 @@ class FittedModel:
         return bool(self.equation.states)
 
     @property
-    def demand_type(self) -> str | None:
-        return demand_code(self.spec["demand_type"]) if "demand_type" in self.spec else None
-
-    @property
-    def period(self) -> float | None:
-        """Of a demand such as SA(0.3), in seconds."""
-        return demand_period(fold(self.spec.get("demand_type", "")))
-
-    @property
     def unit(self) -> str | None:
         return self.spec.get("unit")
+
+    @property
+    def meaning(self) -> Meaning:
+        """Of the response, a fragility's demand, or a demand model's intensity."""
+        stated = Meaning.of(self.spec.get("demand_type"), self.unit, f"the model '{self.name}'")
+        column = self.measured_column
+        return stated.completed(Meaning.of_name(column)) if column else stated
+
+    @property
+    def measured_column(self) -> str | None:
+        """The one that `meaning` describes, unless that is an expression."""
+        observed = self.spec.get("observed", {})
+        texts = self.spec.get("intensity") or observed.get("value") or observed.get("lower") or observed.get("upper")
+        name = (texts[0] if texts else observed.get("demand", "")).strip("` ")
+        return name if name in self.records.columns else None
+
+    def input_meaning(self, name: str) -> Meaning:
+        if self.demand and name == self.demand.intensity:
+            return self.meaning
+        stated = Meaning(self.spec.get("units", {}).get(name), source=f"'{name}' of the model '{self.name}'")
+        return stated.completed(Meaning.of_name(name))
+
+    @property
+    def demand_type(self) -> str | None:
+        return self.meaning.kind if "demand_type" in self.spec else None
 
     @property
     def alarms(self) -> list[Notice]:

@@ -1,6 +1,6 @@
 """Predictions for a new specimen: of a new programme or, when asked, of one that the model knows."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 from calib.models.records import is_empty
 from calib.models.statistics import LEVELS, LOG_NOTHING, mixture_quantile
-from calib.notices import Log, Notice, warning
+from calib.notices import Log, Notice, note, warning
 from calib.parallel import run_chunks
 from calib.tables.table import Table
 
@@ -143,8 +143,36 @@ def demand_names(model: FittedModel) -> list[str]:
     return [named.strip("`"), "demand"] if model.is_fragility else []
 
 
+def as_inputs(model: FittedModel, table: Table) -> Table:
+    """The table in the model's units."""
+    numbers = [name for name in model.equation.inputs if name not in model.equation.text_inputs]
+    wanted = {name: model.input_meaning(name) for name in numbers}
+    sheet = table.as_lab_sheet({})
+    demand = next((name for name in demand_names(model) if name in sheet), None)
+    sheet = table.as_lab_sheet(wanted | ({demand: model.meaning} if demand else {}))
+    sheet.log.extend(unmatched_units(sheet))
+    if model.is_fragility and not demand and (column := model.measured_column) and column in sheet:
+        sheet.log.note("unused_column", f"The column '{column}' is unused. Name it 'demand' to get its probability.")
+    return sheet
+
+
+def unmatched_units(table: Table) -> list[Notice]:
+    """Where a table states a unit and the model has none, nothing says that the two are the same."""
+    names = [table.names[at] for at, meaning in (table.wanted or {}).items() if not meaning.unit]
+    return [
+        warning(
+            "unknown_unit",
+            f"{table.source}: '{name}' is in {unit}, but the model has no unit for it, so it is not converted. Check "
+            "that the model's own rows were in that unit.",
+        )
+        for name in names
+        if (unit := table.stated_unit(name))
+    ]
+
+
 def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Prediction:
-    equation = model.equation
+    equation, table = model.equation, as_inputs(model, table)
+    table.convertible()  # names the rows in another quantity, which are read as empty
     columns = {n: table.text(n) if n in equation.text_inputs else table.numbers(n) for n in equation.inputs}
     log = Log([*model.alarms, *table.notices])
     usable = np.ones(len(table), dtype=bool)
@@ -201,6 +229,13 @@ def check_inputs(model: FittedModel, given: Mapping[str, Any]) -> None:
     missing = [name for name in model.equation.inputs if name not in given]
     if missing:
         raise InputError(f"the model '{model.name}' needs a value for {listing(missing)}.")
+
+
+def unused_inputs(model: FittedModel, given: Collection[str]) -> list[Notice]:
+    """They are accepted, so that one file serves whichever terms a fit keeps."""
+    names = [name for name in given if name not in model.equation.inputs]
+    text = f"The model '{model.name}' has dropped {', '.join(names)}, so the values given are unused."
+    return [note("unused_input", text)] if names else []
 
 
 def require_known_levels(model: FittedModel, values: Mapping[str, Any]) -> None:

@@ -12,6 +12,7 @@ from calib.models.records import upper_end
 from calib.models.statistics import mixture_quantile
 from calib.report.axes import BLUE, GREY, RED, colour, label
 from calib.report.content import Grid, Plot, Text, number, span, with_unit
+from calib.tables.demand_types import any_label
 
 _MOST_PANELS = 12
 
@@ -83,7 +84,8 @@ def _panel(model: FittedModel, demand: DemandModel, at: int, axes: Any) -> None:
         top = np.full((~stood).sum(), demand.limit or 1.5 * np.nanmax(columns[name]))
         axes.plot(columns[demand.intensity][~stood], top, "^", ms=5, mfc="none", color=RED, label="Collapsed")
     units = model.spec.get("units", {})
-    unit = units.get(name) or next((own for kind, own in units.items() if kind in name.split("-")), None)
+    label_of = any_label(name)
+    unit = units.get(name) or units.get(label_of.name if label_of else "")
     label(axes, with_unit(demand.intensity, model.unit), with_unit(name, unit), "xy")
 
 

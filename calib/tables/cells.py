@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
+from calib.tables.meaning import Meaning, convert
 from calib.tables.numbers import BadNumber, Percent, is_blank, is_number, parse_numbers, plain_signs
-from calib.tables.units import measure
+from calib.tables.units import Unit, measure
 
 _NUMBER = r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _QUANTITY = rf"({_NUMBER})(?: ?/ ?({_NUMBER}))? ?([%‰]g?|[A-Za-z]+(?:/[A-Za-z]+)?\^?[23²³]?)?"
@@ -36,6 +37,7 @@ class Column:
     lower: Array
     upper: Array
     remarks: list[tuple[str, Array, str]]  # a notice's kind, which cells, and how they were read
+    typed_units: list[str]  # in its cells; a fraction's is "ratio"
 
 
 def _split(cell: Any) -> _Typed | None:
@@ -92,7 +94,8 @@ def read_column(cells: Sequence[Any], mark: str, declared: bool, unit: str | Non
         remarks.append(
             ("footnote", footnotes, "a footnote mark was passed over. If it means 'not reached', type > in front.")
         )
-    return Column(lower, upper, remarks)
+    found = ["ratio" if own == _FRACTION else own for own in dict.fromkeys(units[:, is_special].T.ravel()) if own]
+    return Column(lower, upper, remarks, found)
 
 
 def _end(end: tuple[str, str | None, str] | None, side: int, mark: str, declared: bool) -> tuple[float, str]:
@@ -122,22 +125,27 @@ def _convert(
             remarks.append(
                 ("unit_in_cells", which, f"the column has no stated unit, and is read {how}. State it to convert.")
             )
-        elif own[0] == target[0]:
+        elif own.quantity == target.quantity:
+            factor = convert(Meaning("ratio" if unit == _FRACTION else unit), Meaning(wanted))
             for side, values in enumerate(ends):
-                values[units[side] == unit] *= own[1] / target[1]
+                values[units[side] == unit] *= factor
         elif unit != _FRACTION:  # 3/8 in a column of inches is plain arithmetic
             raise BadNumber(at, f"'{cells[at]}' cannot be converted to the column's unit, {wanted}.")
     return remarks
 
 
-def _require_no_doubt(cell: Any, at: int, own: tuple[str, float], typed: list[str], sizes: Array, plain: Array) -> None:
+def _require_no_doubt(cell: Any, at: int, own: Unit, typed: list[str], sizes: Array, plain: Array) -> None:
     """A unit may stand for the whole column if it is the only one, and the bare numbers are of its size."""
     alone = all(measure("ratio" if unit == _FRACTION else unit) == own for unit in typed)
     alike = not len(plain) or (
         own != measure("%") and (plain.min() / 3 <= sizes).all() and (sizes <= 3 * plain.max()).all()
     )
     if not (alone and alike):
-        doubt = "could be meant in percent or as a ratio" if own[0] == "ratio" else "may not be in its neighbours' unit"
+        doubt = (
+            "could be meant in percent or as a ratio"
+            if own.quantity == "ratio"
+            else "may not be in its neighbours' unit"
+        )
         raise BadNumber(
             at,
             f"'{cell}' {doubt}. State the column's unit in its header, as in 'drift (%)', or with --unit or --units.",

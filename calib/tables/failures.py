@@ -1,6 +1,5 @@
 """The columns by which a table of structural analyses says which of them collapsed or failed."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -8,12 +7,11 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
+from calib.tables.demand_types import full_label
 from calib.tables.table import Table
 
 # Whether a true value means failure.
 _FLAGS = {"collapse": True, "collapsed": True, "converged": False}
-# pelicun labels its flag like a demand: 1-ERROR-0-0.
-_ERROR = re.compile(r"(?:(\d+)-)?ERROR-\d+-\d+", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,9 @@ class Flags:
 
 def read_flags(table: Table) -> Flags:
     """An empty cell flags nothing. Fractions are a measurement, such as the intensity at collapse, and no flag."""
-    names = [name for name in _FLAGS if name in table] + list(filter(_ERROR.fullmatch, table.names))
+    # pelicun labels its flag like a demand: 1-ERROR-0-0.
+    errors = {name: own.stripe for name in table.names if (own := full_label(name)) and own.name.upper() == "ERROR"}
+    names = [name for name in _FLAGS if name in table] + list(errors)
     read = {name: table.numbers(name) for name in names}
     with suppress(InputError):  # it may be absent, or hold an error's words
         read["error"] = table.numbers("error")
@@ -37,6 +37,6 @@ def read_flags(table: Table) -> Flags:
     failed = [~np.isnan(values) & ((values != 0) == _FLAGS.get(name, True)) for name, values in read.items()]
     return Flags(
         [table.index(name) for name in read],
-        [int(found[1]) if found and found[1] else None for found in map(_ERROR.fullmatch, read)],
+        [errors.get(name) for name in read],
         np.array(failed, dtype=bool).reshape(len(read), len(table)).T,
     )

@@ -17,6 +17,7 @@ from calib.tables import limits
 from calib.tables.numbers import Percent
 from calib.tables.table import label
 from calib.tables.text import decode, fold, read_bytes
+from calib.tables.units import read_header
 
 Row = tuple[int, list[Any]]
 
@@ -117,7 +118,9 @@ def _regularity(text: str, delimiter: str, expected: Collection[str]) -> tuple[i
 
 
 def count_named(cells: list[Any], expected: Collection[str]) -> int:
-    return len({fold(name) for name in expected} & {fold(label(cell)) for cell in cells})
+    names = [label(cell) for cell in cells]
+    names += [read_header(name).name for name in names if name.endswith((")", "]", "%"))]
+    return len({fold(name) for name in expected} & set(map(fold, names)))
 
 
 def _workbook(content: bytes, source: str, sheet: str | None, expected: Collection[str]) -> Grid:

@@ -7,9 +7,11 @@ import pytest
 
 from calib import InputError
 from calib.loss.reading.hazard import read_hazard
+from calib.loss.reading.intensity import Intensity
 from calib.loss.reading.spec import HazardSpec
 from calib.notices import Log
 from calib.tables.documents import Document
+from calib.tables.meaning import Meaning
 
 IM, RATE, OTHER = [0.1, 0.4, 1.0], [0.02, 0.002, 0.0001], [0.05, 0.01, 0.001]
 IN_50 = (-np.expm1(-50 * np.array(RATE))).tolist()
@@ -23,7 +25,9 @@ def read(tmp_path, content, im_unit="g", **keys):
     name = "curve.csv" if isinstance(content, str) else "curve.json"
     (tmp_path / name).write_text(content if isinstance(content, str) else json.dumps(content), encoding="utf-8")
     log = Log()
-    hazard = read_hazard(HazardSpec(file=name, **keys), Document({}, "b", tmp_path), np.array(IM), im_unit, log)
+    hazard = read_hazard(
+        HazardSpec(file=name, **keys), Document({}, "b", tmp_path), np.array(IM), Intensity(Meaning(im_unit), log), log
+    )
     return hazard, log.fields()["warnings"]
 
 

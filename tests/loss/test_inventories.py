@@ -9,7 +9,7 @@ from scipy import stats
 
 import calib
 from calib.exchange.libraries import built_in
-from calib.tables import units
+from calib.tables.demand_types import read_type
 
 WALL = ["B.10.44.001", "ft2", 1, 1, 1440, 10]
 
@@ -53,7 +53,7 @@ def test_every_complete_p58_component_runs():
     sizes = {name: priced.get(f"{name}-Cost", ("1 EA", 0)) for name in complete.text("ID")}
     rows = [[name, unit.split()[-1], 1, 1, 10, 2] for name, (unit, incomplete) in sizes.items() if not incomplete]
     law = {"a": 0.03, "b": 1, "beta": 0.4}
-    demands = {units.demand_code(kind): law for kind in complete.text("Demand-Type")} | {
+    demands = {read_type(kind).code: law for kind in complete.text("Demand-Type")} | {
         "PFA": law | {"a": 1.5},
         "im": [1],
     }

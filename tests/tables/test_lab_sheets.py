@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import calib
 from calib import InputError
+from calib.tables.meaning import Meaning
 from calib.tables.reading import read_table
 
 DRIFTS = "name,drift\nW1,1.2\nW2,1.5\nMAX-1,1.8\nW4,2.4\nW5,2.9\n"
@@ -22,7 +23,7 @@ def saved(tmp_path, text):
 
 
 def column(cells, unit=None, name="x"):
-    return read_table({name: cells}).as_lab_sheet({name: unit} if unit else {})
+    return read_table({name: cells}).as_lab_sheet({name: Meaning(unit)})
 
 
 def curves(data, **keys):
@@ -107,7 +108,7 @@ def test_specimens_that_sound_like_summaries_stay(tmp_path, text):
     ],
 )
 def test_cells_as_typed(tmp_path, cell, unit, ends):
-    table = read_table(saved(tmp_path, f"name;x\na;{cell}\nb;2\nc;3\n")).as_lab_sheet({"x": unit} if unit else {})
+    table = read_table(saved(tmp_path, f"name;x\na;{cell}\nb;2\nc;3\n")).as_lab_sheet({"x": Meaning(unit)})
     assert [end[0] for end in table.bounds("x")] == pytest.approx(ends)
 
 
@@ -148,7 +149,7 @@ def test_percent_format_and_dates_in_a_workbook(tmp_path):
     book.save(tmp_path / "sheet.xlsx")
     table = read_table(tmp_path / "sheet.xlsx")
     for unit, expected in (("%", [1.8, 2]), ("rad", [0.018, 0.02]), ("", [0.018, 0.02])):
-        sheet = table.as_lab_sheet({"drift": unit})
+        sheet = table.as_lab_sheet({"drift": Meaning(unit or None)})
         assert sheet.numbers("drift").tolist() == pytest.approx(expected)
         assert bool(sheet.log.notices) == (not unit)
     assert sheet.numbers("label").tolist() == [1.8, 2]

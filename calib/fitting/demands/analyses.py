@@ -1,6 +1,5 @@
 """A table of structural analyses as records. A collapse is kept as a first demand that has no upper bound."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from calib.fitting.spec import Spec, quoted
 from calib.models.equation import Equation
 from calib.models.expressions import parse
 from calib.models.records import Records, upper_end
+from calib.tables.demand_types import full_label, looks_like_label
 from calib.tables.failures import read_flags
 from calib.tables.table import Table
 
@@ -42,7 +42,7 @@ def has_collapsed(spec: Spec, records: Records) -> Array:
 
 
 def _values(table: Table, text: str) -> tuple[Array, Array]:
-    if name := bare_column(text, table) or (re.fullmatch(r"(\d+-)?[A-Za-z]+(-\d+)+", text) and text):
+    if name := bare_column(text, table) or (text if full_label(text) or looks_like_label(text) else None):
         return table.bounds(name)
     expression = parse(resolve(text, table, "observed.value"))
     values = np.broadcast_to(expression({name: table.numbers(name) for name in expression.names}), len(table))

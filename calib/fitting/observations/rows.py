@@ -15,7 +15,7 @@ from calib.fitting.spec import Observed, Spec
 from calib.models.equation import Category, Equation, ScatterTerm
 from calib.models.expressions import Expression, likely_names, parse, quote_if_column
 from calib.models.records import Records, is_empty, upper_end
-from calib.notices import Notice
+from calib.notices import Notice, ReadAs
 from calib.tables.numbers import is_blank, is_number
 from calib.tables.states import hazus_names, read_states
 from calib.tables.table import Table, label
@@ -119,15 +119,6 @@ def bare_column(text: str, table: Table) -> str | None:
     return None
 
 
-def stated_units(spec: Spec, table: Table) -> dict[str, str]:
-    if spec.kind == "demand":
-        return dict.fromkeys(spec.intensity if spec.unit else [], spec.unit or "") | spec.units
-    observed = spec.observed.model_dump(exclude_none=True) if spec.observed and spec.unit else {}
-    texts = [text for key in ("value", "lower", "upper") for text in observed.get(key, [])]
-    texts += [observed["demand"]] if "demand" in observed else []
-    return {name: spec.unit or "" for text in texts if (name := bare_column(text, table))} | spec.units
-
-
 def with_state_names(spec: Spec, table: Table) -> Spec:
     """A column in Hazus's words names the states, where the spec does not name them all."""
     column = spec.observed and spec.observed.state and bare_column(spec.observed.state, table)
@@ -200,6 +191,10 @@ def read_records(table: Table, equation: Equation, spec: Spec, form: dict, spare
         columns[own.column][[is_blank(text) and fold(text) != "none" for text in columns[own.column]]] = ""
     for name in [*spec.group, *filter(None, [form.get("specimen")])]:
         columns.setdefault(name, table.text(name))
+    for name in (name for name, values in columns.items() if values.dtype == object):
+        table.log.read_as.append(
+            ReadAs(name=name, source=f"labels in {PurePath(table.source).name}", unit=None, converted_to=None)
+        )
     used = {fold(table.names[table.index(name)]) for name in columns if name in table}
     marks = {}
     for at, name in enumerate(table.names):

@@ -11,6 +11,7 @@ from calib.errors import InputError
 from calib.exchange.distributions import Distribution
 from calib.loss.building.demand_doubt import FewAnalyses, FittedDemands
 from calib.models.posterior import Posterior
+from calib.tables.demand_types import INTENSITIES
 
 NON_DIRECTIONAL = 1.2  # FEMA P-58: times the larger of the two directions
 
@@ -54,6 +55,7 @@ class Demands:
     periods: dict[str, float] = field(default_factory=dict)  # of the spectral types
     unusable: dict[str, str] = field(default_factory=dict)  # by type, what a component that needs it is told
     doubt: FewAnalyses | FittedDemands | None = None  # the medians and dispersions above are then a typical draw's
+    has_analyses: bool = False  # some stripe comes from raw results
 
     @property
     def factors(self) -> int:
@@ -116,26 +118,27 @@ class Demands:
         nodes, weights = normal_grid(141, 5.6)
         return nodes[:, None], weights
 
-    def require(self, kind: str, period: float | None = None) -> None:
+    def require(self, kind: str) -> None:
         if kind in self.unusable:
             raise InputError(f"needs the demand {kind}. {self.unusable[kind]}")
         if kind not in self.types:
             raise InputError(f"needs the demand {kind}, but the demands are only {', '.join(self.types)}.")
-        if period is not None and self.periods.get(kind, period) != period:
-            raise InputError(f"needs {kind} at {period:g} s, but the demands have it at {self.periods[kind]:g} s.")
 
     def locations(self, kind: str) -> list[int]:
         return sorted({place for own, place, _ in self.keys if own == kind and place is not None})
 
     def directions(self, kind: str) -> list[int]:
-        return sorted({direction for own, _, direction in self.keys if own == kind and direction})
+        """Beside a demand of one direction, one that names none stands for the other too."""
+        named = {direction for own, _, direction in self.keys if own == kind and direction}
+        has_general = any(own == kind and direction is None for own, _, direction in self.keys)
+        return sorted(named | {1, 2} if named and has_general else named)
 
     def demand_source(self, kind: str, location: int | None, direction: int | None) -> DemandSource:
         """Direction 0 is non-directional."""
         self.require(kind)
         places = self.locations(kind)
         # A demand of the whole building or of the ground has one location, whatever its number.
-        if len(places) == 1 and kind in ("PRD", "PGA", "PGV", "PGD", "SA", "SV", "SD", "PWS", "PIH"):
+        if len(places) == 1 and kind in ("PRD", *INTENSITIES):
             location = places[0]
         columns = {key: column for column, key in enumerate(self.keys)}
 

@@ -30,9 +30,10 @@ class Lognormal:
 @dataclass(frozen=True)
 class Modelled:
     use: AppliedModel
+    factor: float = 1.0  # from the model's unit
 
     def value(self, realisations: Realisations, variables: Mapping[str, Any], error: Array) -> Array:
-        return self.use.value(realisations, self.use.respond(variables).inputs, error)
+        return self.factor * self.use.value(realisations, self.use.respond(variables).inputs, error)
 
     def moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         inputs = self.use.respond(variables).inputs
@@ -44,7 +45,7 @@ class Modelled:
         for node, share in zip(*_RULE, strict=True):
             error = low + (7.5 - low) * (node + 1) / 2
             weight = share * (7.5 - low) / 2 * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)
-            value = np.maximum(self.use.response(realisations, centre + scatter * error), 0)
+            value = self.factor * np.maximum(self.use.response(realisations, centre + scatter * error), 0)
             mean, square = mean + weight * value, square + weight * value**2
             covariance = covariance + weight * error * value
         return mean, square, covariance
@@ -57,7 +58,7 @@ Price = Lognormal | Modelled
 class Surge:
     """Demand surge from a damage-factor model (Talachian et al., Eq. 16), as a factor on the repair cost."""
 
-    use: AppliedModel
+    after: Modelled  # the damage factor after surge
     replacement_cost: float
     least: float  # the range of damage factors that the model knows
     greatest: float
@@ -68,10 +69,10 @@ class Surge:
 
     def factor(self, realisations: Realisations, repair: Array, error: Array) -> Array:
         variables = self._variables(realisations, repair)
-        return Modelled(self.use).value(realisations, variables, error) / variables["DF"]
+        return self.after.value(realisations, variables, error) / variables["DF"]
 
     def moments(self, realisations: Realisations, repair: Array) -> tuple[Array, Array]:
         """The factor's mean and mean square."""
         variables = self._variables(realisations, repair)
-        mean, square, _ = Modelled(self.use).moments(realisations, variables)
+        mean, square, _ = self.after.moments(realisations, variables)
         return mean / variables["DF"], square / variables["DF"] ** 2

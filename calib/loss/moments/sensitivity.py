@@ -9,7 +9,7 @@ from calib.loss.building.realisations import Realisations
 from calib.loss.moments.conditional import repair_moments
 from calib.loss.moments.integration import Assumptions, integrate, onto, representative_draws
 from calib.results.loss import FirstOrder, LossByDemand, Sensitivity
-from calib.tables.units import base_unit
+from calib.tables.meaning import Meaning
 
 FACTORS = (0.0, 0.5, 1.0, 2.0)
 
@@ -31,7 +31,7 @@ def loss_by_demand(building: Building, seed: int) -> list[LossByDemand]:
                 LossByDemand(
                     name=component.name,
                     demand_type=kind,
-                    unit=base_unit(kind),
+                    unit=str(Meaning(kind=kind).inside.unit),
                     demand=np.exp(grid).tolist(),
                     mean=mean.tolist(),
                 )

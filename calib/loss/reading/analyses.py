@@ -10,20 +10,26 @@ from calib.arrays import Array
 from calib.errors import InputError, listing
 from calib.exchange.distributions import Distribution
 from calib.loss.building.demands import LEAST_DEMAND, Empirical, Key, Marginal
-from calib.loss.reading.demand_labels import LABEL, Label, LabelReader, Stripe
+from calib.loss.reading.demand_labels import Label, LabelReader, Stripe
 from calib.loss.reading.spec import DemandsSpec, MarginalSpec
 from calib.notices import Log
-from calib.tables import units
+from calib.tables.demand_types import full_label, looks_like_label, read_type
 from calib.tables.failures import read_flags
 from calib.tables.table import Table, label
 from calib.tables.text import fold
+from calib.tables.units import read_header
 
 
 def units_row(table: Table) -> tuple[Table, list[str]]:
     """The table without its row of units, which pelicun allows anywhere, and each column's unit."""
     is_units = np.array([fold(label(cell)) in ("units", "unit") for cell in table.cells[:, 0]])
     row = table.cells[is_units][0] if is_units.any() else table.subheader[0] if table.subheader else None
-    return table.take(~is_units), [""] * len(table.names) if row is None else [label(cell) for cell in row]
+    headers = [read_header(name) for name in table.names]
+    under = [""] * len(headers) if row is None else [label(cell) for cell in row]
+    # A label may carry its unit, as in `1-PID-1-1 (%)`.
+    names = [own.name if full_label(own.name) else name for own, name in zip(headers, table.names, strict=True)]
+    stated = [unit or own.unit or "" for unit, own in zip(under, headers, strict=True)]
+    return replace(table.take(~is_units), names=tuple(names)), stated
 
 
 def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, log: Log) -> dict[int, Stripe]:
@@ -31,10 +37,10 @@ def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, log: Log
     table, own_units = units_row(table)
     table = _without_stray_lines(table, log)
     flags = read_flags(table)
-    demands = [at for at, name in enumerate(table.names) if LABEL.fullmatch(name) and at not in flags.columns]
+    demands = [at for at, name in enumerate(table.names) if full_label(name) and at not in flags.columns]
     for at, name in enumerate(table.names):
         if at and at not in demands and name and at not in flags.columns:
-            if re.fullmatch(r"(\d+[-_ ])?[A-Za-z]{2,3}([-_ ]\d+)+", name):
+            if looks_like_label(name):
                 demands.append(at)  # a mistyped label, which the reader explains
             else:
                 log.warn("unused_column", f"{table.source}: the column '{name}' is not a demand, and is left out.")
@@ -58,7 +64,7 @@ def _without_stray_lines(table: Table, log: Log) -> Table:
     """An analysis that failed still has its full row, and a name like the others'."""
     shapes = np.array([re.sub(r"\d+", "0", label(cell)) for cell in table.cells[:, 0]])
     bare = (table.cells[:, 1:] == "").all(axis=1) & (len(table.names) > 1)
-    named_alike = np.isin(shapes, shapes[~bare]) & (not LABEL.fullmatch(table.names[0]))
+    named_alike = np.isin(shapes, shapes[~bare]) & (not full_label(table.names[0]))
     stray = np.isin(table.rows, table.short_rows) | (bare & ~named_alike)
     if stray.any():
         cause = "not a whole row, so left out. If that analysis collapsed, give it a full row of empty cells."
@@ -181,5 +187,5 @@ def _marginal(values: Array, fit: MarginalSpec, moments: tuple[float, float]) ->
 
 def checked_types(keys: dict[str, object], allow_all: bool = True) -> None:
     for kind in keys:
-        if not (kind == "ALL" and allow_all) and units.demand_code(kind) != kind:
-            raise InputError(f"write '{kind}' as {units.demand_code(kind)}.")
+        if not (kind == "ALL" and allow_all) and read_type(kind).code != kind:
+            raise InputError(f"write '{kind}' as {read_type(kind).code}.")

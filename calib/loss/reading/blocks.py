@@ -10,7 +10,8 @@ from calib.errors import InputError
 from calib.exchange.pelicun_tables import Consequence, Entry, Fragility, read_unit_cost
 from calib.loss.building.library_component import BlockGroup
 from calib.loss.reading.components import Context
-from calib.tables import limits, units
+from calib.tables import limits
+from calib.tables.meaning import Meaning, convert, to_inside
 from calib.tables.table import Table
 
 _ON_FLOORS = ("PFA", "PFV")  # as pelicun numbers them: story 1 stands on floor 0
@@ -25,17 +26,18 @@ def read_groups(
 ) -> Iterator[BlockGroup]:
     """Quantities come in the unit that is `priced`; with none, in pieces, m, m² or m³."""
     kind = fragility.demand_type
+    to_inside(fragility.demand, context.log, fragility.id)
     for at in range(len(rows)):
         entry = Entry(rows, at)
         row, unit = entry.table, entry.table.text("Units")[0]
-        measure = units.measure(unit)
-        if measure is None or (priced and measure[0] != priced.dimension):
+        measured = Meaning(unit)
+        if measured.quantity is None or (priced and measured.quantity != priced.dimension):
             cause = f"is priced by {priced.dimension}, which '{unit}' does not measure" if priced else f"is in '{unit}'"
             raise entry.fault("Units", f"{cause}.")
         if entry.family("") != "multilinear_cdf":
             row.require(row.filled("Theta_0") >= 0, "Theta_0", "a quantity cannot be negative.")
         amount = read_unit_cost(entry, "")
-        amount = replace(amount, values=(amount.values[0] * measure[1] / (priced.quantity if priced else 1),))
+        amount = replace(amount, values=(amount.values[0] * to_inside(measured) / (priced.quantity if priced else 1),))
         blocks = entry.number("Blocks", 1)
         whole = 1 <= blocks <= limits.UNITS and blocks == round(blocks)
         row.require(np.array([whole]), "Blocks", f"must be a whole number from 1 to {limits.UNITS:,}.")
@@ -45,7 +47,7 @@ def read_groups(
             for direction in _numbers(row, "Direction", {"": "1", "all": "1,2"}, 3):
                 location = story + fragility.offset - (kind in _ON_FLOORS)
                 try:
-                    context.demands.require(kind, fragility.period)
+                    convert(context.formulas.demand(kind), fragility.demand.inside, context.log)
                     source = context.demands.demand_source(kind, location, direction if fragility.directional else 0)
                 except InputError as error:
                     raise entry.fault(None, str(error)) from None

@@ -12,22 +12,26 @@ from calib.exchange.distributions import Distribution
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.building import Building, Component
 from calib.loss.building.demand_doubt import FittedDemands
+from calib.loss.building.demands import Demands
 from calib.loss.building.hazard import Hazard
 from calib.loss.building.library_component import LibraryComponent
-from calib.loss.building.prices import Lognormal, Surge
+from calib.loss.building.prices import Lognormal, Modelled, Surge
 from calib.loss.building.realisations import Sharing
 from calib.loss.building.total_loss import CollapseOnDemand, Irreparable, Replacement
 from calib.loss.reading.components import Context, read_component
 from calib.loss.reading.demand_models import from_demand_model, with_doubt_of_analyses
 from calib.loss.reading.demands import read_demands
+from calib.loss.reading.formulas import Formulas, scaled
 from calib.loss.reading.hazard import read_hazard
+from calib.loss.reading.intensity import Intensity
 from calib.loss.reading.inventory import read_inventory
 from calib.loss.reading.project import read_project
 from calib.loss.reading.spec import BuildingSpec, CollapseSpec, IrreparableSpec, ReplacementSpec, SurgeSpec
+from calib.loss.reading.unused import unused_keys
 from calib.models.registry import ModelRegistry
 from calib.notices import Log
-from calib.tables import units
 from calib.tables.documents import Document, is_json, read_document
+from calib.tables.meaning import Meaning, convert, implausible_drift
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class BuildingFile:
     source: str
     spec: BuildingSpec
     building: Building
+    intensity: Meaning
     log: Log
 
 
@@ -56,17 +61,18 @@ def read_building(document: Document, said: Log | None = None) -> BuildingFile:
     spec = document.checked(BuildingSpec)
     log = Log() + (said or Log())
     registry = ModelRegistry(document, log)
+    with document.at("im_unit"):
+        intensity = Intensity.of(spec, log)
     if spec.demands.model is None:
         demands = with_doubt_of_analyses(read_demands(spec.demands, document, log), spec.demands, registry, log)
     else:
         with document.at("demands.model"):
-            demands = from_demand_model(spec.demands, spec.im_unit, registry, log)
-        if "im_name" not in spec.model_fields_set and isinstance(demands.doubt, FittedDemands):
-            stated = registry.models[demands.doubt.index].spec.get("demand_type")
-            spec = spec.model_copy(update={"im_name": stated or demands.doubt.model.intensity})
-    context = Context(document, demands, spec.stories, registry, log, spec.is_priced)
+            demands = from_demand_model(spec.demands, intensity, registry, log)
+
+    context = Context(document, demands, spec.stories, registry, log, spec.is_priced, Formulas(demands, intensity, log))
     replacement = _replacement(spec.replacement_cost) or Replacement(np.inf)
-    hazard = read_hazard(spec.hazard, document, demands.im, spec.im_unit, log) if spec.hazard else None
+    with document.at("hazard"):
+        hazard = read_hazard(spec.hazard, document, demands.im, intensity, log) if spec.hazard else None
     if hazard is not None:
         _check_overlap(hazard, context)
     components: list[Component] = [*read_inventory(spec.inventory, spec, context)] if spec.inventory else []
@@ -110,7 +116,21 @@ def read_building(document: Document, said: Log | None = None) -> BuildingFile:
         cost=cost,
         losses=np.unique(spec.losses) if spec.losses else None,
     )
-    return BuildingFile(document.source, spec, building, log)
+    intensity.check_default()
+    if not is_json(document.source):  # a project's keys are ours, and its own are checked as they are converted
+        log.extend(unused_keys(spec, building))
+    return BuildingFile(document.source, _labelled(spec, intensity.meaning, demands), building, intensity.meaning, log)
+
+
+def _labelled(spec: BuildingSpec, intensity: Meaning, demands: Demands) -> BuildingSpec:
+    """With what the hazard and the models say of the intensity, where the file does not name it."""
+    name = spec.im_name
+    if "im_name" not in spec.model_fields_set:
+        if intensity.kind and not intensity.kind_is_guess:
+            name = intensity.label
+        elif isinstance(demands.doubt, FittedDemands):
+            name = demands.doubt.model.intensity
+    return spec.model_copy(update={"im_name": name, "im_unit": intensity.unit})
 
 
 def _replacement(spec: ReplacementSpec | None) -> Replacement | None:
@@ -123,9 +143,10 @@ def _replacement(spec: ReplacementSpec | None) -> Replacement | None:
 
 def _on_demand(spec: CollapseSpec, context: Context) -> CollapseOnDemand:
     assert spec.demand and spec.median
-    kind = units.demand_code(spec.demand)
-    context.demands.require(kind, units.demand_period(spec.demand))
-    if doubt := units.drift_doubt(kind, units.base_unit(kind), spec.median / 2):
+    wanted = Meaning.of(spec.demand, source="[collapse]").inside
+    kind = wanted.kind or ""
+    convert(context.formulas.demand(kind), wanted, context.log)
+    if doubt := implausible_drift(wanted, spec.median / 2):
         raise InputError(f"its median is in rad. {doubt['text']}")
     spread = max(spec.beta, 1e-12) * (spec.median if spec.family == "normal" else 1)
     columns = tuple(at for at, key in enumerate(context.demands.keys) if key[0] == kind)
@@ -156,11 +177,7 @@ def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | Applied
             "last_state_is_collapse",
             f"The last state of '{model.name}', {model.equation.states[-1]}, is taken as collapse.",
         )
-    if (factor := units.conversion(model.unit, spec.im_unit)) is None:
-        raise InputError(
-            f"'{model.name}' is in {model.unit}, but collapse depends on the intensity, in {spec.im_unit}."
-        )
-    return use, float(np.log(factor))
+    return use, float(np.log(context.formulas.intensity.factor_from(model.meaning, "collapse")))
 
 
 def _irreparable(spec: IrreparableSpec, context: Context) -> Irreparable:
@@ -188,5 +205,9 @@ def _surge(spec: SurgeSpec, replacement_cost: float, context: Context) -> Surge:
     name = next((name for name, formula in use.formulas.items() if formula.tree == ("name", "DF")), None)
     if name is None:
         raise InputError('one input must be the damage factor before surge, as in inputs = { df_before = "DF" }.')
-    least, greatest = use.model.ranges.get(name, (0.0, 1.0))
-    return Surge(use, replacement_cost, max(least, 1e-3), greatest)
+    ratio, model = Meaning("ratio", source="a damage factor"), use.model
+    factor = convert(ratio, model.input_meaning(name), context.log, "DF")
+    least, greatest = np.array(model.ranges.get(name, (0.0, factor))) / factor
+    use = replace(use, formulas=use.formulas | {name: scaled("DF", factor)})
+    after = Modelled(use, convert(model.meaning.in_unit(model.meaning.unit), ratio, context.log, model.name))
+    return Surge(after, replacement_cost, max(least, 1e-3), greatest)

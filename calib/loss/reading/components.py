@@ -7,21 +7,22 @@ from itertools import cycle, islice, pairwise, product, zip_longest
 
 import numpy as np
 
-from calib.errors import InputError, suggest
+from calib.errors import InputError, listing
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import Action, FittedComponent, Place
 from calib.loss.building.prices import Lognormal, Modelled, Price
 from calib.loss.building.realisations import Realisations
 from calib.loss.reading.effects import EffectRegistry
+from calib.loss.reading.formulas import Formulas, checked_formula
 from calib.loss.reading.spec import ComponentSpec, CurveOrModel, ModelUse, RepairSpec
 from calib.models.expressions import Expression, parse
-from calib.models.prediction import check_inputs, extrapolation, is_finite
+from calib.models.prediction import check_inputs, extrapolation, is_finite, unused_inputs
 from calib.models.registry import ModelRegistry
 from calib.models.trends import find_fall
-from calib.notices import Log, Notice, warning
-from calib.tables import units
+from calib.notices import Log, Notice, unused, warning
 from calib.tables.documents import Document
+from calib.tables.meaning import DAYS, convert
 
 FLOOR_DEMANDS = ("PFA", "PFV", "PFD")  # numbered from the ground, so story 1 stands on floor 0
 
@@ -34,6 +35,7 @@ class Context:
     registry: ModelRegistry
     log: Log
     is_priced: bool
+    formulas: Formulas
     classes: dict[str, int] = field(default_factory=dict)
     effects: EffectRegistry = field(default_factory=EffectRegistry)
 
@@ -53,10 +55,10 @@ class Context:
             if name in model.equation.text_inputs:
                 constants[name] = given.inputs[name].strip("'\"")
             elif (formula := checked_formula(given.inputs[name], variables)).names:
-                formulas[name] = formula
+                formulas[name] = self.formulas.given_to(formula, model.input_meaning(name), model.ranges.get(name))
             else:
                 constants[name] = float(formula({}))
-        self.log.extend(extrapolation(model, constants))
+        self.log.extend(extrapolation(model, constants) + unused_inputs(model, given.inputs))
         for name in formulas.keys() - model.ranges.keys():
             self.log.warn(
                 "no_range",
@@ -68,27 +70,25 @@ class Context:
             raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
         return AppliedModel(model, index, constants, formulas, *self.effects.read(given, model, index, self.log))
 
-    def price(self, given: CurveOrModel | None, variables: Collection[str]) -> Price | None:
+    def price(self, given: CurveOrModel | None, variables: Collection[str], is_time: bool = False) -> Price | None:
         if given is None:
             return None
         if given.median is not None:
+            if given.inputs:
+                self.log.notices.append(unused("A price's 'inputs'", "they are for a model"))
             return Lognormal(given.median, given.beta)
-        return Modelled(self.use(given, variables, fragility=False))
-
-
-def checked_formula(text: str, variables: Collection[str]) -> Expression:
-    formula = parse(text)
-    for name in formula.names:
-        if name not in variables:
-            raise InputError(f"'{name}' in '{text}' is not a demand of this building. {suggest(name, variables)}")
-    return formula
+        use = self.use(given, variables, fragility=False)
+        meaning = use.model.meaning
+        if is_time and meaning.quantity == "time":
+            return Modelled(use, convert(meaning.in_unit(meaning.unit), DAYS, self.log, use.model.name))
+        return Modelled(use)
 
 
 def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
     variables = [*context.demands.types, *context.demands.unusable, "im"]
     use = context.use(spec, variables)
     name = spec.name or use.model.name
-    demand = _fragility_demand(spec, use, variables) if use.model.is_fragility else None
+    demand = _fragility_demand(spec, use, variables, context) if use.model.is_fragility else None
     actions = _states(spec, use, context, variables) if demand else _repairs(spec, use, context, variables)
     prices = [price for action in actions for price in vars(action).values() if isinstance(price, Modelled)]
     formulas = [*use.formulas.values(), *(f for price in prices for f in price.use.formulas.values())]
@@ -124,10 +124,12 @@ def _fall_warnings(name: str, use: AppliedModel, place: Place, demands: Demands)
     ]
 
 
-def _fragility_demand(spec: ComponentSpec, use: AppliedModel, variables: list[str]) -> Expression:
+def _fragility_demand(spec: ComponentSpec, use: AppliedModel, variables: list[str], context: Context) -> Expression:
     kind, unit = use.model.demand_type, use.model.unit
+    medians = [state["predictive_median"] for state in use.model.summary.get("states", [])]
+    span = [min(medians), max(medians)] if medians else None
     if spec.demand is not None:
-        return checked_formula(spec.demand, variables)
+        return context.formulas.given_to(checked_formula(spec.demand, variables), use.model.meaning, span)
     if kind is None or unit is None:
         raise InputError(
             f"the fragility '{use.model.name}' has no demand_type and unit. Fit it with them, or say here what it "
@@ -138,7 +140,8 @@ def _fragility_demand(spec: ComponentSpec, use: AppliedModel, variables: list[st
             f"needs the demand {kind}, but [demands] gives only {', '.join(variables[:-1])}. If {kind} is the "
             'intensity itself, write demand = "im".'
         )
-    return parse(f"{kind} / {units.to_base(kind, unit)!r}")
+    context.demands.require(kind)
+    return context.formulas.given_to(parse(kind), use.model.meaning, span)
 
 
 def _refuse(spec: ComponentSpec, keys: set[str], cause: str) -> None:
@@ -160,7 +163,7 @@ def _states(spec: ComponentSpec, use: AppliedModel, context: Context, variables:
             f"'{use.model.name}' has {count} damage state{'s' * (count > 1)}; 'costs' and 'times' need one each."
         )
     return tuple(
-        Action(0.0, cost=context.price(cost, variables), time=context.price(time, variables))
+        Action(0.0, cost=context.price(cost, variables), time=context.price(time, variables, is_time=True))
         for cost, time in zip_longest(spec.costs, spec.times)
     )
 
@@ -178,7 +181,8 @@ def _repairs(spec: ComponentSpec, use: AppliedModel, context: Context, variables
     return tuple(
         Action(
             max(r.above, spec.repair_above),
-            *(context.price(price, variables) for price in (r.unit_cost, r.cost, r.unit_time, r.time)),
+            *(context.price(price, variables) for price in (r.unit_cost, r.cost)),
+            *(context.price(price, variables, is_time=True) for price in (r.unit_time, r.time)),
         )
         for r in repairs
     )
@@ -197,10 +201,7 @@ def _places(spec: ComponentSpec, name: str, kinds: list[str], context: Context) 
     stories: list[int | None] = [*(spec.story or sorted(known))] or [None]
     ways = sorted({way for kind in kinds for way in demands.directions(kind)})
     directions: list[int | None] = [spec.direction] if spec.direction is not None else [*ways] or [None]
-    if len(stories) > 1 and not spec.story:
-        context.log.warn(
-            "no_story", f"'{name}' names no story, so its units are dealt evenly over the stories, lowest first."
-        )
+
     slots = sorted(
         product(range(len(stories)), range(len(directions))),
         key=lambda s: ((s[1] - s[0]) % len(directions), s),
@@ -215,4 +216,14 @@ def _places(spec: ComponentSpec, name: str, kinds: list[str], context: Context) 
             for kind in kinds
         }
         places.append(Place(story, count, demand_sources))
+    if known and not spec.story and max(len(stories), context.stories or 0) > 1:
+        # Where every story has the same demand, the place of a unit changes no total.
+        is_alike = len(stories) > 1 and not any(demands.locations(kind) for kind in kinds)
+        where = "dealt evenly over the stories, lowest first"
+        if len(stories) < (context.stories or 0):
+            where = f"put where its demands are given: {'story' if len(stories) == 1 else 'stories'} {listing(stories)}"
+        say = context.log.note if is_alike else context.log.warn
+        say("no_story", f"'{name}' names no story, so its units are {where}.")
+    if spec.direction and not ways:
+        context.log.note("unused_input", f"The direction of '{name}' is unused: its demands are the same in both.")
     return tuple(places)

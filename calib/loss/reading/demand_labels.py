@@ -1,7 +1,7 @@
 """pelicun's labels of demands, such as 1-PID-2-1, and what one stripe holds under them."""
 
-import re
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,9 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError, listing
 from calib.loss.building.demands import Key, Marginal
-from calib.tables import units
-
-# stripe-type-location-direction, the stripe being optional.
-LABEL = re.compile(r"(?:(\d+)-)?([A-Za-z][\w.]*)-(\d+)-(\d)")
+from calib.notices import Log
+from calib.tables.demand_types import any_label, find_type, full_label, read_type
+from calib.tables.meaning import Meaning, to_inside
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Stripe:
 class Label(NamedTuple):
     stripe: int
     key: Key
-    factor: float  # to the base unit
+    factor: float  # to the unit used inside calib
 
 
 @dataclass(frozen=True)
@@ -36,15 +35,16 @@ class LabelReader:
 
     given: dict[str, str]  # units by type
     period: float | None
+    log: Log
     periods: dict[str, float] = field(default_factory=dict)
     unusable: dict[str, str] = field(default_factory=dict)
     unknown: list[str] = field(default_factory=list)
 
     def read_all(self, texts: list[str], own_units: list[str], source: str) -> list[Label | None]:
         seen: dict[str, set[float]] = {}
-        for found in filter(None, map(LABEL.fullmatch, texts)):
-            if (period := units.demand_period(found[2])) is not None:
-                seen.setdefault(found[2].split("_")[0].upper(), set()).add(period)
+        for label in filter(None, map(full_label, texts)):
+            if (found := find_type(label.name)) and found.period:
+                seen.setdefault(found.code, set()).add(found.period)
         for kind, periods in seen.items():
             if len(periods) == 1 or self.period in periods:
                 self.periods[kind] = self.period if self.period in periods else min(periods)
@@ -61,28 +61,27 @@ class LabelReader:
         return labels
 
     def _read(self, text: str, unit: str, source: str) -> Label | None:
-        found = LABEL.fullmatch(text)
-        if found is None:
+        label = full_label(text)
+        if label is None:
             raise InputError("should read stripe-type-location-direction, as in 1-PID-2-1.")
-        try:
-            kind = units.demand_code(found[2])
-        except InputError:
+        if (found := find_type(label.name)) is None:
             self.unknown.append(text)
             return None
+        kind = found.code
         if not unit and kind not in self.given:
-            example = f'units = {{ {kind} = "{units.base_unit(kind)}" }}'
-            self.unusable[kind] = f"In {source}, {kind} has no unit. Add one under [demands], as in {example}."
-        if kind in self.unusable or units.demand_period(found[2]) not in (None, self.periods.get(kind)):
+            self.unusable[kind] = f"In {source}, {kind} has no unit. {add_unit(kind)}"
+        if kind in self.unusable or found.period not in (None, self.periods.get(kind)):
             return None
-        factor = units.to_base(kind, unit or self.given[kind])
-        if kind in self.given and not np.isclose(factor, units.to_base(kind, self.given[kind])):
-            raise InputError(f"{kind} is in {unit} here, but in {self.given[kind]} under [demands].")
-        return Label(int(found[1] or 1), (kind, int(found[3]), int(found[4])), factor)
+        given = Meaning.of(label.name, unit or self.given[kind], PurePath(source).name)
+        factor = to_inside(given, self.log, given.label)
+        return Label(1 if label.stripe is None else label.stripe, (kind, label.location, label.direction), factor)
 
 
-def law_key(name: str) -> Key:
-    kind, *place = name.split("-")
-    if len(place) > 2 or not all(part.isdecimal() for part in place):
+def add_unit(kind: str) -> str:
+    return f'Add one under [demands], as in units = {{ {kind} = "{Meaning(kind=kind).inside.unit}" }}.'
+
+
+def demand_key(name: str) -> Key:
+    if (label := any_label(name)) is None:
         raise InputError("write a demand as PID, PID-2 for a location, or PID-2-1 for a location and direction.")
-    location, direction = [*map(int, place), None, None][:2]
-    return units.demand_code(kind), location, direction
+    return read_type(label.name).code, label.location, label.direction

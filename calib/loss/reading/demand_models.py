@@ -10,7 +10,8 @@ from calib.arrays import latin_normals
 from calib.errors import InputError, listing
 from calib.loss.building.demand_doubt import FewAnalyses, FittedDemands
 from calib.loss.building.demands import Demands, Key
-from calib.loss.reading.demand_labels import LABEL, law_key
+from calib.loss.reading.demand_labels import add_unit, demand_key
+from calib.loss.reading.intensity import Intensity
 from calib.loss.reading.spec import DemandsSpec
 from calib.models.equation import Equation
 from calib.models.model import FittedModel
@@ -18,7 +19,9 @@ from calib.models.posterior import Posterior
 from calib.models.registry import ModelRegistry
 from calib.notices import Log
 from calib.parallel import stream
-from calib.tables import units
+from calib.tables.demand_types import any_label, find_type
+from calib.tables.meaning import Meaning, convert, implausible_drift, to_inside
+from calib.tables.units import read_header
 
 FEW_ANALYSES = "number of analyses"
 _DRAWS, _LEVELS, _FEW = 4000, 8, 20
@@ -55,44 +58,67 @@ def with_doubt_of_analyses(demands: Demands, spec: DemandsSpec, registry: ModelR
 
 
 def _key(name: str) -> Key | None:
-    found = LABEL.fullmatch(name)
     try:
-        return (units.demand_code(found[2]), int(found[3]), int(found[4])) if found else law_key(name)
+        return demand_key(read_header(name).name)
     except InputError:
         return None
 
 
-def from_demand_model(spec: DemandsSpec, im_unit: str, registry: ModelRegistry, log: Log) -> Demands:
+def _demand_meaning(fitted: FittedModel, name: str, kind: str, spec: DemandsSpec) -> Meaning:
+    """The model's own unit comes first, then that of [demands], then a guess from the name."""
+    label, source = any_label(read_header(name).name), f"the model '{fitted.name}'"
+    period = found.period if label and (found := find_type(label.name)) else None
+
+    def stated(units: dict[str, str]) -> str | None:
+        by_type = (unit for key, unit in units.items() if (own := find_type(key)) and own.code == kind)
+        return units.get(name) or next(by_type, None)
+
+    own, given = stated(fitted.spec.get("units", {})) or Meaning.of_name(name).stated_unit, stated(spec.units)
+    if convert(Meaning(own, source=f"'{name}' of {source}"), Meaning(given, source="'demands.units'")) != 1:
+        raise InputError(f"'{fitted.name}' has {name} in {own}, but 'demands.units' says {given}. Leave that out.")
+    return replace(Meaning.of(kind, own or given or Meaning.of_name(name).unit, source), period=period)
+
+
+def _unlabelled_drift(fitted: FittedModel, names: tuple[str, ...]) -> int | None:
+    """The one demand that may be a story's peak drift. Among several, their names must tell."""
+    others = [at for at, name in enumerate(names) if not _key(name) and not re.search("resid|roof", name, re.I)]
+    drifts = [at for at in others if fitted.input_meaning(names[at]).quantity in (None, "ratio")]
+    if len(names) > 1:
+        drifts = [at for at in drifts if re.search("drift|idr", names[at], re.I)]
+    return drifts[0] if len(drifts) == 1 else None
+
+
+def from_demand_model(spec: DemandsSpec, intensity: Intensity, registry: ModelRegistry, log: Log) -> Demands:
     fitted, index = registry.open(spec.model)
     if (model := fitted.demand) is None:
         raise InputError(f"'{fitted.name}' is not a demand model. Fit one with kind = \"demand\".")
     keys = {at: key for at, name in enumerate(model.names) if (key := _key(name))}
-    drifts = [at for at, name in enumerate(model.names) if at not in keys and re.search("drift|idr", name, re.I)]
-    drifts = [at for at in drifts if not re.search("resid|roof", model.names[at], re.I)]
-    if len(drifts) == 1 and not any(key[0] == "PID" for key in keys.values()):
-        keys[drifts[0]] = ("PID", None, None)
+    drift = _unlabelled_drift(fitted, model.names)
+    if drift is not None and not any(key[0] == "PID" for key in keys.values()):
+        keys[drift] = ("PID", None, None)
         log.warn(
             "demand_assumed",
-            f"'{model.names[drifts[0]]}' of '{fitted.name}' is taken as the drift (PID) of every story.",
+            f"'{model.names[drift]}' of '{fitted.name}' is taken as the drift (PID) of every story.",
         )
     if not keys or len(set(keys.values())) < len(keys):
         raise InputError(
             f"the demands of '{fitted.name}' ({listing(model.names)}) need distinct labels, such as 1-PID-2-1."
         )
-    stated, factors, unusable = spec.units | fitted.spec.get("units", {}), {}, {}
+    factors, periods, unusable = {}, {}, {}
     for at, (kind, _, _) in keys.items():
-        unit = stated.get(model.names[at]) or stated.get(kind) or units.unit_in_name(model.names[at])
-        if unit is None and units.base_unit(kind) != "rad":
-            example = f'units = {{ {kind} = "{units.base_unit(kind)}" }}'
-            unusable[kind] = f"'{fitted.name}' gives {kind} no unit. Add one under [demands], as in {example}."
+        given = _demand_meaning(fitted, model.names[at], kind, spec)
+        if given.unit is None and given.quantity != "ratio":
+            unusable[kind] = f"'{fitted.name}' gives {kind} no unit. {add_unit(kind)}"
             continue
-        factors[at] = units.to_base(kind, unit or "rad")
+        given = given.in_unit(given.unit or "rad")
+        factors[at] = to_inside(given, log, model.names[at])
+        if given.period:
+            periods[kind] = given.period
         typical = float(np.exp(model.location(np.sqrt(np.prod(model.span)), model.draws.median(), at)[0]))
-        log.extend(filter(None, [units.drift_doubt(kind, unit or "rad", typical) if kind != "RID" else None]))
+        log.extend(filter(None, [implausible_drift(given, typical)]))
     if not factors:
         raise InputError(next(iter(unusable.values())))
-    if (im_factor := units.conversion(im_unit, fitted.unit or im_unit)) is None:
-        raise InputError(f"the intensity of '{fitted.name}' is in {fitted.unit}, but im_unit is {im_unit}.")
+    im_factor = 1 / intensity.factor_from(fitted.meaning, model.intensity)
     span = np.array(model.span) / im_factor
     im = np.array(spec.im or [float(f"{level:.3g}") for level in np.geomspace(span[0], span[1], _LEVELS)])
     if im[0] < span[0] / 1.1 or im[-1] > span[1] * 1.1:
@@ -115,6 +141,7 @@ def from_demand_model(spec: DemandsSpec, im_unit: str, registry: ModelRegistry, 
         np.tile(root[columns], (len(im), 1, 1)),
         np.full(len(im), np.inf),
         non_directional=spec.non_directional,
+        periods=periods,
         unusable=unusable,
         doubt=doubt,
     )

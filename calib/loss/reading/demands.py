@@ -7,27 +7,27 @@ from calib.errors import InputError, listing
 from calib.exchange.pelicun_tables import Entry
 from calib.loss.building.demands import LEAST_DEMAND, Demands
 from calib.loss.reading.analyses import checked_types, from_analyses
-from calib.loss.reading.demand_labels import LABEL, LabelReader, Stripe, law_key
+from calib.loss.reading.demand_labels import LabelReader, Stripe, demand_key
 from calib.loss.reading.spec import DemandsSpec
 from calib.notices import Log
-from calib.tables import units
+from calib.tables.demand_types import full_label
 from calib.tables.documents import Document
+from calib.tables.meaning import Meaning, implausible_drift, to_inside
 from calib.tables.reading import read_table
 from calib.tables.table import Table
+from calib.tables.units import read_header
 
 
 def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
     try:
-        given_units = {units.demand_code(kind): unit for kind, unit in spec.units.items()}
-        for kind, unit in given_units.items():
-            units.to_base(kind, unit)
+        given_units = {str(Meaning.of(kind, unit).kind): unit for kind, unit in spec.units.items()}
     except InputError as error:
         raise document.fault("demands.units", str(error)) from None
     im = np.array(spec.im)
     for setting in ("collapse_above", "fit", "non_directional"):
         with document.at(f"demands.{setting}"):
             checked_types(getattr(spec, setting) or {}, allow_all=setting != "collapse_above")
-    reader = LabelReader(given_units, spec.period)
+    reader = LabelReader(given_units, spec.period, log)
     stripes = _from_files(spec, document, reader, log) or [Stripe({}) for _ in im]
     if reader.unknown:
         log.warn(
@@ -42,21 +42,28 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
     moments = np.array([[stripe.moments[key] for key in keys] for stripe in stripes]).reshape(len(im), len(keys), 2)
     for name, law in spec.power_laws.items():
         try:
-            key = law_key(name)
+            key = demand_key(name)
         except InputError as error:
             raise document.fault(f"demands.{name}", str(error)) from None
         if key in keys or (key[1] is None and any(key[0] == other[0] for other in stripes[0].moments)):
             raise document.fault(f"demands.{name}", "this demand is given twice.")
-        factor = units.to_base(key[0], given_units.get(key[0], units.base_unit(key[0])))
+        given = Meaning.of(name.split("-")[0], source="a power law").inside
+        factor = to_inside(given.in_unit(given_units.get(key[0], given.unit)), log, name)
+        if given.period and reader.periods.setdefault(key[0], given.period) != given.period:
+            raise document.fault(f"demands.{name}", f"{key[0]} is already given at {reader.periods[key[0]]:g} s.")
         column = np.column_stack([np.log(law.a * factor) + law.b * np.log(im), np.full(len(im), law.beta)])
         keys, moments = [*keys, key], np.concatenate([moments, column[:, None]], axis=1)
     for kind in dict.fromkeys(key[0] for key in keys):
-        unit = given_units.get(kind, units.base_unit(kind))
+        given = Meaning(given_units.get(kind, Meaning(kind=kind).inside.unit), kind)
         greatest = np.exp(moments[:, [key[0] == kind for key in keys], 0].max(axis=1))
         # The mildest stripe shows values a hundred times too great, the severest values too small.
         typical = np.median(greatest) if np.median(greatest) > 0.2 else greatest.max()
-        doubt = units.drift_doubt(kind, unit, float(typical) / units.to_base(kind, unit))
-        log.extend([doubt] if doubt and kind != "RID" else [])
+        if notice := implausible_drift(given, float(typical) / to_inside(given)):
+            log.notices.append(notice)
+    if max(spec.collapse_drift or 0, spec.collapse_above.get("PID", 0)) >= 1:
+        log.warn(
+            "implausible_size", "A limit on drift under [demands] is in rad, whatever the file's unit: 5 % is 0.05."
+        )
     roots = [_root(stripe, len(keys), spec, document) for stripe in stripes]
     root = np.stack([np.pad(own, ((0, 0), (0, max(r.shape[1] for r in roots) - own.shape[1]))) for own in roots])
     analyses = np.array([spec.analyses or stripe.analyses for stripe in stripes], dtype=float)
@@ -73,6 +80,7 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
         spec.non_directional,
         reader.periods,
         reader.unusable,
+        has_analyses=any(np.isfinite(stripe.analyses) for stripe in stripes),
     )
 
 
@@ -93,7 +101,7 @@ def _from_files(spec: DemandsSpec, document: Document, reader: LabelReader, log:
     stripes: list[Stripe] = []
     for file in spec.file:
         table = read_table(document.locate(file), ("median", "log_std", "Theta_0"))
-        raw = any(LABEL.fullmatch(name) for name in table.names)
+        raw = any(full_label(read_header(name).name) for name in table.names)
         found = from_analyses(table, spec, reader, log) if raw else _from_marginals(table, reader)
         if not found:
             raise InputError(next(iter(reader.unusable.values()), f"{table.source}: holds no demand that calib knows."))

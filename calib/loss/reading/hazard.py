@@ -1,24 +1,26 @@
 """Hazard as rates, return periods, probabilities, a power law or a logic tree, and the choice of one curve."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from calib.arrays import Array, normal_grid
 from calib.errors import InputError, listing
 from calib.loss.building.hazard import Hazard
-from calib.loss.reading.hazard_files import Curve, read_curves
+from calib.loss.reading.hazard_files import Curve, named_intensity, read_curves
+from calib.loss.reading.intensity import Intensity
 from calib.loss.reading.spec import HazardSpec
-from calib.notices import Log
-from calib.tables import units
+from calib.notices import Log, unused
 from calib.tables.documents import Document
+from calib.tables.meaning import Meaning
 from calib.tables.reading import read_table
 from calib.tables.text import fold
 
 _NEVER = 1e-30
 
 
-def read_hazard(spec: HazardSpec, document: Document, levels: Array, im_unit: str, log: Log) -> Hazard:
+def read_hazard(spec: HazardSpec, document: Document, levels: Array, intensity: Intensity, log: Log) -> Hazard:
     if spec.k0 and spec.k:
         im = np.array([levels[0] / 100, levels[-1] * 100])
         hazard = Hazard(im, spec.k0 * im[None] ** -spec.k, np.ones(1))
@@ -33,7 +35,9 @@ def read_hazard(spec: HazardSpec, document: Document, levels: Array, im_unit: st
         curve = _chosen(read_curves(file, spec.years, log), spec)
         log.extend(curve.notices)
         hazard = _from_row(curve, spec.years) if isinstance(curve.im, np.ndarray) else _from_column(curve, spec.years)
-        hazard = Hazard(hazard.im * _unit_factor(curve, im_unit), hazard.rates, hazard.weights)
+        hazard = Hazard(hazard.im * _unit_factor(curve, intensity), hazard.rates, hazard.weights)
+    if spec.site is not None and spec.file is None:
+        log.notices.append(unused("The key 'hazard.site'", "it chooses a site in a file"))
     if not spec.beta:
         return hazard
     # Baker and Cornell 2008, Eq. 30: one lognormal factor of mean one on the whole curve.
@@ -43,12 +47,11 @@ def read_hazard(spec: HazardSpec, document: Document, levels: Array, im_unit: st
     return Hazard(hazard.im, rates, np.outer(weights, hazard.weights).ravel())
 
 
-def _period(name: str) -> float | str:
-    """In seconds, whether written 1.0, SA(1.0), SA1P0 or 1 s. PGA is 0."""
-    text = fold(name)
-    if found := re.search(r"\d+(?:[.p,]\d+)?", text):
-        return float(re.sub("[p,]", ".", found[0]))
-    return 0.0 if re.search("pga|peak ground acc", text) else text
+def _is_at(curve: Curve, period: str) -> bool:
+    """By its type and period or, as in 'rate at 1.0 s', by a period within its name."""
+    wanted = named_intensity(period)
+    words = re.findall(r"\d+(?:[.p,]\d+)?|pga|pgv", fold(curve.period)) if not curve.meaning.kind else []
+    return any(wanted.kind and own.label == wanted.label for own in (curve.meaning, *map(named_intensity, words[:1])))
 
 
 def _chosen(curves: list[Curve], spec: HazardSpec) -> Curve:
@@ -68,7 +71,7 @@ def _chosen(curves: list[Curve], spec: HazardSpec) -> Curve:
     periods = listing([curve.period or "unnamed" for curve in curves], 25)
     if spec.period is not None:
         named = [curve for curve in curves if fold(curve.period) == fold(spec.period)]
-        curves = named or [curve for curve in curves if _period(curve.period) == _period(spec.period)]
+        curves = named or [curve for curve in curves if _is_at(curve, spec.period)]
         if not curves:
             raise InputError(f"{source}: has no curve for period = {spec.period}. Its curves are: {periods}.")
     if len({curve.period for curve in curves}) > 1:
@@ -78,13 +81,20 @@ def _chosen(curves: list[Curve], spec: HazardSpec) -> Curve:
         )
     if len(curves) > 1:
         raise InputError(f"{source}: the curve of '{site[0]}' is given {len(curves)} times. Keep one.")
+    if spec.period is not None and not curves[0].meaning.kind:
+        return replace(curves[0], period=spec.period)
     return curves[0]
 
 
-def _unit_factor(curve: Curve, im_unit: str) -> float:
-    if (factor := units.conversion(curve.unit, im_unit)) is None:
-        raise InputError(
-            f"{curve.table.source}: its levels are in {curve.unit}, but the building's im_unit is {im_unit}."
+def _unit_factor(curve: Curve, intensity: Intensity) -> float:
+    """im_unit says nothing of the file's own unit, so even the ending of a name counts there."""
+    meaning = curve.meaning
+    if curve.has_format_units:
+        intensity.default_to(meaning)
+    factor = intensity.factor_from(meaning.in_unit(meaning.unit), "hazard")
+    if meaning.unit_is_guess and factor != 1:
+        intensity.log.warn(
+            "unit_guessed", f"Converted on a guess: going by a name, {meaning.source} is in {meaning.unit}."
         )
     return factor
 
@@ -102,9 +112,12 @@ def _rates(curve: Curve, column: str, years: float | None) -> Array:
         raise InputError(f"{table.source}: a probability in how many years? Say so under [hazard], as in years = 50.")
     if years and curve.years and years != curve.years:
         raise InputError(f"{table.source}: its probabilities are in {curve.years:g} years, but years = {years:g}.")
-    chance = table.as_lab_sheet({column: "ratio"}).filled(column)
-    if "%" in column and not any("%" in str(cell) for cell in table.text(column)):
-        chance = chance / 100
+    # Its name may have the sign anywhere, as in '% in 50 years'.
+    names = tuple(f"{name} (%)" if name == column and "%" in name else name for name in table.names)
+    sheet = replace(table, names=names).as_lab_sheet(
+        {names[table.index(column)]: Meaning("ratio", source="a probability")}
+    )
+    chance = sheet.filled(names[table.index(column)])
     table.require((chance >= 0) & (chance <= 1), column, "must be a probability, from 0 to 1 or with a % sign.")
     with np.errstate(divide="ignore"):
         return -np.log1p(-chance) / (years or curve.years)

@@ -3,20 +3,22 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, Literal
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
+from calib.exchange.nrml import in_openquake_unit
 from calib.notices import Log, Notice, warning
+from calib.tables.demand_types import find_period
 from calib.tables.documents import is_json, read_json
+from calib.tables.meaning import Meaning
 from calib.tables.numbers import is_number
 from calib.tables.reading import read_table
 from calib.tables.table import Table
 from calib.tables.text import fold
-from calib.tables.units import unit_in_name
 
 Measure = Literal["rate", "return_period", "probability"]
 
@@ -40,10 +42,27 @@ class Curve:
     columns: list[str]
     measure: Measure = "rate"
     years: float | None = None
-    unit: str | None = None
+    levels: Meaning = field(default_factory=Meaning)  # as their header gives them
+    has_format_units: bool = False  # OpenQuake and the USGS define the unit by the type
     site: str = ""
     period: str = ""
     notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def meaning(self) -> Meaning:
+        """In a hazard file, a header that names an intensity states it."""
+        named = replace(named_intensity(self.period).completed(self.levels), kind_is_guess=False)
+        stated = self.levels.completed(named_intensity(self.period))
+        found = replace(named, unit=stated.unit, unit_is_guess=stated.unit_is_guess)
+        if self.has_format_units and not stated.unit:
+            found = in_openquake_unit(found)
+        return found.said_by(f"the hazard in {PurePath(self.table.source).name}")
+
+
+def named_intensity(text: str) -> Meaning:
+    """By its type, or by its period alone."""
+    found = find_period(text)
+    return Meaning(kind=found.code, period=found.period) if found else Meaning.of_name(text)
 
 
 def read_curves(file: Any, years: float | None, log: Log) -> list[Curve]:
@@ -98,13 +117,19 @@ def _unlabelled(curve: Curve, years: float | None) -> Curve:
 def _by_row(table: Table, levels: dict[str, float], years: float | None) -> list[Curve]:
     names, preamble = sorted(levels, key=levels.__getitem__), " ".join(table.preamble)
     first = "" if table.names[0] in levels else table.names[0]
-    curve = Curve(table, np.array([levels[name] for name in names]), names, unit=unit_in_name(first))
+    curve = Curve(table, np.array([levels[name] for name in names]), names, levels=Meaning.of_name(first))
     if names[0].casefold().startswith("poe-"):
         span = re.search(r"investigation_time=(\d+\.?\d*)", preamble, re.IGNORECASE)
         if not (span and float(span[1])) and not years:
             raise InputError(f"{table.source}: OpenQuake's first line, which gives investigation_time, is missing.")
         imt = re.search(r"imt='?([\w().]+)", preamble)
-        curve = replace(curve, measure="probability", years=span and float(span[1]), period=imt[1] if imt else "")
+        curve = replace(
+            curve,
+            measure="probability",
+            years=span and float(span[1]),
+            period=imt[1] if imt else "",
+            has_format_units=True,
+        )
     curves = []
     for at, (site, period, lead) in enumerate(
         zip(_first(table, _SITES), _first(table, _PERIODS), table.ids, strict=True)
@@ -141,12 +166,12 @@ def _by_column(table: Table, years: float | None) -> list[Curve]:
         for im in levels:
             for name in labelled:
                 period = im if len(levels) > 1 else name if len(labelled) > 1 else ""
-                curves.append(Curve(table, im, [name], measure, _years(name), table.unit(im), period=period))
+                curves.append(Curve(table, im, [name], measure, _years(name), table.meaning(im), period=period))
     else:
         im = levels[0]
         for name in (rest := [name for name in names if name != im]):
             curves.append(
-                _unlabelled(Curve(table, im, [name], unit=table.unit(im), period=name * (len(rest) > 1)), years)
+                _unlabelled(Curve(table, im, [name], levels=table.meaning(im), period=name * (len(rest) > 1)), years)
             )
     sites, periods = _first(table, _SITES), _first(table, _PERIODS)
     return [
@@ -163,8 +188,10 @@ def _from_usgs(path: Path) -> list[Curve]:
             period = about["imt"]["value"] if isinstance(about["imt"], dict) else about["imt"]
             site = about.get("siteClass") or ""
             table = read_table({"im": im, "rate": rate}).renamed(f"{path}, curve {period}")
-            unit = unit_in_name(about.get("xlabel") or "") or ("g" if re.match("PGA|SA", period) else None)
-            curves.append(Curve(table, "im", ["rate"], unit=unit, site=str(site), period=period))
+            levels = Meaning(Meaning.of_name(about.get("xlabel") or "").unit)
+            curves.append(
+                Curve(table, "im", ["rate"], levels=levels, has_format_units=True, site=str(site), period=period)
+            )
     except (KeyError, TypeError, IndexError, AttributeError):
         curves = []
     if not curves:

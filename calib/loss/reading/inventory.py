@@ -21,8 +21,8 @@ from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.reading.blocks import read_groups
 from calib.loss.reading.components import Context
 from calib.loss.reading.spec import BuildingSpec, InventorySpec
-from calib.notices import warning
-from calib.tables import units
+from calib.notices import unused, warning
+from calib.tables.meaning import DAYS, Meaning, convert, to_inside
 from calib.tables.reading import read_table
 from calib.tables.table import Table
 
@@ -49,7 +49,7 @@ def read_inventory(
     for name in set(spec.collapse_with) - set(ids):
         raise document.fault("inventory.collapse_with", f"{name} is not in {table.source}. {suggest(name, ids)}")
     components: list[LibraryComponent | LossFunctionComponent] = []
-    faults, skipped, unused = [], [], set(spec.capacity_factors)
+    faults, skipped, idle = [], [], set(spec.capacity_factors)
     for name in dict.fromkeys(ids):
         if section := _PLACEHOLDERS.get(name.casefold()):
             counted = section == "collapse" and context.demands.collapsed is not None
@@ -73,7 +73,7 @@ def read_inventory(
             ):
                 skipped.append((name, own is None))
             else:
-                components.append(_component(name, rows, use, (cost, time), libraries, building, context, unused))
+                components.append(_component(name, rows, use, (cost, time), libraries, building, context, idle))
         except InputError as error:
             faults.append(str(error) if str(error).startswith(table.source) else str(rows.fault(0, None, str(error))))
     if faults:
@@ -91,10 +91,14 @@ def read_inventory(
     if skipped and not components:
         raise InputError(f"{table.source}: no component is left. {left_out[-1]['text']}")
     context.log.extend(left_out)
-    if unused:
+    if idle:
         context.log.warn(
-            "unused", f"No component stands at {listing(sorted(unused))}, so those capacity factors do nothing."
+            "unused", f"No component stands at {listing(sorted(idle))}, so those capacity factors do nothing."
         )
+    for name in sorted(set(spec.consequences or ()) - set(ids)):
+        context.log.notices.append(unused(f"The consequence of {name}", f"it is not in {table.source}"))
+    if spec.occupancy and not any(libraries.entry(f"{name.split('.')[0]}.{spec.occupancy}-Cost") for name in ids):
+        context.log.note("unused_input", "The occupancy is idle: no component is priced by it.")
     untimed = [component.name for component in components if not component.has_time]
     if 0 < len(untimed) < len(components) and context.is_priced:
         context.log.warn(
@@ -107,13 +111,21 @@ def _money(unit: str, building: BuildingSpec) -> float:
     return building.replacement_cost.median or 1.0 if unit == "loss_ratio" and building.replacement_cost else 1.0
 
 
+def _in_days(name: str, unit: str, context: Context) -> float:
+    return convert(Meaning(unit or None, source=f"{name}-Time"), DAYS, context.log, f"{name}-Time")
+
+
 def _by_loss_function(
     name: str, rows: Table, entry: Entry, time_entry: Entry | None, building: BuildingSpec, context: Context
 ) -> LossFunctionComponent:
     cost = read_loss_function(entry)
     time = read_loss_function(time_entry) if time_entry and time_entry.text("LossFunction-Theta_0") else None
-    if time and replace(time.demand, id="") != replace(cost.demand, id=""):
-        raise InputError(f"{name} has its cost and its time on different demands.")
+    if time:
+        seen = {(own.demand.label, own.offset, own.directional) for own in (cost.demand, time.demand)}
+        if len(seen) > 1:
+            raise InputError(f"{name} has its cost and its time on different demands.")
+        days = _in_days(name, time.unit, context)
+        time = replace(time, losses=tuple(own * days for own in time.losses))
     priced = read_consequence(entry) if entry.text("Quantity-Unit") else None
     cost = replace(cost, losses=tuple(own * _money(cost.unit, building) for own in cost.losses))
     groups = tuple(read_groups(rows, cost.demand, priced, context))
@@ -128,7 +140,7 @@ def _component(
     libraries: Libraries,
     building: BuildingSpec,
     context: Context,
-    unused: set[str],
+    idle: set[str],
 ) -> LibraryComponent:
     fragility = _fitted_fragility(name, use, libraries, context) if use else libraries.fragility(name)
     spec, (cost_entry, time_entry) = building.inventory, consequences
@@ -141,8 +153,7 @@ def _component(
         free = f"{who} no repair cost for {name}, so it counts as zero. Add {name}-Cost in a table of your own."
         if context.is_priced:
             context.log.warn("no_repair_cost", free, rows.rows)
-        dimension, _ = units.measure(rows.text("Units")[0]) or ("count", 1.0)
-        cost = Consequence(1.0, dimension, "", ())
+        cost = Consequence(1.0, Meaning(rows.text("Units")[0]).quantity or "count", "", ())
     if cost is None:
         hint = " For Hazus, give 'occupancy' under [inventory]." if name[:3] in ("STR", "NSD", "NSA", "LF.") else ""
         raise InputError(
@@ -161,7 +172,7 @@ def _component(
         key = next((key for key in (f"{name}-{story}-{direction}", name) if key in spec.capacity_factors), None)
         if key is None:
             return None
-        unused.discard(key)
+        idle.discard(key)
         factors, names = spec.capacity_factors[key], [f"LS{at + 1}" for at in range(len(fragility.medians))]
         for state in factors.keys() - {"ALL", *names}:
             raise InputError(f"{name} has a capacity factor for '{state}'. {suggest(state, names)}")
@@ -170,8 +181,8 @@ def _component(
         return fragility.scaled({at: factors.get(state, factors.get("ALL", 1.0)) for at, state in enumerate(names)})
 
     groups = tuple(read_groups(rows, fragility, cost, context, scaled))
-    times = _priced(time, states, cost.quantity / time.quantity, 1.0) if time else ()
-    log_unit = float(np.log(units.to_base(fragility.demand_type, use.model.unit or ""))) if use else 0.0
+    times = _priced(time, states, cost.quantity / time.quantity, _in_days(name, time.unit, context)) if time else ()
+    log_unit = float(np.log(to_inside(use.model.meaning, context.log, name))) if use else 0.0
     return LibraryComponent(
         name,
         context.class_number(name),
@@ -213,12 +224,14 @@ def _fitted_fragility(name: str, use: AppliedModel, libraries: Libraries, contex
     if model.demand_type is None:
         raise InputError(f"the model that replaces {name} was fitted without demand_type and unit.")
     if entry is None:
-        return Fragility(name, model.demand_type, 0, True, (1.0,) * count, (1.0,) * count, ((1.0,),) * count)
+        return Fragility(name, model.meaning, 0, True, (1.0,) * count, (1.0,) * count, ((1.0,),) * count)
     fragility = read_fragility(entry, replaced=count)
     if fragility.demand_type != model.demand_type:
         raise InputError(
             f"{name} depends on {fragility.demand_type}, but the model in its place on {model.demand_type}."
         )
+    convert(model.meaning, fragility.demand, context.log)
+    fragility = replace(fragility, demand=fragility.demand.completed(model.meaning))
     if count > len(fragility.weights):
         raise InputError(f"{name} has {len(fragility.weights)} limit states, but the model in its place has {count}.")
     if count < len(fragility.weights):

@@ -9,11 +9,12 @@ from calib.errors import InputError, listing
 from calib.exchange.libraries import Libraries
 from calib.exchange.pelicun_tables import Entry, read_fragility, read_unit_cost
 from calib.loss.reading.inventory import inventory_table
-from calib.loss.reading.project_demands import convert_demands, project_unit
+from calib.loss.reading.project_demands import convert_demands, in_metres_and_seconds, project_unit
 from calib.loss.reading.project_settings import Settings
 from calib.notices import Log
-from calib.tables import units
+from calib.tables.demand_types import read_type
 from calib.tables.documents import Document, read_json
+from calib.tables.meaning import DAYS, Meaning, convert, to_inside
 from calib.tables.reading import read_table
 from calib.tables.text import fold
 
@@ -79,7 +80,7 @@ def _building(settings: Settings) -> dict[str, Any]:
             settings.log.warn("unused", f"As in pelicun, {path} counts for nothing: the inventory has no GF component.")
     scaling = _capacity_factors(settings, libraries)
     collapse = _collapse(settings, libraries, process, scaling.pop("collapse-0-1", {}))
-    demands, im_name = convert_demands(settings, units.demand_period(collapse.get("demand", "")))
+    demands, im_name = convert_demands(settings, Meaning.of(collapse.get("demand")).period)
     yield_drift, occupancy = _yield_drift(settings), settings.text("DL/Asset/OccupancyType")
     economy = "DL/Options/EconomiesOfScale/Across"
     across = {
@@ -194,7 +195,7 @@ def _capacity_factors(settings: Settings, libraries: Libraries) -> dict[str, Any
                 raise settings.fault(path, "calib adds to the capacity of a library's component only.")
             fragility = read_fragility(entry)
             # pelicun adds in metres and seconds.
-            shift = float(found[1] + found[2]) / (units.GRAVITY if units.base_unit(fragility.demand_type) == "g" else 1)
+            shift = float(found[1] + found[2]) * to_inside(in_metres_and_seconds(fragility.demand_type))
             for at, median in enumerate(fragility.medians, 1):
                 own |= {f"LS{at}": 1 + shift / median} if state in ("ALL", f"LS{at}") else {}
         if place.startswith(("excessiveRID", "excessive.coll")):
@@ -208,7 +209,11 @@ def _one_curve(entry: Entry) -> tuple[str, float, float]:
     curve = read_fragility(entry)
     if curve.others or len(curve.medians) > 1 or not curve.directional:
         raise entry.fault(None, "must be one directional lognormal curve.")
-    return curve.demand_type + (f"_{curve.period:g}" if curve.period else ""), curve.medians[0], curve.betas[0]
+    return (
+        curve.demand_type + (f"_{curve.demand.period:g}" if curve.demand.period else ""),
+        curve.medians[0],
+        curve.betas[0],
+    )
 
 
 def _dispersion(settings: Settings, root: str, family: str) -> float:
@@ -226,10 +231,10 @@ def _collapse(settings: Settings, libraries: Libraries, process: str, scaling: d
     elif settings.keys(root):
         demand = settings.text(f"{root}/DemandType")
         with settings.document.at(f"{root}/DemandType"):
-            kind = units.demand_code(demand)
+            kind = read_type(demand).code
         if (unit := project_unit(settings, kind)) is None:
             raise settings.fault("GeneralInformation/units/length", "is required: it is the collapse capacity's unit.")
-        median = settings.number(f"{root}/CapacityMedian") * units.to_base(kind, unit)
+        median = settings.number(f"{root}/CapacityMedian") * to_inside(Meaning.of(kind, unit))
         family = settings.choice(f"{root}/CapacityDistribution", ("lognormal", "normal", "deterministic"))
         beta = _dispersion(settings, root, family)
         if kind != "SA" and process not in (_P58, _BUILDINGS):
@@ -288,7 +293,11 @@ def _replacement(
             median = settings.number(f"{root}/Median")
         return {"median": median} | ({"beta": beta, "family": family} if beta else {}), unit
 
-    (cost, unit), (time, _), inventory = stated("Cost"), stated("Time"), building["inventory"]
+    (cost, unit), (time, time_unit), inventory = stated("Cost"), stated("Time"), building["inventory"]
+    if time:
+        with settings.document.at(f"{repair}/ReplacementTime"):
+            given = Meaning(time_unit or None, source="ReplacementTime")
+            time["median"] *= convert(given, DAYS, settings.log, "replacement time")
     priced = (
         libraries.entry(f"{own}-Cost")
         for name in ids

@@ -7,9 +7,9 @@ import numpy as np
 from calib.errors import InputError
 from calib.loss.building.demands import NON_DIRECTIONAL
 from calib.loss.reading.analyses import units_row
-from calib.loss.reading.demand_labels import LABEL
 from calib.loss.reading.project_settings import Settings
-from calib.tables import units
+from calib.tables.demand_types import DEMAND_TYPES, find_type, full_label
+from calib.tables.meaning import Meaning, to_inside
 from calib.tables.reading import read_table
 
 _LENGTH = "GeneralInformation/units/length"
@@ -17,15 +17,21 @@ _LENGTH = "GeneralInformation/units/length"
 
 def project_unit(settings: Settings, kind: str) -> str | None:
     """pelicun derives every demand's unit from the unit of length."""
-    dimension, length = units.DEMAND_TYPES[kind][1], settings.text(_LENGTH)
+    dimension, length = DEMAND_TYPES[kind][1], settings.text(_LENGTH)
     if dimension == "ratio":
         return "rad"
     if not length:
         return None
-    unit = length + {"acceleration": "ps2", "speed": "ps"}.get(dimension, "")
-    if (units.measure(unit) or ("",))[0] != dimension:
+    unit = length + {"acceleration": "ps2", "velocity": "ps"}.get(dimension, "")
+    if Meaning(unit).quantity != dimension:
         raise settings.fault(_LENGTH, f"calib does not know the unit '{length}'. It knows m, cm, mm, in and ft.")
     return unit
+
+
+def in_metres_and_seconds(kind: str) -> Meaning:
+    """pelicun's own units."""
+    meaning = Meaning(kind=kind).inside
+    return meaning.in_unit("m/s2") if meaning.quantity == "acceleration" else meaning
 
 
 def convert_demands(settings: Settings, period: float | None) -> tuple[dict[str, Any], str]:
@@ -35,18 +41,15 @@ def convert_demands(settings: Settings, period: float | None) -> tuple[dict[str,
     stated: dict[str, str | None] = {}
     found, ground, events = {}, {}, set()
     for name, unit in zip(table.names, own_units, strict=True):
-        if (label := LABEL.fullmatch(name)) and (kind := label[2].split("_")[0]) in units.DEMAND_TYPES:
-            events.add(label[1])
+        if (label := full_label(name)) and (own := find_type(label.name)):
+            kind = own.code
+            events.add(label.stripe)
             found[kind] = unit or project_unit(settings, kind)
             stated |= {kind: found[kind]} if found[kind] and not unit else {}
-            if (
-                kind in ("SA", "PGA")
-                and found[kind]
-                and units.demand_period(label[2]) in (None, period or units.demand_period(label[2]))
-            ):
+            if kind in ("SA", "PGA") and found[kind] and own.period in (None, period or own.period):
                 with settings.document.at("DL/Demands/DemandFilePath"):
-                    median = np.nanmedian(np.abs(table.numbers(name))) * units.to_base(kind, found[kind] or "")
-                ground[label[2]] = float(f"{median:.4g}")
+                    median = np.nanmedian(np.abs(table.numbers(name))) * to_inside(Meaning.of(kind, found[kind]))
+                ground[label.name] = float(f"{median:.4g}")
     if not found:
         raise InputError(f"{table.source}: no column has a demand's label, such as 1-PID-2-1.")
     if len(events) > 1:
@@ -57,7 +60,7 @@ def convert_demands(settings: Settings, period: float | None) -> tuple[dict[str,
     settings.refuse("DL/DemandAssessment", "this older calibration")
     name = max((name for name, median in ground.items() if median > 0), default="")
     limits = {
-        kind: settings.number(f"DL/Demands/CollapseLimits/{kind}") * units.to_base(kind, found[kind] or "")
+        kind: settings.number(f"DL/Demands/CollapseLimits/{kind}") * to_inside(Meaning.of(kind, found[kind]))
         for kind in settings.keys("DL/Demands/CollapseLimits")
         if settings.get(f"DL/Demands/CollapseLimits/{kind}") is not None and kind in found
     }
@@ -104,8 +107,7 @@ def _calibration(settings: Settings, kinds: list[str]) -> dict[str, Any]:
         for kind in (kind for kind in kinds if group in ("ALL", kind)):
             # With no Unit, pelicun takes these in metres and seconds.
             with settings.document.at(f"{path}/Unit"):
-                metric = "m/s2" if units.base_unit(kind) == "g" else units.base_unit(kind)
-                factor = units.to_base(kind, unit or metric)
+                factor = to_inside(Meaning.of(kind, unit) if unit else in_metres_and_seconds(kind))
             fits[kind] |= {"family": family} if family else {}
             for key, value in numbers.items():
                 if value is not None:

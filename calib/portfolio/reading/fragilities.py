@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.errors import InputError
-from calib.models.prediction import extrapolation, is_finite, single_inputs
+from calib.models.prediction import extrapolation, is_finite, single_inputs, unused_inputs
 from calib.models.registry import ModelRegistry
 from calib.models.sharing import shared_groups
 from calib.notices import Log
@@ -14,7 +14,7 @@ from calib.portfolio.damage.fitted_fragility import FittedFragility, FittedState
 from calib.portfolio.exposure import hazus
 from calib.portfolio.reading.spec import FragilitySpec, ModelUse
 from calib.portfolio.shaking.ground_motion import PGA_PERIOD
-from calib.tables import units
+from calib.tables.meaning import to_inside
 
 
 def fitted_states(spec: ModelUse, demands: Sequence[str], registry: ModelRegistry, log: Log) -> list[FittedState]:
@@ -24,8 +24,8 @@ def fitted_states(spec: ModelUse, demands: Sequence[str], registry: ModelRegistr
     inputs = single_inputs(model, spec.inputs)
     if not is_finite(model, inputs).all():
         raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
-    log.extend(extrapolation(model, inputs))
-    log_unit = float(np.log(units.to_base(model.demand_type or "", model.unit or "")))
+    log.extend(extrapolation(model, inputs) + unused_inputs(model, spec.inputs))
+    log_unit = float(np.log(to_inside(model.meaning, log, model.meaning.label)))
     return [FittedState(model, index, state, inputs, log_unit) for state in range(len(model.equation.states))]
 
 
@@ -40,7 +40,7 @@ def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, log: Log) -> F
     replaced = [(hazus.STATES.index(name), own) for name, own in zip(names, states, strict=True) if name != "none"]
     if not replaced or np.diff([number for number, _ in replaced]).min(initial=1) < 1:
         raise InputError("'states' must name at least one Hazus state, each once, and in rising order.")
-    period = PGA_PERIOD if model.demand_type == "PGA" else model.period if model.demand_type == "SA" else None
+    period = PGA_PERIOD if model.demand_type == "PGA" else model.meaning.period if model.demand_type == "SA" else None
     if model.demand_type == "SA" and not period:
         raise InputError(f"'{model.name}' states no period. Fit it with one, as in demand_type = \"SA(0.3)\".")
     effect = _asset_effect(states[0], shared_groups(model, spec.shared, log))

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing, suggest
-from calib.notices import Log, warning
+from calib.notices import Log, unused, warning
 from calib.portfolio.exposure import hazus
 from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.exposure.geometry import Plane
@@ -16,6 +16,7 @@ from calib.portfolio.reading.spec import InventorySpec
 from calib.results.portfolio import Unclassed
 from calib.tables import limits
 from calib.tables.documents import Document
+from calib.tables.meaning import Meaning
 from calib.tables.reading import read_table
 from calib.tables.table import Table, labels
 from calib.tables.text import fold
@@ -91,7 +92,12 @@ def matching_rows(table: Table, patterns: Array, classes: Sequence[BuildingClass
 
 class _Columns:
     def __init__(self, table: Table, names: dict[str, str]) -> None:
-        self.table, self.names = table, dict(zip(COLUMNS, COLUMNS, strict=True)) | names
+        self.names = dict(zip(COLUMNS, COLUMNS, strict=True)) | names
+        table = table.as_lab_sheet({})
+        # Costs by area are in the inventory's own unit, so its two areas need only agree.
+        areas = [own for name in ("FloorArea", "PlanArea") if (own := self.names[name]) in table]
+        wanted = {own: Meaning(table.stated_unit(areas[0]), source=f"the column '{areas[0]}'") for own in areas}
+        self.table = table.as_lab_sheet(wanted | {self.names["Vs30"]: Meaning("m/s", source="Vs30")})
         for name in (*COLUMNS[1:6], *names):
             table.index(self.names[name])
 
@@ -160,6 +166,9 @@ def read_inventory(spec: InventorySpec, document: Document, log: Log) -> tuple[A
         )
     unclassed = [Unclassed(row=int(table.rows[at]), id=ids[at], cause=found[at]) for at in np.flatnonzero(~kept)]
     vs30 = columns.within("Vs30", 50, 5000)
+    log.include(columns.table.log)
+    if spec.design_levels and (columns.text("DesignLevel") != "").all():
+        log.notices.append(unused("inventory.design_levels", "every building has its DesignLevel"))
     assets = _gather(spec.cell_km, *(own[kept] for own in (found, degrees, value, area, vs30, ids)))
     if len(assets) > limits.ASSETS:
         raise document.fault("inventory.cell_km", f"gives {len(assets):,} assets, past the limit of {limits.ASSETS:,}.")

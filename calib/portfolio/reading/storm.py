@@ -8,7 +8,7 @@ import numpy as np
 from calib.errors import InputError, suggest
 from calib.models.registry import ModelRegistry
 from calib.models.sharing import shared_groups
-from calib.notices import Log
+from calib.notices import Log, unused
 from calib.portfolio.damage.fitted_fragility import FittedState
 from calib.portfolio.damage.wind import Component, Envelope, decayed, wind_field
 from calib.portfolio.exceedance.losses import LossTerm
@@ -18,8 +18,8 @@ from calib.portfolio.reading.fragilities import fitted_states
 from calib.portfolio.reading.inventory import matching_rows
 from calib.portfolio.reading.spec import WindSpec
 from calib.portfolio.shaking.field import Field
-from calib.tables import units
 from calib.tables.documents import Document
+from calib.tables.meaning import Meaning, to_inside
 from calib.tables.reading import read_table
 from calib.tables.table import Table
 from calib.tables.text import fold
@@ -34,10 +34,13 @@ class Storm:
 
 
 def read_storm(spec: WindSpec, assets: Assets, document: Document, log: Log) -> Storm:
-    registry, fitted, unit = ModelRegistry(document, log), {}, units.to_base("PWS", spec.unit)
+    registry, fitted = ModelRegistry(document, log), {}
+    speed = Meaning.of("PWS", spec.unit, "[wind]")
+    unit = to_inside(speed, log, "speed")
     if not 10 <= spec.speed * unit <= 150:
         raise InputError(f"a gust of {spec.speed:g} {spec.unit} is {spec.speed * unit:.3g} m/s. Is the unit right?")
     table = read_table(document.locate(spec.file), ("component", "median", "beta", "cost_share"))
+    table = table.as_lab_sheet({"median": speed})
     log.extend(table.notices)
     for name, use in spec.models.items():
         with document.at(f"wind.models.{name}"):
@@ -56,6 +59,9 @@ def read_storm(spec: WindSpec, assets: Assets, document: Document, log: Log) -> 
         envelope = _envelope(table.take(pattern == name), spec.resistivity, unit, fitted)
         asset = np.flatnonzero(chosen == name)
         parts += [envelope.part(asset, assets.site[asset], assets.value[asset])] if len(asset) else []
+    log.include(table.log)
+    if spec.resistivity is not None and not any(table.optional_text("bound")):
+        log.notices.append(unused("wind.resistivity", f"{table.source} has no upper and lower bounds"))
     inland = distance_to(assets.plane(np.array(spec.coast)), assets.sites)
     if inland.min() > 1000:
         raise InputError(f"the coast is {inland.min():,.0f} km from the buildings. Write longitude, then latitude.")
