@@ -13,7 +13,7 @@ from calib.errors import InputError
 from calib.fitting.batch import fit_each
 from calib.fitting.inputs import fit_input, read_input
 from calib.models.storage import to_bytes
-from calib.notices import Log, Notice, Noticed, reworded
+from calib.notices import Log, Notice, Noticed, add_notices, reworded, unused
 from calib.parallel import on_cluster
 from calib.report.batch import batch_content
 from calib.report.content import Content
@@ -117,6 +117,8 @@ def fit(spec: Any = None, data: Any = None, *, scheduler: str | None = None, **k
     result: Model | ModelSet
     if given.spec.by is None:
         result = Model(fit_input(given), tuple(document.inputs))
+        if scheduler:
+            add_notices(result._fitted.summary, [unused("The scheduler", "only a fit with 'by' is shared out")])
     else:
         with on_cluster(scheduler):
             outcomes, log = fit_each(given)

@@ -6,6 +6,7 @@ from typer import Argument, Option
 import calib
 from calib.cli import options as shared
 from calib.cli.output import present
+from calib.notices import add_notices, unused
 
 
 def update(
@@ -74,5 +75,7 @@ def update(
             key: given for key, given in {"id": model, "worth": worth, "library": library}.items() if given is not None
         }
         result = calib.fit(data=table, kind="fragility", prior=prior, unit=unit, **keys)
+        flags = [flag for flag, is_given in (("--reselect", reselect), ("--force", force)) if is_given]
+        add_notices(result._fitted.summary, [unused(flag, "a library's curve has no terms or rows") for flag in flags])
     result.save(output)
     present(result, as_json, report, f"Saved: {output}", verbose=verbose)

@@ -10,11 +10,13 @@ from scipy.special import logsumexp, ndtr
 from calib import progress
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.errors import InputError, listing
+from calib.fitting.checks.grouping import specimen_column
 from calib.fitting.checks.residuals import pointwise
 from calib.fitting.fit import prepare
 from calib.fitting.inputs import FitInput
 from calib.fitting.observations.design import Design, build_design
-from calib.fitting.observations.rows import names_a_specimen
+from calib.fitting.observations.groups import level_codes, level_names
+from calib.fitting.observations.rows import expected_names
 from calib.fitting.selection.terms import choose_terms
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
@@ -22,10 +24,13 @@ from calib.models.transforms import TRANSFORMS
 from calib.notices import Log, Notice, note, reworded, warning
 from calib.parallel import run_chunks, stream
 from calib.results.validation import CalibrationCurve, SpecScore, ValidationResult
+from calib.tables.cells import is_quantity
+from calib.tables.numbers import is_blank
 from calib.tables.text import fold
 
 # Up to this many specimens or programmes are left out one at a time; more are dealt into folds.
 _ONE_AT_A_TIME, _FOLDS = 20, 10
+_FEWEST_LABELS = 5
 
 
 @dataclass(frozen=True)
@@ -94,11 +99,27 @@ def _leave_out(inputs: list[FitInput]) -> str | None:
     for given in inputs:
         assert given.table is not None and given.spec.observed is not None
         with given.blame():
-            levels = {name: len(set(given.table.text(name))) for name in given.spec.group}
+            outer = [name for name in given.spec.group if name not in given.nested]
+            levels = {name: len(set(given.table.text(name))) for name in outer}
         if levels:
             return min(levels, key=levels.__getitem__)
     named = (given.spec.observed.specimen for given in inputs if given.spec.observed)
-    return next(filter(None, named), None) or next(filter(names_a_specimen, inputs[0].table.names), None)  # type: ignore[union-attr]
+    return next(filter(None, named), None) or _finest_labels(inputs)
+
+
+def _finest_labels(inputs: list[FitInput]) -> str | None:
+    """Of the columns of words that no spec uses and whose words recur, the one with the most."""
+    table = inputs[0].table
+    assert table is not None
+    used = {table.index(name) for given in inputs for name in expected_names(given.spec) if name in table}
+    counts = {}
+    for at, name in enumerate(table.names):
+        words = set(table.cells[:, at].tolist())
+        is_words = all(isinstance(word, str) and not is_blank(word) and not is_quantity(word) for word in words)
+        is_shared = all(given.table is not None and given.table.names.count(name) == 1 for given in inputs)
+        if name and at not in used and is_words and is_shared and _FEWEST_LABELS <= len(words) < len(table):
+            counts[name] = len(words)
+    return max(counts, key=counts.__getitem__, default=None)
 
 
 def _case(given: FitInput, column: str | None) -> _Case:
@@ -107,13 +128,24 @@ def _case(given: FitInput, column: str | None) -> _Case:
         design = prepare(given.spec, given.candidates(), given.records())
     rows = design.records.row
     unit = given.table.text(column)[np.searchsorted(given.table.rows, rows)] if column else rows
+    if column in design.records.nested:
+        unit = np.array(level_names(design.records, [column])[0], dtype=object)[level_codes(design.records, column)]
     design.records.require(unit != "", f"'{column}' is empty, so the row cannot be given to a fold.")
+    log = given.log + Log(design.notices)
+    if (
+        column is None
+        and (hinted := specimen_column(design.records))
+        and len(set(design.records.columns[hinted])) < len(rows)
+    ):
+        log.warn(
+            "missing_group", f"Rows are left out one by one. If '{hinted}' names specimens, give --leave-out {hinted}."
+        )
     return _Case(
         given.spec,
         design.equation,
         design,
         np.array([fold(str(name)) for name in unit]),
-        given.log + Log(design.notices),
+        log,
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from calib.errors import InputError
 from calib.fitting.observations.design import Design, build_design
 from calib.fitting.observations.intervals import count_states
+from calib.fitting.observations.nesting import settle_nesting
 from calib.fitting.observations.rows import complete
 from calib.fitting.observations.terms import expanded
 from calib.fitting.selection.terms import choose_terms
@@ -33,7 +34,10 @@ def prepare(spec: Spec, candidates: Equation, records: Records) -> Design:
     records, left_out = complete(records, candidates, spec.group)
     equation = expanded(replace(candidates, states=state_names(spec, records)), records)
     design = build_design(spec, equation, records)
-    return replace(design, notices=left_out + design.notices)
+    settled, taken = settle_nesting(spec.group if len(records) else [], design)
+    if settled is not records:
+        design = build_design(spec, equation, settled)
+    return replace(design, notices=left_out + taken + design.notices)
 
 
 def calibrate(spec: Spec, candidates: Equation, records: Records, log: Log) -> FittedModel:

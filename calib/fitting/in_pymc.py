@@ -6,6 +6,7 @@ from typing import Any
 from calib.exchange.inference_data import safe
 from calib.fitting.observations.design import build_design
 from calib.fitting.observations.groups import level_names
+from calib.fitting.observations.nesting import settle_nesting
 from calib.fitting.posterior.likelihood import Likelihood
 from calib.fitting.posterior.mode import find_mode
 from calib.fitting.spec import Spec
@@ -19,6 +20,9 @@ def pymc_model(model: FittedModel) -> Any:
         from calib.fitting.posterior.pymc_model import build_model
 
     spec = read_document(model.spec, "saved spec").checked(Spec)
-    problem = build_design(spec, model.equation, model.records).problem
-    levels = dict(zip(map(safe, model.groups), level_names(model.records, list(model.groups)), strict=True))
+    design = build_design(spec, model.equation, model.records)
+    if model.groups and not model.effects:  # format version 1 does not say which groups are nested
+        design = build_design(spec, model.equation, settle_nesting(spec.group, design)[0])
+    problem = design.problem
+    levels = dict(zip(map(safe, model.groups), level_names(design.records, list(model.groups)), strict=True))
     return build_model(problem, find_mode(Likelihood.of(problem), problem.prior), levels)

@@ -9,11 +9,13 @@ from typing import Any
 from calib.errors import InputError, suggest
 from calib.exchange.libraries import find_fragility
 from calib.fitting.checks.agreement import compare
+from calib.fitting.checks.unused import unused_columns, unused_keys
 from calib.fitting.demands.analyses import demand_equation, for_intensity, read_analyses
 from calib.fitting.demands.fit import calibrate_demands
 from calib.fitting.demands.ranking import rank_intensities
 from calib.fitting.fit import calibrate
 from calib.fitting.observations.meanings import lab_sheet, with_table_units
+from calib.fitting.observations.nesting import with_plain_groups
 from calib.fitting.observations.rows import (
     expected_names,
     read_equation,
@@ -26,7 +28,7 @@ from calib.fitting.spec import Spec
 from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.records import Records
-from calib.notices import Log, warning
+from calib.notices import Log, add_notices, warning
 from calib.results.fit import RankedIntensity
 from calib.tables.documents import Document
 from calib.tables.meaning import Meaning, convert, to_inside
@@ -53,6 +55,7 @@ class FitInput:
     said: Log  # of the spec, and of finding the table's rows
     library_entry: dict[str, Any]
     ranking: list[RankedIntensity] = field(default_factory=list)
+    nested: dict[str, list[str]] = field(default_factory=dict)  # as `group` states it
 
     def blame(self) -> Any:
         return blamed_on(self.source, *([self.table.source] if self.table is not None else []))
@@ -93,9 +96,9 @@ class FitInput:
         if self.table is None or self.spec.observed is None:
             return Records()
         if self.spec.kind == "demand":
-            return read_analyses(self.table, self.spec)
+            return replace(read_analyses(self.table, self.spec), nested=self.nested)
         form = resolve_observed(self.spec.observed, self.table)
-        return read_records(self.table, self.candidates(), self.spec, form)
+        return replace(read_records(self.table, self.candidates(), self.spec, form), nested=self.nested)
 
     @property
     def log(self) -> Log:
@@ -124,13 +127,15 @@ def read_input(document: Document) -> FitInput:
     if spec.observed is None:
         raise document.fault("observed", 'say what was measured, as in value = "crack_length" (--value).')
     table = read_spec_table(spec, document.locate(spec.data))
+    observed = spec.observed
+    spec, nested = with_plain_groups(spec, table)
     with blamed_on(document.source, table.source):
         table, notices = select(lab_sheet(spec, table), spec.where)
     fallback = PurePath(spec.data).stem if isinstance(spec.data, str | PurePath) else spec.kind
-    name = spec.name or (spec.prior and spec.prior.id) or (spec.observed.per_state or [fallback])[0]
+    name = spec.name or (spec.prior and spec.prior.id) or (observed.per_state or [fallback])[0]
     name = spec.name or fallback if spec.kind == "demand" else name
     spec = with_state_names(spec, table).model_copy(update={"name": name})
-    given = FitInput(spec, document.source, table, log + Log([*table.notices, *notices]), entry)
+    given = FitInput(spec, document.source, table, log + Log([*table.notices, *notices]), entry, nested=nested)
     if spec.kind == "demand":
         given = _with_best_intensity(given)
     # With `by`, each part may have a unit of its own.
@@ -195,12 +200,18 @@ def fit_input(given: FitInput) -> FittedModel:
     spec = given.spec
     with given.blame():
         candidates, records = given.candidates(), given.records()
-        model = (calibrate_demands if spec.kind == "demand" else calibrate)(spec, candidates, records, given.log)
+        log = given.log
+        if given.table is not None:
+            log.extend(unused_columns(spec, given.table, records))
+        model = (calibrate_demands if spec.kind == "demand" else calibrate)(spec, candidates, records, log)
+        add_notices(model.summary, unused_keys(spec, given.table, candidates, len(model.equation.states)))
         if given.ranking:
             model.summary["ranking"] = given.ranking
         if len(records) and _prior_is_whole_model(spec, model.equation.states, candidates):
             alone = spec.model_copy(update={"sampler": "auto", "states": list(model.equation.states) or None})
             compare(calibrate(alone, candidates, Records(), Log()), model, model.records)
+    if given.nested:
+        model.provenance["nested"] = given.nested
     if given.library_entry:
         model.provenance["library"] = given.library_entry
     return model

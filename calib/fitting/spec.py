@@ -37,6 +37,7 @@ _FORMS: list[tuple[set[str], set[str]]] = [
     ({"lower"}, {"upper"}),
     ({"upper"}, set()),
     ({"demand", "failed"}, {"of"}),
+    ({"demand", "failed", "specimen"}, set()),
     ({"demand", "state"}, {"specimen"}),
     ({"demand", "counts"}, {"of"}),
 ]
@@ -61,7 +62,7 @@ class Observed(Section):
         if not any(needs <= set(given) <= needs | may for needs, may in _FORMS):
             raise ValueError(
                 f"{' with '.join(given) or 'nothing'} is not a form of observation. Give value (with reached or "
-                "floor); lower and upper; demand and failed (with of); demand and state (with specimen); "
+                "floor); lower and upper; demand and failed (with of, or specimen); demand and state (with specimen); "
                 "or demand and counts"
             )
         if self.counts and usual_number(self.counts[0].removeprefix("n_")):
@@ -249,7 +250,7 @@ class Spec(Section):
             if len(set(names)) < len(names):
                 raise ValueError(f"'{key}' lists a name twice")
         for name in self.per_unit:
-            if name not in self.group:
+            if name not in (*self.group, *(part.strip() for entry in self.group for part in entry.split("/"))):
                 raise ValueError(f"'per_unit' names '{name}', which is not in 'group'. {suggest(name, self.group)}")
         for name, (least, greatest) in self.ranges.items():
             if least > greatest:

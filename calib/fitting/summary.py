@@ -13,6 +13,7 @@ from calib.fitting.checks.residuals import fitted_scores, quantile_residuals
 from calib.fitting.fragility import describe_states
 from calib.fitting.observations.design import Design
 from calib.fitting.observations.groups import named_effects, specimen_group
+from calib.fitting.observations.rows import names_a_specimen
 from calib.fitting.observations.terms import as_typed
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sampler
@@ -25,7 +26,7 @@ from calib.models.posterior import Posterior
 from calib.models.records import Records, is_empty
 from calib.models.transforms import TRANSFORMS
 from calib.models.trends import fall_warnings
-from calib.notices import Log, Notice, warning
+from calib.notices import Log, Notice, note, warning
 from calib.parallel import stream
 from calib.results.fit import Checks, DamageState, Effect, FitSummary
 from calib.tables.meaning import Meaning, implausible_drift
@@ -40,8 +41,9 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log) -> Fitt
     observations: dict[str, Array] = {}
     checks: Checks = {}
     if len(records):
-        residual = quantile_residuals(*fitted_scores(problem, sample), problem.exact, stream(spec.seed, "residuals"))
-        checks, failed = run_checks(spec, design, problem, sample, residual)
+        scores = fitted_scores(problem, sample)
+        residual = quantile_residuals(*scores, problem.exact, stream(spec.seed, "residuals"))
+        checks, failed = run_checks(spec, design, problem, sample, scores, residual)
         remedy, advice = find_remedy(spec, design, problem, residual, checks)
         log.extend(failed + advice)
         observations = _observations(equation, design, residual)
@@ -77,7 +79,8 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log) -> Fitt
         "seed": spec.seed,
         "versions": {"calib": __version__, **{package: metadata.version(package) for package in packages}},
         "candidates": as_typed(design.equation).terms,
-        "specimen_group": specimen_group(spec.group, design.problem.level_counts, len(records)),
+        "specimen_group": (innermost := specimen_group(design.problem.levels, len(records))),
+        "like_specimens": [at for at, name in enumerate(groups) if at == innermost or names_a_specimen(name)],
         "updated_from": [],
     }
     ranges = _ranges(spec, design.equation, records)
@@ -222,7 +225,7 @@ def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -
         beta = states[0]["classical"]["beta"]
         if not spec.prior and (beta is None or design.intervals.weight.sum() < 6 * len(states)):
             warnings.append(
-                warning(
+                note(
                     "beta_from_prior",
                     "These tests say little about beta, so it rests largely on the default prior (median 0.4, as in "
                     "FEMA P-58's fragilities).",

@@ -8,6 +8,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError
 from calib.fitting.checks.agreement import compare
+from calib.fitting.checks.unused import unused_columns
 from calib.fitting.demands.analyses import read_analyses
 from calib.fitting.demands.fit import calibrate_demands
 from calib.fitting.fit import calibrate
@@ -26,7 +27,7 @@ from calib.fitting.spec import Spec
 from calib.models.model import FittedModel
 from calib.models.prediction import unmatched_units
 from calib.models.records import Records, is_empty
-from calib.notices import Log
+from calib.notices import Log, unused
 from calib.tables.documents import read_document
 from calib.tables.table import Table
 from calib.tables.text import fold
@@ -63,7 +64,12 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         new = (
             read_analyses(table, spec) if model.demand else read_records(table, equation, spec, form, spare=everything)
         )
+        # What the rows alone suggested is judged anew on all of them.
+        new = replace(new, nested=model.provenance.get("nested", {}))
         log = Log([*table.notices, *left_out, *unmatched_units(table)], model.summary["read_as"]) + table.log
+        log.extend(unused_columns(spec, table, new))
+        if reselect and (model.demand or not everything.terms):
+            log.notices.append(unused("--reselect", "this model has no terms to choose among"))
         seen = _already_seen(model.records, new, equation.inputs + spec.group)
         if seen.any() and not force:
             raise InputError(

@@ -20,6 +20,7 @@ from calib.results.loss import Comparison, Heading, LossResult, MethodResult, Pl
 from calib.tables.text import as_listed
 
 METHODS = ("simulation", "moments", "form", "compare")
+ANALYSES = 20  # that a plan adds, unless told
 
 
 def _heading(file: BuildingFile, seed: int) -> Heading:
@@ -137,6 +138,8 @@ def plan_tests(file: BuildingFile, tests: int, analyses: int, seed: int) -> Plan
             "State a library curve as a [prior], fit that spec, and name the model under [inventory.models]."
         )
     log = file.log + Log()
+    if analyses != ANALYSES and file.building.demands.doubt is None:
+        log.notices.append(unused("The number of analyses", "the demands come from no analyses that calib has seen"))
     if file.building.hazard is None:
         log.warn(
             "no_hazard", "There is no [hazard], so the loss is the average over the intensities, not an annual one."

@@ -19,6 +19,8 @@ class Records:
     row: Array = field(default_factory=lambda: np.empty(0, dtype=int))
     form: Array = field(default_factory=lambda: np.empty(0, dtype=int))  # index into `forms`
     forms: tuple[dict, ...] = ()  # each [observed] section that rows came in
+    # For a group whose labels recur, the groups that it lies within: W1 of one laboratory is not W1 of another.
+    nested: dict[str, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row)
@@ -31,6 +33,7 @@ class Records:
             self.row[which],
             self.form[which],
             self.forms,
+            self.nested,
         )
 
     def join(self, later: "Records") -> "Records":
@@ -44,6 +47,7 @@ class Records:
             np.concatenate([self.row, later.row]),
             np.concatenate([self.form, renumbered]),
             forms,
+            later.nested,
         )
 
     def name_rows(self, which: Array) -> str:

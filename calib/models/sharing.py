@@ -34,10 +34,10 @@ def shared_groups(model: FittedModel, given: list[str] | None, log: Log) -> tupl
         return group_numbers(model, given, "shared")
     innermost, per_unit = innermost_group(model), model.spec.get("per_unit", [])
     shared = tuple(at for at, name in enumerate(model.groups) if at != innermost and name not in per_unit)
-    if model.provenance.get("specimen_group") in shared:
+    for at in set(shared) & set(model.provenance.get("like_specimens", [model.provenance.get("specimen_group")])):
         log.warn(
             "shared_specimens",
-            f"The whole building shares one effect of '{model.groups[0]}' in '{model.name}', whose levels look like "
-            f'single specimens. If they are, fit it with per_unit = ["{model.groups[0]}"], or write shared = [] here.',
+            f"The whole building shares one effect of '{model.groups[at]}' in '{model.name}', whose levels look like "
+            f'single specimens. If they are, fit it with per_unit = ["{model.groups[at]}"], or write shared = [] here.',
         )
     return shared

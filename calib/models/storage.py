@@ -19,7 +19,8 @@ from calib.models.records import Records
 from calib.models.transforms import TRANSFORMS
 from calib.notices import UNCLASSIFIED, warning
 from calib.tables import limits
-from calib.tables.text import read_bytes
+from calib.tables.table import labels
+from calib.tables.text import fold, read_bytes
 
 FORMAT_VERSION = 3
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -45,6 +46,7 @@ def to_bytes(model: FittedModel) -> bytes:
             "columns": list(records.columns),
             "marks": list(records.marks),
             "forms": records.forms,
+            "nested": records.nested,
         }
         if model.demand:
             own = {key: value for key, value in vars(model.demand).items() if key not in ("equation", "draws")}
@@ -165,6 +167,15 @@ def _equation(given: dict[str, Any]) -> Equation:
     return Equation(**fields)
 
 
+def _nested(records: Records, effects: list[GroupEffects]) -> dict[str, list[str]]:
+    """Format version 2 shows it only by a group's having more levels than labels."""
+    return {
+        own.group: [other.group for other in effects if other is not own and own.lies_within(other)]
+        for own in effects
+        if len(own.levels) > len(set(map(fold, labels(records.columns[own.group]))))
+    }
+
+
 def _summary(given: Any) -> Any:
     """Before format version 3, a warning was its text alone."""
     if "notices" in given:
@@ -212,6 +223,7 @@ def _read(file: Any) -> FittedModel:
             levels = tuple(draws[f"level_{at}"])
             own = draws[f"effect_{at}"].reshape(size, len(levels))
             effects.append(GroupEffects(group, levels, own, held[f"level_of_record_{at}"]))
+        records = replace(records, nested=described("nested") if "nested" in file.attrs else _nested(records, effects))
     demand = None
     if "demand" in file.attrs:
         given: Any = {key: tuple(own) if isinstance(own, list) else own for key, own in described("demand").items()}

@@ -12,7 +12,7 @@ from calib.report import fit_figures, fragility_figure
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.report.demands import demand_plots, demand_tables
 from calib.report.notices import reading_blocks
-from calib.results.fit import Estimates, FitSummary, Statistics
+from calib.results.fit import OUTLIER_LIMIT, Estimates, FitSummary, Statistics
 from calib.tables.writing import records_csv
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -20,7 +20,8 @@ _CHECKS = {
     "unequal_scatter_p": ("Equal scatter", "Breusch-Pagan p"),
     "normality_p": ("Normal residuals", "Shapiro-Wilk p"),
     "counts_p": ("Goodness of fit to the counts", "Pearson χ² p"),
-    "pareto_k": ("No specimen dominates", "Greatest PSIS-LOO Pareto k"),
+    "outlier_p": ("No outlier", "Studentised residual, Bonferroni p"),
+    "pareto_k": ("Influence of one specimen", "Greatest PSIS-LOO Pareto k"),
 }
 
 
@@ -197,14 +198,15 @@ def _checks(model: FittedModel) -> Grid:
     rows = []
     for key, value in cast(dict[str, float], model.summary["checks"]).items():
         name, statistic = _CHECKS[key]
-        passed = value <= 0.7 if key == "pareto_k" else value >= 0.01
+        verdict = "passes" if value >= (OUTLIER_LIMIT if key == "outlier_p" else 0.01) else "fails"
         name = "Goodness of fit to a lognormal" if key == "normality_p" and model.is_fragility else name
-        rows.append((name, statistic, number(value, 2), "passes" if passed else "fails"))
+        rows.append((name, statistic, number(value, 2), "–" if key == "pareto_k" else verdict))
     return Grid(
         "Checks",
         ("Check", "Statistic", "Value", "Verdict"),
         rows,
-        "A check fails at p under 0.01, or k over 0.7.",
+        f"A check fails at p under 0.01, and that for outliers under {OUTLIER_LIMIT}. In a small table k is often "
+        "large.",
         True,
         2,
     )

@@ -6,6 +6,8 @@ from typing_extensions import TypedDict
 
 from calib.notices import Noticed
 
+OUTLIER_LIMIT = 0.02  # under which `outlier_p` fails; the other checks fail under 0.01
+
 
 class Statistics(TypedDict):
     mean: float
@@ -36,6 +38,7 @@ class Checks(TypedDict, total=False):
     unequal_scatter_p: float
     normality_p: float
     counts_p: float
+    outlier_p: float
     pareto_k: float
 
 

@@ -56,7 +56,8 @@ def find_unit_columns(
         else:
             owners = []
         if owners and (len(owners) == 1 or set(owners) <= set(alike)):
-            found = dict.fromkeys(alike if owners[0] in alike else owners, at) | found
+            shared = dict.fromkeys(alike if owners[0] in alike else (), at)
+            found = shared | found | dict.fromkeys(owners, at)
         elif fitting:
             unplaced.append(at)
     return found, unplaced

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from calib.arrays import LOG_ROOT_2PI, Array, log_between
+from calib.arrays import Array
 from calib.fitting.observations.groups import codes
 from calib.fitting.observations.intervals import to_intervals
 from calib.fitting.observations.rows import complete
+from calib.fitting.posterior.likelihood import shift_score
 from calib.models.equation import by_row
 from calib.models.model import FittedModel
 from calib.models.records import Records
@@ -52,7 +53,7 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
         return np.asarray((t - centres[own]) / scatters[own])
 
     low, high = scores(intervals.lower, intervals.lower_state), scores(intervals.upper, intervals.upper_state)
-    score, information = _score(low, high, intervals.exact[:, None])
+    score, information = shift_score(low, high, intervals.exact[:, None])
     # The states of one specimen are tested apart; states seen at a single look are already one each.
     strata = np.where(intervals.single_look, 0, intervals.upper_state)
     found = []
@@ -74,13 +75,3 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
                 found.append(f"{which}they {how} than it predicted (p = {max(p, 1e-16):.1g})")
                 break
     return ["; ".join(found)] if found else []
-
-
-def _score(low: Array, high: Array, exact: Array) -> tuple[Array, Array]:
-    """The derivative of the log likelihood for a shift of the mean, and the information on that shift."""
-    log_p = np.maximum(log_between(low, high), -1e12)
-    low, high = np.clip(low, -1e6, 1e6), np.clip(high, -1e6, 1e6)
-    at_low, at_high = (np.exp(np.minimum(-0.5 * z**2 - LOG_ROOT_2PI - log_p, 30)) for z in (low, high))
-    score = at_low - at_high
-    information = np.clip(score**2 - low * at_low + high * at_high, 0, 1)
-    return np.where(exact, high, score), np.where(exact, 1.0, information)

@@ -1,32 +1,26 @@
 """Checks of a fit, in plain words. Each names the likely cause and what to try."""
 
-from warnings import catch_warnings
-
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from calib.arrays import Array
-from calib.errors import listing
+from calib.fitting.checks.grouping import missing_groups
 from calib.fitting.checks.influence import pareto_k
-from calib.fitting.checks.residuals import fitted_location, fitted_scores
+from calib.fitting.checks.outliers import find_outliers
+from calib.fitting.checks.residuals import fitted_location
 from calib.fitting.observations.design import Design
-from calib.fitting.observations.groups import codes, specimen_group
-from calib.fitting.observations.rows import names_a_specimen
+from calib.fitting.observations.groups import specimen_group
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
-from calib.fitting.samplers.sample import PARETO_LIMIT
 from calib.fitting.spec import Spec
-from calib.models.records import Records, is_empty
 from calib.notices import Notice, warning
 from calib.results.fit import Checks
-from calib.tables.table import label
-from calib.tables.text import fold
 
 SIGNIFICANCE = 0.01
 
 
 def run_checks(
-    spec: Spec, design: Design, problem: Problem, sample: Sample, residual: Array
+    spec: Spec, design: Design, problem: Problem, sample: Sample, scores: tuple[Array, Array], residual: Array
 ) -> tuple[Checks, list[Notice]]:
     """The test results, and a warning for each that fails."""
     records, intervals = design.records, design.intervals
@@ -57,7 +51,7 @@ def run_checks(
                     records.row[[worst]],
                 )
             )
-    counts_p = _counts_agree(design, problem, sample) if intervals.single_look.any() else None
+    counts_p = _counts_agree(design, problem, sample, scores) if intervals.single_look.any() else None
     falling = _falls_with_demand(design, problem, sample)
     warnings += falling
     if counts_p is not None:
@@ -71,8 +65,15 @@ def run_checks(
                 )
             )
     if measured.all() and len(intervals) >= 4:
-        warnings += _influential(spec, design, problem, sample, results)
-    return results, warnings + _ungrouped(spec, design, residual)
+        outliers = find_outliers(spec.group, design, problem, sample, scores, residual)
+        results["outlier_p"] = outliers.p
+        warnings += outliers.notices
+        finest = specimen_group(problem.levels, len(records))
+        if (
+            k := pareto_k(problem, sample, intervals.record if finest is None else problem.levels[:, finest])
+        ) is not None:
+            results["pareto_k"] = k
+    return results, warnings + missing_groups(spec, design, residual)
 
 
 def breusch_pagan(residual: Array, location: Array) -> tuple[float, bool]:
@@ -92,12 +93,12 @@ def shapiro_wilk(residual: Array) -> float:
     return float(shapiro(residual[:: -(-len(residual) // 5000)]).pvalue)
 
 
-def _counts_agree(design: Design, problem: Problem, sample: Sample) -> float | None:
+def _counts_agree(design: Design, problem: Problem, sample: Sample, scores: tuple[Array, Array]) -> float | None:
     """Pearson's test on bins of predicted probability (Hosmer and Lemeshow 1980), for the worst state."""
     looks = design.intervals.single_look
     intervals, (low, high) = (
         design.intervals.take(looks),
-        (z[looks] for z in fitted_scores(problem, sample)),
+        (z[looks] for z in scores),
     )
     theta, sigma = sample.posterior.theta.mean(axis=0), np.median(sample.posterior.sigma, axis=0)
     damaged = np.isfinite(high)
@@ -149,74 +150,3 @@ def _falls_with_demand(design: Design, problem: Problem, sample: Sample) -> list
         others = f"{form.get('of', 1)} - {form['failed']}"
         cause = f"The column '{form['failed']}' may count survivors. If so, give failed = \"{others}\"."
     return [warning("damage_falls", f"Damage becomes rarer as the demand rises, so this fit means nothing. {cause}")]
-
-
-def specimen_column(records: Records) -> str | None:
-    named = [name for name, values in records.columns.items() if values.dtype == object and names_a_specimen(name)]
-    return next((name for name in named if not is_empty(records.columns[name]).any()), None)
-
-
-def _influential(spec: Spec, design: Design, problem: Problem, sample: Sample, results: Checks) -> list[Notice]:
-    records, at = design.records, design.intervals.record
-    name, unit = specimen_column(records), at
-    if (finest := specimen_group(spec.group, problem.level_counts, len(records))) is not None:
-        name, unit = spec.group[finest], problem.levels[:, finest]
-    found = pareto_k(problem, sample, unit)
-    if found:
-        results["pareto_k"] = min(max(found.values()), 99.0)
-    rows = np.unique(at[np.isin(unit, [key for key, k in found.items() if k > PARETO_LIMIT])])
-    if not len(rows):
-        return []
-    who = f" ({listing(list(dict.fromkeys(map(label, records.columns[name][rows]))))})" if name else ""
-    return [
-        warning(
-            "influential",
-            f"Influential specimens: {records.name_rows(rows)}{who}. Leaving one out moves the fit markedly (PSIS-LOO "
-            f"Pareto k up to {results['pareto_k']:.2f}). Check the entries, and compare with a fit that leaves them "
-            "out.",
-        )
-    ]
-
-
-def _differ(error: Array, level: Array) -> float:
-    """The p-value of a one-way analysis of variance."""
-    from scipy.stats import f_oneway
-
-    with catch_warnings(action="ignore"):  # of levels whose rows all err alike
-        return float(f_oneway(*np.split(error[np.argsort(level)], np.cumsum(np.bincount(level))[:-1])).pvalue)
-
-
-def _ungrouped(spec: Spec, design: Design, residual: Array) -> list[Notice]:
-    """Specimens that recur, or labels whose rows err alike, although the fit takes rows as independent."""
-    records, intervals = design.records, design.intervals
-    logs = [form["specimen"] for form in records.forms if "specimen" in form]
-    known = {fold(name) for name in (*spec.group, *logs)}
-    name = specimen_column(records)
-    if name and not any(map(names_a_specimen, known)) and fold(name) not in known:
-        count = codes(*(records.columns[column] for column in (*spec.group, name))).max() + 1
-        if 1 < count < len(records):
-            remedy = f'specimen = "{name}" under [observed]' if intervals.single_look.all() else f'group = ["{name}"]'
-            return [
-                warning(
-                    "missing_group",
-                    f"Repeated specimens are fitted without a group: {len(records)} rows come from {count} values of "
-                    f"'{name}'. If each names one specimen, its rows are not independent and the intervals are too "
-                    f"narrow: set {remedy}.",
-                )
-            ]
-    if spec.group or intervals.single_look.any():
-        return []
-    first = np.unique(intervals.record, return_index=True)[1]
-    for column, marks in records.marks.items():
-        level, error = codes(marks[intervals.record[first]]), residual[first]
-        size = np.bincount(level)
-        is_label = (marks % 2 == 1).all() and 2 < len(size) <= len(level) / 2
-        if is_label and _differ(error, level) < SIGNIFICANCE / 10:
-            return [
-                warning(
-                    "missing_group",
-                    f"Rows with the same '{column}' err alike, but are fitted without a group. If it names a "
-                    f'specimen or a test programme, the intervals are too narrow: set group = ["{column}"].',
-                )
-            ]
-    return []

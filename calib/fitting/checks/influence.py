@@ -1,4 +1,4 @@
-"""Influential specimens, by Pareto-smoothed importance sampling leave-one-out (Vehtari et al. 2017)."""
+"""How far one specimen moves the fit, by Pareto-smoothed importance sampling leave-one-out (Vehtari et al. 2017)."""
 
 import numpy as np
 from scipy.special import logsumexp
@@ -12,19 +12,16 @@ from calib.fitting.samplers.sample import pareto_tail
 _SUSPECTS = 25
 
 
-def pareto_k(problem: Problem, sample: Sample, unit: Array) -> dict[int, float]:
-    """For the units (rows or specimens) whose likelihood varies most over the draws; no other can matter more."""
+def pareto_k(problem: Problem, sample: Sample, unit: Array) -> float | None:
+    """The greatest, of the units (rows or specimens) whose likelihood varies most over the draws."""
     draws = np.arange(len(sample.posterior))
     screen = _unit_likelihood(problem, sample, unit, draws[:: max(len(draws) // 50, 1)])
     suspects = np.unique(unit)[np.argsort(-screen.var(axis=0))[:_SUSPECTS]]
     own = np.isin(unit, suspects)
     values = _unit_likelihood(problem, sample, np.where(own, unit, -1), draws[:: max(len(draws) // 4000, 1)])
-    found = {}
-    for suspect, column in zip(np.sort(suspects).tolist(), values.T, strict=True):
-        # Where leaving a unit out changes next to nothing, the tail cannot be fitted and is harmless.
-        if column.std() > 0.3 and (shape := pareto_tail(-column)) is not None:
-            found[suspect] = shape
-    return found
+    # Where leaving a unit out changes next to nothing, the tail cannot be fitted and is harmless.
+    shapes = [pareto_tail(-column) for column in values.T if column.std() > 0.3]
+    return max((min(shape, 99.0) for shape in shapes if shape is not None), default=None)
 
 
 def _unit_likelihood(problem: Problem, sample: Sample, unit: Array, draws: Array) -> Array:

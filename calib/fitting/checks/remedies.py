@@ -30,7 +30,7 @@ def find_remedy(
     """`problem` has the chosen terms, and a row for each residual."""
     if min(checks.get("unequal_scatter_p", 1), checks.get("normality_p", 1)) >= SIGNIFICANCE:
         return None, []
-    records, base = _some_rows(spec, design), replace(as_typed(problem.equation), states=problem.equation.states)
+    records, base = _some_rows(design), replace(as_typed(problem.equation), states=problem.equation.states)
     changes: dict[tuple[str, ...], Equation] = {}
     if powered := _with_box_cox(spec, design, base):
         changes['transform = "boxcox"',] = powered
@@ -61,11 +61,11 @@ def find_remedy(
     ]
 
 
-def _some_rows(spec: Spec, design: Design) -> Records:
+def _some_rows(design: Design) -> Records:
     """Whole specimens, where the rows have them."""
     records, step = design.records, -(-len(design.records) // _MOST_ROWS)
     unit = np.arange(len(records))
-    if (group := specimen_group(spec.group, design.problem.level_counts, len(records))) is not None:
+    if (group := specimen_group(design.problem.levels, len(records))) is not None:
         unit[design.intervals.record] = design.problem.levels[:, group]
     return records.take(unit % step == 0)
 

@@ -78,7 +78,7 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
     if collapse:
         notices += [reworded(notice, "Collapse: ") for notice in collapse.summary["notices"]]
     summary["notices"] = notices + joint.notices
-    add_notices(summary, _warnings(spec, model, records))
+    add_notices(summary, _warnings(spec, model))
     return replace(first, demand=model)
 
 
@@ -98,7 +98,7 @@ def _collapse(spec: Spec, records: Records) -> FittedModel:
         raise InputError(f"the collapse fragility: {error}") from None
 
 
-def _warnings(spec: Spec, model: DemandModel, records: Records) -> list[Notice]:
+def _warnings(spec: Spec, model: DemandModel) -> list[Notice]:
     warnings, few = [], model.draws.thinned(2000)
     low, high = model.location(np.array(model.span)[:, None], few)
     if (flat := np.mean(high <= low)) > 0.005:
@@ -120,14 +120,4 @@ def _warnings(spec: Spec, model: DemandModel, records: Records) -> list[Notice]:
                     f"({model.span[0]:.3g} to {model.span[1]:.3g}).",
                 )
             )
-    repeated = next((name for name in ("record", "ground motion", "gm") if name in records.marks), None)
-    if repeated and not spec.group and len(set(records.marks[repeated].tolist())) <= len(records) / 2:
-        warnings.append(
-            warning(
-                "missing_group",
-                f"The same '{repeated}' comes up in several rows, as in IDA. Those analyses are not independent, so "
-                "the "
-                f'bands are too narrow. Add group = "{repeated}".',
-            )
-        )
     return warnings

@@ -4,7 +4,6 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
-from calib.fitting.observations.rows import names_a_specimen
 from calib.models.effects import GroupEffects
 from calib.models.records import Records
 from calib.notices import Notice, note, warning
@@ -25,10 +24,17 @@ def codes(*columns: Array) -> Array:
     return combined
 
 
+def level_codes(records: Records, group: str) -> Array:
+    return codes(*(records.columns[name] for name in (*records.nested.get(group, ()), group)))
+
+
+def lies_within(inner: Array, outer: Array) -> bool:
+    return bool(codes(inner, outer).max() == codes(inner).max())
+
+
 def group_levels(records: Records, groups: list[str]) -> tuple[Array, list[Notice]]:
     """Each row's level in each group, (rows, groups)."""
-    own = [codes(records.columns[name]) for name in groups]
-    levels, notices = list(own), []
+    levels, notices = [level_codes(records, name) for name in groups], []
     for at, name in enumerate(groups):
         spellings: dict[str, list[str]] = {}
         for text in dict.fromkeys(labels(records.columns[name])):
@@ -40,17 +46,6 @@ def group_levels(records: Records, groups: list[str]) -> tuple[Array, list[Notic
                     "letter_case", f"In '{name}', these differ only in letter case and count as one: {listing(merged)}."
                 )
             )
-        for other, outer in zip(groups, own, strict=True):
-            nested = codes(outer, own[at])
-            if names_a_specimen(name) and not names_a_specimen(other) and nested.max() > levels[at].max():
-                levels[at] = nested
-                notices.append(
-                    note(
-                        "nested_groups",
-                        f"Some names in '{name}' occur under more than one '{other}'. They count as different "
-                        "specimens.",
-                    )
-                )
         count = levels[at].max() + 1
         if count > limits.GROUP_LEVELS:
             raise InputError(f"the group '{name}' has {count:,} levels, past the limit of {limits.GROUP_LEVELS:,}.")
@@ -73,7 +68,7 @@ def level_names(records: Records, groups: list[str]) -> list[tuple[str, ...]]:
         first = np.unique(of_record, return_index=True)[1]
         names = tuple(labels(records.columns[name][first]))
         if len(set(map(fold, names))) < len(names):
-            outer = [labels(records.columns[other][first]) for other in groups if not names_a_specimen(other)]
+            outer = [labels(records.columns[other][first]) for other in records.nested[name]]
             names = tuple(" / ".join(parts) for parts in zip(*outer, names, strict=True))
         found.append(names)
     return found
@@ -86,9 +81,11 @@ def named_effects(records: Records, groups: list[str], draws: Array) -> tuple[Gr
     return tuple(map(GroupEffects, groups, names, parts, levels.T))
 
 
-def specimen_group(groups: list[str], level_counts: Array, rows: int) -> int | None:
-    """The finest group, if its name or its few rows a level say that it stands for specimens."""
-    if not len(level_counts):
+def specimen_group(levels: Array, rows: int) -> int | None:
+    """The finest group, if it lies within another or has few rows a level, as specimens do."""
+    if not levels.size:
         return None
-    finest = int(np.argmax(level_counts))
-    return finest if names_a_specimen(groups[finest]) or level_counts[finest] > rows / 5 else None
+    counts = levels.max(axis=0) + 1
+    finest = int(np.argmax(counts))
+    is_nested = any(lies_within(levels[:, finest], outer) for at, outer in enumerate(levels.T) if at != finest)
+    return finest if is_nested or counts[finest] > rows / 5 else None

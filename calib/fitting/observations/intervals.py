@@ -10,7 +10,7 @@ from calib.fitting.observations.groups import codes
 from calib.models.expressions import parse
 from calib.models.records import Records, is_empty, upper_end
 from calib.models.transforms import TRANSFORMS
-from calib.notices import Notice, warning
+from calib.notices import Notice, note, warning
 from calib.tables import limits
 from calib.tables.table import label
 
@@ -101,8 +101,7 @@ def to_intervals(
             )
         silent = ~np.isin(np.arange(len(own)), found.record)
         if silent.any() and "specimen" not in form:
-            cause = "no specimen is counted" if {"counts", "of"} & set(form) else "neither a value nor a bound is given"
-            reader.warn("no_observation", silent, f"left out, because {cause}.")
+            reader.name_silent(form, silent)
         parts.append(replace(found, record=own[found.record]))
         notices += reader.notices
     return _join(parts), notices
@@ -117,6 +116,22 @@ class _Reader:
     def warn(self, kind: str, which: Array, cause: str) -> None:
         if which.any():
             self.notices.append(self.records.warning(kind, which, cause))
+
+    def name_silent(self, form: dict, silent: Array) -> None:
+        """Rows that give no interval."""
+        at_zero = silent & (self.read(form["demand"]) == 0) if "demand" in form else np.zeros(len(silent), dtype=bool)
+        if at_zero.any():
+            cause = "undamaged at zero demand, which tells nothing. The fit is unaffected."
+            text = f"{self.records.name_rows(at_zero)}: {cause}"
+            self.notices.append(note("zero_demand", text, self.records.row[at_zero]))
+        cause = "no specimen is counted" if {"counts", "of"} & set(form) else "neither a value nor a bound is given"
+        self.warn("no_observation", silent & ~at_zero, f"left out, because {cause}.")
+
+    def warn_of_columns(self, kind: str, by_column: dict[str, Array], cause: str) -> None:
+        """Once, for all the states' columns."""
+        names = [f"'{text}'" for text, which in by_column.items() if which.any()]
+        if names:
+            self.warn(kind, np.any(list(by_column.values()), axis=0), f"{' or '.join(names)} {cause}")
 
     def read(self, text: str) -> Array:
         """NaN only where a cell is empty."""
@@ -165,18 +180,13 @@ class _Reader:
                 f"key 'observed.floor': must be {self.transform.domain} under the transform '{self.name}'. "
                 "Give the smallest value that could have been seen, or use the transform 'sqrt'."
             )
-        before = np.full(len(self.index), -np.inf)
+        before, unknown, early = np.full(len(self.index), -np.inf), {}, {}
         for state, text in enumerate(form["value"]):
             y, top = self.read(text), self.read_upper(text)
             reached = self.read(form["reached"][state]) if "reached" in form else np.ones(len(y))
             known = ~np.isnan(y) & ~np.isnan(reached)
             self.records.require(np.isin(reached, (0, 1)) | ~known, "'reached' must be true or false, 1 or 0.")
-            self.warn(
-                "not_recorded",
-                ~known,
-                f"'{text}' is empty, so it counts as not recorded. If the test stopped before this state, give "
-                "the last demand and use 'reached': without it, the median comes out too low.",
-            )
+            unknown[text] = ~known
             run_out = known & (reached == 0)
             self.records.require(~run_out | (y > -np.inf), f"'{text}' is under a value, and yet was not reached.")
             under = known & ~run_out & (top <= floor)
@@ -190,11 +200,7 @@ class _Reader:
             self.records.require(~ranged | (top != 0) | (self.name == "none"), f"'{text}' cannot be under 0.")
             lower = np.where(ranged, self.open_or(text, y, -np.inf, ranged), lower)
             upper = np.where(ranged, self.open_or(text, top, np.inf, ranged), upper)
-            self.warn(
-                "states_out_of_order",
-                upper < before,
-                f"'{text}' comes before an earlier damage state. Are the columns in order?",
-            )
+            early[text] = upper < before
             before = np.maximum(before, lower)
             if self.name in ("sqrt", "none") and (seen & (y == 0)).mean() > 0.1 and not (y < 0).any():
                 self.notices.append(
@@ -205,6 +211,16 @@ class _Reader:
                     )
                 )
             parts.append(_make(self.index, lower, upper, state=state))
+        self.warn_of_columns(
+            "not_recorded",
+            # A row with no value at all is named as left out.
+            {text: which & ~np.all(list(unknown.values()), axis=0) for text, which in unknown.items()},
+            "is empty, so it counts as not recorded. If the test stopped before this state, give the last demand and "
+            "use 'reached': without it, the median comes out too low.",
+        )
+        self.warn_of_columns(
+            "states_out_of_order", early, "comes before an earlier damage state. Are the columns in order?"
+        )
         return _join(parts)
 
     def bounds(self, form: dict) -> Intervals:

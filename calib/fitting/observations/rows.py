@@ -28,6 +28,7 @@ _CATEGORY = re.compile(r"\s*C\((.+)\)\s*")
 
 
 def names_a_specimen(column: str) -> bool:
+    """A hint for notices. It decides no result."""
     return bool(_SPECIMEN.fullmatch(fold(column))) or fold(column).startswith("specimen")
 
 
@@ -36,6 +37,7 @@ def expected_names(spec: Spec) -> set[str]:
     texts = [
         *(_unwrapped(term) for term in (*spec.candidates, *spec.scatter)),
         *spec.group,
+        *(part for entry in spec.group for part in entry.split("/")),
         spec.where,
         spec.by,
         spec.deterministic,
@@ -98,6 +100,8 @@ def resolve(text: str, table: Table | None, key: str) -> str:
 
 def resolve_observed(observed: Observed, table: Table) -> dict:
     form = observed.model_dump(exclude_none=True)
+    if "specimen" in form and "failed" in form:  # a log of one state
+        form["state"] = form.pop("failed")
     for key, given in form.items():
         if isinstance(given, list):
             form[key] = [resolve(text, table, f"observed.{key}") for text in given]

@@ -137,3 +137,13 @@ class Evaluator:
 
         total += log_ndtr(scores(stack.single)) @ stack.weight[stack.single]
         return total + log_between(scores(stack.low), scores(stack.high)) @ stack.weight[stack.low]
+
+
+def shift_score(low: Array, high: Array, exact: Array) -> tuple[Array, Array]:
+    """The derivative of the log likelihood for a shift of the mean, and the information on that shift."""
+    log_p = np.maximum(log_between(low, high), -1e12)
+    low, high = np.clip(low, -1e6, 1e6), np.clip(high, -1e6, 1e6)
+    at_low, at_high = (np.exp(np.minimum(-0.5 * z**2 - LOG_ROOT_2PI - log_p, 30)) for z in (low, high))
+    score = at_low - at_high
+    information = np.clip(score**2 - low * at_low + high * at_high, 0, 1)
+    return np.where(exact, high, score), np.where(exact, 1.0, information)

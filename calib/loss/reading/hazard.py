@@ -8,7 +8,7 @@ import numpy as np
 from calib.arrays import Array, normal_grid
 from calib.errors import InputError, listing
 from calib.loss.building.hazard import Hazard
-from calib.loss.reading.hazard_files import Curve, named_intensity, read_curves
+from calib.loss.reading.hazard_files import Curve, in_one_unit, named_intensity, read_curves
 from calib.loss.reading.intensity import Intensity
 from calib.loss.reading.spec import HazardSpec
 from calib.notices import Log, unused
@@ -32,7 +32,7 @@ def read_hazard(spec: HazardSpec, document: Document, levels: Array, intensity: 
             file = read_table({"im": spec.im, key: getattr(spec, key)}).renamed(f"{document.source}, [hazard]")
         else:
             file = document.locate(spec.file)
-        curve = _chosen(read_curves(file, spec.years, log), spec)
+        curve = in_one_unit(_chosen(read_curves(file, spec.years, log), spec), intensity.meaning.unit)
         log.extend(curve.notices)
         hazard = _from_row(curve, spec.years) if isinstance(curve.im, np.ndarray) else _from_column(curve, spec.years)
         hazard = Hazard(hazard.im * _unit_factor(curve, intensity), hazard.rates, hazard.weights)

@@ -19,6 +19,7 @@ from calib.tables.numbers import is_number
 from calib.tables.reading import read_table
 from calib.tables.table import Table
 from calib.tables.text import fold
+from calib.tables.unit_columns import units_in
 
 Measure = Literal["rate", "return_period", "probability"]
 
@@ -57,6 +58,16 @@ class Curve:
         if self.has_format_units and not stated.unit:
             found = in_openquake_unit(found)
         return found.said_by(f"the hazard in {PurePath(self.table.source).name}")
+
+
+def in_one_unit(curve: Curve, im_unit: str | None) -> Curve:
+    """Its levels may have their units in their cells, or in a column beside them."""
+    if not isinstance(curve.im, str):
+        return curve
+    unit = curve.table.as_lab_sheet({curve.im: Meaning()}).stated_unit(curve.im)
+    wanted = Meaning(unit or curve.levels.unit or im_unit, source="the other levels")
+    levels = curve.levels.in_unit(unit) if unit else curve.levels
+    return replace(curve, table=curve.table.as_lab_sheet({curve.im: wanted}), levels=levels)
 
 
 def named_intensity(text: str) -> Meaning:
@@ -145,7 +156,11 @@ def _by_row(table: Table, levels: dict[str, float], years: float | None) -> list
 
 
 def _by_column(table: Table, years: float | None) -> list[Curve]:
-    names = [name for name in table.names if name and fold(name) not in _LABELS]
+    names = [
+        name
+        for at, name in enumerate(table.names)
+        if name and fold(name) not in _LABELS and not units_in(table.cells[:, at])
+    ]
     labelled = [name for name in names if _measure(name)]
     levels = [name for name in names if name not in labelled and re.search(_INTENSITY, _words(name))]
     if not levels or len(names) < 2:

@@ -10,6 +10,7 @@ from calib.portfolio.reading.earthquake import Seismic, read_seismic
 from calib.portfolio.reading.inventory import read_inventory
 from calib.portfolio.reading.spec import RegionSpec
 from calib.portfolio.reading.storm import Storm, read_storm
+from calib.portfolio.reading.unused import unused_keys
 from calib.results.portfolio import Unclassed
 from calib.tables.documents import Document
 
@@ -34,6 +35,7 @@ def read_region(document: Document) -> Region:
     with document.at("wind"):
         storm = read_storm(spec.wind, assets, document, log) if spec.wind else None
     seismic = read_seismic(spec, assets, document, log) if spec.earthquake else None
+    log.extend(unused_keys(spec, assets))
     error = max(hazard.field.correlation_error for hazard in (seismic, storm) if hazard)
     if error > 0.1:
         log.warn(

@@ -1,0 +1,114 @@
+"""Rows that belong together, although the fit takes them as independent."""
+
+from warnings import catch_warnings
+
+import numpy as np
+
+from calib.arrays import Array
+from calib.fitting.observations.design import Design
+from calib.fitting.observations.groups import codes, lies_within
+from calib.fitting.observations.rows import names_a_specimen
+from calib.fitting.spec import Spec
+from calib.models.records import Records, is_empty
+from calib.notices import Notice, warning
+from calib.parallel import stream
+from calib.tables.text import fold
+
+_SIGNIFICANCE, _SHUFFLES = 0.001, 200
+_RECORD_NAMES = ("record", "ground motion", "gm")
+
+
+def specimen_column(records: Records) -> str | None:
+    named = [name for name, values in records.columns.items() if values.dtype == object and names_a_specimen(name)]
+    return next((name for name in named if not is_empty(records.columns[name]).any()), None)
+
+
+def missing_groups(spec: Spec, design: Design, residual: Array) -> list[Notice]:
+    text = (
+        _repeated_records(spec, design.records) or _repeated_specimens(spec, design) or _alike(spec, design, residual)
+    )
+    return [warning("missing_group", text)] if text else []
+
+
+def _remedy(design: Design, column: str) -> str:
+    is_log = design.intervals.single_look.all() and not any(
+        {"of", "counts"} & set(form) for form in design.records.forms
+    )
+    return f'specimen = "{column}" under [observed]' if is_log else f'group = ["{column}"]'
+
+
+def _repeated_records(spec: Spec, records: Records) -> str | None:
+    name = next((name for name in _RECORD_NAMES if name in records.marks), None)
+    if spec.kind != "demand" or spec.group or not name or not 1 < len(set(records.marks[name])) <= len(records) / 2:
+        return None
+    return (
+        f"The same '{name}' comes up in several rows, as in IDA. Those analyses are not independent, so the bands are "
+        f'too narrow. Add group = "{name}".'
+    )
+
+
+def _repeated_specimens(spec: Spec, design: Design) -> str | None:
+    records, name = design.records, specimen_column(design.records)
+    known = [*spec.group, *(form["specimen"] for form in records.forms if "specimen" in form)]
+    if not name or fold(name) in map(fold, known):
+        return None
+    own = codes(records.columns[name])
+    # One that does not part the levels of a group says nothing that the group does not.
+    if not own.max() or any(lies_within(codes(records.columns[other]), own) for other in known):
+        return None
+    count = codes(own, *(records.columns[column] for column in known)).max() + 1
+    if count == len(records):
+        return None
+    return (
+        f"Repeated specimens are fitted without a group: {len(records)} rows come from {count} values of '{name}'. If "
+        f"each names one specimen, its rows are not independent and the intervals are too narrow: set "
+        f"{_remedy(design, name)}."
+    )
+
+
+def _alike(spec: Spec, design: Design, residual: Array) -> str | None:
+    """Whatever the column is called."""
+    records, intervals = design.records, design.intervals
+    if spec.group or (intervals.weight != 1).any():
+        return None
+    first = np.unique(intervals.record, return_index=True)[1]
+    for column, marks in records.marks.items():
+        # Numbers may be a property that the model lacks, but a demand model has no properties.
+        if not ((marks % 2 == 1).all() or spec.kind == "demand"):
+            continue
+        level = codes(marks[intervals.record[first]])
+        if not 2 < level.max() + 1 <= len(level) / 2:
+            continue
+        is_log = intervals.single_look.all() and _never_heals(design, first, level)
+        if is_log or _differ(residual[first], level) < _SIGNIFICANCE:
+            remedy = _remedy(design, column) if is_log else f'group = ["{column}"]'
+            return (
+                f"Rows with the same '{column}' err alike, but are fitted without a group. If it names a specimen, a "
+                f"record or a test programme, the intervals are too narrow: set {remedy}."
+            )
+    return None
+
+
+def _differ(error: Array, level: Array) -> float:
+    """The p-value of a one-way analysis of variance."""
+    from scipy.stats import f_oneway
+
+    with catch_warnings(action="ignore"):  # of levels whose rows all err alike
+        return float(f_oneway(*np.split(error[np.argsort(level)], np.cumsum(np.bincount(level))[:-1])).pvalue)
+
+
+def _never_heals(design: Design, first: Array, level: Array) -> bool:
+    """Whether damage never falls as the demand rises within a label, as it does once the labels are shuffled."""
+    looks = design.intervals.take(first)
+    damaged = np.isfinite(looks.upper)
+    demand, state = np.where(damaged, looks.upper, looks.lower), (looks.upper_state + 1) * damaged
+
+    def heals(label: Array) -> bool:
+        order = np.lexsort((-state, demand, label))
+        return bool(((np.diff(state[order]) < 0) & (np.diff(label[order]) == 0)).any())
+
+    if heals(level):
+        return False
+    rng = stream(0, "shuffles")
+    shuffles = _SHUFFLES if len(level) < 2000 else 10
+    return sum(not heals(rng.permutation(level)) for _ in range(shuffles)) <= 0.01 * shuffles

@@ -1,0 +1,95 @@
+"""Rows that the others would not have foreseen, or that lie so far out that the fit must follow them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from calib.arrays import Array
+from calib.errors import listing
+from calib.fitting.checks.grouping import specimen_column
+from calib.fitting.observations.design import Design
+from calib.fitting.posterior.problem import Problem
+from calib.fitting.samplers import Sample
+from calib.models.records import Records
+from calib.notices import Notice, warning
+from calib.results.fit import OUTLIER_LIMIT
+from calib.tables.table import label
+
+_LEVERAGE, _FEWEST_LEVELS = 0.9, 6
+_ADVICE = "Check the entries and their units, and compare with a fit that leaves them out."
+
+
+@dataclass(frozen=True)
+class Outliers:
+    p: float  # that the most surprising row of a sound table would be as surprising
+    notices: list[Notice]
+
+
+def find_outliers(
+    groups: list[str], design: Design, problem: Problem, sample: Sample, scores: tuple[Array, Array], residual: Array
+) -> Outliers:
+    """`problem` has the chosen terms, and `scores` are those of each interval's ends."""
+    records, at, prior = design.records, design.intervals.record, problem.prior
+    sigma = np.median(sample.posterior.sigma, axis=0)
+    # A normal prior on log σ is worth half its precision in degrees of freedom.
+    freedom = prior.dof + prior.precision / 2
+    squares = (prior.squares + prior.precision / 2 * np.exp(2 * prior.centre)) / sigma**2
+    leverage = _leverage(np.vstack([problem.upper.x, prior.x]))[: len(at)]
+    # A bound is judged by the least surprising value that it allows.
+    mildest = np.where(problem.exact, residual, np.clip(0, *scores))
+    p = _surprise(mildest, residual, leverage, freedom.sum(), squares.sum())
+    notices = []
+    if p.min() < OUTLIER_LIMIT:
+        how = f"Far from what the other rows predict (p = {max(p.min(), 1e-16):.1g}, allowing for their number)."
+        notices.append(_influential(records, at[p < OUTLIER_LIMIT], how))
+    elif (remote := _remote(design.problem)).any():
+        notices.append(_influential(records, at[remote], "Inputs so far from the others' that they decide a term."))
+    elif sample.effects is not None:
+        notices += _far_levels(groups, design, sample.effects.mean(axis=0, dtype=float))
+    return Outliers(float(p.min()), notices)
+
+
+def _leverage(x: Array) -> Array:
+    return np.asarray((np.linalg.qr(x)[0] ** 2).sum(axis=1))
+
+
+def _surprise(tested: Array, residual: Array, leverage: Array, freedom: float = 0.0, squares: float = 0.0) -> Array:
+    """Each externally studentised residual's p-value, with Bonferroni's factor (Cook and Weisberg 1982)."""
+    freedom += len(residual) - leverage.sum() - 1
+    if freedom < 1:
+        return np.ones(len(residual))
+    free = np.maximum(1 - leverage, 1e-9)
+    others = np.maximum(residual @ residual - residual**2 / free, 0) + squares
+    t = np.where(free > 0.01, np.abs(tested) / np.sqrt(free * np.maximum(others, 1e-12) / freedom), 0.0)
+    return np.minimum(2 * len(t) * stdtr(freedom, -t), 1.0)
+
+
+def _remote(candidates: Problem) -> Array:
+    """Among all the candidates, since a mistyped input can have had its term dropped."""
+    x = candidates.upper.x
+    # A level of a category that has one row is no slip.
+    varied = [at for at, column in enumerate(x.T) if len(np.unique(column)) > 2]
+    leverage = _leverage(np.column_stack([np.ones(len(x)), x[:, varied]]))
+    return np.asarray(leverage > max(_LEVERAGE, 3 * (len(varied) + 1) / len(x)))
+
+
+def _far_levels(groups: list[str], design: Design, effects: Array) -> list[Notice]:
+    problem, notices = design.problem, []
+    for name, levels, own in zip(
+        groups, problem.levels.T, np.split(effects, np.cumsum(problem.level_counts)), strict=False
+    ):
+        if len(own) < _FEWEST_LEVELS:
+            continue
+        p = len(groups) * _surprise(own - own.mean(), own - own.mean(), np.full(len(own), 1 / len(own)))
+        if p.min() < OUTLIER_LIMIT / 2:
+            rows = design.intervals.record[p[levels] < OUTLIER_LIMIT / 2]
+            notices.append(_influential(design.records, rows, f"This '{name}' lies far from the others.", name))
+    return notices
+
+
+def _influential(records: Records, rows: Array, how: str, column: str | None = None) -> Notice:
+    rows, column = np.unique(rows), column or specimen_column(records)
+    who = f" ({listing(list(dict.fromkeys(map(label, records.columns[column][rows]))))})" if column else ""
+    text = f"Influential specimens: {records.name_rows(rows)}{who}. {how} {_ADVICE}"
+    return warning("influential", text, records.row[rows])
