@@ -203,7 +203,7 @@ def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -
     if medians != sorted(medians):
         warnings.append(
             warning(
-                "medians_out_of_order",
+                "states_out_of_order",
                 "The medians do not rise from each damage state to the next. Are the states in order?",
             )
         )

@@ -12,7 +12,7 @@ from calib.report import fit_figures, fragility_figure
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.report.demands import demand_plots, demand_tables
 from calib.report.notices import reading_blocks
-from calib.results.fit import OUTLIER_LIMIT, Estimates, FitSummary, Statistics
+from calib.results.fit import Estimates, FitSummary, Statistics
 from calib.tables.writing import records_csv
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -195,17 +195,18 @@ def _before_and_after(summary: FitSummary) -> Grid:
 
 
 def _checks(model: FittedModel) -> Grid:
-    rows = []
+    rows, kinds = [], {notice["kind"] for notice in model.summary["notices"]}
     for key, value in cast(dict[str, float], model.summary["checks"]).items():
         name, statistic = _CHECKS[key]
-        verdict = "passes" if value >= (OUTLIER_LIMIT if key == "outlier_p" else 0.01) else "fails"
+        failed = "influential" in kinds if key == "outlier_p" else value < 0.01
+        verdict = "fails" if failed else "passes"
         name = "Goodness of fit to a lognormal" if key == "normality_p" and model.is_fragility else name
         rows.append((name, statistic, number(value, 2), "–" if key == "pareto_k" else verdict))
     return Grid(
         "Checks",
         ("Check", "Statistic", "Value", "Verdict"),
         rows,
-        f"A check fails at p under 0.01, and that for outliers under {OUTLIER_LIMIT}. In a small table k is often "
+        "A check fails at p under 0.01; the limit for outliers falls with the rows. In a small table k is often large."
         "large.",
         True,
         2,

@@ -6,8 +6,6 @@ from typing_extensions import TypedDict
 
 from calib.notices import Noticed
 
-OUTLIER_LIMIT = 0.02  # under which `outlier_p` fails; the other checks fail under 0.01
-
 
 class Statistics(TypedDict):
     mean: float

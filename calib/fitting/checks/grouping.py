@@ -14,7 +14,7 @@ from calib.notices import Notice, warning
 from calib.parallel import stream
 from calib.tables.text import fold
 
-_SIGNIFICANCE, _SHUFFLES = 0.001, 200
+_SIGNIFICANCE, _SHUFFLES = 0.01, 200
 _RECORD_NAMES = ("record", "ground motion", "gm")
 
 
@@ -72,15 +72,16 @@ def _alike(spec: Spec, design: Design, residual: Array) -> str | None:
     if spec.group or (intervals.weight != 1).any():
         return None
     first = np.unique(intervals.record, return_index=True)[1]
-    for column, marks in records.marks.items():
-        # Numbers may be a property that the model lacks, but a demand model has no properties.
-        if not ((marks % 2 == 1).all() or spec.kind == "demand"):
-            continue
-        level = codes(marks[intervals.record[first]])
-        if not 2 < level.max() + 1 <= len(level) / 2:
-            continue
+    # Numbers may be a property that the model lacks, but a demand model has no properties.
+    labelled = {
+        column: level
+        for column, marks in records.marks.items()
+        if (marks % 2 == 1).all() or spec.kind == "demand"
+        if 2 < (level := codes(marks[intervals.record[first]])).max() + 1 <= len(level) / 2
+    }
+    for column, level in labelled.items():
         is_log = intervals.single_look.all() and _never_heals(design, first, level)
-        if is_log or _differ(residual[first], level) < _SIGNIFICANCE:
+        if is_log or _differ(residual[first], level) < max(_SIGNIFICANCE / len(labelled), 0.001):
             remedy = _remedy(design, column) if is_log else f'group = ["{column}"]'
             return (
                 f"Rows with the same '{column}' err alike, but are fitted without a group. If it names a specimen, a "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import betaincc, stdtr
 
 from calib.arrays import Array
 from calib.errors import listing
@@ -13,9 +13,9 @@ from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
 from calib.models.records import Records
 from calib.notices import Notice, warning
-from calib.results.fit import OUTLIER_LIMIT
 from calib.tables.table import label
 
+_SIGNIFICANCE = 0.02
 _LEVERAGE, _FEWEST_LEVELS = 0.9, 6
 _ADVICE = "Check the entries and their units, and compare with a fit that leaves them out."
 
@@ -39,10 +39,11 @@ def find_outliers(
     # A bound is judged by the least surprising value that it allows.
     mildest = np.where(problem.exact, residual, np.clip(0, *scores))
     p = _surprise(mildest, residual, leverage, freedom.sum(), squares.sum())
-    notices = []
-    if p.min() < OUTLIER_LIMIT:
+    # In a large table one row must lie further out to move the fit.
+    notices, limit = [], np.clip(1 / len(p), _SIGNIFICANCE / 10, _SIGNIFICANCE)
+    if p.min() < limit:
         how = f"Far from what the other rows predict (p = {max(p.min(), 1e-16):.1g}, allowing for their number)."
-        notices.append(_influential(records, at[p < OUTLIER_LIMIT], how))
+        notices.append(_influential(records, at[p < limit], how))
     elif (remote := _remote(design.problem)).any():
         notices.append(_influential(records, at[remote], "Inputs so far from the others' that they decide a term."))
     elif sample.effects is not None:
@@ -71,7 +72,14 @@ def _remote(candidates: Problem) -> Array:
     # A level of a category that has one row is no slip.
     varied = [at for at, column in enumerate(x.T) if len(np.unique(column)) > 2]
     leverage = _leverage(np.column_stack([np.ones(len(x)), x[:, varied]]))
-    return np.asarray(leverage > max(_LEVERAGE, 3 * (len(varied) + 1) / len(x)))
+    rows, freedom = len(x), len(x) - len(varied) - 1
+    if not varied or freedom < 1:
+        return np.zeros(rows, dtype=bool)
+    # Were the inputs normal, this share would have a beta distribution (Belsley et al. 1980).
+    share = np.clip((leverage - 1 / rows) / (1 - 1 / rows), 0, 1)
+    return np.asarray(
+        (leverage > _LEVERAGE) & (rows * betaincc(len(varied) / 2, freedom / 2, share) < _SIGNIFICANCE / 4)
+    )
 
 
 def _far_levels(groups: list[str], design: Design, effects: Array) -> list[Notice]:
@@ -82,8 +90,8 @@ def _far_levels(groups: list[str], design: Design, effects: Array) -> list[Notic
         if len(own) < _FEWEST_LEVELS:
             continue
         p = len(groups) * _surprise(own - own.mean(), own - own.mean(), np.full(len(own), 1 / len(own)))
-        if p.min() < OUTLIER_LIMIT / 2:
-            rows = design.intervals.record[p[levels] < OUTLIER_LIMIT / 2]
+        if p.min() < _SIGNIFICANCE / 2:
+            rows = design.intervals.record[p[levels] < _SIGNIFICANCE / 2]
             notices.append(_influential(design.records, rows, f"This '{name}' lies far from the others.", name))
     return notices
 

@@ -129,7 +129,7 @@ class _Reader:
 
     def warn_of_columns(self, kind: str, by_column: dict[str, Array], cause: str) -> None:
         """Once, for all the states' columns."""
-        names = [f"'{text}'" for text, which in by_column.items() if which.any()]
+        names = [f"'{text.strip('`')}'" for text, which in by_column.items() if which.any()]
         if names:
             self.warn(kind, np.any(list(by_column.values()), axis=0), f"{' or '.join(names)} {cause}")
 

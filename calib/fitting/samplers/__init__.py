@@ -31,9 +31,7 @@ class Sampler:
 
     def draw(self, problem: Problem, retry: bool = True, with_effects: bool = True) -> Sample:
         """With `retry`, a run that fails its diagnostics is followed by harder ones; the best is returned."""
-        # By the terms' places, so that renaming a column changes no draw.
-        places = [name if name == "1" else at for at, name in enumerate(problem.names)]
-        rng, draws = stream(self.seed, *places), self.draws and CHAINS * -(-self.draws // CHAINS)
+        rng, draws = stream(self.seed, *problem.names), self.draws and CHAINS * -(-self.draws // CHAINS)
         if self.name in ("auto", "exact") and exact.applies(problem):
             return exact.sample(problem, draws or 8000, rng)
         self._require_able(problem)
