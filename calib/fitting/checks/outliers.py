@@ -36,6 +36,8 @@ def find_outliers(
     freedom = prior.dof + prior.precision / 2
     squares = (prior.squares + prior.precision / 2 * np.exp(2 * prior.centre)) / sigma**2
     leverage = _leverage(np.vstack([problem.upper.x, prior.x]))[: len(at)]
+    if problem.exact.all() and problem.is_plain and not len(prior.x):  # free of the draws' own error
+        residual = residual - problem.upper.x @ np.linalg.lstsq(problem.upper.x, residual)[0]
     # A bound is judged by the least surprising value that it allows.
     mildest = np.where(problem.exact, residual, np.clip(0, *scores))
     p = _surprise(mildest, residual, leverage, freedom.sum(), squares.sum())
