@@ -54,6 +54,10 @@ def fit(
     tolerance: Annotated[
         float | None, text("The rise in model error that stops elimination. Default: 0.02.", metavar="SHARE")
     ] = None,
+    keep_beyond: Annotated[
+        float | None,
+        text("Never drop a term this many deviations from zero. Default: 3; inf for none.", metavar="NUMBER"),
+    ] = None,
     reached: shared.Reached = None,
     floor: shared.Floor = None,
     lower: shared.Lower = None,

@@ -1,9 +1,10 @@
 """The keys of a model spec."""
 
+import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PlainSerializer, field_validator, model_validator
 
 from calib.errors import InputError, suggest
 from calib.tables import limits
@@ -41,6 +42,10 @@ _FORMS: list[tuple[set[str], set[str]]] = [
     ({"demand", "state"}, {"specimen"}),
     ({"demand", "counts"}, {"of"}),
 ]
+
+
+def _finite_or_text(value: float) -> float | str:
+    return value if math.isfinite(value) else str(value)
 
 
 class Observed(Section):
@@ -172,6 +177,8 @@ class Spec(Section):
     eliminate: bool | None = None
     average: bool = False
     tolerance: NonNegative = 0.02
+    # JSON has no infinity, so a saved spec has it as text.
+    keep_beyond: Annotated[float, Field(gt=0, allow_inf_nan=True), PlainSerializer(_finite_or_text)] = 3.0
     group: Annotated[list[str], OneOrMore, Field(max_length=10)] = []
     per_unit: Annotated[list[str], OneOrMore] = []
     states: PerState | None = None

@@ -264,6 +264,9 @@ def _plots(model: FittedModel) -> list[Plot]:
             "Each step drops the term with the greatest coefficient of variation. It stops before the model error "
             f"rises {100 * model.spec.get('tolerance', 0.02):g} % over its lowest."
         )
+        if model.summary["path"][-1].get("stopped_by") == "keep_beyond":
+            beyond = model.spec.get("keep_beyond", 3)
+            caption += f" Here it stopped since each term left is over {beyond:g} deviations from zero."
         plots.append(
             Plot("elimination", "Elimination path", caption, partial(fit_figures.elimination_path, model), 5.4)
         )

@@ -144,6 +144,10 @@ def elimination_path(model: FittedModel, figure: Any) -> None:
     dropped = [step["dropped"] or "" for step in path[1:]]
     above, below = figure.subplots(2, sharex=True)
     errors, chosen = [step["model_error"] for step in path], sum(step["accepted"] for step in path) - 1
+    seen = model.observations
+    by_likelihood = "rise" in path[0] and not ((seen["lower"] == seen["upper"]) & (seen["single_look"] == 0)).any()
+    if by_likelihood:
+        errors = [1 + step["rise"] for step in path]
     above.plot(errors[: chosen + 1], "o-", color=BLUE, label="Steps taken")
     above.plot(
         range(chosen, len(path)),
@@ -168,7 +172,8 @@ def elimination_path(model: FittedModel, figure: Any) -> None:
             below.plot(at, step["cov"][dropped[at]], "x", color=RED, label=None if at else "Dropped next")
     below.legend()
     transform = model.equation.transform
-    label(above, None, "Model error" + ("" if transform == "none" else f" of {transform}(y)"), "y")
+    name = "Model error" + ("" if transform == "none" else f" of {transform}(y)")
+    label(above, None, "exp(Δℓ / n) [–]" if by_likelihood else name, "y")
     label(below, None, "c.o.v. of each θ [–]", "y")
     below.set_xticks(
         range(len(path)),

@@ -1,6 +1,6 @@
 """What `calib fit`, `update` and `show` print."""
 
-from typing import NotRequired
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -24,12 +24,17 @@ class Diagnostics(TypedDict):
     acceptance: NotRequired[float]
 
 
+StopRule = Literal["tolerance", "keep_beyond", "constraint", "no_term_left"]
+
+
 class EliminationStep(TypedDict):
     dropped: str | None
     model_error: float
     cov: dict[str, float]
     accepted: bool
     converged: bool
+    rise: NotRequired[float]  # over the best step so far: of the model error, or what stands for it
+    stopped_by: NotRequired[StopRule]  # on the last step
 
 
 class Checks(TypedDict, total=False):

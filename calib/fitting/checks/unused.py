@@ -38,13 +38,24 @@ def unused_keys(spec: Spec, table: Table | None, candidates: Equation, states: i
 
 def _idle(spec: Spec, table: Table | None, candidates: Equation, states: int) -> Iterator[tuple[str, str]]:
     if table is None:
-        for key in ("where", "group", "per_unit", "observed", "sheet", "encoding", "decimal", "average", "tolerance"):
+        for key in (
+            "where",
+            "group",
+            "per_unit",
+            "observed",
+            "sheet",
+            "encoding",
+            "decimal",
+            "average",
+            "tolerance",
+            "keep_beyond",
+        ):
             yield key, "there is no table of tests"
     elif not isinstance(spec.data, str | PurePath | None):
         for key in ("sheet", "encoding"):
             yield key, "the table is not a file"
     if table is not None and (spec.kind == "demand" or spec.eliminate is False or spec.average or not candidates.terms):
-        yield "tolerance", "no term is eliminated"
+        yield from ((key, "no term is eliminated") for key in ("tolerance", "keep_beyond"))
         if not spec.average:
             yield "keep", "no term is eliminated"
     if states <= 1 and spec.shared_beta is False:

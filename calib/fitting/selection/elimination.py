@@ -1,14 +1,21 @@
-"""Stepwise elimination by posterior coefficient of variation (Gardoni et al. 2002)."""
+"""Stepwise elimination by posterior coefficient of variation (Gardoni et al. 2002).
+
+The paper stops by σ alone. With many rows a certain effect hardly moves σ, so such a term is never dropped. With passes
+and failures β can fall when a real term goes, so there the likelihood stands for σ.
+"""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import chdtrc, ndtr
 
 from calib import progress
 from calib.arrays import Array
+from calib.fitting.posterior.likelihood import Likelihood
+from calib.fitting.posterior.mode import find_mode
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import NothingAllowed, Sample, Sampler
-from calib.results.fit import Averaging, EliminationStep
+from calib.results.fit import Averaging, EliminationStep, StopRule
 
 
 @dataclass(frozen=True)
@@ -51,32 +58,88 @@ def step(problem: Problem, sample: Sample, dropped: str | None, accepted: bool) 
     }
 
 
-def eliminate(
-    problem: Problem, free: list[str], fewest: int, tolerance: float, sampler: Sampler, whole: bool
-) -> tuple[Selection, Sampler]:
-    """Drops terms of `free` until the next step lifts the model error `tolerance` over its lowest so far.
+@dataclass(frozen=True)
+class Stopping:
+    free: list[str]  # the terms that may go
+    fewest: int  # that must stay
+    tolerance: float
+    keep_beyond: float
+
+    def is_certain(self, cov: float, coefficients: int) -> bool:
+        """By Wald's test, of the size that `keep_beyond` deviations have for one coefficient."""
+        if np.isinf(self.keep_beyond):
+            return False
+        return bool(chdtrc(coefficients, coefficients / cov**2) <= 2 * ndtr(-self.keep_beyond))
+
+
+def _log_likelihood(problem: Problem, sample: Sample) -> float | None:
+    """Its posterior mean, up to a constant. That is about a half for each coefficient under its greatest."""
+    if not problem.is_plain:
+        return sample.log_likelihood
+    likelihood = Likelihood.of(problem)
+    mode = find_mode(likelihood, problem.prior, jacobian=False)
+    greatest = likelihood.evaluator()(mode.theta[None], mode.log_sigma[None])[0] + problem.prior.log_density(
+        mode.log_sigma
+    )
+    return float(greatest - len(problem.names) / 2)
+
+
+@dataclass
+class _Errors:
+    """The log of each step's model error. With exact values a ratio of two σ is exp(Δℓ/n), which serves without them."""
+
+    logs: list[float] = field(default_factory=list)
+    _log_likelihood: float | None = None
+
+    def add(self, problem: Problem, sample: Sample, expected_loss: float) -> float:
+        """The rise over the lowest so far. `expected_loss` is Δℓ by Wald, for a sampler that does not give it."""
+        if problem.exact.any():
+            self.logs.append(float(np.log(sample.model_error())))
+        else:
+            before, now = self._log_likelihood, _log_likelihood(problem, sample)
+            loss = expected_loss if before is None or now is None else before - now
+            self.logs.append((self.logs[-1] if self.logs else 0.0) + loss / problem.weight.sum())
+            self._log_likelihood = now
+        return float(np.expm1(min(self.logs[-1] - min(self.logs), 50)))
+
+
+def eliminate(problem: Problem, rule: Stopping, sampler: Sampler, whole: bool) -> tuple[Selection, Sampler]:
+    """Drops terms until only certain ones are left, or the next step lifts the model error past the tolerance.
 
     With `whole`, the path goes on past that point, to show what each further step would cost. The sampler is returned
     as the chosen step left it.
     """
     path: list[EliminationStep] = []
     gone: list[str] = []
-    lowest, stopped = np.inf, False
-    with progress.task("Fitting", min(len(free), len(problem.terms) - fewest) + 1) as advance:
+    stopped: StopRule | None = None
+    errors, expected_loss = _Errors(), 0.0
+    with progress.task("Fitting", min(len(rule.free), len(problem.terms) - rule.fewest) + 1) as advance:
         sample = sampler.explore(problem)
         while True:
             advance()
-            stopped |= sample.model_error() > lowest * (1 + tolerance)
-            lowest = min(lowest, sample.model_error())
+            rise = errors.add(problem, sample, expected_loss)
+            if not stopped and rise > rule.tolerance:
+                stopped = "tolerance"
             if not stopped:
                 chosen, start = Selection(problem, sample, list(gone), path), replace(sampler)
             path.append(step(problem, sample, gone[-1] if gone else None, not stopped))
-            remaining = [term for term in free if term not in gone]
-            if not remaining or len(problem.terms) <= fewest or (stopped and not whole):
-                return chosen, start
-            gone.append(max(remaining, key=path[-1]["cov"].__getitem__))
-            problem = problem.keeping([term for term in problem.terms if term != gone[-1]])
+            path[-1]["rise"], cov = rise, path[-1]["cov"]
+            remaining = [term for term in rule.free if term not in gone]
+            if not remaining or len(problem.terms) <= rule.fewest:
+                break
+            sizes = {term: len(columns) for term, columns in problem.terms.items()}
+            uncertain = [term for term in remaining if not rule.is_certain(cov[term], sizes[term])]
+            if not stopped and not uncertain:
+                stopped = "keep_beyond"
+            if stopped and not whole:
+                break
+            gone.append(term := max(uncertain or remaining, key=cov.__getitem__))
+            expected_loss = sizes[term] * (cov[term] ** -2 - 1) / 2
+            problem = problem.keeping([other for other in problem.terms if other != term])
             try:
                 sample = sampler.explore(problem, not stopped)
             except NothingAllowed:  # without that term, the constraint cannot be met
-                return chosen, start
+                stopped = stopped or "constraint"
+                break
+    path[-1]["stopped_by"] = stopped or "no_term_left"
+    return chosen, start

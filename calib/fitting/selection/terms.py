@@ -7,7 +7,7 @@ from calib.fitting.posterior.problem import Problem
 from calib.fitting.posterior.propriety import require_proper
 from calib.fitting.samplers import Sampler
 from calib.fitting.selection.averaging import average
-from calib.fitting.selection.elimination import Selection, eliminate, step
+from calib.fitting.selection.elimination import Selection, Stopping, eliminate, step
 from calib.fitting.spec import Spec, tight
 from calib.parallel import stream
 
@@ -24,6 +24,9 @@ def _free_terms(spec: Spec, problem: Problem) -> list[str]:
     if categories and not equation.states:
         # It stands for the other categories' first levels, which would otherwise be tied to zero.
         kept |= {"1"} if "1" in typed else set(map(tight, categories[:1] * (len(categories) > 1)))
+    if equation.transform == "boxcox":
+        # y is divided by its own geometric mean, so a constant near zero says nothing of whether the level is known.
+        kept.add("1")
     if spec.average:  # A constant has no value in the sets that lack its term.
         kept |= {tight(term) for term, text in equation.terms.items() if equation.has_constant(text)}
     return [term for term in typed if tight(term) not in kept]
@@ -46,7 +49,9 @@ def choose_terms(spec: Spec, design: Design, for_validation: bool = False) -> Se
         power = sampler.explore(problem).posterior.median().power
         assert power is not None
         compared = problem.with_power(float(power[0]))
-    selection, sampler = eliminate(compared, free, fewest, spec.tolerance, sampler, whole=not for_validation)
+    selection, sampler = eliminate(
+        compared, Stopping(free, fewest, spec.tolerance, spec.keep_beyond), sampler, whole=not for_validation
+    )
     if compared is problem and (for_validation or (problem.is_plain and spec.sampler != "nuts")):
         return selection
     chosen = problem.keeping(selection.problem.terms)

@@ -1,0 +1,81 @@
+"""Elimination keeps what the data show. The tables are simulated, but for FEMA's retrofit costs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from conftest import reference
+from scipy import stats
+
+import calib
+
+SURVEY = pd.DataFrame(
+    {
+        "walls": ["adobe"] * 4 + ["confined"] * 4,
+        "pga": [0.2, 0.3, 0.45, 0.6, 0.1, 0.15, 0.2, 0.3],
+        "damaged": [22, 36, 48, 54, 0, 1, 2, 7],
+        "houses": 60,
+    }
+)
+COUNTED = {"kind": "fragility", "demand": "pga", "failed": "damaged", "of": "houses", "terms": ["walls"]}
+
+
+def probit(formula):
+    family = sm.families.Binomial(sm.families.links.Probit())
+    return smf.glm(f"damaged + I(houses - damaged) ~ {formula}", SURVEY, family=family).fit()
+
+
+@pytest.mark.parametrize(("beyond", "rule"), [(None, "keep_beyond"), (np.inf, "tolerance")])
+def test_wall_type_is_kept_although_beta_falls_without_it(beyond, rule, tmp_path):
+    calib.fit(SURVEY, keep_beyond=beyond, **COUNTED).save(tmp_path / "m.nc")
+    found = calib.load(tmp_path / "m.nc").summary()
+    first, last = found["path"]
+    assert found["dropped"] == [] and last["stopped_by"] == rule and last["model_error"] < first["model_error"]
+    loss = probit("np.log(pga) + walls").llf - probit("np.log(pga)").llf
+    assert last["rise"] == pytest.approx(np.expm1(loss / 480), rel=0.03)
+
+
+def many_rows(seed=0, rows=4000):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(
+        {"x": rng.normal(size=rows), "idle": rng.normal(size=rows), "kind": rng.choice(list("abcd"), rows)}
+    )
+    return table.assign(y=2 + 0.1 * table.x + 0.22 * (table.kind == "d") + rng.normal(size=rows))
+
+
+def test_a_certain_effect_stays_however_little_it_moves_sigma(tmp_path):
+    table, keys = many_rows(), {"value": "y", "terms": ["1", "x", "idle", "kind"]}
+    assert calib.fit(table, **keys).summary()["dropped"] == ["idle"]
+    calib.fit(table, keep_beyond=np.inf, **keys).save(tmp_path / "paper.nc")
+    assert len(calib.load(tmp_path / "paper.nc").update(many_rows(1, 10), reselect=True).summary()["dropped"]) == 3
+
+
+def test_a_category_takes_the_wald_test_of_the_same_size():
+    table, keys = many_rows(), {"value": "y", "terms": ["1", "kind"]}
+    deviations = stats.norm.isf(smf.ols("y ~ kind", table).fit().f_pvalue / 2)
+    assert calib.fit(table, keep_beyond=0.97 * deviations, **keys).summary()["dropped"] == []
+    assert calib.fit(table, keep_beyond=1.03 * deviations, **keys).summary()["dropped"] == ["kind"]
+
+
+@pytest.mark.slow
+def test_the_performance_objective_of_femas_retrofits():
+    terms = ["1", "log(area)", "log(stories)", "p_obj"]
+    model = calib.fit(
+        reference("retrofit/retrofit_costs.csv"), value="ystruct19", transform="log", terms=terms, group="contrib"
+    )
+    # statsmodels' mixed model has DC 0.242 and IO 0.513 over LS.
+    means = model.parameters["mean"]
+    assert [-means["p_obj[LS]"], means["p_obj[IO]"] - means["p_obj[LS]"]] == pytest.approx([0.242, 0.513], abs=0.01)
+
+
+def test_box_cox_keeps_its_constant():
+    drift = np.tile([0.25, 0.5, 1, 2, 4], 4)
+    table = pd.DataFrame(
+        {"drift": drift, "y": 20 * drift**0.8 * np.exp(0.4 * np.random.default_rng(3).normal(size=20))}
+    )
+    model = calib.fit(table, value="y", transform="boxcox", power=0, terms=["1", "log(drift)"])
+    band = np.exp(smf.ols("np.log(y) ~ np.log(drift)", table).fit().conf_int(0.1).iloc[0])
+    assert model.predict({"drift": [1]}).loc[0, ["median_q05", "median_q95"]].tolist() == pytest.approx(
+        band.tolist(), rel=0.01
+    )
