@@ -33,7 +33,7 @@ from calib.tables.meaning import Meaning, implausible_drift
 from calib.tables.table import labels
 
 
-def describe(spec: Spec, design: Design, selection: Selection, log: Log) -> FittedModel:
+def describe(spec: Spec, design: Design, selection: Selection, log: Log, candidates: Equation) -> FittedModel:
     records, sample, equation = design.records, selection.sample, selection.problem.equation
     problem, remedy = design.problem.keeping(selection.problem.terms), None
     groups = tuple(spec.group) if len(records) else ()
@@ -78,12 +78,12 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log) -> Fitt
     provenance = {
         "seed": spec.seed,
         "versions": {"calib": __version__, **{package: metadata.version(package) for package in packages}},
-        "candidates": as_typed(design.equation).terms,
+        "candidates": as_typed(candidates).terms,
         "specimen_group": (innermost := specimen_group(design.problem.levels, len(records))),
         "like_specimens": [at for at, name in enumerate(groups) if at == innermost or names_a_specimen(name)],
         "updated_from": [],
     }
-    ranges = _ranges(spec, design.equation, records)
+    ranges = _ranges(spec, candidates, records)
     model = FittedModel(
         effects=effects,
         name=spec.name or "",
@@ -180,7 +180,10 @@ def _convergence(selection: Selection) -> list[Notice]:
                 f"there are {found['divergences']} divergences. Try more draws, fewer terms or groups, or a prior.",
             )
         )
-    if not all(step["converged"] for step in selection.path[: len(selection.dropped) + 2]) and found["converged"]:
+    if (
+        not all(step["converged"] for step in selection.path[: sum(step["accepted"] for step in selection.path) + 1])
+        and found["converged"]
+    ):
         warnings.append(
             warning(
                 "step_not_converged", "A step of the elimination did not converge, so the choice of terms is uncertain."

@@ -70,7 +70,8 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         log.extend(unused_columns(spec, table, new))
         if reselect and (model.demand or not everything.terms):
             log.notices.append(unused("--reselect", "this model has no terms to choose among"))
-        seen = _already_seen(model.records, new, equation.inputs + spec.group)
+        old = model.records.join(model.left_out) if len(model.left_out) else model.records
+        seen = _already_seen(old, new, equation.inputs + spec.group)
         if seen.any() and not force:
             raise InputError(
                 f"{new.name_rows(seen)}: the model has already seen {'this row' if seen.sum() == 1 else 'these rows'}, "
@@ -85,7 +86,7 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         ):
             settings["states"] = spec.states or _given_names(model)
         refit = (calibrate_demands if model.demand else calibrate)(
-            spec.model_copy(update=settings), equation, model.records.join(new), log
+            spec.model_copy(update=settings), equation, old.join(new), log
         )
         compare(model, refit, new)
     if not reselect:

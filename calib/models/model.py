@@ -26,6 +26,7 @@ class FittedModel:
     spec: dict[str, Any]
     summary: FitSummary  # as `calib show --json` prints it
     records: Records = field(default_factory=Records)
+    left_out: Records = field(default_factory=Records)  # rows with an empty cell, which other terms may not need
     observations: dict[str, Array] = field(default_factory=dict)  # each interval, and its residual
     provenance: dict[str, Any] = field(default_factory=dict)
     effects: tuple[GroupEffects, ...] = ()  # for each group; none in a file of format version 1

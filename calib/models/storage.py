@@ -56,6 +56,8 @@ def to_bytes(model: FittedModel) -> bytes:
         _write_posterior(file.create_group("posterior"), model)
         if len(records):
             _write_records(file.create_group("constant_data"), records, model.effects)
+            if len(model.left_out):
+                _write_records(file.create_group("left_out"), model.left_out, ())
             group = file.create_group("observed_data")
             group.dimensions["observation"] = len(model.observations["lower"])
             for name, values in model.observations.items():
@@ -207,10 +209,12 @@ def _read(file: Any) -> FittedModel:
     )
     if equation.transform not in TRANSFORMS or not np.isfinite(posterior.matrix()).all():
         raise ValueError("not a usable model")
-    records, observations, effects = Records(), {}, []
-    if "constant_data" in file.groups:
-        held = {name: _get(variable) for name, variable in file["constant_data"].variables.items()}
-        records = Records(
+
+    def read_records(group: str) -> Records:
+        if group not in file.groups:
+            return Records()
+        held = {name: _get(own) for name, own in file[group].variables.items() if not name.startswith("level_")}
+        return Records(
             {name: held[f"column_{at}"] for at, name in enumerate(described("columns"))},
             {name: held["marks"][at] for at, name in enumerate(described("marks"))},
             held["source"],
@@ -218,11 +222,14 @@ def _read(file: Any) -> FittedModel:
             held["form"],
             tuple(described("forms")),
         )
+
+    records, observations, effects = read_records("constant_data"), {}, []
+    if len(records):
         observations = {name: _get(variable) for name, variable in file["observed_data"].variables.items()}
         for at, group in enumerate(groups if "effect_0" in draws else ()):
             levels = tuple(draws[f"level_{at}"])
             own = draws[f"effect_{at}"].reshape(size, len(levels))
-            effects.append(GroupEffects(group, levels, own, held[f"level_of_record_{at}"]))
+            effects.append(GroupEffects(group, levels, own, _get(file["constant_data"][f"level_of_record_{at}"])))
         records = replace(records, nested=described("nested") if "nested" in file.attrs else _nested(records, effects))
     demand = None
     if "demand" in file.attrs:
@@ -242,6 +249,7 @@ def _read(file: Any) -> FittedModel:
         spec=described("spec"),
         summary=_summary(described("summary")),
         records=records,
+        left_out=read_records("left_out"),
         observations=observations,
         provenance=described("provenance"),
     )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from conftest import reference
+from conftest import notices, reference, said
 from scipy import stats
 
 import calib
@@ -79,3 +79,30 @@ def test_box_cox_keeps_its_constant():
     assert model.predict({"drift": [1]}).loc[0, ["median_q05", "median_q95"]].tolist() == pytest.approx(
         band.tolist(), rel=0.01
     )
+
+
+def sparse_table():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"d": rng.uniform(0.3, 3, 43), "z": rng.normal(size=43)})
+    table.loc[14:, "z"] = np.nan
+    return table.assign(y=np.exp(1 + 0.8 * np.log(table.d) + 0.3 * rng.normal(size=43)))
+
+
+def test_a_dropped_term_gives_back_the_rows_that_lack_it(tmp_path):
+    table, keys = sparse_table(), {"value": "y", "transform": "log", "terms": ["1", "log(d)", "z"], "keep": ["1"]}
+    model = calib.fit(table[:40], tolerance=0.2, **keys)
+    assert (model.summary()["n"], model.summary()["dropped"]) == (40, ["z"])
+    assert notices(model, "sparse_term") and not said(model, "left out")
+    model.save(tmp_path / "m.nc")
+    updated = calib.load(tmp_path / "m.nc").update(table[40:].drop(columns="z"))
+    assert updated.parameters["mean"][:2].tolist() == pytest.approx(
+        smf.ols("np.log(y) ~ np.log(d)", table).fit().params.tolist()
+    )
+
+
+def test_rows_that_a_kept_term_left_out_are_saved_for_a_later_choice(tmp_path):
+    table, keys = sparse_table(), {"value": "y", "transform": "log", "terms": ["1", "log(d)", "z"], "keep": ["1"]}
+    model = calib.fit(table[:40], eliminate=False, tolerance=0.2, **keys)
+    assert model.summary()["n"] == 14
+    model.save(tmp_path / "m.nc")
+    assert calib.load(tmp_path / "m.nc").update(table[40:], reselect=True).summary()["n"] == 43

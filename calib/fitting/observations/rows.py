@@ -226,10 +226,9 @@ def _checksums(table: Table, at: int) -> Array:
     return np.array([known[cell] for cell in cells], dtype=np.uint32)
 
 
-def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[Records, list[Notice]]:
-    """Leaves out the rows with an empty cell that the model needs."""
-    keep = np.ones(len(records), dtype=bool)
-    needs = {name: keep.copy() for name in (*equation.inputs, *groups)}
+def _empty_cells(records: Records, equation: Equation, groups: list[str]) -> dict[str, Array]:
+    """For each column, the rows that need it and lack it."""
+    needs = {name: np.ones(len(records), dtype=bool) for name in (*equation.inputs, *groups)}
     for at, form in enumerate(records.forms):
         # An empty bound is an open end, and one of several states may go unrecorded.
         optional = ("lower", "upper") if len(form.get("value", [])) < 2 else ("value", "reached")
@@ -242,12 +241,23 @@ def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[R
                 needs[name] = needs.get(name, False) | open_rows
         if "specimen" in form:
             needs[form["specimen"]] = needs.get(form["specimen"], False) | (records.form == at)
-    warnings = []
-    for name, needed in needs.items():
-        empty = needed & is_empty(records.columns[name]) if name in records.columns else needed
+    return {
+        name: rows & is_empty(records.columns[name]) if name in records.columns else rows
+        for name, rows in needs.items()
+    }
+
+
+def is_complete(records: Records, equation: Equation, groups: list[str]) -> Array:
+    return ~np.any([np.zeros(len(records), dtype=bool), *_empty_cells(records, equation, groups).values()], axis=0)
+
+
+def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[Records, list[Notice]]:
+    """Leaves out the rows with an empty cell that the model needs."""
+    keep, notices = np.ones(len(records), dtype=bool), []
+    for name, empty in _empty_cells(records, equation, groups).items():
         if empty.any():
-            warnings.append(records.warning("empty_cell", empty, f"left out, because '{name}' is empty."))
+            notices.append(records.warning("empty_cell", empty, f"left out, because '{name}' is empty."))
         keep &= ~empty
     if len(records) and not keep.any():
-        raise InputError(f"no row is complete. {warnings[0]['text']}")
-    return records.take(keep), warnings
+        raise InputError(f"no row is complete. {notices[0]['text']}")
+    return records.take(keep), notices
