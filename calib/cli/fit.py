@@ -36,6 +36,10 @@ def fit(
     collapse_above: Annotated[float | None, text("The first value past which it collapsed.", metavar="NUMBER")] = None,
     collapses: Annotated[str | None, text("Default: censored.", metavar="censored|separate")] = None,
     capacity_beta: Annotated[float | None, text("The thresholds' dispersion. Default: 0.", metavar="NUMBER")] = None,
+    value_columns: Annotated[
+        str | None,
+        text("What several --value columns of a demand model are. Default: found.", metavar="demands|records"),
+    ] = None,
     per_unit: Annotated[
         list[str] | None, text("Groups whose levels are single specimens, not whole buildings.", metavar="COLUMNS")
     ] = None,

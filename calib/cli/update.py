@@ -41,7 +41,7 @@ def update(
 ) -> None:
     """Add tests to a model, as if all had been fitted together.
 
-    The new table is read as the old one was, unless the options say otherwise.
+    The new table is read as the first one was, unless the options say otherwise.
 
     \b
     calib update model.nc new_tests.csv -o updated.nc
@@ -75,6 +75,8 @@ def update(
             key: given for key, given in {"id": model, "worth": worth, "library": library}.items() if given is not None
         }
         result = calib.fit(data=table, kind="fragility", prior=prior, unit=unit, **keys)
+        for key in ("where", "sheet", "encoding", "decimal"):  # as in any update, these end with their table
+            result._fitted.spec.pop(key, None)
         flags = [flag for flag, is_given in (("--reselect", reselect), ("--force", force)) if is_given]
         add_notices(result._fitted.summary, [unused(flag, "a library's curve has no terms or rows") for flag in flags])
     result.save(output)

@@ -78,6 +78,8 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
             f"With so few tests the predictive curve has longer tails than a lognormal. The exported one has its "
             f"median and total beta, and differs from it by up to {gap:.3f} in probability.",
         )
+    if to == "pelicun" and model.equation.states_below:
+        log.warn("state_not_fitted", f"pelicun numbers limit states from 1, so its LS1 is {model.equation.states[0]}.")
     name = name or model.provenance.get("library", {}).get("id") or _identifier(model.name)
     text = (_pelicun if to == "pelicun" else _openquake)(model, name, curves, wanted)
     log.extend(unused_inputs(model, at))

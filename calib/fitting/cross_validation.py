@@ -26,6 +26,7 @@ from calib.parallel import run_chunks, stream
 from calib.results.validation import CalibrationCurve, SpecScore, ValidationResult
 from calib.tables.cells import is_quantity
 from calib.tables.numbers import is_blank
+from calib.tables.table import labels
 from calib.tables.text import fold
 
 # Up to this many specimens or programmes are left out one at a time; more are dealt into folds.
@@ -127,7 +128,10 @@ def _case(given: FitInput, column: str | None) -> _Case:
     with given.blame():
         design = prepare(given.spec, given.candidates(), given.records())
     rows = design.records.row
-    unit = given.table.text(column)[np.searchsorted(given.table.rows, rows)] if column else rows
+    if column in given.spec.group:
+        unit = labels(design.records.columns[column])
+    else:
+        unit = given.table.text(column)[np.searchsorted(given.table.rows, rows)] if column else rows
     if column in design.records.nested:
         unit = np.array(level_names(design.records, [column])[0], dtype=object)[level_codes(design.records, column)]
     design.records.require(unit != "", f"'{column}' is empty, so the row cannot be given to a fold.")

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 from calib.errors import InputError, listing
 from calib.fitting.observations.design import Design, build_design
-from calib.fitting.observations.intervals import count_states
+from calib.fitting.observations.forms import count_states, states_seen
 from calib.fitting.observations.nesting import settle_nesting
 from calib.fitting.observations.rows import complete, is_complete
 from calib.fitting.observations.terms import as_typed, expanded
 from calib.fitting.selection.elimination import Selection
 from calib.fitting.selection.terms import choose_terms
-from calib.fitting.spec import Spec
+from calib.fitting.spec import Spec, tight
 from calib.fitting.summary import describe
 from calib.models.equation import Equation
 from calib.models.expressions import parse
 from calib.models.model import FittedModel
 from calib.models.records import Records, is_empty
-from calib.notices import Log
+from calib.notices import Log, Notice, warning
 from calib.parallel import serial_blas
 
 
@@ -31,10 +31,44 @@ def state_names(spec: Spec, records: Records) -> tuple[str, ...]:
     return tuple(named or (f"DS{state + 1}" for state in range(count)))
 
 
+def _with_states(spec: Spec, equation: Equation, records: Records) -> tuple[Equation, list[Notice]]:
+    """Without a prior, a state has a curve only if some look found it reached and some did not."""
+    names = state_names(spec, records)
+    seen = states_seen(records) if len(names) > 1 and not spec.prior else None
+    if seen is None or len(seen) < 2:
+        return replace(equation, states=names), []
+    below, fitted, above = names[: seen[0]], names[seen[0] : seen[-1]], names[seen[-1] :]
+    notices = [
+        warning(
+            "state_not_fitted",
+            f"No curve for {listing(own)}: {why}, so nothing bounds it. The others keep their names.",
+        )
+        for own, why in ((below, "every row had reached it"), (above, "no row reached it"))
+        if own
+    ]
+    return replace(equation, states=fitted, states_below=below, states_above=above), notices
+
+
+def _open_baselines(spec: Spec, candidates: Equation, equation: Equation) -> list[Notice]:
+    """A prior's coefficients are against one level, and it names all but that one."""
+    notices = []
+    for term, category in equation.categories.items():
+        unnamed = [level for level in category.levels if tight(f"{term}[{level}]") not in spec.prior_terms]
+        if spec.prior_terms and len(unnamed) > 1 and not candidates.categories[term].levels:
+            text = (
+                f"The prior names none of the levels {listing(unnamed)} of '{term}', so it is taken to be for "
+                f"{unnamed[0]}. If it is for another, fit that level first and add the others by an update."
+            )
+            notices.append(warning("prior_baseline", text))
+    return notices
+
+
 def prepare(spec: Spec, candidates: Equation, records: Records) -> Design:
     """Of the complete rows, with a warning on the others."""
     records, left_out = complete(records, candidates, spec.group)
-    equation = expanded(replace(candidates, states=state_names(spec, records)), records)
+    equation, unbounded = _with_states(spec, candidates, records)
+    equation = expanded(equation, records, spec.prior_terms)
+    left_out += unbounded + _open_baselines(spec, candidates, equation)
     design = build_design(spec, equation, records)
     settled, taken = settle_nesting(spec.group if len(records) else [], design)
     if settled is not records:

@@ -13,6 +13,7 @@ from calib.fitting.checks.unused import unused_columns, unused_keys
 from calib.fitting.demands.analyses import demand_equation, for_intensity, read_analyses
 from calib.fitting.demands.fit import calibrate_demands
 from calib.fitting.demands.ranking import rank_intensities
+from calib.fitting.demands.wide import as_long, is_wide
 from calib.fitting.fit import calibrate
 from calib.fitting.observations.meanings import lab_sheet, with_table_units
 from calib.fitting.observations.nesting import with_plain_groups
@@ -56,6 +57,7 @@ class FitInput:
     library_entry: dict[str, Any]
     ranking: list[RankedIntensity] = field(default_factory=list)
     nested: dict[str, list[str]] = field(default_factory=dict)  # as `group` states it
+    record_columns: list[str] | None = None  # of a demand model's table, as it was given
 
     def blame(self) -> Any:
         return blamed_on(self.source, *([self.table.source] if self.table is not None else []))
@@ -126,7 +128,9 @@ def read_input(document: Document) -> FitInput:
         return FitInput(spec.model_copy(update={"name": name}), document.source, None, log, entry)
     if spec.observed is None:
         raise document.fault("observed", 'say what was measured, as in value = "crack_length" (--value).')
-    table = read_spec_table(spec, document.locate(spec.data))
+    table = read_table(
+        document.locate(spec.data), expected_names(spec), sheet=spec.sheet, encoding=spec.encoding, decimal=spec.decimal
+    )
     observed = spec.observed
     spec, nested = with_plain_groups(spec, table)
     with blamed_on(document.source, table.source):
@@ -137,6 +141,10 @@ def read_input(document: Document) -> FitInput:
     spec = with_state_names(spec, table).model_copy(update={"name": name})
     given = FitInput(spec, document.source, table, log + Log([*table.notices, *notices]), entry, nested=nested)
     if spec.kind == "demand":
+        with given.blame():
+            if is_wide(spec, table):
+                spec, table = as_long(spec, table)
+                given = replace(given, spec=spec, table=table, record_columns=observed.value)
         given = _with_best_intensity(given)
     # With `by`, each part may have a unit of its own.
     return given if spec.by else given.in_table_units()
@@ -165,10 +173,6 @@ def _with_best_intensity(given: FitInput) -> FitInput:
         return replace(
             given, spec=spec, table=lab_sheet(spec, given.table), said=given.said + Log(notices), ranking=ranking
         )
-
-
-def read_spec_table(spec: Spec, data: Any) -> Table:
-    return read_table(data, expected_names(spec), sheet=spec.sheet, encoding=spec.encoding, decimal=spec.decimal)
 
 
 def _with_library_curve(spec: Spec, document: Document, log: Log) -> tuple[Spec, dict[str, Any]]:
@@ -208,8 +212,10 @@ def fit_input(given: FitInput) -> FittedModel:
         if given.ranking:
             model.summary["ranking"] = given.ranking
         if len(records) and _prior_is_whole_model(spec, model.equation.states, candidates):
-            alone = spec.model_copy(update={"sampler": "auto", "states": list(model.equation.states) or None})
+            alone = spec.model_copy(update={"sampler": "auto", "states": list(model.equation.scale) or None})
             compare(calibrate(alone, candidates, Records(), Log()), model, model.records)
+    if given.record_columns:
+        model.provenance["record_columns"] = given.record_columns
     if given.nested:
         model.provenance["nested"] = given.nested
     if given.library_entry:

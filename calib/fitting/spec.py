@@ -33,8 +33,9 @@ RESERVED = (
 )
 
 # The keys that make each form of [observed], then those that it may add.
-_FORMS: list[tuple[set[str], set[str]]] = [
+FORMS: list[tuple[set[str], set[str]]] = [
     ({"value"}, {"reached", "floor"}),
+    ({"value", "state"}, {"specimen", "reached"}),
     ({"lower"}, {"upper"}),
     ({"upper"}, set()),
     ({"demand", "failed"}, {"of"}),
@@ -64,12 +65,14 @@ class Observed(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = self.model_dump(exclude_none=True)
-        if not any(needs <= set(given) <= needs | may for needs, may in _FORMS):
+        if not any(needs <= set(given) <= needs | may for needs, may in FORMS):
             raise ValueError(
                 f"{' with '.join(given) or 'nothing'} is not a form of observation. Give value (with reached or "
-                "floor); lower and upper; demand and failed (with of, or specimen); demand and state (with specimen); "
-                "or demand and counts"
+                "floor); value and state (with specimen); lower and upper; demand and failed (with of, or specimen); "
+                "demand and state (with specimen); or demand and counts"
             )
+        if self.value and self.state and len(self.value) > 1:
+            raise ValueError("with 'state', each row is the onset of one state, so 'value' is one column")
         if self.counts and usual_number(self.counts[0].removeprefix("n_")):
             raise ValueError(
                 f"'counts' begins with the undamaged, not '{self.counts[0]}'. If the table has only a total, begin "
@@ -159,6 +162,7 @@ class Spec(Section):
     collapses: Literal["censored", "separate"] = "censored"
     thresholds: Annotated[list[Positive], OneOrMore, Field(max_length=limits.STATES)] = []
     capacity_beta: Annotated[Number, Field(ge=0, le=5)] = 0.0
+    value_columns: Literal["demands", "records"] | None = None
     data: Any = None
     sheet: Formula | None = None
     encoding: str | None = None
@@ -289,7 +293,7 @@ class Spec(Section):
             raise ValueError("a fragility is lognormal: leave 'transform' out")
         if self.is_fragility and self.observed and len(self.observed.per_state) > limits.STATES:
             raise ValueError(f"a fragility has at most {limits.STATES} states")
-        for key in ("intensity", "collapse_above", "collapses", "thresholds", "capacity_beta"):
+        for key in ("intensity", "collapse_above", "collapses", "thresholds", "capacity_beta", "value_columns"):
             if key in self.model_fields_set and self.kind != "demand":
                 raise ValueError(f"'{key}' needs kind = \"demand\" (--kind demand)")
         if self.kind == "demand":

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.errors import InputError
+from calib.errors import InputError, listing
 from calib.fitting.checks.agreement import compare
 from calib.fitting.checks.unused import unused_columns
-from calib.fitting.demands.analyses import read_analyses
+from calib.fitting.demands.analyses import demand_names, read_analyses
 from calib.fitting.demands.fit import calibrate_demands
+from calib.fitting.demands.wide import as_long
 from calib.fitting.fit import calibrate
-from calib.fitting.inputs import blamed_on, read_spec_table
-from calib.fitting.observations.groups import codes
+from calib.fitting.inheritance import TABLE_KEYS, NewTable, read_new_table
+from calib.fitting.inputs import blamed_on
+from calib.fitting.observations.groups import codes, level_codes
 from calib.fitting.observations.meanings import lab_sheet
 from calib.fitting.observations.rows import (
     observed_expressions,
@@ -22,84 +24,121 @@ from calib.fitting.observations.rows import (
     select,
     with_state_names,
 )
+from calib.fitting.observations.specimens import specimen_names
 from calib.fitting.observations.terms import as_typed
 from calib.fitting.spec import Spec
+from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.prediction import unmatched_units
 from calib.models.records import Records, is_empty
-from calib.notices import Log, unused
+from calib.notices import Log, Notice, note, unused
 from calib.tables.documents import read_document
-from calib.tables.table import Table
+from calib.tables.table import Table, labels
 from calib.tables.text import fold
-
-_READING_KEYS = ("sheet", "encoding", "decimal")
 
 
 def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, force: bool) -> FittedModel:
     """`keys` are spec keys that differ for the new table."""
-    inherited = {key: value for key, value in model.spec.items() if key not in _READING_KEYS}
-    spec = read_document(inherited | keys, "update").checked(Spec)
-    if spec.observed is None:
-        raise InputError(
-            f"The model '{model.name}' has no [observed] section. Say what the new table holds, as in --value COLUMN."
-        )
-    table = read_spec_table(spec, data)
-    reselect = reselect or spec.average
-    everything = replace(
-        as_typed(model.equation), terms=model.provenance["candidates"], constants=tuple(spec.constants)
-    )
-    equation = everything if reselect else as_typed(model.equation)
-    with blamed_on(table.source, table.source):
-        table = _own_rows(model, lab_sheet(spec, table, model))
-        table, left_out = select(table, spec.where)
-        table = table.convertible()
-        form = resolve_observed(spec.observed, table)
-        spec = with_state_names(spec, table)
-        if (
-            model.demand
-            and keys.get("observed", {}).get("value", model.spec["observed"]["value"])
-            != model.spec["observed"]["value"]
-        ):
-            raise InputError(f"a demand model takes new analyses under its own names: {', '.join(model.demand.names)}.")
-        new = (
-            read_analyses(table, spec) if model.demand else read_records(table, equation, spec, form, spare=everything)
-        )
-        # What the rows alone suggested is judged anew on all of them.
-        new = replace(new, nested=model.provenance.get("nested", {}))
-        log = Log([*table.notices, *left_out, *unmatched_units(table)], model.summary["read_as"]) + table.log
-        log.extend(unused_columns(spec, table, new))
+    given = read_new_table(model, data, keys)
+    reselect = reselect or given.spec.average
+    chosen = as_typed(model.equation)
+    everything = replace(chosen, terms=model.provenance["candidates"], constants=tuple(given.spec.constants))
+    equation = everything if reselect else chosen
+    with blamed_on(given.table.source, given.table.source):
+        spec, new, log = _new_records(model, given, equation, everything, "where" in keys)
+        old = model.records.join(model.left_out) if len(model.left_out) else model.records
+        log.extend(_replicates(old, new, equation.inputs + spec.group, force))
+        log.extend(_continued(model, spec, new))
         if reselect and (model.demand or not everything.terms):
             log.notices.append(unused("--reselect", "this model has no terms to choose among"))
-        old = model.records.join(model.left_out) if len(model.left_out) else model.records
-        seen = _already_seen(old, new, equation.inputs + spec.group)
-        if seen.any() and not force:
-            raise InputError(
-                f"{new.name_rows(seen)}: the model has already seen {'this row' if seen.sum() == 1 else 'these rows'}, "
-                "and counting a test twice overstates certainty. Remove what is repeated or, for true replicates, "
-                "use --force."
-            )
-        if seen.any():
-            log.notices.append(new.warning("replicates", seen, "equal to earlier rows, and counted as replicates."))
-        settings: dict[str, Any] = {} if spec.average else {"eliminate": reselect and not model.demand}
-        if model.equation.states and len(model.equation.states) >= len(
-            form.get("value") or form.get("lower") or form.get("upper") or form.get("counts", [])[1:]
-        ):
-            settings["states"] = spec.states or _given_names(model)
-        refit = (calibrate_demands if model.demand else calibrate)(
-            spec.model_copy(update=settings), equation, old.join(new), log
-        )
+        # Unless elimination was asked for, a prior's terms stand, as in the first fit.
+        eliminate = (None if spec.eliminate is None else True) if reselect and not model.demand else False
+        settings = spec if spec.average else spec.model_copy(update={"eliminate": eliminate})
+        refit = (calibrate_demands if model.demand else calibrate)(settings, equation, old.join(new), log)
         compare(model, refit, new)
     if not reselect:
         refit.summary.update({"dropped": model.summary["dropped"], "path": model.summary["path"]})
     earlier = {"name": model.name, "n": model.summary["n"], "added": new.source[0], "rows": len(new)}
     provenance = model.provenance | refit.provenance
-    provenance |= {
-        "candidates": everything.terms,
-        "updated_from": [*model.provenance["updated_from"], earlier],
-    }
-    described = {key: value for key, value in refit.spec.items() if key != "eliminate"}
-    described |= {key: model.spec[key] for key in ("eliminate", "data") if key in model.spec}
+    provenance |= {"candidates": everything.terms, "updated_from": [*model.provenance["updated_from"], earlier]}
+    described = _saved_spec(model.spec, refit.spec)
     return replace(refit, spec=described, provenance=provenance, ranges=model.ranges | refit.ranges)
+
+
+def _new_records(
+    model: FittedModel, given: NewTable, equation: Equation, everything: Equation, has_where: bool
+) -> tuple[Spec, Records, Log]:
+    spec, log = given.spec, given.log + Log(list(given.table.notices), model.summary["read_as"])
+    whole = _own_rows(model, lab_sheet(spec, given.table, model))
+    table, left_out = select(whole, spec.where)
+    log.extend(left_out)
+    if not has_where and len(table) < len(whole):
+        cause = f"left out by the saved model's condition, {spec.where}. To take every row, give --where 1."
+        log.notices.append(whole.warning("inherited_where", ~np.isin(whole.rows, table.rows), cause))
+    table = table.convertible()
+    if model.demand:
+        if spec.value_columns == "records" and demand_names(spec) != list(model.demand.names):
+            spec, table = as_long(spec, table, model.demand.names[0])
+        if sorted(demand_names(spec)) != sorted(model.demand.names):
+            raise InputError(f"a demand model takes new analyses under its own names: {', '.join(model.demand.names)}.")
+        assert spec.observed is not None
+        spec = spec.model_copy(
+            update={"observed": spec.observed.model_copy(update={"value": model.spec["observed"]["value"]})}
+        )
+        new = read_analyses(table, spec)
+    else:
+        assert spec.observed is not None
+        form = resolve_observed(spec.observed, table) | ({"states": given.slots} if given.slots else {})
+        spec = with_state_names(spec, table)
+        new = read_records(table, equation, spec, form, spare=everything)
+    log.extend(unmatched_units(table) + unused_columns(spec, table, new))
+    # What the rows alone suggested of nesting is judged anew, on all of them.
+    return spec, replace(new, nested=model.provenance.get("nested", {})), log + table.log
+
+
+def _saved_spec(first: dict[str, Any], refit: dict[str, Any]) -> dict[str, Any]:
+    """What was given to this update ends with it. A published model's first table sets its columns."""
+    of_first = ("eliminate", *TABLE_KEYS)
+    saved = {key: own for key, own in refit.items() if key not in of_first}
+    saved |= {"observed": refit["observed"]} | {key: first[key] for key in of_first if key in first}
+    if (counts := saved["observed"].get("counts")) and "states" in saved:
+        # The first table had no column for a state that a later one has.
+        saved["observed"] = saved["observed"] | {"counts": counts + ["0"] * (len(saved["states"]) + 1 - len(counts))}
+    return saved
+
+
+def _replicates(old: Records, new: Records, inputs: list[str], force: bool) -> list[Notice]:
+    seen = _already_seen(old, new, inputs)
+    if not seen.any():
+        return []
+    if not force:
+        raise InputError(
+            f"{new.name_rows(seen)}: the model has already seen {'this row' if seen.sum() == 1 else 'these rows'}, "
+            "and counting a test twice overstates certainty. Remove what is repeated or, for true replicates, "
+            "use --force."
+        )
+    return [new.warning("replicates", seen, "equal to earlier rows, and counted as replicates.")]
+
+
+def _continued(model: FittedModel, spec: Spec, new: Records) -> list[Notice]:
+    """New rows under the name of a specimen that the model has."""
+    both, old = model.records.join(replace(new, nested=model.records.nested)), len(model.records)
+    if "specimen" in new.forms[0]:
+        names = specimen_names(both)
+        specimen = codes(*(both.columns[name] for name in spec.group), names)
+    elif like := model.provenance.get("like_specimens"):
+        names = labels(both.columns[model.groups[like[-1]]])
+        specimen = level_codes(both, model.groups[like[-1]])
+    else:
+        return []
+    continued = np.isin(specimen[old:], specimen[:old])
+    if not continued.any():
+        return []
+    text = (
+        f"{new.name_rows(continued)}: these continue the model's "
+        f"{listing(list(dict.fromkeys(names[old:][continued])))}. If they are other specimens, give them other names."
+    )
+    return [note("specimen_continued", text, new.row[continued])]
 
 
 def with_effects(model: FittedModel) -> FittedModel:
@@ -113,12 +152,6 @@ def with_effects(model: FittedModel) -> FittedModel:
         "eliminate": None if spec.average else False,
     }
     return calibrate(spec.model_copy(update=settings), as_typed(model.equation), model.records, Log())
-
-
-def _given_names(model: FittedModel) -> list[str] | None:
-    """Numbered states are left open, since new tests may reach a higher one."""
-    states = list(model.equation.states)
-    return None if states == [f"DS{state + 1}" for state in range(len(states))] else states
 
 
 def _own_rows(model: FittedModel, table: Table) -> Table:

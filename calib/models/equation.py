@@ -58,6 +58,14 @@ class Equation:
     constants: tuple[str, ...] = ()
     scatter_terms: dict[str, ScatterTerm] = field(default_factory=dict)
     categories: dict[str, Category] = field(default_factory=dict)  # by the term as typed
+    # States of the table's scale that have no curve, since every row had reached them, or none had.
+    states_below: tuple[str, ...] = ()
+    states_above: tuple[str, ...] = ()
+
+    @property
+    def scale(self) -> tuple[str, ...]:
+        """Every state of the table, from the least."""
+        return (*self.states_below, *self.states, *self.states_above)
 
     @property
     def coefficients(self) -> list[str]:

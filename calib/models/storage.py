@@ -160,7 +160,9 @@ def _get(variable: Any) -> Array:
 
 def _equation(given: dict[str, Any]) -> Equation:
     """Format version 1 lacks the keys from `power` on, and their defaults mean what it did."""
-    fields: dict[str, Any] = given | {key: tuple(given.get(key, ())) for key in ("states", "constants")}
+    fields: dict[str, Any] = given | {
+        key: tuple(given.get(key, ())) for key in ("states", "constants", "states_below", "states_above")
+    }
     fields["scatter_terms"] = {name: ScatterTerm(**own) for name, own in given.get("scatter_terms", {}).items()}
     fields["categories"] = {
         name: Category(own["column"], own["is_text"], tuple(own["levels"]))

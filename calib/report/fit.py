@@ -206,8 +206,7 @@ def _checks(model: FittedModel) -> Grid:
         "Checks",
         ("Check", "Statistic", "Value", "Verdict"),
         rows,
-        "A check fails at p under 0.01; the limit for outliers falls with the rows. In a small table k is often large."
-        "large.",
+        "A check fails at p under 0.01; the limit for outliers falls with the rows. In a small table k is often large.",
         True,
         2,
     )

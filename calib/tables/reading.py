@@ -32,11 +32,13 @@ def read_table(
     decimal: str | None = None,
     lists: Collection[str] = (),
     unheaded: Sequence[str] = (),
+    usual_decimal: str | None = None,
 ) -> Table:
     """A path, a DataFrame or a dict of columns. `expected` column names help to find the header.
 
     Columns named in `lists` hold cells such as 1,2, which say nothing of the decimal mark. A file that is
-    nothing but as many columns of numbers as `unheaded` has names takes those.
+    nothing but as many columns of numbers as `unheaded` has names takes those. `usual_decimal` counts only where the
+    file does not show its own.
     """
     if isinstance(data, Table):
         return data
@@ -71,13 +73,16 @@ def read_table(
         raise InputError(f"{grid.source}: no rows of data under the header.")
     telling = [at for at, name in enumerate(header) if fold(label(name)) not in map(fold, lists)]
     parts = (part for _, cells in body[:2000] for at in telling for part in digits(cells[at]))
+    mark = decimal or (
+        "." if grid.delimiter == "," else decimal_mark(parts) or usual_decimal or _usual_mark(grid, body)
+    )
     table = Table(
         grid.source,
         tuple(label(cell) for cell in header),
         np.array([cells for _, cells in body], dtype=object),
         np.array([number for number, _ in body]),
-        decimal or ("." if grid.delimiter == "," else decimal_mark(parts) or _usual_mark(grid, body)),
-        decimal is not None,
+        mark,
+        mark in (decimal, usual_decimal),
         tuple(notices),
         tuple(" ".join(label(cell) for cell in cells if cell != "") for _, cells in grid.rows[:at]),
         tuple(cells for _, cells in subheader),

@@ -57,6 +57,12 @@ def decode(content: bytes, source: str, encoding: str | None = None, expected: C
     return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
 
 
+def shows_its_encoding(path: Path, limit: int) -> bool:
+    """By a byte order mark, or by being UTF-8."""
+    content = read_bytes(path, limit)
+    return bool(_marked(content)) or content.decode("utf-8", "ignore").encode() == content
+
+
 def _marked(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):

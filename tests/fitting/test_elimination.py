@@ -33,7 +33,8 @@ def test_wall_type_is_kept_although_beta_falls_without_it(beyond, rule, tmp_path
     first, last = found["path"]
     assert found["dropped"] == [] and last["stopped_by"] == rule and last["model_error"] < first["model_error"]
     loss = probit("np.log(pga) + walls").llf - probit("np.log(pga)").llf
-    assert last["rise"] == pytest.approx(np.expm1(loss / 480), rel=0.03)
+    # Less a half for the coefficient. The prior on β, which statsmodels lacks, is worth under one.
+    assert 480 * np.log1p(last["rise"]) == pytest.approx(loss - 0.5, abs=1)
 
 
 def many_rows(seed=0, rows=4000):

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from calib.arrays import Array
+from calib.fitting.observations.forms import states_seen, to_intervals
 from calib.fitting.observations.groups import codes
-from calib.fitting.observations.intervals import to_intervals
-from calib.fitting.observations.rows import complete
+from calib.fitting.observations.rows import is_complete
 from calib.fitting.posterior.likelihood import shift_score
 from calib.models.equation import by_row
 from calib.models.model import FittedModel
@@ -33,13 +33,18 @@ def compare(before: FittedModel, after: FittedModel, new: Records) -> None:
 def _disagreements(model: FittedModel, new: Records) -> list[str]:
     """Predictive p-values of the mean score and of the scatter, for each state."""
     equation, posterior = model.equation, model.posterior.thinned(1000)
-    new, _ = complete(new, equation, list(model.groups))
-    intervals, _ = to_intervals(new, equation.transform, len(equation.states), list(model.groups), equation.inputs)
+    new = new.take(is_complete(new, equation, list(model.groups)))
+    # A state that the model has no curve for cannot disagree with it.
+    if not len(new) or (equation.states_below and states_seen(new) is None):
+        return []
+    intervals, _ = to_intervals(new, equation, list(model.groups))
     states, comparable = max(len(equation.states), 1), np.ones(len(new), dtype=bool)
     for category in equation.used_categories:
         comparable &= category.knows(new.columns[category.column])
     intervals = intervals.take(comparable[intervals.record])
     intervals = intervals.take(np.flatnonzero(intervals.lower_state < states)[:: -(-len(intervals) // 2000) or 1])
+    if not len(intervals):
+        return []
     rows = new.take(intervals.record)
     columns, shape = by_row({name: rows.columns[name] for name in equation.inputs}), (len(rows), len(posterior))
     centres, scatters = (

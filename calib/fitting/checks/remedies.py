@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,8 @@ def find_remedy(
     """`problem` has the chosen terms, and a row for each residual."""
     if min(checks.get("unequal_scatter_p", 1), checks.get("normality_p", 1)) >= SIGNIFICANCE:
         return None, []
-    records, base = _some_rows(design), replace(as_typed(problem.equation), states=problem.equation.states)
+    states: Any = {key: getattr(problem.equation, key) for key in ("states", "states_below", "states_above")}
+    records, base = _some_rows(design), replace(as_typed(problem.equation), **states)
     changes: dict[tuple[str, ...], Equation] = {}
     if powered := _with_box_cox(spec, design, base):
         changes['transform = "boxcox"',] = powered

@@ -6,8 +6,9 @@ import numpy as np
 
 from calib.arrays import Array, latin_normals
 from calib.errors import InputError
+from calib.fitting.observations.forms import to_intervals
 from calib.fitting.observations.groups import codes, group_levels
-from calib.fitting.observations.intervals import Intervals, no_intervals, to_intervals
+from calib.fitting.observations.intervals import Intervals, no_intervals
 from calib.fitting.observations.terms import pivot
 from calib.fitting.posterior.constraint import Constraint
 from calib.fitting.posterior.priors import build_prior
@@ -41,7 +42,7 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
     start = dict.fromkeys(equation.constants, 0.0)
     reference = reference_draw(equation, spec.constants, start)
     if len(records):
-        intervals, notices = to_intervals(records, equation.transform, states, spec.group, equation.inputs)
+        intervals, notices = to_intervals(records, equation, spec.group)
         if not len(intervals):
             raise InputError("no row gives a value or a bound.")
         # A paper's coefficients are in the units of y.
@@ -155,7 +156,8 @@ def _require_each_state_seen(equation: Equation, intervals: Intervals, problem: 
     seen = set(intervals.upper_state[np.isfinite(intervals.upper)].tolist())
     for state in range(max(seen, default=0)):
         if state not in seen:
+            number = len(equation.states_below) + state + 1
             raise InputError(
-                f"no row has the damage state {state + 1}, so it cannot be told from state {state + 2}. "
+                f"no row has the damage state {number}, so it cannot be told from state {number + 1}. "
                 "Number the states without a gap, or give a [prior]."
             )

@@ -111,7 +111,7 @@ def resolve_observed(observed: Observed, table: Table) -> dict:
 
 
 def observed_expressions(form: dict) -> list[Expression]:
-    given = [value for key, value in form.items() if key not in ("floor", "specimen")]
+    given = [value for key, value in form.items() if key not in ("floor", "specimen", "states")]
     return [parse(text) for value in given for text in (value if isinstance(value, list) else [value])]
 
 

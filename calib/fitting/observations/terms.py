@@ -1,12 +1,13 @@
 """What an equation takes from its rows: the levels of categories, the centres of scatter terms, Box-Cox's pivot."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
+from calib.fitting.spec import tight
 from calib.models.equation import Category, Equation, ScatterTerm
 from calib.models.expressions import parse
 from calib.models.records import Records
@@ -19,12 +20,19 @@ def placeholder(category: Category) -> str:
     return category.indicator("") if category.is_text else f"`{category.column}`"
 
 
-def _levels(term: str, category: Category, values: Array) -> Category:
+def _levels(term: str, category: Category, values: Array, in_prior: Collection[str]) -> Category:
     if category.is_text:
         spelled = {fold(text): text for text in sorted(set(values), reverse=True)}
         levels = tuple(spelled[key] for key in sorted(spelled))
     else:
         levels = tuple(repr(value).removesuffix(".0") for value in np.unique(values).tolist())
+    # The first level is the baseline. It stays that of the model, and is never one that a prior sets against it.
+    earlier = [level for level in levels if category.levels and fold(level) == fold(category.levels[0])]
+    baseline = next(
+        iter(earlier or [level for level in levels if tight(f"{term}[{level}]") not in in_prior]), levels[0]
+    )
+    spelling = {fold(level): level for level in category.levels}
+    levels = tuple(spelling.get(fold(level), level) for level in dict.fromkeys([baseline, *levels]))
     if len(levels) < 2:
         raise InputError(f"the category '{term}' has one level in these rows, {levels[0]}. Leave it out.")
     if len(levels) > limits.CATEGORY_LEVELS:
@@ -37,11 +45,11 @@ def _levels(term: str, category: Category, values: Array) -> Category:
     return replace(category, levels=levels)
 
 
-def expanded(equation: Equation, records: Records) -> Equation:
+def expanded(equation: Equation, records: Records, in_prior: Collection[str] = ()) -> Equation:
     """With a term for each level of a category, and the scatter terms centred on these rows."""
     used = (*equation.terms, *equation.scatter_terms)
     categories = {
-        term: _levels(term, own, records.columns[own.column]) if term in used else own
+        term: _levels(term, own, records.columns[own.column], in_prior) if term in used else own
         for term, own in equation.categories.items()
     }
 
@@ -82,6 +90,8 @@ def as_typed(equation: Equation) -> Equation:
         terms=by_term(equation.terms),
         scatter_terms={term: ScatterTerm(text) for term, text in scatter.items()},
         states=(),
+        states_below=(),
+        states_above=(),
         pivot=1.0,
     )
 

@@ -85,13 +85,17 @@ def _from_table(prior: Prior, spec: Spec, coefficients: list[str]) -> Prior:
     dof = brentq(lambda v: v / (v - 2) / mean_sigma_factor(v) ** 2 - 1 - cov**2, 2.01, 2e5)
     mean_square = sigma.mean**2 + sigma.deviation**2
     columns = [tight(name) for name in coefficients]
+    # A term that elimination dropped is zero, and the prior on the others is conditional on that.
+    dropped = set(map(tight, spec.candidates)) - {column.split("[")[0] for column in columns}
     for term in estimates:
-        if term not in columns:
+        if term not in columns and term.split("[")[0] not in dropped and term not in dropped:
             raise InputError(f"key 'prior.terms': '{term}' is not a coefficient. They are: {', '.join(coefficients)}.")
     deviations = np.array([estimate.deviation for estimate in estimates.values()])
     root = np.linalg.inv(_cholesky(spec.prior.correlation, len(estimates))) / deviations * np.sqrt(mean_square)
     x = np.zeros((len(estimates), len(coefficients)))
-    x[:, [columns.index(term) for term in estimates]] = root
+    for term, column in zip(estimates, root.T, strict=True):
+        if term in columns:
+            x[:, columns.index(term)] = column
     value = root @ np.array([estimate.mean for estimate in estimates.values()])
     squares = np.array([mean_square * (dof - 2)])
     return replace(prior, x=x, value=value, scale=np.zeros(len(x), int), dof=np.array([dof]), squares=squares)

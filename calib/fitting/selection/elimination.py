@@ -86,13 +86,13 @@ def _log_likelihood(problem: Problem, sample: Sample) -> float | None:
 
 @dataclass
 class _Errors:
-    """The log of each step's model error. With exact values a ratio of two σ is exp(Δℓ/n), which serves without them."""
+    """The log of each step's model error. With exact values a ratio of two σ is exp(Δℓ/n), which serves without."""
 
     logs: list[float] = field(default_factory=list)
     _log_likelihood: float | None = None
 
     def add(self, problem: Problem, sample: Sample, expected_loss: float) -> float:
-        """The rise over the lowest so far. `expected_loss` is Δℓ by Wald, for a sampler that does not give it."""
+        """The rise over the lowest so far. `expected_loss` is Wald's Δℓ, for a sampler that gives none."""
         if problem.exact.any():
             self.logs.append(float(np.log(sample.model_error())))
         else:

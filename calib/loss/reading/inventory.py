@@ -226,6 +226,10 @@ def _fitted_fragility(name: str, use: AppliedModel, libraries: Libraries, contex
     if entry is None:
         return Fragility(name, model.meaning, 0, True, (1.0,) * count, (1.0,) * count, ((1.0,),) * count)
     fragility = read_fragility(entry, replaced=count)
+    if below := model.equation.states_below:
+        raise InputError(
+            f"'{model.name}' has no curve for {below[0]}, so it cannot replace {name}'s first limit states."
+        )
     if fragility.demand_type != model.demand_type:
         raise InputError(
             f"{name} depends on {fragility.demand_type}, but the model in its place on {model.demand_type}."
