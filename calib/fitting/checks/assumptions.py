@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from calib.arrays import Array
+from calib.fitting.checks.counts import cumulative_counts
 from calib.fitting.checks.grouping import missing_groups
 from calib.fitting.checks.influence import pareto_k
 from calib.fitting.checks.outliers import find_outliers
@@ -64,6 +65,10 @@ def run_checks(
                     f"p = {counts_p:.2g}). The curve may not be lognormal, or the specimens not all alike.",
                 )
             )
+    if spec.is_fragility and not measured.any():
+        drawn = sample.posterior.median()
+        demand = np.where(np.isfinite(intervals.upper), intervals.upper, intervals.lower)
+        warnings += cumulative_counts(design, ndtr((demand - drawn.theta[0, 0]) / drawn.sigma[0, 0]))
     if measured.all() and len(intervals) >= 4:
         outliers = find_outliers(spec.group, design, problem, sample, scores, residual)
         results["outlier_p"] = outliers.p

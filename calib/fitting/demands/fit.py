@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.errors import InputError
+from calib.fitting.checks.counts import contradicted_curves
 from calib.fitting.demands.analyses import demand_names, has_collapsed
 from calib.fitting.demands.curves import classical_draw, describe_curves, with_lognormals
 from calib.fitting.demands.joint import join_demands
@@ -78,7 +79,9 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
     if collapse:
         notices += [reworded(notice, "Collapse: ") for notice in collapse.summary["notices"]]
     summary["notices"] = notices + joint.notices
+    columns = records.columns
     add_notices(summary, _warnings(spec, model))
+    add_notices(summary, contradicted_curves(model, columns[intensity], columns[model.names[0]], collapsed))
     return replace(first, demand=model)
 
 
