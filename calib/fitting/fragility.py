@@ -5,40 +5,90 @@ from dataclasses import replace
 import numpy as np
 
 from calib.arrays import Array
+from calib.fitting.observations.groups import codes
 from calib.fitting.posterior.likelihood import Likelihood
 from calib.fitting.posterior.mode import find_mode
 from calib.fitting.posterior.priors import flat
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.posterior.propriety import fits_without_error, has_unique_maximum
 from calib.models.posterior import Posterior
-from calib.models.prediction import average_specimen
+from calib.models.prediction import at_levels, average_specimen
 from calib.models.statistics import predictive_lognormal, summarise
-from calib.results.fit import ClassicalFit, DamageState
+from calib.results.fit import ClassicalFit, DamageState, FitSummary, LevelCurves
+from calib.tables import limits
+from calib.tables.table import labels
+from calib.tables.text import fold
 
 
-def describe_states(rows: Problem, problem: Problem, posterior: Posterior) -> list[DamageState]:
-    """For the average specimen of the table, where there are covariates. `problem` is `rows` merged."""
+def describe_fragility(summary: FitSummary, rows: Problem, problem: Problem, posterior: Posterior) -> None:
+    """Adds the curves. Numbers among the covariates are at their mean, and each level has a curve of its own.
+
+    `problem` is `rows` merged.
+    """
+    is_plain_sample = len(problem.weight) and problem.exact.all() and not problem.equation.terms
+    estimate = maximum_likelihood(problem) if problem.is_linear and not is_plain_sample else None
+    each = [(levels, at_levels(rows.equation, rows.columns, levels)) for levels in _tested_levels(rows)]
+    curves = [
+        LevelCurves(levels=levels, states=_states(replace(rows, columns=columns), problem, posterior, estimate))
+        for levels, columns in each
+    ]
+    summary["states"] = curves[0]["states"]
+    summary["reference"] = _mean_terms(replace(rows, columns=each[0][1]), posterior)
+    if curves[0]["levels"]:
+        summary["by_level"] = curves
+
+
+def _tested_levels(rows: Problem) -> list[dict[str, str]]:
+    """Each combination that some row has, the baselines first."""
+    equation = rows.equation
+    order = {own.column: own.levels for own in equation.used_categories}
+    names = [name for name in equation.inputs if name in order or name in equation.text_inputs]
+    if not names or not len(rows.weight):
+        return [{}]
+    first = np.unique(codes(*(rows.columns[name] for name in names)), return_index=True)[1]
+    found = [
+        dict(zip(names, own, strict=True))
+        for own in zip(*(labels(rows.columns[name][first]) for name in names), strict=True)
+    ]
+    found.sort(key=lambda own: [fold(own[name]) != fold(levels[0]) for name, levels in order.items()])
+    return found[: limits.CATEGORY_LEVELS]
+
+
+def _mean_terms(rows: Problem, posterior: Posterior) -> dict[str, float]:
+    equation, count = rows.equation, len(rows.weight)
+    if not count:
+        return dict.fromkeys(equation.terms, 0.0)
+    values = equation.explanatory(rows.columns, count, posterior.median())
+    return dict(zip(equation.terms, np.average(values, axis=0, weights=rows.weight).tolist(), strict=True))
+
+
+def _states(
+    rows: Problem, problem: Problem, posterior: Posterior, estimate: tuple[Array, Array] | None
+) -> list[DamageState]:
     equation, count = problem.equation, len(problem.equation.states)
 
     def log_medians(drawn: Posterior) -> Array:
         return drawn.theta[:, :count] + average_specimen(equation, drawn, rows.columns, rows.weight)[:, None]
 
+    factor = 1.0
+    if posterior.gamma is not None:
+        factor = np.exp(posterior.gamma @ [np.mean(term(rows.columns)) for term in equation.scatter_terms.values()])
     classical: list[ClassicalFit | None] = [None] * count
     if len(problem.weight) and problem.exact.all() and not equation.terms and problem.is_linear:
         classical = [_by_moments(problem, state, log_medians(problem.reference)[0, 0]) for state in range(count)]
-    elif problem.is_linear and (estimate := maximum_likelihood(problem)) is not None:
+    elif estimate is not None:
         classical = [
             {"median": float(np.exp(centre)), "beta": float(estimate[1][min(state, len(estimate[1]) - 1)])}
             for state, centre in enumerate(log_medians(replace(problem.reference, theta=estimate[0][None]))[0])
         ]
     states: list[DamageState] = []
     for state, (name, centre) in enumerate(zip(equation.states, log_medians(posterior).T, strict=True)):
-        median, beta_total = predictive_lognormal(centre, posterior.scatter(state))
+        median, beta_total = predictive_lognormal(centre, posterior.scatter(state, factor))
         states.append(
             {
                 "name": name,
                 "median": summarise(np.exp(np.minimum(centre, 100))),
-                "beta": summarise(posterior.scatter(state)),
+                "beta": summarise(posterior.scatter(state, factor)),
                 "predictive_median": median,
                 "beta_total": beta_total,
                 "classical": classical[state] or {"median": None, "beta": None},

@@ -10,7 +10,7 @@ from calib.arrays import Array
 from calib.fitting.checks.assumptions import run_checks
 from calib.fitting.checks.remedies import find_remedy
 from calib.fitting.checks.residuals import fitted_scores, quantile_residuals
-from calib.fitting.fragility import describe_states
+from calib.fitting.fragility import describe_fragility
 from calib.fitting.observations.design import Design
 from calib.fitting.observations.groups import named_effects, specimen_group
 from calib.fitting.observations.rows import names_a_specimen
@@ -22,7 +22,6 @@ from calib.fitting.selection.elimination import Selection
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
 from calib.models.model import FittedModel, parameter_names
-from calib.models.posterior import Posterior
 from calib.models.records import Records, is_empty
 from calib.models.transforms import TRANSFORMS
 from calib.models.trends import fall_warnings
@@ -71,8 +70,7 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
         summary["constraint_cut"] = _cut(selection.problem, spec.seed)
         log.extend(_constraint_warnings(selection.problem, summary["constraint_cut"]))
     if spec.is_fragility:
-        summary["states"] = describe_states(problem, selection.problem, sample.posterior)
-        summary["reference"] = _mean_terms(problem, sample.posterior)
+        describe_fragility(summary, problem, selection.problem, sample.posterior)
         log.extend(_fragility_warnings(spec, design, summary["states"]))
     packages = ["numpy", "scipy", *(["pymc", "nutpie"] if sample.sampler == "nuts" else [])]
     provenance = {
@@ -105,14 +103,6 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
 def _effects(levels: tuple[str, ...], draws: Array) -> dict[str, Effect]:
     moments = zip(levels, draws.mean(axis=0, dtype=float).tolist(), draws.std(axis=0).tolist(), strict=True)
     return {level: {"mean": mean, "sd": sd} for level, mean, sd in moments}
-
-
-def _mean_terms(problem: Problem, posterior: Posterior) -> dict[str, float]:
-    equation, rows = problem.equation, len(problem.weight)
-    if not rows:
-        return dict.fromkeys(equation.terms, 0.0)
-    values = equation.explanatory(problem.columns, rows, posterior.median())
-    return dict(zip(equation.terms, np.average(values, axis=0, weights=problem.weight).tolist(), strict=True))
 
 
 def _cut(problem: Problem, seed: int) -> float:

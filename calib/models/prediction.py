@@ -101,6 +101,15 @@ def _exceedance(model: FittedModel, rows: _Rows, demand: Array, state: int) -> A
     return np.concatenate(found)
 
 
+def at_levels(equation: Equation, columns: Mapping[str, Array], levels: Mapping[str, str]) -> dict[str, Array]:
+    """These rows, as if all were of those levels."""
+    return {
+        name: np.full(len(values), levels[name], values.dtype) if name in levels else values
+        for name, values in columns.items()
+        if name in equation.inputs
+    }
+
+
 def average_specimen(equation: Equation, posterior: Posterior, columns: Mapping[str, Array], weight: Array) -> Array:
     """For each draw, what a fragility's covariates add to its log medians, on average over these rows."""
     if not len(weight):

@@ -2,7 +2,7 @@
 
 from calib.errors import listing
 from calib.notices import Notice, reworded
-from calib.report.content import Content, Grid, number
+from calib.report.content import Content, Grid, named_curves, number
 from calib.report.notices import grouped, reading_blocks
 from calib.results.fit import BatchSummary
 
@@ -10,7 +10,7 @@ from calib.results.fit import BatchSummary
 def batch_content(summary: BatchSummary) -> Content:
     models, rows = summary["models"], []
     for value, own in models.items():
-        for state in own.get("states", []):
+        for name, state in named_curves(own) if "states" in own else ():
             figures = (
                 state["median"]["q50"],
                 state["beta"]["q50"],
@@ -18,7 +18,7 @@ def batch_content(summary: BatchSummary) -> Content:
                 state["classical"]["median"],
                 state["classical"]["beta"],
             )
-            rows.append([value, state["name"], str(own["n"]), *map(number, figures)])
+            rows.append([value, name, str(own["n"]), *map(number, figures)])
         if "states" not in own:
             terms = ", ".join(f"{name} {number(values['mean'])}" for name, values in own["parameters"].items())
             rows.append([value, terms, str(own["n"])])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from calib.notices import Notice
+from calib.results.fit import DamageState, FitSummary, LevelCurves
 
 
 @dataclass(frozen=True)
@@ -86,3 +87,18 @@ def span(low: float, high: float) -> str:
 def with_unit(name: str, unit: str | None) -> str:
     """A column's own name often ends in its unit."""
     return f"{name} [{unit}]" if unit and not name.rstrip("`").endswith((f"[{unit}]", f" ({unit})")) else name
+
+
+def level_name(curves: LevelCurves) -> str:
+    levels = curves["levels"]
+    return ", ".join(level if level[:1].isalpha() else f"{column} {level}" for column, level in levels.items())
+
+
+def named_curves(summary: FitSummary) -> list[tuple[str, DamageState]]:
+    """Each state of each level, and a demand model's collapse."""
+    if "by_level" in summary:
+        return [
+            (f"{state['name']}, {level_name(own)}", state) for own in summary["by_level"] for state in own["states"]
+        ]
+    states = [*summary.get("states", []), *([summary["collapse"]] if "collapse" in summary else [])]
+    return [(state["name"], state) for state in states]

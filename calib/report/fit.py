@@ -6,10 +6,11 @@ from typing import Any, cast
 
 import numpy as np
 
+from calib.models.expressions import parse
 from calib.models.model import FittedModel
 from calib.notices import Noticed
 from calib.report import fit_figures, fragility_figure
-from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
+from calib.report.content import Content, Grid, Plot, Text, level_name, named_curves, number, percent, span, with_unit
 from calib.report.demands import demand_plots, demand_tables
 from calib.report.notices import reading_blocks
 from calib.results.fit import Estimates, FitSummary, Statistics
@@ -29,7 +30,7 @@ def fit_content(model: FittedModel) -> Content:
     summary = model.summary
     blocks: list[Text | Grid | Plot] = [Text(_equation(model), is_equation=True)]
     if "states" in summary or "collapse" in summary:
-        blocks.append(_states(model))
+        blocks += [_states(model), *_reference(model)]
     if "before" in summary:
         blocks.append(_before_and_after(summary))
     blocks.append(_parameters(model))
@@ -157,7 +158,7 @@ def _states(model: FittedModel) -> Grid:
     ]
     rows = [
         [
-            state["name"],
+            name,
             *(
                 text
                 for key in ("median", "beta")
@@ -165,17 +166,21 @@ def _states(model: FittedModel) -> Grid:
             ),
             *map(number, (state["beta_total"], state["classical"]["median"], state["classical"]["beta"])),
         ]
-        for state in [
-            *model.summary.get("states", []),
-            *([model.summary["collapse"]] if "collapse" in model.summary else []),
-        ]
+        for name, state in named_curves(model.summary)
     ]
-    caption = "Total β adds the uncertainty of the parameters; use it for a single curve."
-    if model.summary.get("reference"):
-        caption += (
-            " For " + ", ".join(f"{term} = {number(mean)}" for term, mean in model.summary["reference"].items()) + "."
-        )
-    return Grid("Fragility", header, rows, caption)
+    return Grid("Fragility", header, rows, "Total β adds the uncertainty of the parameters; use it for a single curve.")
+
+
+def _reference(model: FittedModel) -> list[Text]:
+    """The covariates at which the medians hold. A level stands in its own row."""
+    levelled = {name for own in model.summary.get("by_level", [])[:1] for name in own["levels"]}
+    means = [
+        f"{term} = {number(mean)}"
+        for term, mean in model.summary.get("reference", {}).items()
+        if not set(parse(model.equation.terms[term]).names) <= levelled
+    ]
+    where = ", the mean of the rows" if model.summary["n"] else ""
+    return [Text(f"The medians hold at {', '.join(means)}{where}. For others, use calib predict.")] if means else []
 
 
 def _before_and_after(summary: FitSummary) -> Grid:
@@ -221,8 +226,13 @@ def _plots(model: FittedModel) -> list[Plot]:
         plots += demand_plots(model)
     elif model.is_fragility:
         caption = "The band is parameter (epistemic) uncertainty; the predictive curve averages over it."
-        caption += " Curves and data are scaled to the average specimen." * bool(model.equation.inputs)
+        levels = model.summary.get("by_level", [])
+        if model.equation.inputs:
+            caption += " Curves and data are scaled to the average specimen"
+            caption += f" of {level_name(levels[0])}." if levels else "."
         plots.append(Plot("fragility", "Curves and data", caption, partial(fragility_figure.curves, model), 5.6))
+        if 1 < len(levels) <= 10:
+            plots.append(Plot("levels", "The curve of each level", "", partial(fragility_figure.by_level, model)))
     else:
         if len(model.records):
             plots.append(

@@ -1,5 +1,6 @@
 """Fragility curves over their data."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from calib.arrays import Array
 from calib.models.equation import by_row
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
-from calib.models.prediction import average_specimen
+from calib.models.prediction import at_levels, average_specimen
 from calib.report.axes import GREY, colour, label
+from calib.report.content import level_name
 from calib.report.fit_figures import response_label
 
 
@@ -22,7 +24,10 @@ def _as_average_specimen(model: FittedModel, posterior: Posterior) -> tuple[dict
     columns = {name: model.records.columns[name][seen["record"]] for name in equation.inputs}
     few = posterior.thinned(max(1, 2_000_000 // len(seen["record"])))
     own = np.broadcast_to(equation.location(by_row(columns), few).mean(axis=-1), len(seen["record"]))
-    scale = np.exp(np.average(own, weights=seen["weight"]) - own)
+    levels = model.summary["by_level"][0]["levels"] if "by_level" in model.summary else {}
+    columns = at_levels(equation, columns, levels)
+    shown = np.broadcast_to(equation.location(by_row(columns), few).mean(axis=-1), len(own))
+    scale = np.exp(np.average(shown, weights=seen["weight"]) - own)
     seen |= {"lower": seen["lower"] * scale, "upper": seen["upper"] * scale}
     return seen, average_specimen(equation, posterior, columns, seen["weight"])
 
@@ -84,6 +89,20 @@ def curves(model: FittedModel, figure: Any) -> None:
         name: handle for own in (axes, *strip) for handle, name in zip(*own.get_legend_handles_labels(), strict=True)
     }
     figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=4)
+
+
+def by_level(model: FittedModel, figure: Any) -> None:
+    axes, levels = figure.subplots(), model.summary["by_level"]
+    states = [state for own in levels for state in own["states"]]
+    x = np.linspace(1e-3, 1, 200) * max(own["predictive_median"] * np.exp(1.7 * own["beta_total"]) for own in states)
+    for at, own in enumerate(levels):
+        for style, state in zip(cycle(["-", "--", ":", "-."]), own["states"], strict=False):
+            chance = ndtr(np.log(x / state["predictive_median"]) / state["beta_total"])
+            name = level_name(own)[:40] + (f", {state['name']}" if len(own["states"]) > 1 else "")
+            axes.plot(x, chance, style, color=colour(at), label=name)
+    axes.set(xlim=(0, x[-1]), ylim=(-0.02, 1.02))
+    label(axes, response_label(model), "Probability of reaching the state [–]")
+    figure.legend(loc="outside lower center", ncols=4)
 
 
 def _draw_shares(axes: Any, seen: dict[str, Array], state: int) -> None:

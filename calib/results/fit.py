@@ -62,6 +62,11 @@ class DamageState(TypedDict):
     lognormal_gap: NotRequired[float]
 
 
+class LevelCurves(TypedDict):
+    levels: dict[str, str]  # by column
+    states: list[DamageState]
+
+
 class RankedIntensity(TypedDict):
     intensity: str
     sigma: float  # of the demand
@@ -113,7 +118,8 @@ class FitSummary(Estimates, Averaging, Noticed):
     constraint_cut: NotRequired[float]  # the share of the free posterior that `increasing` and `decreasing` rule out
     effects: NotRequired[dict[str, dict[str, Effect]]]  # by group and level
     remedy: NotRequired[Remedy]
-    reference: NotRequired[dict[str, float]]
+    reference: NotRequired[dict[str, float]]  # the value of each term, at which `states` hold
+    by_level: NotRequired[list[LevelCurves]]  # with categories; `states` are the first's
     # Of a demand model:
     intensity: NotRequired[str]
     ranking: NotRequired[list[RankedIntensity]]

@@ -107,3 +107,15 @@ def test_rows_that_a_kept_term_left_out_are_saved_for_a_later_choice(tmp_path):
     assert model.summary()["n"] == 14
     model.save(tmp_path / "m.nc")
     assert calib.load(tmp_path / "m.nc").update(table[40:], reselect=True).summary()["n"] == 43
+
+
+def test_each_level_has_its_own_curve_and_a_number_is_said_to_be_at_its_mean(cli):
+    SURVEY.assign(age=[30, 10, 50, 20, 40, 10, 30, 50]).to_csv("survey.csv", index=False)
+    fit = ("fit", "survey.csv", "--kind", "fragility", "--demand", "pga", "--failed", "damaged", "--of", "houses")
+    found, (constant, level, slope) = cli(*fit, "--terms", "walls", "--json").json, probit("walls + np.log(pga)").params
+    assert [own["levels"] for own in found["by_level"]] == [{"walls": "adobe"}, {"walls": "confined"}]
+    medians = [own["states"][0]["classical"]["median"] for own in found["by_level"]]
+    assert medians == pytest.approx(np.exp([-constant / slope, -(constant + level) / slope]).tolist(), rel=1e-4)
+    assert found["states"] == found["by_level"][0]["states"]
+    shown = cli(*fit, "--terms", "walls, age", "--no-eliminate", "--report", "page").out
+    assert "DS1, confined" in shown and "The medians hold at age = 30.0" in shown
