@@ -1,0 +1,74 @@
+"""[collapse], and whatever else in a building file brings the building down."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.exchange.distributions import Distribution
+from calib.loss.building.building import Component
+from calib.loss.building.collapse import AnalysedCurve, Collapse, CollapseOnDemand, Curve, FittedCurve, StatedCurve
+from calib.loss.building.demand_doubt import FittedDemands
+from calib.loss.building.library_component import LibraryComponent
+from calib.loss.reading.components import Context
+from calib.loss.reading.spec import BuildingSpec, CollapseSpec
+from calib.models.prediction import unused_inputs
+from calib.tables.meaning import Meaning, convert, implausible_drift
+
+
+def read_collapse(spec: BuildingSpec, components: Sequence[Component], context: Context) -> Collapse:
+    given = spec.collapse
+    causes: list[CollapseOnDemand | LibraryComponent] = [
+        own for own in components if isinstance(own, LibraryComponent) and own.collapses
+    ]
+    if causes and spec.correlation.capacity.structure + spec.correlation.capacity.of_class:
+        raise context.document.fault("inventory.collapse_with", "cannot be combined with correlated capacities.")
+    if given is None:
+        return Collapse(_of_the_demands(context), tuple(causes))
+    if given.median is None:
+        return Collapse(_fitted(given, context), tuple(causes))
+    if not given.median or "beta" not in given.model_fields_set:
+        raise InputError("needs a median above zero, and a beta.")
+    if not given.demand:
+        return Collapse(StatedCurve(given.median, given.beta), tuple(causes))
+    # A demand model gives the demands of the analyses that stood, so those that did not must still count.
+    if curve := _of_the_demands(context):
+        context.log.note(
+            "collapse_added",
+            f"The demand model has its own collapse, which counts too: the capacity in {given.demand} acts on the "
+            "buildings that it leaves standing.",
+        )
+    return Collapse(curve, (*causes, _on_demand(given, context)))
+
+
+def _of_the_demands(context: Context) -> AnalysedCurve | None:
+    doubt = context.demands.doubt
+    if isinstance(doubt, FittedDemands) and doubt.model.has_collapse:
+        return AnalysedCurve(doubt.index, doubt.model, doubt.im_factor)
+    return None
+
+
+def _fitted(spec: CollapseSpec, context: Context) -> Curve:
+    model, index = context.registry.open(spec.model)
+    factor = context.formulas.intensity.factor_from(model.meaning, "collapse")
+    if model.demand and model.demand.has_collapse:
+        context.log.extend(unused_inputs(model, spec.inputs))
+        return AnalysedCurve(index, model.demand, 1 / factor)
+    use, states = context.use(spec, ["im"], fragility=True), model.equation.states
+    if len(states) > 1 or (model.demand and "collapse" not in states[0].casefold()):
+        context.log.warn(
+            "last_state_is_collapse", f"The last state of '{model.name}', {states[-1]}, is taken as collapse."
+        )
+    return FittedCurve(use, float(np.log(factor)))
+
+
+def _on_demand(spec: CollapseSpec, context: Context) -> CollapseOnDemand:
+    assert spec.demand and spec.median
+    wanted = Meaning.of(spec.demand, source="[collapse]").inside
+    kind = wanted.kind or ""
+    convert(context.formulas.demand(kind), wanted, context.log)
+    if doubt := implausible_drift(wanted, spec.median / 2):
+        raise InputError(f"its median is in rad. {doubt['text']}")
+    spread = max(spec.beta, 1e-12) * (spec.median if spec.family == "normal" else 1)
+    columns = tuple(at for at, key in enumerate(context.demands.keys) if key[0] == kind)
+    return CollapseOnDemand(Distribution(spec.family, spec.median, spread), columns)
