@@ -46,6 +46,7 @@ class UnitCost:
     quantities: tuple[float, ...]
     dispersion: float
     factor: Distribution | None = None
+    beta_u: float = 0.0  # the epistemic part, where a building has taken that out of the dispersion
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from calib.errors import InputError
+from calib.models.equation import Equation
 from calib.models.model import FittedModel
+from calib.models.posterior import Posterior
 from calib.models.storage import load_model
 from calib.notices import Log
 from calib.tables.documents import Document
+
+
+def unfitted_model(name: str, posterior: Posterior) -> FittedModel:
+    """Draws of something uncertain that has no equation, so that they can stand beside those of fitted models."""
+    summary: Any = {"note": None, "diagnostics": {"converged": True}}
+    equation = Equation("none", {})
+    return FittedModel(
+        name=name, equation=equation, posterior=posterior, groups=(), ranges={}, spec={}, summary=summary
+    )
 
 
 class ModelRegistry:

@@ -188,6 +188,24 @@ class CorrelationSpec(Section):
     capacity: Shares = Field(default_factory=Shares)
 
 
+def by_start(given: Any, start: str = "") -> Any:
+    """Unquoted, a key such as B.10.41 arrives as tables within tables."""
+    if not isinstance(given, dict):
+        return {start.rstrip(".") or "default": given}
+    return {key: value for name, own in given.items() for key, value in by_start(own, f"{start}{name}.").items()}
+
+
+LogDeviation = Annotated[Number, Field(ge=0, le=1.5)]
+
+
+class EpistemicSpec(Section):
+    capacity: Annotated[dict[str, LogDeviation], BeforeValidator(by_start)] = {}
+    cost: LogDeviation = 0.0
+    demands: LogDeviation = 0.0
+    collapse: LogDeviation = 0.0
+    included: Annotated[list[Literal["demands", "collapse"]], OneOrMore] = []
+
+
 class RepairSpec(Section):
     name: str | None = None
     above: NonNegative = 0.0
@@ -236,6 +254,7 @@ class BuildingSpec(Section):
     irreparable: IrreparableSpec | None = None
     surge: SurgeSpec | None = None
     correlation: CorrelationSpec = Field(default_factory=CorrelationSpec)
+    epistemic: EpistemicSpec = Field(default_factory=EpistemicSpec)
     inventory: InventorySpec | None = None
     component: Annotated[list[ComponentSpec], OneOrMore] = []
 
