@@ -1,0 +1,142 @@
+"""A building's expected loss under many epistemic draws, by quadrature.
+
+It adds up the components, so it has no sampling noise, and its cost is linear in their number. What does not add up is
+only approximated: the cap, economy of scale, surge, and how irreparable drift goes with damage. A method corrects for
+those from a few draws of its own.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calib.arrays import Array, normal_grid
+from calib.loss.building.building import Building, Component
+from calib.loss.building.hazard import Cells
+from calib.loss.building.realisations import Realisations, Units
+from calib.loss.moments.conditional import capped
+from calib.loss.moments.integration import annual_levels
+from calib.loss.moments.marginals import Marginals
+from calib.models.posterior import Posterior
+
+_NODES = 63  # for what depends on all the demands together
+
+
+class Expected(NamedTuple):
+    """The draws run along the last axis. The rows are the stripes, and then the branches of the hazard."""
+
+    standing: Array  # the loss by repair and irreparable drift
+    collapse: Array  # a probability, or an annual rate
+    parts: Array  # of `standing` on the mean hazard: each component, and then irreparable drift
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    building: Building
+    _weights: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def levels(self) -> Array:
+        return annual_levels(self.building)
+
+    @cached_property
+    def cells(self) -> Cells:
+        """Without a hazard, the stripes count alike."""
+        im = self.building.demands.im
+        return self.building.cells(coarse=True) or Cells(im, np.full((1, len(im)), 1 / len(im)), np.ones(1))
+
+    @cached_property
+    def centre(self) -> list[Posterior]:
+        return [model.posterior.median().take((slice(None), None)) for model in self.building.models]
+
+    @cached_property
+    def _at_centre(self) -> list[Array]:
+        marginals = self._marginals(self.centre, ())
+        return [marginals.average(own, partial(self._costs, own)) for own in self.building.components]
+
+    def _marginals(self, draws: Sequence[Posterior], effects: Sequence[Array]) -> Marginals:
+        weights = {} if self.building.demands.doubt else self._weights
+        return Marginals(self.building, self.levels, draws, effects, rough=True, weights=weights)
+
+    def _costs(self, component: Component, realisations: Realisations, units: Units) -> Array:
+        """The mean, and for surge the mean square."""
+        mean, variance = component.cost_if_alike(realisations, units)
+        if np.any(variance) and mean.max() + 100 * np.sqrt(variance.max()) > self.building.cap:
+            return np.stack(np.broadcast_arrays(*capped(mean, variance, self.building.cap)))
+        return np.stack([mean, mean**2 + variance]) if self.building.surge else mean[None]
+
+    def under(self, draws: Sequence[Posterior], effects: Sequence[Array], varying: Collection[int]) -> Expected:
+        """Each of `draws` is (draws, 1), or the `centre` if it is not `varying`."""
+        building, marginals = self.building, self._marginals(draws, effects)
+        demands, count = building.demands, max((len(own) for own in draws), default=1)
+        moves_all = bool(demands.doubt and demands.doubt.index in varying) or bool(
+            demands.error and demands.error.model in varying
+        )
+        costs = [
+            marginals.average(own, partial(self._costs, own))
+            if moves_all or not own.models.isdisjoint(varying)
+            else self._at_centre[at]
+            for at, own in enumerate(building.components)
+        ]
+        raw = sum((own[:, 0] for own in costs), np.zeros((len(self.levels), 1)))
+        repair = np.minimum(raw * self._surge(costs, draws, effects), building.cap)
+        on_demands, irreparable = self._lost(draws, effects)
+
+        im = np.append(demands.im, self.cells.im)
+        between = np.array([np.interp(np.log(im), np.log(self.levels), row) for row in np.eye(len(self.levels))]).T
+        counts = building.counts(im)[:, None]
+
+        def at_each(values: Array) -> Array:
+            return np.exp(between @ np.log(values + 1e-100)) if values.any() else np.zeros((1, 1))
+
+        collapse = building.collapse_at(im, draws, effects).T
+        collapse = collapse + (1 - collapse) * at_each(on_demands) * counts
+        stands = (1 - collapse) * counts
+        lost = stands * at_each(irreparable * building.replacement_cost)
+        repaired = stands * at_each(repair * (1 - irreparable))
+
+        def rows(values: Array) -> Array:
+            stripes, cells = np.split(values, [len(demands.im)])
+            found = np.vstack([stripes, self.cells.rates @ cells])
+            return np.broadcast_to(found, (len(found), count))
+
+        rate = np.append(0 * demands.im, self.cells.mean)
+        by_level = (between.T * rate) @ repaired / (raw + 1e-100)
+        parts = [*((by_level * own[:, 0]).sum(axis=0) for own in costs), rate @ lost]
+        return Expected(rows(repaired + lost), rows(collapse), np.array([np.broadcast_to(own, count) for own in parts]))
+
+    def _surge(self, costs: list[Array], draws: Sequence[Posterior], effects: Sequence[Array]) -> Any:
+        """The factor on a repair of the size that causes most of the loss, (levels, draws)."""
+        if not (self.building.surge and costs):
+            return 1.0
+        typical: Any = sum(own[:, 1] / (own[:, 0] + 1e-100) for own in costs)
+        realisations = Realisations(self.levels, np.empty((0, len(self.levels))), draws, effects=effects)
+        return self.building.surge.moments(realisations, typical.T)[0].T
+
+    def _lost(self, draws: Sequence[Posterior], effects: Sequence[Array]) -> tuple[Array, Array]:
+        """The chance that the demands bring it down, and that it is irreparable if they do not. (levels, draws)."""
+        building, none = self.building, np.zeros((len(self.levels), 1))
+        if not (building.irreparable or building.collapse.causes):
+            return none, none
+        nodes, weights = self._joint_rule
+        found = []
+        for level in self.levels:
+            realisations = building.realisations(np.full(len(nodes), level), nodes, draws, effects=effects)
+            collapse = building.collapse.on_demands(realisations)
+            irreparable = building.irreparable.probability(realisations.log_demand) if building.irreparable else 0.0
+            stands = (1 - collapse) @ weights
+            both = collapse @ weights, ((1 - collapse) * irreparable) @ weights / np.maximum(stands, 1e-100)
+            found.append(np.broadcast_arrays(*both))
+        chances = np.clip(found, 0, 1)
+        return chances[:, 0], chances[:, 1]
+
+    @cached_property
+    def _joint_rule(self) -> tuple[Array, Array]:
+        """An even grid in the first factor, which explains the most, and Sobol points in the others."""
+        factors = self.building.demands.factors
+        first, weights = normal_grid(_NODES, 4.5)
+        others = self.building.demands.rule(factors + 1, _NODES + 1)[0][:_NODES, : factors - 1]
+        others = others - weights @ others
+        return np.column_stack([first, others / np.sqrt(weights @ others**2)]), weights

@@ -1,0 +1,142 @@
+"""Averages what a component does over its demands, at every level and under many draws at once.
+
+A unit's damage depends on one demand alone. So it is found once, on a grid of that demand, and the quadrature of each
+story and level becomes a set of weights on that grid.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calib.arrays import Array, normal_grid
+from calib.loss.building.building import Building, Component
+from calib.loss.building.demand_doubt import FittedDemands
+from calib.loss.building.demands import DemandSource
+from calib.loss.building.realisations import Realisations, Units
+from calib.models.posterior import Posterior
+
+Figures = Callable[[Realisations, Units], Array]  # (figures, draws, nodes)
+_STEP, _STEP_IN_DOUBT, _ROUGH_STEP = 0.025, 0.05, 0.125  # in log demand
+_NARROW = 0.1  # a demand with less dispersion falls between the grid's points, and is integrated as it is
+_LOG_DEMANDS = (-28.0, 12.0)
+
+
+class _Weights(NamedTuple):
+    first: int  # the grid point of the first column
+    values: Array  # (draws, levels, points)
+
+
+@dataclass(frozen=True)
+class Marginals:
+    building: Building
+    levels: Array
+    draws: Sequence[Posterior]
+    effects: Sequence[Array] = ()
+    rough: bool = False  # 1 % does not matter
+    # Where the demands are not in doubt, other draws can share these.
+    weights: dict[DemandSource, _Weights] = field(default_factory=dict)
+    _nodes: dict[tuple[int, ...], tuple[list[Array], Array]] = field(default_factory=dict)
+
+    @property
+    def _step(self) -> float:
+        return _ROUGH_STEP if self.rough else _STEP_IN_DOUBT if self.building.demands.doubt else _STEP
+
+    def average(self, component: Component, figures: Figures) -> Array:
+        """(levels, figures, draws), for a unit picked at random."""
+        amounts: dict[Units, float] = defaultdict(float)
+        for units in component.units:
+            amounts[units._replace(amount=1.0)] += units.amount or 1e-100
+        whole, demands = sum(amounts.values()), self.building.demands
+        alike: dict[tuple[Any, bool], list[tuple[_Weights, float]]] = defaultdict(list)
+        total: Any = 0.0
+        for units, amount in amounts.items():
+            columns = [column for source in units.demand_sources for column in source.columns]
+            if len(units.demand_sources) != 1 or component.sees_intensity or demands.beta[:, columns].min() < _NARROW:
+                total = total + amount / whole * self._at_nodes(units, figures)
+            else:
+                kind = units.fragility, bool(demands.is_structural[columns[0]])
+                alike[kind].append((self._weights(units.demand_sources[0]), amount / whole))
+        for (fragility, is_structural), parts in alike.items():
+            total = total + self._on_grid(_added(parts), fragility, is_structural, figures)
+        return np.maximum(total, 0)
+
+    def _on_grid(self, weights: _Weights, fragility: Any, is_structural: bool, figures: Figures) -> Array:
+        grid = self._step * (weights.first + np.arange(weights.values.shape[2]))
+        error = self.building.demands.error
+        logs = grid + error.of(self.draws) if error and is_structural else grid
+        realisations = Realisations(
+            np.full(len(grid), self.levels[0]), logs[None], self.draws, effects=self.effects, rough=self.rough
+        )
+        values = figures(realisations, Units((DemandSource((0,)),), 1.0, fragility))
+        if len(weights.values) == 1:
+            return np.moveaxis(values @ weights.values[0].T, 2, 0)
+        return np.moveaxis(weights.values @ np.moveaxis(values, 0, 2), 0, 2)
+
+    def _at_nodes(self, units: Units, figures: Figures) -> Array:
+        columns = tuple(sorted({column for source in units.demand_sources for column in source.columns}))
+        (normals, weights), found = self._rule(columns), []
+        for level, own in zip(self.levels, normals, strict=True):
+            im = np.full(len(own), level)
+            realisations = self.building.realisations(im, own, self.draws, effects=self.effects, rough=self.rough)
+            values = figures(realisations, units)
+            found.append(np.broadcast_to(values, (*values.shape[:2], len(weights))) @ weights)
+        return np.array(found)
+
+    def _weights(self, source: DemandSource) -> _Weights:
+        """Each node's weight goes to the four nearest points, which is cubic interpolation between them."""
+        if source not in self.weights:
+            (normals, weights), logs = self._rule(source.columns), []
+            for level, own in zip(self.levels, normals, strict=True):
+                every = self.building.demands.as_analysed(np.full(len(own), level), own, self.draws)
+                logs.append(np.atleast_2d(every[list(source.columns)].max(axis=0)))
+            position = np.clip(np.stack(logs, axis=1) + np.log(source.factor), *_LOG_DEMANDS) / self._step
+            below = np.floor(position).astype(int)
+            t, first, size = position - below, int(below.min()) - 1, int(np.ptp(below)) + 4
+            rows = np.arange(len(below) * len(self.levels)).reshape(-1, len(self.levels), 1)
+            start = (rows * size + below - first - 1).ravel()
+            shares = (
+                -t * (t - 1) * (t - 2) / 6,
+                (t + 1) * (t - 1) * (t - 2) / 2,
+                -(t + 1) * t * (t - 2) / 2,
+                (t + 1) * t * (t - 1) / 6,
+            )
+            values = np.zeros(rows.size * size)
+            for offset, share in enumerate(shares):
+                values += np.bincount(start + offset, (share * weights).ravel(), len(values))
+            self.weights[source] = _Weights(first, values.reshape(len(below), len(self.levels), size))
+        return self.weights[source]
+
+    def _rule(self, columns: tuple[int, ...]) -> tuple[list[Array], Array]:
+        """Normals at each level, in the few directions in which these demands vary, and their weights."""
+        if columns in self._nodes:
+            return self._nodes[columns]
+        demands = self.building.demands
+        root = demands.root[:, list(columns) or [0]]
+        if isinstance(demands.doubt, FittedDemands) and demands.doubt.model.limit:  # it truncates the first factor
+            root = np.concatenate([root, np.broadcast_to(np.eye(1, demands.factors), root[:, :1].shape)], axis=1)
+        _, sizes, directions = np.linalg.svd(root, full_matrices=False)
+        rank = max(int((sizes > 1e-6).sum(axis=1).max()), 1)
+        is_sparing = self.rough and (demands.doubt is not None or demands.beta[:, list(columns) or [0]].max() < _NARROW)
+        if rank > 2 or demands.is_empirical:
+            points, weights = demands.rule(rank, 64 if is_sparing else 256 if demands.doubt else 1024)
+        elif rank == 2:
+            line = normal_grid(9, 4.0) if is_sparing else normal_grid(15 if demands.doubt else 31, 5.0)
+            points, both = (np.reshape(np.meshgrid(own, own), (2, -1)).T for own in line)
+            weights = both.prod(axis=1)
+        else:
+            nodes, weights = normal_grid(25, 5.4) if is_sparing else normal_grid(141, 5.6)
+            points = nodes[:, None]
+        self._nodes[columns] = [points @ directions[at, :rank] for at in demands.nearest(self.levels)], weights
+        return self._nodes[columns]
+
+
+def _added(parts: Sequence[tuple[_Weights, float]]) -> _Weights:
+    first = min(own.first for own, _ in parts)
+    size = max(own.first + own.values.shape[2] for own, _ in parts) - first
+    total = np.zeros((*parts[0][0].values.shape[:2], size))
+    for own, share in parts:
+        total[..., own.first - first :][..., : own.values.shape[2]] += share * own.values
+    return _Weights(first, total)
