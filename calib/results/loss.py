@@ -58,7 +58,21 @@ class IntensityLoss(Estimate):
     fosm: NotRequired[FirstOrder]
 
 
-class AnnualLoss(Estimate):
+class Known(TypedDict):
+    """Something taken as exact, and the share of the mean loss that rests on it."""
+
+    name: str
+    share_of_mean: float
+
+
+class Scope(TypedDict, total=False):
+    """What a band covers, and what it does not."""
+
+    band_covers: list[str]
+    taken_as_known: list[Known]
+
+
+class AnnualLoss(Estimate, Scope):
     q05: float
     q95: float
     building_q05: float
@@ -66,6 +80,8 @@ class AnnualLoss(Estimate):
     collapse_rate: float
     sd_epistemic: NotRequired[float]
     sd: NotRequired[float]
+    collapse_rate_q05: NotRequired[float]
+    collapse_rate_q95: NotRequired[float]
     collapse_rate_sd: NotRequired[float]
     irreparable_rate: NotRequired[float]
     mean_sorm: NotRequired[float]
@@ -104,8 +120,14 @@ class StoryLoss(TypedDict):
 
 class EpistemicSource(TypedDict):
     name: str
+    kind: str  # "model", "library", "cost", "demands", "collapse" or "hazard"
     sd: float
     share_of_epistemic_variance: float
+
+
+class Ranking(TypedDict, total=False):
+    sources: list[EpistemicSource]  # the greatest first
+    models: list[EpistemicSource]  # the fitted models and the hazard, in the file's order
 
 
 class LossByDemand(TypedDict):
@@ -165,13 +187,12 @@ class Breakdown(TypedDict):
     causes: NotRequired[list[Share]]
 
 
-class MethodResult(Breakdown):
+class MethodResult(Breakdown, Ranking):
     """What a loss method returns."""
 
     intensities: list[IntensityLoss]
     annual: AnnualLoss | None
     exceedance: list[ExceedanceRate]
-    models: NotRequired[list[EpistemicSource]]
     loss_by_demand: NotRequired[list[LossByDemand]]
     closed_form: NotRequired[ClosedForm | None]
     sensitivity: NotRequired[list[Sensitivity]]
@@ -243,7 +264,7 @@ class VulnerabilityFile(TypedDict):
     weight: float
 
 
-class LossResult(Heading, MethodResult, Damage, Noticed):
+class LossResult(Heading, MethodResult, Damage, Scope, Noticed):
     vulnerability: NotRequired[list[VulnerabilityFile]]  # the mean function, then its branches
     method: str
     edges: list[Edge]
@@ -251,6 +272,7 @@ class LossResult(Heading, MethodResult, Damage, Noticed):
 
 class ModelWorth(TypedDict):
     name: str
+    kind: str  # "model" or "library"
     by: str  # "tests" or "analyses"
     share_of_epistemic_variance: float
     sd_epistemic_after: float
@@ -261,6 +283,10 @@ class ModelWorth(TypedDict):
     building_narrowing_by_inspection: float | None
 
 
+class SourceWorth(EpistemicSource):
+    narrowing_if_known: float
+
+
 class Plan(TypedDict):
     tests: int
     analyses: int
@@ -268,8 +294,9 @@ class Plan(TypedDict):
     sd_epistemic: float
     sd_building: float
     sampling_error: float
-    models: list[ModelWorth]
+    models: list[ModelWorth]  # what tests or analyses can narrow
+    sources: list[SourceWorth]
 
 
-class PlanResult(Heading, Plan, Noticed):
+class PlanResult(Heading, Plan, Scope, Noticed):
     pass
