@@ -10,11 +10,11 @@ from calib.parallel import stream
 _FEWEST, _MOST = 16_000, 200_000
 
 
-def even_count(posteriors: Collection[Posterior]) -> int:
+def even_count(posteriors: Collection[Posterior], fewest: int = _FEWEST) -> int:
     """So many joint draws use each posterior's own equally often, and try enough pairings."""
     count = math.lcm(*map(len, posteriors))
     count = count if count <= _MOST else max(map(len, posteriors))
-    return count * -(-_FEWEST // count) if len(posteriors) > 1 else count
+    return count * -(-fewest // count) if len(posteriors) > 1 else count
 
 
 def paired_draws(posterior: Posterior, model: int, count: int, seed: int) -> Array:

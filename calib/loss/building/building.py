@@ -1,28 +1,28 @@
 """A building, ready for any method: its demands, components, and what makes it a total loss."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from calib.arrays import Array
-from calib.loss.building.applied_model import AppliedModel
-from calib.loss.building.demand_doubt import FittedDemands
+from calib.loss.building.collapse import AnalysedCurve, Collapse, FittedCurve
 from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import FittedComponent
 from calib.loss.building.hazard import Cells, Hazard
 from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.loss_function import LossFunctionComponent
-from calib.loss.building.prices import Lognormal, Surge
+from calib.loss.building.prices import Surge
 from calib.loss.building.realisations import Realisations, Sharing
-from calib.loss.building.total_loss import CollapseOnDemand, Irreparable, Replacement
+from calib.loss.building.stated import Stated
+from calib.loss.building.total_loss import Irreparable, Replacement
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 
 Component = FittedComponent | LibraryComponent | LossFunctionComponent
+_MANY_GROUPS = 24
 
 
 class BuildingEffect(NamedTuple):
@@ -51,14 +51,13 @@ class Building:
     components: tuple[Component, ...]
     models: tuple[FittedModel, ...]
     effects: tuple[BuildingEffect, ...]
-    collapse: Lognormal | AppliedModel | FittedDemands | None
-    collapse_log_unit: float  # of the collapse model's demand, in the unit of intensity
-    collapse_causes: tuple[CollapseOnDemand | LibraryComponent, ...]  # those that depend on the demands
+    collapse: Collapse
     irreparable: Irreparable | None
     surge: Surge | None
     capacity: Sharing
     cost: Sharing
     losses: Array | None  # where the user wants the exceedance curve
+    stated: Mapping[int, Stated] = field(default_factory=dict)  # the models that stand for [epistemic]
 
     @property
     def replacement_cost(self) -> float:
@@ -72,6 +71,23 @@ class Building:
     def has_time(self) -> bool:
         return any(component.has_time for component in self.components)
 
+    @property
+    def structural_models(self) -> set[int]:
+        """Those that set the demands or collapse, and so act on every component's loss."""
+        found = {own.index for own in [self.demands.doubt] if own}
+        found |= {own.model for own in (self.demands.error, self.collapse.error) if own}
+        if isinstance(curve := self.collapse.curve, AnalysedCurve):
+            found.add(curve.index)
+        elif isinstance(curve, FittedCurve):
+            found.add(curve.use.index)
+        return found.union(*(own.models for own in self.collapse.causes if isinstance(own, LibraryComponent)))
+
+    @property
+    def is_costly_by_draw(self) -> bool:
+        """Many groups of units differ from one epistemic draw to the next, so a method takes fewer draws."""
+        every = self.demands.doubt or self.demands.error
+        return sum(len(own.demand_sources) for own in self.components if every or own.models) > _MANY_GROUPS
+
     def without_components(self) -> "Building":
         return replace(self, components=(), surge=None)
 
@@ -83,10 +99,11 @@ class Building:
         """The demands' factors, and then the effects."""
         return self.demands.factors + len(self.effects)
 
-    def cells(self, tails: bool = True) -> Cells | None:
+    def cells(self, tails: bool = True, coarse: bool = False) -> Cells | None:
         """A collapse fragility is known beyond the levels of the demands, so it takes the whole hazard curve."""
         first, last = self.demands.im[[0, -1]]
-        return self.hazard.cells(first, last, tails and self.collapse is not None) if self.hazard else None
+        tails = tails and self.collapse.curve is not None
+        return self.hazard.cells(first, last, tails, coarse) if self.hazard else None
 
     def counts(self, im: Array) -> Array:
         """Whether any damage short of collapse counts at these intensities."""
@@ -101,40 +118,25 @@ class Building:
 
     def collapse_probability(self, realisations: Realisations) -> Array:
         im = realisations.im if realisations.site_im is None else realisations.site_im
-        chance = self._on_intensity(realisations, im)
-        if self.collapse_causes:
-            given = len(realisations.log_demand)
-            own = self._on_demands(realisations) if given else np.interp(np.log(im), *self._mean_on_demands)
-            chance = chance + (1 - chance) * own * self.counts(im)
+        chance = self.collapse.on_intensity(realisations, im, self.demands)
+        if self.collapse.causes:
+            chance = chance + (1 - chance) * self.collapse.on_demands(realisations) * self.counts(im)
         return chance
-
-    def _on_demands(self, realisations: Realisations) -> Array:
-        standing: Any = 1.0
-        for cause in self.collapse_causes:
-            standing = standing * (1 - cause.collapse_probability(realisations))
-        return 1 - standing
 
     @cached_property
     def _mean_on_demands(self) -> tuple[Array, Array]:
-        """Log intensities, and that probability over the demands and the parameters at each."""
+        """Log intensities, and the chance that the demands bring down a building that the curve leaves standing."""
         im, (nodes, weights) = self.demands.im, self.demands.rule(self.demands.factors, 4096)
         levels = np.unique(np.append(im, np.geomspace(im[0], im[-1], 120)))
         draws = [
             model.posterior.take(np.arange(len(nodes))[None] * 7919 % len(model.posterior)) for model in self.models
         ]
-        chances = [self._on_demands(self.realisations(np.full(len(nodes), level), nodes, draws)) for level in levels]
-        return np.log(levels), np.vstack(chances) @ weights
-
-    def _on_intensity(self, realisations: Realisations, im: Array) -> Array:
-        if isinstance(self.collapse, FittedDemands):
-            return self.collapse.collapse_probability(im, realisations.draws[self.collapse.index])
-        if isinstance(self.collapse, AppliedModel):
-            return ndtr(self.collapse.scores(realisations, {"im": im}, np.log(im) - self.collapse_log_unit)[-1])
-        if self.collapse is not None:
-            return ndtr(np.log(im / self.collapse.median) / max(self.collapse.beta, 1e-12))[None]
-        if self.demands.collapsed is not None:
-            return self.demands.between(realisations.im, self.demands.collapsed)[None]
-        return np.zeros((1, len(realisations)))
+        each = (self.realisations(np.full(len(nodes), level), nodes, draws) for level in levels)
+        chances = []
+        for own in each:
+            standing = weights * np.maximum(1 - self.collapse.on_intensity(own, own.im, self.demands)[0], 1e-12)
+            chances.append(self.collapse.on_demands(own)[0] @ standing / standing.sum())
+        return np.log(levels), np.array(chances)
 
     def outcomes(self, realisations: Realisations) -> Outcomes:
         collapse = self.collapse_probability(realisations)
@@ -143,15 +145,21 @@ class Building:
         return Outcomes(standing - irreparable, irreparable, collapse)
 
     def collapse_at(self, im: Array, draws: Sequence[Posterior], effects: Sequence[Array] = ()) -> Array:
-        """(draws, intensities)."""
-        return self.collapse_probability(Realisations(im, np.empty((0, len(im))), draws, effects=effects))
+        """(draws, intensities), by the curve alone."""
+        realisations = Realisations(im, np.empty((0, len(im))), draws, effects=effects)
+        return self.collapse.on_intensity(realisations, im, self.demands)
 
     def mean_collapse(self, im: Array) -> Array:
         """The predictive probability of collapse at each intensity. It takes every draw, since a few can own a rate."""
         draws = [model.posterior.take((slice(None), None)) for model in self.models]
-        return np.concatenate(
-            [self.collapse_at(some, draws).mean(axis=0) for some in np.array_split(im, 1 + len(im) // 32)]
-        )
+        parts = np.array_split(im, 1 + len(im) // 32)
+        return self.with_causes(im, np.concatenate([self.collapse_at(some, draws).mean(axis=0) for some in parts]))
+
+    def with_causes(self, im: Array, chance: Array) -> Array:
+        """Adds to the curve's `chance` of collapse the mean one that the demands cause."""
+        if self.collapse.causes:
+            chance = chance + (1 - chance) * np.interp(np.log(im), *self._mean_on_demands) * self.counts(im)
+        return chance
 
     @cached_property
     def collapse_by_cell(self) -> Array:

@@ -51,6 +51,3 @@ class FittedDemands:
             for at, unit in zip(self.columns, self.log_units, strict=True)
         ]
         return np.array(logs)
-
-    def collapse_probability(self, im: Array, drawn: Posterior) -> Array:
-        return self.model.collapse_probability(im * self.im_factor, drawn)

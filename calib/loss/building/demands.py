@@ -10,6 +10,7 @@ from calib.arrays import Array, normal_grid
 from calib.errors import InputError
 from calib.exchange.distributions import Distribution
 from calib.loss.building.demand_doubt import FewAnalyses, FittedDemands
+from calib.loss.building.stated import Shift
 from calib.models.posterior import Posterior
 from calib.tables.demand_types import INTENSITIES
 
@@ -56,6 +57,12 @@ class Demands:
     unusable: dict[str, str] = field(default_factory=dict)  # by type, what a component that needs it is told
     doubt: FewAnalyses | FittedDemands | None = None  # the medians and dispersions above are then a typical draw's
     has_analyses: bool = False  # some stripe comes from raw results
+    error: Shift | None = None  # of the structural model, so in every demand but those of the ground's motion
+    holds_error: bool = False  # the dispersions above include it
+
+    @property
+    def is_structural(self) -> Array:
+        return np.array([key[0] not in INTENSITIES for key in self.keys])
 
     @property
     def factors(self) -> int:
@@ -84,6 +91,14 @@ class Demands:
 
         With the models' `draws`, demands that are in doubt give (keys, draws, samples).
         """
+        logs = self.as_analysed(im, normals, draws)
+        if not (self.error and draws):
+            return logs
+        shift = np.multiply.outer(self.is_structural, np.atleast_2d(self.error.of(draws)))
+        return (logs if logs.ndim == 3 else logs[:, None]) + shift
+
+    def as_analysed(self, im: Array, normals: Array, draws: Sequence[Posterior]) -> Array:
+        """The same, before the structural model's error."""
         nearest, normals, doubt = self.nearest(im), normals[:, : self.factors], self.doubt if draws else None
         if isinstance(doubt, FittedDemands):
             return doubt.log_values(im, normals, draws[doubt.index])
@@ -91,7 +106,10 @@ class Demands:
         scores = np.empty((*normals.shape[:-1], len(self.keys)))
         for stripe in np.unique(nearest):
             scores[..., nearest == stripe, :] = normals[..., nearest == stripe, :] @ self.root[stripe].T
-        logs = self.between(im, self.log_median) + self.between(im, self.beta) * scores
+        beta = self.between(im, self.beta)
+        if self.error and self.holds_error and draws:
+            scores *= np.sqrt(1 - (self.error.beta / np.where(self.is_structural, beta, np.inf)) ** 2)
+        logs = self.between(im, self.log_median) + beta * scores
         position = self._position(im) if self.marginals else nearest
         for (stripe, column), marginal in self.marginals.items():
             share = 1 - np.abs(position - stripe)

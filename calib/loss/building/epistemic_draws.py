@@ -1,6 +1,6 @@
 """All the epistemic draws that the saved draws allow, and how often to sample each."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from calib.arrays import Array
 from calib.loss.building.building import Building
+from calib.loss.building.hazard import Cells
 from calib.loss.building.realisations import Realisations
 from calib.models.pairing import even_count, paired_draws
 from calib.models.posterior import Posterior
@@ -38,17 +39,22 @@ class EpistemicDraws:
     members: dict[int, Array]  # for each source, its draw, branch or effects in each epistemic draw
     mass: Array  # the share of the posterior that each stands for
     chance: Array
-    run: int = 1  # so many epistemic draws in a row differ in their branch alone
+    origin: Array  # which each was before the hazard's branches and the ranking
+    fitted: tuple[int, ...]  # the sources whose draws come from a sampler
+    rough: Array | None = None  # the loss that ranked them
     draws_error: DrawsError = DrawsError()
 
     @classmethod
-    def of(cls, building: Building, varying: Collection[int], seed: int) -> "EpistemicDraws":
-        """Models are paired at random, and each draw is in equally many epistemic draws."""
+    def of(cls, building: Building, varying: Collection[int], seed: int, most: int | None = None) -> "EpistemicDraws":
+        """Models are paired at random, and each draw is in equally many epistemic draws, unless `most` thins them."""
         posteriors = {at: building.models[at].posterior for at in varying if at >= 0}
-        size = even_count(posteriors.values())
+        size = even_count(posteriors.values(), 1 if building.is_costly_by_draw else _FEWEST_DRAWS)
         size *= -(-_FEWEST_DRAWS // size) if BUILDING in varying else 1
-        run = max(_FRACTILES, _FEWEST_DRAWS // size) if HAZARD in varying else 1
-        members, mass = {at: paired_draws(own, at, size, seed) for at, own in posteriors.items()}, np.ones(size)
+        members = {at: paired_draws(own, at, size, seed) for at, own in posteriors.items()}
+        if most and most < size and BUILDING not in varying:
+            ((at, posterior),) = posteriors.items()
+            members, size = {at: ((np.arange(most) + 0.5) * len(posterior) / most).astype(int)}, most
+        mass = np.ones(size)
         if BUILDING in varying:
             members[BUILDING] = np.zeros((size, len(building.effects)))
             for at, posterior in posteriors.items():
@@ -56,11 +62,27 @@ class EpistemicDraws:
                     rng, lean = stream(seed, "effects", at), len(building.effects) ** -0.5
                     members[at], members[BUILDING][:, own], weight = _with_effects(posterior, len(own), size, lean, rng)
                     mass *= weight
-        members, mass = {at: member.repeat(run, axis=0) for at, member in members.items()}, mass.repeat(run)
-        if HAZARD in varying and (cells := building.cells(tails=False)):
-            fractiles = (np.arange(run) / run + stream(seed, "branches").random((size, 1))) % 1
-            members[HAZARD] = cells.branch_at(fractiles.ravel())
-        return cls(members, mass / mass.sum(), np.full(size * run, 1 / (size * run)), run)
+        fitted = tuple(at for at in posteriors if at not in building.stated)
+        return cls(members, mass / mass.sum(), np.full(size, 1 / size), np.arange(size), fitted)
+
+    def with_hazard(self, cells: Cells, seed: int) -> "EpistemicDraws":
+        """Each of them with some branches, in even steps."""
+        run = max(_FRACTILES, _FEWEST_DRAWS // len(self))
+        fractiles = (np.arange(run) / run + stream(seed, "branches").random((len(self), 1))) % 1
+        members = {at: member.repeat(run, axis=0) for at, member in self.members.items()}
+        members[HAZARD] = cells.branch_at(fractiles.ravel())
+        mass, chance = self.mass.repeat(run) / run, self.chance.repeat(run) / run
+        return EpistemicDraws(members, mass, chance, self.origin.repeat(run), self.fitted)
+
+    def taken(
+        self, building: Building, centre: Sequence[Posterior], chosen: Array
+    ) -> tuple[list[Posterior], list[Array]]:
+        """Each model's draws and each effect, (draws, 1). A model that does not vary is at its `centre`."""
+        draws = [
+            model.posterior.take(self.members[at][chosen, None]) if at in self.members else centre[at]
+            for at, model in enumerate(building.models)
+        ]
+        return draws, list(self.members[BUILDING][chosen].T[:, :, None]) if BUILDING in self.members else []
 
     def __len__(self) -> int:
         return len(self.chance)
@@ -71,24 +93,13 @@ class EpistemicDraws:
         return chosen, self.mass[chosen] / self.chance[chosen]
 
     def realisations(
-        self, building: Building, im: Array, normals: Array, chosen: Array, rng: np.random.Generator, **settings: Any
+        self, building: Building, im: Array, normals: Array, chosen: Array, **settings: Any
     ) -> Realisations:
-        """`chosen` is (draws, 1) or (1, samples). What does not vary with the draw is drawn anew for each sample."""
-        draws = [
-            model.posterior.take(
-                self.members[at][chosen]
-                if at in self.members
-                else rng.integers(len(model.posterior), size=(1, len(im)))
-            )
-            for at, model in enumerate(building.models)
-        ]
-        effects = [
-            self.members[BUILDING][chosen, at]
-            if BUILDING in self.members and effect.model in self.members
-            else normals[None, :, building.demands.factors + at]
-            for at, effect in enumerate(building.effects)
-        ]
-        return building.realisations(im, normals, draws, effects=effects, **settings)
+        """`chosen` is (draws, 1) or (1, samples). Effects that do not go with the draw go with the sample."""
+        draws = [model.posterior.take(self.members[at][chosen]) for at, model in enumerate(building.models)]
+        if BUILDING in self.members:
+            settings["effects"] = [self.members[BUILDING][chosen, at] for at in range(len(building.effects))]
+        return building.realisations(im, normals, draws, **settings)
 
     def rates(self, by_branch: Array, mean: Array, chosen: Array) -> Array:
         """Of each earthquake in each epistemic draw."""
@@ -96,7 +107,7 @@ class EpistemicDraws:
 
     def ranked(self, loss: Array, loss_on_mean_hazard: Array) -> "EpistemicDraws":
         """Sorted by each draw's rough loss, so that even steps stratify it, and with the extremes favoured."""
-        if loss.std() <= 1e-12 * abs(loss.mean()):
+        if loss.std() <= 1e-12 * abs(loss.mean()) + 1e-90:
             return self
         departure, order = loss - self.mass @ loss, np.argsort(loss, kind="stable")
         departure /= np.sqrt(self.mass @ departure**2)
@@ -104,13 +115,15 @@ class EpistemicDraws:
         errors = [
             DrawsError(_chain_error(draw, loss_on_mean_hazard / loss.std()), _chain_error(draw, departure**2 / 2), at)
             for at, draw in self.members.items()
-            if at >= 0
+            if at in self.fitted
         ]
         # Each model's figure holds the others' scatter too, so they are not added up.
         worst = max(errors, key=lambda error: error.deviation, default=DrawsError())
         worst = replace(worst, mean=max((error.mean for error in errors), default=0.0))
         members = {at: member[order] for at, member in self.members.items()}
-        return EpistemicDraws(members, self.mass[order], chance[order], 1, worst)
+        return EpistemicDraws(
+            members, self.mass[order], chance[order], self.origin[order], self.fitted, loss[order], worst
+        )
 
     @cached_property
     def _edges(self) -> Array:

@@ -13,8 +13,8 @@ from scipy.special import ndtr, ndtri
 from calib.arrays import LOG_ROOT_2PI, Array, latin_normals
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import DemandSource
-from calib.loss.building.prices import Lognormal, Price
-from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost
+from calib.loss.building.prices import Lognormal, Modelled, Price
+from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost, Units
 from calib.models.expressions import Expression
 
 # When epistemic draws are compared, this many stratified units stand for a greater number.
@@ -81,6 +81,20 @@ class FittedComponent:
     @property
     def demand_sources(self) -> list[DemandSource]:
         return [demand_source for place in self.places for demand_source in place.demand_sources.values()]
+
+    @property
+    def prices(self) -> list[Price]:
+        return [price for action in self.actions for price in vars(action).values() if isinstance(price, Price)]
+
+    @property
+    def models(self) -> set[int]:
+        return {self.use.index}.union(*(price.models for price in self.prices))
+
+    @property
+    def sees_intensity(self) -> bool:
+        uses = [self.use, *(price.use for price in self.prices if isinstance(price, Modelled))]
+        formulas = [self.demand, *(formula for use in uses for formula in use.formulas.values())]
+        return any("im" in formula.names for formula in formulas if formula)
 
     def _scores(self, realisations: Realisations, variables: Mapping[str, Any]) -> list[Array]:
         """Under the k-th, ε takes the unit to state k or higher."""
@@ -210,13 +224,28 @@ class FittedComponent:
         return _Thresholds(centre, scatter, response.ramp, errors)
 
     @property
-    def units(self) -> list[tuple[tuple[DemandSource, ...], float]]:
-        """How many units see each set of demands."""
-        return [(tuple(place.demand_sources.values()), place.count) for place in self.places]
+    def units(self) -> list[Units]:
+        return [Units(tuple(place.demand_sources.values()), place.count) for place in self.places]
 
-    def reached(self, realisations: Realisations, demand_sources: tuple[DemandSource, ...]) -> Array:
+    def _variables(self, realisations: Realisations, units: Units) -> dict[str, Any]:
+        return realisations.variables(dict(zip(self.places[0].demand_sources, units.demand_sources, strict=True)))
+
+    def cost_if_alike(self, realisations: Realisations, units: Units) -> tuple[Array, Any]:
+        """The mean and variance of the whole component's cost, were all of it like these units."""
+        of_one = self._stepped_moments if self.is_stepped else self._smooth_moments
+        unit, count = of_one(realisations, self._variables(realisations, units)), sum(p.count for p in self.places)
+        return count * unit.mean, count * np.maximum(unit.square - unit.mean**2, 0)
+
+    def log_intact(self, realisations: Realisations) -> Array:
+        """The log chance that no unit needs repair."""
+        total: Any = 0.0
+        for units in self.units:
+            total = total + units.amount * np.log1p(-np.minimum(self.reached(realisations, units)[0], 1 - 1e-12))
+        return total
+
+    def reached(self, realisations: Realisations, units: Units) -> Array:
         """A unit's chance of each state or a higher one. A damage model's states are its repair actions."""
-        variables = realisations.variables(dict(zip(self.places[0].demand_sources, demand_sources, strict=True)))
+        variables = self._variables(realisations, units)
         if self.is_stepped:
             return ndtr(np.stack(np.broadcast_arrays(*self._scores(realisations, variables))))
         return ndtr(-np.stack(np.broadcast_arrays(*self._thresholds(realisations, variables).errors)))

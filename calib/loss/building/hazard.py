@@ -19,10 +19,14 @@ class Hazard:
         """Interpolated log-log, (branches, intensities)."""
         return np.exp([np.interp(np.log(im), np.log(self.im), np.log(rates)) for rates in self.rates])
 
-    def cells(self, first: float = 0.0, last: float = np.inf, tails: bool = False) -> "Cells":
+    def cells(self, first: float = 0.0, last: float = np.inf, tails: bool = False, coarse: bool = False) -> "Cells":
         """From `first` to `last`, and with `tails` on to the curve's own ends. The rate beyond is lumped at the end."""
         first, last = max(first, self.im[0]), min(last, self.im[-1])
-        parts = [(first, last, _CELLS)] + [(self.im[0], first, _TAIL_CELLS), (last, self.im[-1], _TAIL_CELLS)] * tails
+        parts = [(first, last, _CELLS)]
+        if tails:
+            parts += [(self.im[0], first, _TAIL_CELLS), (last, self.im[-1], _TAIL_CELLS)]
+        if coarse:
+            parts = [(a, b, count // 5) for a, b, count in parts]
         edges = np.unique(np.concatenate([np.geomspace(a, b, count + 1 if b > a else 1) for a, b, count in parts]))
         occurrence = np.maximum(-np.diff(self.at(edges), append=0, axis=1), 0)
         return Cells(np.append(np.sqrt(edges[:-1] * edges[1:]), edges[-1]), occurrence, self.weights)

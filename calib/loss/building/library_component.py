@@ -11,8 +11,9 @@ from calib.arrays import LOG_ROOT_2PI, Array
 from calib.exchange.pelicun_tables import Fragility, UnitCost
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import DemandSource
-from calib.loss.building.realisations import DEMAND_STEPS, Loadings, Moments, Outcome, Realisations
-from calib.loss.building.scatter import scatter, scatter_moments
+from calib.loss.building.realisations import DEMAND_STEP, DEMAND_STEPS, Loadings, Moments, Outcome, Realisations, Units
+from calib.loss.building.scatter import price_error, scatter, scatter_moments
+from calib.loss.building.stated import Shift
 
 # Up to this many blocks, a draw for each is quicker than a chain of binomials.
 _FEW_BLOCKS = 16
@@ -50,8 +51,25 @@ class LibraryComponent:
     log_unit: float = 0.0  # of that model's demand
     economy: Economy = Economy()
     collapses: bool = False  # any block in the last damage state brings the building down
+    capacity_error: Shift | None = None  # of the library's curves, whose dispersions are then the random part alone
+    cost_model: int | None = None  # the variable for the prices' error
 
     is_stepped = True
+
+    @property
+    def sees_intensity(self) -> bool:
+        return bool(self.use and self.use.formulas)
+
+    @property
+    def models(self) -> set[int]:
+        found = {self.use.index} if self.use else set()
+        if self.capacity_error:
+            found.add(self.capacity_error.model)
+        return found if self.cost_model is None else found | {self.cost_model}
+
+    @property
+    def has_library_curves(self) -> bool:
+        return self.use is None or len(self.use.model.equation.states) < len(self.fragility.medians)
 
     @property
     def has_time(self) -> bool:
@@ -62,20 +80,31 @@ class LibraryComponent:
         return [group.demand_source for group in self.groups]
 
     @property
-    def units(self) -> list[tuple[tuple[DemandSource, ...], float]]:
-        """How much of it sees each demand."""
-        return [((group.demand_source,), group.quantity.values[0]) for group in self.groups]
+    def units(self) -> list[Units]:
+        return [Units((group.demand_source,), group.quantity.values[0], group.fragility) for group in self.groups]
 
-    def reached(self, realisations: Realisations, demand_sources: tuple[DemandSource, ...]) -> Array:
+    def reached(self, realisations: Realisations, units: Units) -> Array:
         """A block's chance of each damage state or a higher one."""
-        amounts: dict[Fragility | None, float] = {}
-        for group in (own for own in self.groups if own.demand_source == demand_sources[0]):
-            amounts[group.fragility] = amounts.get(group.fragility, 0.0) + (group.quantity.values[0] or 1e-100)
-        log_demand, total = np.atleast_2d(realisations.log(demand_sources[0])), sum(amounts.values())
-        return sum(  # type: ignore[return-value]
-            amount / total * self._standing([ndtr(z) for z in self._scores(realisations, log_demand, own)])
-            for own, amount in amounts.items()
-        )
+        log_demand = np.atleast_2d(realisations.log(units.demand_sources[0]))
+        return self._standing([ndtr(z) for z in self._scores(realisations, log_demand, units.fragility)])
+
+    def cost_if_alike(self, realisations: Realisations, units: Units) -> tuple[Array, Any]:
+        """The mean cost of the whole component, were all of it like these units. Its variance is left out."""
+        reached, whole = self.reached(realisations, units), sum(group.quantity.values[0] for group in self.groups)
+        pool = whole if self.economy.across_stories else whole / len({group.story for group in self.groups})
+        cost: Any = 0.0
+        for state, price in enumerate(self.costs):
+            here = reached[state] - reached[state + 1] if state + 1 < len(reached) else reached[state]
+            share = 1.0 if self.economy.undamaged else reached[0] if self.economy.across_states else here
+            size = whole * scatter_moments(price)[0] * price_error(price, self.cost_model, realisations)
+            cost = cost + here * _unit(price, np.asarray(pool * share)) * size
+        return cost, 0.0
+
+    def log_intact(self, realisations: Realisations) -> Array:
+        """The log chance that no block costs anything."""
+        chance = -np.diff(self._standing([ndtr(z) for z in self._group_scores(realisations)]), axis=0, append=0)
+        costly = chance[[any(price.values) for price in self.costs]].sum(axis=0)
+        return np.tensordot([group.blocks for group in self.groups], np.log1p(-np.minimum(costly, 1 - 1e-12)), 1)
 
     def collapse_probability(self, realisations: Realisations) -> Array:
         last = self._split([ndtr(z) for z in self._group_scores(realisations)])[-1]
@@ -96,6 +125,8 @@ class LibraryComponent:
     def _scores(self, realisations: Realisations, log_demand: Array, own: Fragility | None = None) -> list[Array]:
         """Under the k-th, a block's one capacity draw exceeds limit state k or a higher one."""
         scores = self.use.scores(realisations, {"im": realisations.im}, log_demand - self.log_unit) if self.use else []
+        if self.capacity_error and realisations.draws:
+            log_demand = log_demand + self.capacity_error.of(realisations.draws)
         scores += [
             (own or self.fragility).score(state, log_demand) / realisations.damage_dispersion
             for state in range(len(scores), len(self.fragility.medians))
@@ -146,9 +177,10 @@ class LibraryComponent:
             chance = self._standing([ndtr((z - common) / own) for z in self._group_scores(realisations)])
             chance = chance.astype(np.float32)
         else:
-            chance = self._table.take(
-                np.stack([np.atleast_2d(realisations.step(group.demand_source)) for group in self.groups]), axis=1
-            )
+            steps = np.stack([np.atleast_2d(realisations.step(group.demand_source)) for group in self.groups])
+            if self.capacity_error:
+                steps = steps + np.rint(self.capacity_error.of(realisations.draws) / DEMAND_STEP).astype(np.intp)
+            chance = self._table.take(steps, axis=1, mode="clip")
         amount = np.empty(chance.shape, dtype=np.float32)
         for blocks, run in self._runs:
             amount[:, run] = _at_least(chance[:, run], blocks, rng, chance.shape[2] > 1)
@@ -170,12 +202,13 @@ class LibraryComponent:
         common = np.broadcast_to(realisations.common("cost", self.of_class), len(realisations))
         for state, (here, total) in enumerate(zip(amount, self._pooled(amount, whole), strict=True)):
             price = self.costs[state]
+            factor = price_error(price, self.cost_model, realisations)
             if realisations.crossed:
                 error = np.sqrt(realisations.cost.own) * rng.standard_normal((len(here), 1, len(realisations))) + common
-                scattered = here * scatter(price, error, rng)
-                cost += scattered * _unit(price, total)
+                scattered = here * scatter(price, error, rng).astype(np.float32)
+                cost = cost + scattered * (_unit(price, total) * factor)
                 if assumed is not None:
-                    control += scattered * assumed[state]
+                    control = control + scattered * assumed[state]
                 continue
             damaged = np.flatnonzero(here > 0)
             sample, quantity = damaged % len(realisations), here.take(damaged)
@@ -184,12 +217,13 @@ class LibraryComponent:
                 error = np.sqrt(realisations.cost.own) * error + common[sample]
             scattered = quantity * scatter(price, error, rng)
             pool = sample if len(total) == 1 else damaged
-            np.add.at(cost.ravel(), damaged, scattered * _unit(price, total).take(pool))
+            np.add.at(cost.ravel(), damaged, scattered * (_unit(price, total) * factor).take(pool))
             if assumed is not None:
                 np.add.at(control.ravel(), damaged, scattered * assumed[state].take(damaged))
             if self.times:
                 price = self.times[state]
-                days = quantity * scatter(price, error, rng) * _unit(price, total).take(pool)
+                unit_time = _unit(price, total) * price_error(price, self.cost_model, realisations)
+                days = quantity * scatter(price, error, rng) * unit_time.take(pool)
                 time += np.bincount(sample, days, len(realisations))
         excess = {at: own - expected.by_story[at] for at, own in self._by_story(control).items()} if expected else {}
         return Outcome(self._by_story(cost), time, expected=expected, excess=excess)
@@ -214,14 +248,18 @@ class LibraryComponent:
         counted = 1 if self.economy.undamaged else p.sum(axis=0) if self.economy.across_states else p
         quantity = np.broadcast_to(self._pooled(p * size * blocks, size * blocks) + size * (1 - counted), p.shape)
         first, second = np.array([scatter_moments(price) for price in self.costs]).T[:, :, None, None, None]
-        unit_costs = np.stack([_unit(price, q) for price, q in zip(self.costs, quantity, strict=True)])
+        by_state = [
+            _unit(price, own) * price_error(price, self.cost_model, realisations)
+            for price, own in zip(self.costs, quantity, strict=True)
+        ]
+        unit_costs = np.stack(np.broadcast_arrays(*by_state))
         each = size * first * unit_costs
         mean = blocks * (p * each).sum(axis=0)
         by_cost = blocks * p * each * np.sqrt(np.maximum(second / first**2 - 1, 0))
         priced = (blocks * p * (1 - p) + (blocks * p) ** 2) * each**2 * (second / first**2 - 1)
         square = blocks * (p * each**2).sum(axis=0) + mean**2 * (1 - 1 / blocks) + priced.sum(axis=0)
         variance = np.maximum(square * size_square / size_mean**2 - mean**2, 0).sum(axis=0)
-        by_capacity = np.zeros(mean.shape)
+        by_capacity = np.zeros((len(mean), 1, 1))
         if realisations.capacity.own < 1:
             density = -np.diff(self._split([np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]), axis=0, append=0)
             by_capacity = (density * each).sum(axis=0)

@@ -9,8 +9,8 @@ from calib.arrays import Array
 from calib.exchange.pelicun_tables import LossFunction
 from calib.loss.building.demands import DemandSource
 from calib.loss.building.library_component import BlockGroup
-from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost
-from calib.loss.building.scatter import scatter, scatter_moments
+from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost, Units
+from calib.loss.building.scatter import price_error, scatter, scatter_moments
 
 _MOST_BLOCKS = 64  # drawn one by one; their mean stands for any greater number, with its scatter narrowed
 
@@ -22,9 +22,32 @@ class LossFunctionComponent:
     groups: tuple[BlockGroup, ...]
     cost: LossFunction
     time: LossFunction | None
+    cost_model: int | None = None  # the variable for the prices' error
 
-    is_stepped = False
+    is_stepped = sees_intensity = False
     use = None
+
+    @property
+    def models(self) -> set[int]:
+        return set() if self.cost_model is None else {self.cost_model}
+
+    @property
+    def units(self) -> list[Units]:
+        return [Units((group.demand_source,), group.quantity.values[0]) for group in self.groups]
+
+    def _median(self, function: LossFunction, realisations: Realisations, source: DemandSource) -> Array:
+        """Of one unit."""
+        median = np.interp(np.exp(realisations.log(source)), function.demands, function.losses)
+        return np.atleast_2d(median * price_error(function.scatter, self.cost_model, realisations))
+
+    def cost_if_alike(self, realisations: Realisations, units: Units) -> tuple[Array, Any]:
+        """The mean cost of the whole component, were all of it like these units. Its variance is left out."""
+        whole = sum(group.quantity.values[0] for group in self.groups) * scatter_moments(self.cost.scatter)[0]
+        return whole * self._median(self.cost, realisations, units.demand_sources[0]), 0.0
+
+    def log_intact(self, realisations: Realisations) -> Array:
+        """The log chance that it costs nothing."""
+        return np.where(self.moments(realisations).mean > 0, -np.inf, 0.0)
 
     @property
     def has_time(self) -> bool:
@@ -48,7 +71,9 @@ class LossFunctionComponent:
             quantity = group.quantity.values[0] * scatter(group.quantity, rng.standard_normal(len(realisations)), rng)
             narrowing = np.sqrt(1 - realisations.cost.own * (1 - drawn / group.blocks))
             cost, days = (
-                quantity * _sampled(own, demand, error, narrowing, rng) if own else 0.0
+                quantity * self._median(own, realisations, group.demand_source) * _sampled(own, error, narrowing, rng)
+                if own
+                else 0.0
                 for own in (self.cost, self.time)
             )
             by_story[group.story] = by_story.get(group.story, 0.0) + cost
@@ -63,17 +88,14 @@ class LossFunctionComponent:
         relative, zero = max(second / first**2 - 1, 0), np.zeros((1, len(realisations)))
         variance, total, squares = zero, zero, zero
         for group in self.groups:
-            demand, (size, size_square) = np.exp(realisations.log(group.demand_source)), scatter_moments(group.quantity)
-            mean = (
-                group.quantity.values[0] * size * first * np.interp(demand, self.cost.demands, self.cost.losses) + zero
-            )
+            size, size_square = scatter_moments(group.quantity)
+            mean = group.quantity.values[0] * size * first * self._median(self.cost, realisations, group.demand_source)
             by_story[group.story] = by_story.get(group.story, 0.0) + mean
             variance = variance + mean**2 * ((1 + relative / group.blocks) * size_square / size**2 - 1)
             total, squares = total + mean * np.sqrt(relative), squares + mean**2 * relative / group.blocks
         return Moments(by_story, variance, Loadings(zero, zero), Loadings(total, squares))
 
 
-def _sampled(function: LossFunction, demand: Array, error: Array, narrowing: float, rng: np.random.Generator) -> Array:
+def _sampled(function: LossFunction, error: Array, narrowing: float, rng: np.random.Generator) -> Array:
     mean = scatter_moments(function.scatter)[0]
-    factor = mean + narrowing * (scatter(function.scatter, error, rng).mean(axis=0) - mean)
-    return np.interp(demand, function.demands, function.losses) * factor
+    return mean + narrowing * (scatter(function.scatter, error, rng).mean(axis=0) - mean)

@@ -9,6 +9,7 @@ import numpy as np
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.realisations import Realisations
+from calib.loss.building.stated import Shift
 
 _RULE = np.polynomial.legendre.leggauss(20)
 
@@ -17,13 +18,21 @@ _RULE = np.polynomial.legendre.leggauss(20)
 class Lognormal:
     median: float
     beta: float
+    error: Shift | None = None
+
+    @property
+    def models(self) -> set[int]:
+        return {self.error.model} if self.error else set()
+
+    def _median(self, realisations: Realisations) -> Any:
+        return self.median * np.exp(self.error.of(realisations.draws)) if self.error else self.median
 
     def value(self, realisations: Realisations, variables: Mapping[str, Any], error: Array) -> Array:
-        return self.median * np.exp(self.beta * error)
+        return self._median(realisations) * np.exp(self.beta * error)
 
     def moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         """The mean, the mean square, and the covariance with ε."""
-        mean = self.median * np.exp(self.beta**2 / 2)
+        mean = self._median(realisations) * np.exp(self.beta**2 / 2)
         return mean, mean**2 * np.exp(self.beta**2), mean * self.beta
 
 
@@ -31,6 +40,10 @@ class Lognormal:
 class Modelled:
     use: AppliedModel
     factor: float = 1.0  # from the model's unit
+
+    @property
+    def models(self) -> set[int]:
+        return {self.use.index}
 
     def value(self, realisations: Realisations, variables: Mapping[str, Any], error: Array) -> Array:
         return self.factor * self.use.value(realisations, self.use.respond(variables).inputs, error)

@@ -12,12 +12,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from calib.arrays import Array
+from calib.exchange.pelicun_tables import Fragility
 from calib.loss.building.demands import DemandSource
 from calib.models.posterior import Posterior
 from calib.parallel import stream
 
 # Log demands 0.2 % apart. Looking a library curve up there is several times quicker than evaluating it.
-DEMAND_STEPS = np.arange(-14, 7, 0.002)
+DEMAND_STEP = 0.002
+DEMAND_STEPS = np.arange(-14, 7, DEMAND_STEP)
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,14 @@ class Sharing:
     @property
     def own(self) -> float:
         return max(1 - self.structure - self.of_class, 0.0)
+
+
+class Units(NamedTuple):
+    """So much of a component sees these demands."""
+
+    demand_sources: tuple[DemandSource, ...]
+    amount: float
+    fragility: Fragility | None = None  # where its capacities differ from the component's
 
 
 class Edges(NamedTuple):
@@ -72,7 +82,7 @@ class Realisations:
     def step(self, demand_source: DemandSource) -> Array:
         """The nearest of `DEMAND_STEPS`."""
         if ("step", demand_source) not in self._seen:
-            position = (self.log(demand_source) - DEMAND_STEPS[0]) / (DEMAND_STEPS[1] - DEMAND_STEPS[0])
+            position = (self.log(demand_source) - DEMAND_STEPS[0]) / DEMAND_STEP
             self._seen["step", demand_source] = np.clip(np.rint(position), 0, len(DEMAND_STEPS) - 1).astype(np.intp)
         return self._seen["step", demand_source]
 

@@ -1,10 +1,14 @@
 """The random factor on a library's unit cost, repair time or quantity."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from calib.arrays import LOG_ROOT_2PI, Array
 from calib.exchange.pelicun_tables import UnitCost
+from calib.loss.building.realisations import Realisations
+from calib.loss.building.stated import Shift
 
 
 def scatter(price: UnitCost, error: Array, rng: np.random.Generator) -> Array:
@@ -31,3 +35,8 @@ def scatter_moments(price: UnitCost) -> tuple[float, float]:
         return np.exp(spread**2 / 2), np.exp(2 * spread**2)
     mean = 1 + spread * np.exp(-0.5 / spread**2 - LOG_ROOT_2PI) / ndtr(1 / spread)
     return mean, mean + spread**2
+
+
+def price_error(price: UnitCost, model: int | None, realisations: Realisations) -> Any:
+    """The epistemic factor on a price. `model` is the variable that all prices share."""
+    return Shift(model, price.beta_u).factor(realisations.draws) if model is not None and price.beta_u else 1.0

@@ -1,4 +1,4 @@
-"""What makes a building a total loss, given its demands, and what replacing it takes."""
+"""What makes a building that stands a total loss, and what replacing it takes."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,6 @@ from scipy.special import ndtr
 
 from calib.arrays import Array, normal_grid
 from calib.exchange.distributions import Distribution
-from calib.loss.building.realisations import Realisations
 
 RESIDUAL_BETA = 0.2  # FEMA P-58's scatter of residual drift given peak drift, as pelicun applies it
 
@@ -30,18 +29,6 @@ class Irreparable:
             drift = np.where(drift < 4 * at_yield, 0.3 * (drift - at_yield), drift - 3 * at_yield)
             beta = float(np.hypot(beta, RESIDUAL_BETA))
         return 1 - ndtr(-np.log(np.maximum(drift, 1e-300) / self.median) / beta).prod(axis=0)
-
-
-@dataclass(frozen=True)
-class CollapseOnDemand:
-    """Each location and direction of one type of demand has its own capacity."""
-
-    capacity: Distribution
-    columns: tuple[int, ...]
-
-    def collapse_probability(self, realisations: Realisations) -> Array:
-        standing = 1 - self.capacity.cdf(np.exp(realisations.log_demand[list(self.columns)]))
-        return np.atleast_2d(1 - standing.prod(axis=0))
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,9 @@ from scipy.special import ndtr, ndtri
 
 from calib.arrays import Array, weighted_quantile
 from calib.loss import breakdown
-from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.building import Building
+from calib.loss.building.collapse import AnalysedCurve, FittedCurve, StatedCurve
 from calib.loss.building.hazard import Cells
-from calib.loss.building.prices import Lognormal
 from calib.loss.building.realisations import Realisations
 from calib.loss.moments import closed_forms
 from calib.loss.moments.conditional import lognormal
@@ -151,19 +150,26 @@ def _closed_forms(
             row["closed_form"] = float(
                 closed_forms.exceedance_rate(np.asarray(row["loss"]), k0, k, a, b, beta_r, beta_u)
             )
-    curve = building.collapse
-    if isinstance(curve, AppliedModel) and not curve.formulas:
+    curve = building.collapse.curve
+    if isinstance(curve, FittedCurve) and not curve.use.formulas:
         every = Realisations(np.ones(1), np.ones(1), [model.posterior for model in building.models])
-        state = len(curve.model.equation.states) - 1
-        medians = curve.location(every, curve.constants, state) + building.collapse_log_unit
+        use, state = curve.use, len(curve.use.model.equation.states) - 1
+        medians = use.location(every, use.constants, state) + curve.log_unit
         terms = (
             float(np.exp(medians.mean())),
-            float(np.sqrt(np.mean(curve.scatter(every, curve.constants, state) ** 2))),
+            float(np.sqrt(np.mean(use.scatter(every, use.constants, state) ** 2))),
             float(medians.std()),
         )
-    elif isinstance(curve, Lognormal):
+    elif isinstance(curve, AnalysedCurve):
+        drawn, state = curve.model.draws, len(curve.model.states)
+        medians = drawn.theta[:, state] - np.log(curve.im_factor)
+        scatter = np.sqrt(np.mean(drawn.sigma[:, state] ** 2))
+        terms = float(np.exp(medians.mean())), float(scatter), float(medians.std())
+    elif isinstance(curve, StatedCurve):
         terms = curve.median, curve.beta, 0.0
     else:
         return found
+    if error := building.collapse.error:
+        terms = terms[0], terms[1], float(np.hypot(terms[2], error.beta))
     found["collapse_rate"] = closed_forms.collapse_rate(k0, k, *terms)
     return found | {"collapse_rate_beta": closed_forms.rate_dispersion(k, 1.0, terms[2], beta_hazard)}

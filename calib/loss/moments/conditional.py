@@ -9,7 +9,10 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.loss.building.building import Building, Component
+from calib.loss.building.prices import Surge
 from calib.loss.building.realisations import Moments, Realisations
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(3)
 
 
 def combine(
@@ -49,6 +52,24 @@ def capped(mean: Array, variance: Array, cap: float) -> tuple[Array, Array]:
     return mean * ndtr(z - beta) + cap * over, (mean**2 + variance) * ndtr(z - 2 * beta) + cap**2 * over
 
 
+def surged(surge: Surge, realisations: Realisations, mean: Array, variance: Array, some: Any) -> tuple[Array, Array]:
+    """The mean and variance after surge. `some` is the chance of any repair, and such a repair is taken as lognormal.
+
+    The factor depends on the size of the repair, and where damage is rare that is far above its mean.
+    """
+    square = mean**2 + variance
+    some = np.clip(some, np.maximum(mean**2 / np.maximum(square, 1e-300), 1e-100), 1)
+    centre, beta = lognormal(mean / some, square / some - (mean / some) ** 2)
+    first: Any = 0.0
+    second: Any = 0.0
+    for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
+        # Weighted by its size, or by its square, a lognormal moves up by β², or by twice that.
+        repair = np.exp(centre + beta * node + beta**2)
+        first = first + weight * surge.moments(realisations, repair)[0]
+        second = second + weight * surge.moments(realisations, repair * np.exp(beta**2))[1]
+    return mean * first, square * second - (mean * first) ** 2
+
+
 @dataclass(frozen=True)
 class RepairMoments:
     mean: Array  # after surge and the cap
@@ -62,6 +83,6 @@ def repair_moments(building: Building, realisations: Realisations) -> RepairMome
     raw, variance, _ = combine(realisations, building.components, parts)
     mean = raw
     if building.surge:
-        factor, square = building.surge.moments(realisations, raw)
-        mean, variance = raw * factor, (raw**2 + variance) * square - (raw * factor) ** 2
+        some = -np.expm1(sum((own.log_intact(realisations) for own in building.components), np.zeros(raw.shape)))
+        mean, variance = surged(building.surge, realisations, raw, variance, some)
     return RepairMoments(*capped(mean, np.maximum(variance, 0), building.cap), raw, parts)

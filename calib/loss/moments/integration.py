@@ -6,15 +6,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
 from calib.loss.building.realisations import Edges
+from calib.loss.building.stated import Stated
 from calib.loss.moments.conditional import repair_moments
 from calib.models.normal import NormalPosterior
 from calib.models.posterior import Posterior
-from calib.parallel import run_chunks
+from calib.parallel import run_chunks, stream
 
 
 @dataclass(frozen=True)
@@ -61,21 +63,25 @@ def representative_draws(
     draws = []
     for at, model in enumerate(building.models):
         normal = NormalPosterior.of(model)
-        if varying is None or at in varying:
+        if at in building.stated and varying is None and count > 1:
+            draws.append(normal.at(_lattice(count, building.stated[at], stream(seed, "lattice", at))[:, None, None]))
+        elif varying is None or at in varying:
             draws.append(normal.representative(model.posterior, count, seed, at).take((slice(None), None)))
         else:
             draws.append(normal.at(np.zeros((1, 1, normal.size))))
     return draws
 
 
+def _lattice(count: int, stated: Stated, rng: np.random.Generator) -> Array:
+    """Even steps through a standard normal, in an order that fills the plane with those of the other kinds."""
+    stride = {"structure": 1 / count, "library": (np.sqrt(5) - 1) / 2, "cost": np.sqrt(2) - 1}[stated.kind]
+    rank = np.argsort(np.argsort((np.arange(count) * stride + rng.random()) % 1))
+    normals = ndtri((rank + 0.5) / count)
+    return normals / normals.std()
+
+
 def demand_nodes(building: Building) -> tuple[Array, Array]:
     return building.demands.rule(building.demands.factors, 512 if building.models else 4096)
-
-
-def usual_draws(building: Building, count: int) -> int:
-    """Demands in doubt make every component vary with the draw, so a long inventory takes fewer."""
-    units = sum(len(component.demand_sources) for component in building.components)
-    return max(count // 4, min(count, 48)) if building.demands.doubt and units > 16 else count
 
 
 def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Level:
@@ -90,9 +96,8 @@ def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Lev
         edges=assumptions.edges,
     )
     if assumptions.shift and demands.doubt is None:
-        realisations.log_demand[:] += (
-            assumptions.shift * demands.between(levels, demands.beta / np.sqrt(demands.analyses)[:, None]).T
-        )
+        error = demands.between(levels, demands.beta / np.sqrt(demands.analyses)[:, None]).T
+        realisations.log_demand[:] += assumptions.shift * (error[:, None] if demands.error else error)
     repair = repair_moments(building, realisations)
     first, second, parts = repair.mean, repair.square, repair.components
     repaired, irreparable, collapse = (outcome * weights for outcome in building.outcomes(realisations))
@@ -124,10 +129,17 @@ def on_cells(building: Building, cells: Cells, levels: Array, found: list[Level]
 
     collapse, weight = between("collapse"), found[0].weight
     standing = np.ones(collapse.shape)
-    if building.collapse is not None:
-        here, there = (building.collapse_at(im, assumptions.draws, assumptions.effects).T for im in (cells.im, held))
+    if building.collapse.curve is not None:
+        here, there, at_levels = (
+            building.collapse_at(im, assumptions.draws, assumptions.effects).T for im in (cells.im, held, levels)
+        )
+        counts = building.counts(cells.im)[:, None]
         collapse = standing * here
-        standing = standing * building.counts(cells.im)[:, None] * (1 - here) / np.maximum(1 - there, 1e-12)
+        if building.collapse.causes:
+            beyond = np.array([level.collapse for level in found]) - at_levels
+            on_demands = onto(held, levels, np.clip(beyond / np.maximum(1 - at_levels, 1e-9), 0, 1))
+            collapse = collapse + (1 - collapse) * on_demands * counts
+        standing = standing * counts * (1 - here) / np.maximum(1 - there, 1e-12)
     repaired, irreparable, first, second = (
         standing * between(n) for n in ("repaired", "irreparable", "first", "second")
     )

@@ -9,29 +9,29 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.exchange.distributions import Distribution
-from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.building import Building, Component
 from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.demands import Demands
 from calib.loss.building.hazard import Hazard
-from calib.loss.building.library_component import LibraryComponent
-from calib.loss.building.prices import Lognormal, Modelled, Surge
+from calib.loss.building.prices import Modelled, Surge
 from calib.loss.building.realisations import Sharing
-from calib.loss.building.total_loss import CollapseOnDemand, Irreparable, Replacement
+from calib.loss.building.total_loss import Irreparable, Replacement
+from calib.loss.reading.collapse import read_collapse
 from calib.loss.reading.components import Context, read_component
 from calib.loss.reading.demand_models import from_demand_model, with_doubt_of_analyses
 from calib.loss.reading.demands import read_demands
+from calib.loss.reading.epistemic import with_epistemic
 from calib.loss.reading.formulas import Formulas, scaled
 from calib.loss.reading.hazard import read_hazard
 from calib.loss.reading.intensity import Intensity
 from calib.loss.reading.inventory import read_inventory
 from calib.loss.reading.project import read_project
-from calib.loss.reading.spec import BuildingSpec, CollapseSpec, IrreparableSpec, ReplacementSpec, SurgeSpec
+from calib.loss.reading.spec import BuildingSpec, IrreparableSpec, ReplacementSpec, SurgeSpec, by_start
 from calib.loss.reading.unused import unused_keys
 from calib.models.registry import ModelRegistry
 from calib.notices import Log
 from calib.tables.documents import Document, is_json, read_document
-from calib.tables.meaning import Meaning, convert, implausible_drift
+from calib.tables.meaning import Meaning, convert
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,20 @@ class BuildingFile:
     log: Log
 
 
-def building_document(given: Any, models: Mapping[str, Any] | None = None) -> tuple[Document, Log]:
-    """A building file or a pelicun project, with `models` in place of its IDs, and what its conversion has to say."""
+def building_document(
+    given: Any, models: Mapping[str, Any] | None = None, epistemic: Mapping[str, Any] | None = None
+) -> tuple[Document, Log]:
+    """A building file or a pelicun project, and what its conversion has to say.
+
+    `models` take the place of its IDs, and `epistemic` of the same keys in its own table.
+    """
     log = Log()
     document = read_project(Path(given), log) if is_json(given) else read_document(given, "building")
+    if epistemic and isinstance(own := document.content.get("epistemic", {}), dict):
+        merged = own | dict(epistemic)
+        if "capacity" in own and "capacity" in epistemic:
+            merged["capacity"] = by_start(own["capacity"]) | by_start(epistemic["capacity"])
+        document = replace(document, content=document.content | {"epistemic": merged})
     if not models:
         return document, log
     inventory = document.content.get("inventory")
@@ -85,14 +95,7 @@ def read_building(document: Document, said: Log | None = None) -> BuildingFile:
     if untimed and spec.is_priced and any(component.has_time for component in components):
         log.warn("no_repair_time", f"No repair time is given for {', '.join(untimed)}, so it counts as zero.")
     with document.at("collapse"):
-        collapse, log_unit = _collapse(spec, context)
-        causes: list[CollapseOnDemand | LibraryComponent] = [
-            own for own in components if isinstance(own, LibraryComponent) and own.collapses
-        ]
-        if causes and spec.correlation.capacity.structure + spec.correlation.capacity.of_class:
-            raise document.fault("inventory.collapse_with", "cannot be combined with correlated capacities.")
-        if spec.collapse and spec.collapse.demand:
-            causes.append(_on_demand(spec.collapse, context))
+        collapse = read_collapse(spec, components, context)
     with document.at("irreparable"):
         irreparable = _irreparable(spec.irreparable, context) if spec.irreparable else None
     with document.at("surge"):
@@ -102,20 +105,19 @@ def read_building(document: Document, said: Log | None = None) -> BuildingFile:
         replacement=replacement,
         replacement_time=_replacement(spec.replacement_time),
         caps_repairs=spec.cap_repairs,
-        collapse_causes=tuple(causes),
         demands=demands,
         hazard=hazard,
         components=tuple(components),
         models=tuple(context.effects.extended(model, at) for at, model in enumerate(context.registry.models)),
         effects=tuple(context.effects.effects),
         collapse=collapse,
-        collapse_log_unit=log_unit,
         irreparable=irreparable,
         surge=surge,
         capacity=capacity,
         cost=cost,
         losses=np.unique(spec.losses) if spec.losses else None,
     )
+    building = with_epistemic(building, spec.epistemic, spec.is_priced, document, log)
     intensity.check_default()
     if not is_json(document.source):  # a project's keys are ours, and its own are checked as they are converted
         log.extend(unused_keys(spec, building))
@@ -141,18 +143,6 @@ def _replacement(spec: ReplacementSpec | None) -> Replacement | None:
     )
 
 
-def _on_demand(spec: CollapseSpec, context: Context) -> CollapseOnDemand:
-    assert spec.demand and spec.median
-    wanted = Meaning.of(spec.demand, source="[collapse]").inside
-    kind = wanted.kind or ""
-    convert(context.formulas.demand(kind), wanted, context.log)
-    if doubt := implausible_drift(wanted, spec.median / 2):
-        raise InputError(f"its median is in rad. {doubt['text']}")
-    spread = max(spec.beta, 1e-12) * (spec.median if spec.family == "normal" else 1)
-    columns = tuple(at for at, key in enumerate(context.demands.keys) if key[0] == kind)
-    return CollapseOnDemand(Distribution(spec.family, spec.median, spread), columns)
-
-
 def _check_overlap(hazard: Hazard, context: Context) -> None:
     im = context.demands.im
     spans = f"The hazard runs from {hazard.im[0]:g} to {hazard.im[-1]:g}, the demands from {im[0]:g} to {im[-1]:g}"
@@ -160,24 +150,6 @@ def _check_overlap(hazard: Hazard, context: Context) -> None:
         raise context.document.fault("hazard", f"{spans}, so they have no intensity in common. Are the units the same?")
     if hazard.im[0] > im[0] * 1.001 or hazard.im[-1] < im[-1] / 1.001:
         context.log.warn("hazard_range", f"{spans}. Annual results use only the range that both cover.")
-
-
-def _collapse(spec: BuildingSpec, context: Context) -> tuple[Lognormal | AppliedModel | FittedDemands | None, float]:
-    if spec.collapse is None:
-        doubt = context.demands.doubt
-        return doubt if isinstance(doubt, FittedDemands) and doubt.model.has_collapse else None, 0.0
-    if spec.collapse.median is not None:
-        if not spec.collapse.median or "beta" not in spec.collapse.model_fields_set:
-            raise InputError("needs a median above zero, and a beta.")
-        return None if spec.collapse.demand else Lognormal(spec.collapse.median, spec.collapse.beta), 0.0
-    use = context.use(spec.collapse, ["im"], fragility=True)
-    model = use.model
-    if len(model.equation.states) > 1:
-        context.log.warn(
-            "last_state_is_collapse",
-            f"The last state of '{model.name}', {model.equation.states[-1]}, is taken as collapse.",
-        )
-    return use, float(np.log(context.formulas.intensity.factor_from(model.meaning, "collapse")))
 
 
 def _irreparable(spec: IrreparableSpec, context: Context) -> Irreparable:

@@ -13,10 +13,9 @@ from calib.loss.building.demands import Demands, Key
 from calib.loss.reading.demand_labels import add_unit, demand_key
 from calib.loss.reading.intensity import Intensity
 from calib.loss.reading.spec import DemandsSpec
-from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
-from calib.models.registry import ModelRegistry
+from calib.models.registry import ModelRegistry, unfitted_model
 from calib.notices import Log
 from calib.parallel import stream
 from calib.tables.demand_types import any_label, find_type
@@ -43,17 +42,7 @@ def with_doubt_of_analyses(demands: Demands, spec: DemandsSpec, registry: ModelR
     rng, freedom = stream(0, "analyses"), fewest - 1
     widening = np.sqrt(freedom / chdtri(freedom, (rng.permutation(_DRAWS) + 0.5) / _DRAWS))
     posterior = Posterior(latin_normals(rng, (demands.factors, _DRAWS)).T, widening[:, None], np.empty((_DRAWS, 0)))
-    summary = {"note": None, "diagnostics": {"converged": True}}
-    model = FittedModel(
-        name=FEW_ANALYSES,
-        equation=Equation("none", {}),
-        posterior=posterior,
-        groups=(),
-        ranges={},
-        spec={},
-        summary=summary,  # type: ignore[arg-type]
-    )
-    doubt = FewAnalyses(registry.add(model), demands.analyses)
+    doubt = FewAnalyses(registry.add(unfitted_model(FEW_ANALYSES, posterior)), demands.analyses)
     return replace(demands, doubt=doubt, analyses=np.full(len(demands.im), np.inf))
 
 

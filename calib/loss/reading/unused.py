@@ -52,7 +52,7 @@ def _of_demands(spec: BuildingSpec, building: Building) -> Iterator[tuple[str, s
 
 def _columns_in_use(building: Building) -> set[int]:
     used = {at for own in building.components for source in own.demand_sources for at in source.columns}
-    for cause in (building.irreparable, *building.collapse_causes):
+    for cause in (building.irreparable, *building.collapse.causes):
         if cause is not None and not isinstance(cause, LibraryComponent):
             used.update(cause.columns)
     return used
