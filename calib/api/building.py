@@ -29,13 +29,15 @@ def assess_building(
     scheduler: str | None = None,
     models: Mapping[str, Any] | None = None,
     vulnerability: PathLike | None = None,
+    epistemic: Mapping[str, Any] | None = None,
 ) -> Result:
     """Loss of a building given as a .toml path, a dict or a pelicun project's .json.
 
     The method is "simulation", "moments", "form" or "compare". `models` take the place of an inventory's IDs.
     `vulnerability` names an OpenQuake file to write, with its epistemic branches beside it.
+    `epistemic` sets keys of the table [epistemic].
     """
-    document, said = building_document(unwrapped(building), unwrapped(dict(models or {})))
+    document, said = building_document(unwrapped(building), unwrapped(dict(models or {})), epistemic)
     file = read_building(document, said)
     if vulnerability is not None:
         if not file.spec.is_priced or not file.building.replacement_cost:
@@ -69,8 +71,10 @@ def _vulnerability_files(file: BuildingFile, found: LossResult, path: Path) -> d
     return files
 
 
-def write_building(building: Path, models: Mapping[str, Any] | None, path: Path) -> None:
-    document, said = building_document(building, models)
+def write_building(
+    building: Path, models: Mapping[str, Any] | None, path: Path, epistemic: Mapping[str, Any] | None = None
+) -> None:
+    document, said = building_document(building, models, epistemic)
     read_building(document)  # so that no input is written over
     write_document(
         document,
@@ -80,9 +84,21 @@ def write_building(building: Path, models: Mapping[str, Any] | None, path: Path)
     )
 
 
-def plan_tests(building: Any, tests: int, *, analyses: int = 20, seed: int = 0, scheduler: str | None = None) -> Result:
-    """For each of the building's models, how far more `tests`, or more `analyses`, should narrow annual loss."""
-    document, said = building_document(unwrapped(building))
+def plan_tests(
+    building: Any,
+    tests: int,
+    *,
+    analyses: int = 20,
+    seed: int = 0,
+    scheduler: str | None = None,
+    models: Mapping[str, Any] | None = None,
+    epistemic: Mapping[str, Any] | None = None,
+) -> Result:
+    """Ranks the sources of epistemic uncertainty, and says how far more `tests` or `analyses` should narrow it.
+
+    The building, `models` and `epistemic` are as for `assess_building`.
+    """
+    document, said = building_document(unwrapped(building), unwrapped(dict(models or {})), epistemic)
     file = read_building(document, said)
     with on_cluster(scheduler):
         result = Result(assessment.plan_tests(file, tests, analyses, checked_seed(seed)), plan_content, document.inputs)

@@ -16,9 +16,8 @@ def loss(
     samples: Annotated[
         int | None, text("For each intensity. Default: until the mean is within 1 %.", metavar="N")
     ] = None,
-    model: Annotated[
-        list[str] | None, text("A fitted fragility in place of a library's ID. May be repeated.", metavar="ID=FILE.nc")
-    ] = None,
+    model: shared.Models = None,
+    epistemic: shared.Epistemic = None,
     write_building: Annotated[Path | None, text("Save the project as a building file.", metavar="FILE.toml")] = None,
     vulnerability: Annotated[
         Path | None, text("Write the loss ratio by intensity for OpenQuake.", metavar="FILE.xml")
@@ -29,7 +28,7 @@ def loss(
     as_json: shared.Json = False,
 ) -> None:
     """Assess a building's earthquake loss."""
-    models = shared.pairs(model, "--model", "B.10.44.001=wall.nc")
+    models, stated = shared.models(model), shared.epistemic(epistemic)
     result = calib.assess_building(
         building,
         method=method,
@@ -38,11 +37,12 @@ def loss(
         scheduler=scheduler,
         models=models,
         vulnerability=vulnerability,
+        epistemic=stated,
     )
     if write_building:
         from calib.api import building as api
 
-        api.write_building(building, models, write_building)
+        api.write_building(building, models, write_building, stated)
     present(
         result,
         as_json,

@@ -72,3 +72,36 @@ def pairs(given: list[str] | None, flag: str, example: str) -> dict[str, str] | 
     if not all(name.strip() and value.strip() for name, _, value in found):
         raise InputError(f"{flag} takes a name, an equals sign and a value, as in {flag} {example}.")
     return {name.strip(): value.strip() for name, _, value in found} or None
+
+
+Models = Annotated[
+    list[str] | None, text("A fitted fragility in place of a library's ID. May be repeated.", metavar="ID=FILE.nc")
+]
+Epistemic = Annotated[
+    list[str] | None, text("A key of the table epistemic, as in capacity=0.25. May be repeated.", metavar="KEY=VALUE")
+]
+
+
+def models(given: list[str] | None) -> dict[str, str] | None:
+    return pairs(given, "--model", "B.10.44.001=wall.nc")
+
+
+def epistemic(given: list[str] | None) -> dict[str, Any]:
+    """One flag may hold several keys, as in capacity=0.25,capacity.B.10.41=0.4,included=demands,collapse."""
+    entries = [part for entry in given or [] for part in re.split(r",(?=[^,=]+=)", entry)]
+    keys: dict[str, Any] = {}
+    for entry in entries:
+        ((name, value),) = (pairs([entry], "--epistemic", "capacity=0.25") or {}).items()
+        key, _, start = name.partition(".")
+        if name == "included":
+            keys.setdefault(name, []).extend(part.strip() for part in value.split(","))
+            continue
+        try:
+            number = float(value)
+        except ValueError:
+            raise InputError(f"--epistemic {name} takes a number, as in {name}=0.25, not '{value}'.") from None
+        if key == "capacity":
+            keys.setdefault(key, {})[start.strip("\"'") or "default"] = number
+        else:
+            keys[name] = number
+    return keys

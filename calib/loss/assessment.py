@@ -5,14 +5,18 @@ from pathlib import PurePath
 
 import numpy as np
 
+from calib.arrays import Array
 from calib.errors import InputError, suggest
 from calib.loss import breakdown
 from calib.loss.damage import assess_damage
 from calib.loss.form.method import by_form
+from calib.loss.moments.by_draw import Correction, LossByDraw
 from calib.loss.moments.edges import edge_sensitivity, edge_warnings
 from calib.loss.moments.method import by_moments
+from calib.loss.moments.sources import Sources
 from calib.loss.planning.preposterior import value_of_tests
 from calib.loss.reading.building import BuildingFile
+from calib.loss.scope import band_scope, lines_to_add, scope_warnings
 from calib.loss.simulation.method import simulate
 from calib.notices import Log, Notice, unused
 from calib.parallel import serial_blas
@@ -49,7 +53,7 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
     method = as_listed(method, METHODS)
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
-    building = file.building
+    building, rough = file.building, LossByDraw.of(file.building, seed)
     with serial_blas():
         if not file.spec.is_priced:
             found: MethodResult = {
@@ -60,22 +64,40 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
                 "notices": [],
             }
         elif method == "moments":
-            found = by_moments(building, seed)
+            found = by_moments(rough)
         elif method == "form":
             found = by_form(building, min(samples, 200_000) if samples else None, seed)
+            found["sources"] = breakdown.by_source(Sources(rough, Correction()).every())["sources"]
         else:
-            found = simulate(building, samples, seed)
+            found = simulate(rough, samples)
         if method == "compare" and file.spec.is_priced:
-            _compare(file, found, seed)
+            _compare(rough, found)
         damage = assess_damage(building, seed)
         edges = edge_sensitivity(building, found["annual"]["mean"], seed) if found["annual"] else []
+        scope = band_scope(building, _parts(rough, found))
+        if annual := found["annual"]:
+            rate = annual["collapse_rate"]
+            low, high = rough.band(rough.collapse_rates, rate) if rate and found.get("sources") else (rate, rate)
+            annual.update({"collapse_rate_q05": low, "collapse_rate_q95": high, **scope})
     for row in found.get("stories", []):
         row["is_roof"] = (row["story"] or 0) > (file.spec.stories or np.inf)
     log = file.log + Log(found["notices"] + edge_warnings(edges) + _unused(file, method, samples))
     if found["annual"]:
         means = [row["mean"] for row in found["intensities"]]
         log.extend(breakdown.range_warnings(building, means, found["annual"]["mean"]))
-    return {**_heading(file, seed), "method": method, **found, **damage, "edges": edges, **log.fields()}
+    log.extend(scope_warnings(scope, has_band=bool(found["annual"] or scope["band_covers"])))
+    return {**_heading(file, seed), "method": method, **found, **damage, **scope, "edges": edges, **log.fields()}
+
+
+def _parts(rough: LossByDraw, found: MethodResult | None = None) -> Array:
+    """The mean loss of each component, by irreparable drift and by collapse: the method's own, where it has them."""
+    building = rough.building
+    if found and not found["intensities"]:
+        return np.zeros(len(building.components) + 2)
+    if found and "causes" in found:
+        return np.array([row["mean"] for row in (*found["components"], *found["causes"][1:])])
+    collapse = building.replacement_cost * (rough.weights * rough.collapse_rates).sum()
+    return np.append(rough.expected.parts @ rough.draws.mass, collapse)
 
 
 def _unused(file: BuildingFile, method: str, samples: int | None) -> list[Notice]:
@@ -103,10 +125,11 @@ def _side_by_side(
     return Comparison(quantity=quantity, at=at, simulation=simulation, moments=moments, fosm=fosm, form=form, sorm=sorm)
 
 
-def _compare(file: BuildingFile, simulation: MethodResult, seed: int) -> None:
+def _compare(rough: LossByDraw, simulation: MethodResult) -> None:
     """Adds the other methods' figures to the simulation's."""
-    building = file.building.at_losses(np.array([row["loss"] for row in simulation["exceedance"]]))
-    moments, form = by_moments(building, seed), by_form(building, None, seed)
+    losses = np.array([row["loss"] for row in simulation["exceedance"]])
+    building = rough.building.at_losses(losses)
+    moments, form = by_moments(rough, losses), by_form(building, None, rough.seed)
     rows = simulation["comparison"] = []
     for exact, second, first in zip(
         simulation["intensities"], moments["intensities"], form["intensities"], strict=True
@@ -132,12 +155,7 @@ def plan_tests(file: BuildingFile, tests: int, analyses: int, seed: int) -> Plan
             raise InputError(f"The number of {name} must be from 1 to 1,000.")
     if not file.spec.is_priced:
         raise InputError(f"{file.source}: a plan is about loss, so it needs costs and a replacement_cost.")
-    if not file.building.models:
-        raise InputError(
-            f"{file.source}: no component has a fitted or prior-backed model, so tests would change nothing here. "
-            "State a library curve as a [prior], fit that spec, and name the model under [inventory.models]."
-        )
-    log = file.log + Log()
+    log, rough = file.log + Log(), LossByDraw.of(file.building, seed)
     if analyses != ANALYSES and file.building.demands.doubt is None:
         log.notices.append(unused("The number of analyses", "the demands come from no analyses that calib has seen"))
     if file.building.hazard is None:
@@ -145,4 +163,10 @@ def plan_tests(file: BuildingFile, tests: int, analyses: int, seed: int) -> Plan
             "no_hazard", "There is no [hazard], so the loss is the average over the intensities, not an annual one."
         )
     with serial_blas():
-        return {**_heading(file, seed), **value_of_tests(file.building, tests, analyses, seed), **log.fields()}
+        plan, scope = value_of_tests(rough, tests, analyses), band_scope(file.building, _parts(rough))
+    if plan["models"]:
+        log.extend(scope_warnings(scope, has_band=True))
+    else:
+        text = f"No curve here is uncertain, so no test can be ranked. {lines_to_add(scope)}"
+        log.warn("taken_as_known", text.strip())
+    return {**_heading(file, seed), **plan, **scope, **log.fields()}

@@ -8,7 +8,7 @@ from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
 from calib.notices import Notice, warning
-from calib.results.loss import Breakdown, EpistemicSource
+from calib.results.loss import Breakdown, EpistemicSource, Ranking
 
 CAUSES = ("repair", "irreparable", "collapse")
 
@@ -61,12 +61,17 @@ def by_part(
     }
 
 
-def source_rows(variances: Sequence[tuple[str, float]]) -> list[EpistemicSource]:
-    """Each source's own variance, as a share of their sum; what they cause only together is spread in proportion."""
-    return [
-        {"name": name, "sd": float(np.sqrt(variance)), "share_of_epistemic_variance": share}
-        for (name, variance), share in zip(variances, shares([variance for _, variance in variances]), strict=True)
+def by_source(sources: Sequence[tuple[str, str, float]]) -> Ranking:
+    """Each source's name, kind and own variance. What they cause only together is spread in proportion."""
+    variances = np.maximum([variance for _, _, variance in sources], 0)
+    rows = [
+        EpistemicSource(name=name, kind=kind, sd=float(np.sqrt(variance)), share_of_epistemic_variance=share)
+        for (name, kind, _), variance, share in zip(sources, variances, shares(variances), strict=True)
     ]
+    return {
+        "models": [row for row in rows if row["kind"] in ("model", "hazard")],
+        "sources": sorted(rows, key=lambda row: -row["sd"]),
+    }
 
 
 def collapse_rate(building: Building, cells: Cells) -> float:
@@ -80,7 +85,7 @@ def range_warnings(building: Building, means: Sequence[float], annual: float) ->
         return []
     im, warnings = building.demands.im, []
     # Collapse is followed past both ends, if it has a fragility.
-    followed = building.replacement_cost * building.mean_collapse(im) * (building.collapse is not None)
+    followed = building.replacement_cost * building.mean_collapse(im) * (building.collapse.curve is not None)
     first, last = np.interp(np.log(cells.im[[0, -1]]), np.log(im), np.maximum(means - followed, 0))
     # What one halving of the intensity would add, were loss proportional to it.
     below = building.hazard.cells(cells.im[0] / 2, cells.im[0]) if building.hazard.im[0] < im[0] else None

@@ -1,41 +1,38 @@
 """Damage without money: each state's probability and annual rate, and the quantity to repair."""
 
-from collections import defaultdict
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from calib.arrays import Array, latin_normals, normal_grid, weighted_quantile
+from calib.arrays import latin_normals, weighted_quantile
 from calib.loss.building.building import Building
-from calib.loss.building.demand_doubt import FittedDemands
-from calib.loss.building.demands import Demands, DemandSource
 from calib.loss.building.fitted_component import Action, FittedComponent
-from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.building.prices import Lognormal
-from calib.loss.building.realisations import Realisations
-from calib.loss.moments.integration import annual_levels, onto, representative_draws, usual_draws
-from calib.models.posterior import Posterior
+from calib.loss.moments.integration import annual_levels, onto, representative_draws
+from calib.loss.moments.marginals import Marginals
 from calib.parallel import stream
 from calib.results.loss import Damage, RepairQuantity, StateProbability, StateRate
 
-_DRAWS, _BAND = 400, (0.05, 0.95)
+_DRAWS, _DRAWS_IN_DOUBT, _BAND = 400, 100, (0.05, 0.95)
 _SAMPLES, _MOST_UNITS = 20_000, 64  # for the quantity; so many units of a place stand for any greater number
 
 
 def assess_damage(building: Building, seed: int) -> Damage:
     """Probabilities and quantities are those of a building that stands. Rates leave out its collapses."""
     im, levels, cells = building.demands.im, annual_levels(building), building.cells()
-    draws, stripes = representative_draws(building, usual_draws(building, _DRAWS), seed), np.searchsorted(levels, im)
-    nodes: dict[tuple[int, ...], tuple[list[Realisations], Array]] = {}
+    count = _DRAWS_IN_DOUBT if building.demands.doubt and building.is_costly_by_draw else _DRAWS
+    draws, stripes = representative_draws(building, count, seed), np.searchsorted(levels, im)
+    marginals = Marginals(building, levels, draws)
     found = Damage(damage=[], damage_rates=[], quantities=[])
     if cells is not None:
-        standing = (1 - building.collapse_at(cells.im, draws).T) * building.counts(cells.im)[:, None]
+        collapse = building.with_causes(cells.im, building.collapse_at(cells.im, draws))
+        standing = (1 - collapse.T) * building.counts(cells.im)[:, None]
     for number, component in enumerate(building.components):
         if isinstance(component, LossFunctionComponent):
             continue
-        exactly = _by_state(building, component, levels, draws, nodes)
+        at_least = marginals.average(component, component.reached)
+        exactly = np.clip(-np.diff(at_least, axis=1, prepend=1, append=0), 0, 1)
         mean, (low, high) = exactly.mean(axis=2), np.quantile(exactly, _BAND, axis=2)
         for level, at in zip(im.tolist(), stripes, strict=True):
             found["damage"] += [
@@ -52,54 +49,6 @@ def assess_damage(building: Building, seed: int) -> Damage:
         if isinstance(component, FittedComponent) and not component.is_stepped:
             found["quantities"] += _quantities(building, component, seed, number)
     return found
-
-
-def _by_state(
-    building: Building,
-    component: FittedComponent | LibraryComponent,
-    levels: Array,
-    draws: list[Posterior],
-    nodes: dict[tuple[int, ...], tuple[list[Realisations], Array]],
-) -> Array:
-    """(levels, states, draws), for a unit picked at random. `nodes` keeps the demands between components."""
-    units: dict[tuple[DemandSource, ...], float] = defaultdict(float)
-    for demand_sources, amount in component.units:
-        units[demand_sources] += amount or 1e-100
-    at_least: Any = 0.0
-    for demand_sources, amount in units.items():
-        columns = tuple(sorted({column for source in demand_sources for column in source.columns}))
-        if columns not in nodes:
-            nodes[columns] = _demand_nodes(building, columns, levels, draws)
-        by_level, weights = nodes[columns]
-        reached = [component.reached(own, demand_sources) for own in by_level]
-        shape = (*reached[0].shape[:2], len(weights))
-        at_least = at_least + amount / sum(units.values()) * np.array(
-            [np.broadcast_to(own, shape) @ weights for own in reached]
-        )
-    return np.clip(-np.diff(at_least, axis=1, prepend=1, append=0), 0, 1)
-
-
-def _demand_nodes(
-    building: Building, columns: tuple[int, ...], levels: Array, draws: list[Posterior]
-) -> tuple[list[Realisations], Array]:
-    """A quadrature rule in the few directions in which these demands vary."""
-    demands: Demands = building.demands
-    root = demands.root[:, list(columns) or [0]]
-    if isinstance(demands.doubt, FittedDemands) and demands.doubt.model.limit:  # it truncates the first factor
-        root = np.concatenate([root, np.broadcast_to(np.eye(1, demands.factors), root[:, :1].shape)], axis=1)
-    _, sizes, directions = np.linalg.svd(root, full_matrices=False)
-    rank = max(int((sizes > 1e-6).sum(axis=1).max()), 1)
-    if rank == 2 and not demands.is_empirical:
-        points, weights = (
-            np.reshape(np.meshgrid(own, own), (2, -1)).T for own in normal_grid(15 if demands.doubt else 31, 5.0)
-        )
-        weights = weights.prod(axis=1)
-    else:
-        points, weights = demands.rule(rank, 256 if demands.doubt else 1024)
-    return [
-        building.realisations(np.full(len(points), level), points @ directions[stripe, :rank], draws)
-        for level, stripe in zip(levels, demands.nearest(levels), strict=True)
-    ], weights
 
 
 def _quantities(building: Building, component: FittedComponent, seed: int, number: int) -> list[RepairQuantity]:

@@ -14,7 +14,6 @@ class Split:
     variance: float
     draw_error: float
     sample_error: float
-    departures: Array  # of each epistemic draw's mean from the grand mean, with the sampling noise shrunk out
 
     @property
     def deviation(self) -> float:
@@ -32,19 +31,28 @@ def covariance(first: Array, second: Array, weight: Array) -> float:
     return float(weight @ pairs / (batches * (batches - 1)))
 
 
-def split(means: Array, weight: Array) -> Split:
+def split(means: Array, weight: Array, guide: Array | None = None) -> Split:
     """`means` is (draws, batches): every epistemic draw has met the same samples, and the batches are independent.
 
     The epistemic draws are even steps through an ordered population, in that order, and their weights sum to 1.
+    A `guide` is a figure like the means, whose variance in the whole population is 1. It tells how far these draws are
+    from typical, and is used if that leaves less error.
     """
     centred = means - weight @ means
     departures = centred.mean(axis=1)
     raw = float(weight @ departures**2)
     if raw <= (1e-12 * means.mean()) ** 2:
-        return Split(0.0, 0.0, 0.0, 0 * departures)
+        return Split(0.0, 0.0, 0.0)
     variance = max(covariance(means, means, weight), 0.0)
-    # A systematic sample errs by its scatter, which successive differences show, and by its offset along the trend.
-    parts = weight * (departures**2 / raw - 1) / 2
-    draw_error = np.sqrt(np.sum(np.diff(parts) ** 2) / 2 + (parts[-1] - parts[0]) ** 2 / 12)
+    draw_error = _systematic_error(weight * (departures**2 / raw - 1) / 2)
+    if guide is not None and (seen := float(weight @ (squares := (guide - weight @ guide) ** 2))) > 0:
+        guided = _systematic_error(weight * (departures**2 / raw - squares / seen) / 2)
+        if guided < draw_error:
+            variance, draw_error = variance / seen, guided
     sample_error = np.std(weight * departures @ centred / raw, ddof=1) / np.sqrt(means.shape[1])
-    return Split(variance, float(draw_error), float(sample_error), departures * np.sqrt(variance / raw))
+    return Split(variance, draw_error, float(sample_error))
+
+
+def _systematic_error(parts: Array) -> float:
+    """Such a sample errs by its scatter, which successive differences show, and by its offset along the trend."""
+    return float(np.sqrt(np.sum(np.diff(parts) ** 2) / 2 + (parts[-1] - parts[0]) ** 2 / 12))

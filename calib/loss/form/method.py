@@ -8,10 +8,9 @@ from scipy.special import ndtr, ndtri
 from calib.arrays import Array, normal_grid, weighted_quantile
 from calib.errors import InputError
 from calib.loss import breakdown
-from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.building import Building
-from calib.loss.building.epistemic_draws import BUILDING
 from calib.loss.form.design_points import Curve, design_points
+from calib.loss.moments.by_draw import LossByDraw
 from calib.loss.moments.draws import weighted_draws
 from calib.loss.moments.integration import (
     Level,
@@ -39,10 +38,10 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
     # Between the stripes, every second level is enough to interpolate the reliability index.
     levels = np.union1d(im, levels[::2])
     # A fitted collapse model is outside the limit state, so its draws are crossed with those of the repair cost.
-    bare, varying = building.without_components(), [*range(len(building.models))]
-    varying *= isinstance(building.collapse, AppliedModel) or building.demands.doubt is not None
-    draws = [weighted_draws(bare, own, seed, _COLLAPSE_DRAWS) for own in (varying, varying and [*varying, BUILDING])]
-    draws[1] = draws[1] if building.effects else draws[0]
+    bare = building.without_components()
+    rough = LossByDraw.of(bare, seed, sorted(building.structural_models))
+    with_effects = rough.with_effects if rough.draws.members else rough
+    draws = [weighted_draws(own, _COLLAPSE_DRAWS).assumptions for own in (rough, with_effects)]
     outcomes = [integrate(bare, levels, own) for own in draws]
     work = [(float(level), float(f.repaired @ f.weight)) for level, f in zip(levels, outcomes[0], strict=True)]
     curves = list(run_chunks(design_points, (building, samples or 2000, seed), work, "Searching", distribute=True))
@@ -62,6 +61,13 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
         found["notices"].append(
             warning("form_simplifies", "FORM takes the replacement cost at its mean, and lets no repair cost more.")
         )
+    can_be_lost = any(level.replaced.any() for level in outcomes[0])
+    if building.demands.error and can_be_lost:
+        text = (
+            "FORM's band leaves out that the structural model's error raises repairs and total losses together, so it "
+            "is too narrow. Quote the simulation."
+        )
+        found["notices"].append(warning("form_simplifies", text))
     if (cells := building.cells()) is not None:
         by_cell = [on_cells(bare, cells, levels, *own) for own in zip(outcomes, draws, strict=True)]
         found["annual"], found["exceedance"] = _annual(building, work, curves, by_cell)

@@ -1,72 +1,47 @@
 """A few weighted draws that stand for all the saved ones, long tails included.
 
-Every draw is tried on a few earthquakes. Even steps through that ranking are then reweighted to give those earthquakes
-their true mean and variance of loss (Deville and Särndal 1992).
+Even steps through the draws, ranked by their expected loss, are reweighted to give that loss its true mean and variance
+(Deville and Särndal 1992).
 """
 
-from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.arrays import Array
-from calib.loss.building.building import Building
-from calib.loss.building.epistemic_draws import BUILDING, EpistemicDraws
-from calib.loss.moments.conditional import repair_moments
-from calib.loss.moments.integration import Assumptions, representative_draws, usual_draws
-from calib.models.posterior import Posterior
-from calib.parallel import run_chunks
+from calib.loss.building.epistemic_draws import EpistemicDraws
+from calib.loss.moments.by_draw import LossByDraw
+from calib.loss.moments.integration import Assumptions, representative_draws
 
-_INTENSITIES, _SCORES, _CHUNK = 4, np.array([-0.5, 1.0, 2.5]), 4000
+_STRIPES = 4  # at which the weights are calibrated
 
 
-def weighted_draws(building: Building, varying: Collection[int], seed: int, count: int = 256) -> Assumptions:
-    """A model that is not `varying` stays at its centre. Without BUILDING among them, each unit has its own effects."""
-    centre = representative_draws(building, 1, seed, [])
-    if not varying:
-        return Assumptions(centre, weight=np.ones(1))
-    every, count = EpistemicDraws.of(building, varying, seed), usual_draws(building, count)
-    chunks = np.array_split(np.arange(len(every)), -(-len(every) // _CHUNK))
-    loss = np.vstack(list(run_chunks(_probe, (building, every, centre), chunks, distribute=True)))
-    im, scores = _probes(building)
-    rough = loss @ (
-        np.exp(-0.5 * scores**2) * (building.hazard.weights @ building.hazard.at(im) if building.hazard else 1)
-    )
-    ranked = every.ranked(rough, rough)
+class WeightedDraws(NamedTuple):
+    assumptions: Assumptions
+    ranked: EpistemicDraws
+    chosen: Array
+
+
+def weighted_draws(by_draw: LossByDraw, count: int = 256) -> WeightedDraws:
+    building = by_draw.building
+    centre = representative_draws(building, 1, by_draw.seed, [])
+    if not by_draw.draws.members:
+        return WeightedDraws(Assumptions(centre, weight=np.ones(1)), by_draw.draws, np.zeros(1, dtype=int))
+    if building.is_costly_by_draw:
+        count = max(count // 4, min(count, 48))
+    ranked = by_draw.ranked(with_hazard=False)
     chosen, weight = ranked.pick((np.arange(count) + 0.5) / count)
-    loss = loss if ranked is every else loss[np.argsort(rough, kind="stable")]
-    return _taken(building, ranked, centre, chosen, _calibrated(weight / weight.sum(), loss, ranked.mass, chosen))
-
-
-def _taken(
-    building: Building, every: EpistemicDraws, centre: list[Posterior], chosen: Array, weight: Array | None = None
-) -> Assumptions:
-    draws = [
-        model.posterior.take(every.members[at][chosen, None]) if at in every.members else centre[at]
-        for at, model in enumerate(building.models)
-    ]
-    effects = list(every.members[BUILDING][chosen].T[:, :, None]) if BUILDING in every.members else []
-    return Assumptions(draws, weight=weight, effects=effects)
-
-
-def _probes(building: Building) -> tuple[Array, Array]:
-    im = building.demands.im
-    im = im if len(im) <= _INTENSITIES else np.geomspace(im[0], im[-1], _INTENSITIES)
-    return im.repeat(len(_SCORES)), np.tile(_SCORES, len(im))
-
-
-def _probe(shared: tuple[Building, EpistemicDraws, list[Posterior]], chosen: Array) -> Array:
-    building, every, centre = shared
-    (im, scores), taken = _probes(building), _taken(building, every, centre, chosen)
-    normals = scores[:, None] * np.eye(1, building.demands.factors)
-    realisations = building.realisations(im, normals, taken.draws, effects=taken.effects, rough=True)
-    repaired, irreparable, collapse = building.outcomes(realisations)
-    loss = repaired * repair_moments(building, realisations).mean + (irreparable + collapse) * building.replacement_cost
-    return np.broadcast_to(loss, (len(chosen), len(im)))
+    stripes = np.unique(np.linspace(0, len(building.demands.im) - 1, _STRIPES).round().astype(int))
+    annual = by_draw.quadrature.cells.weights @ by_draw.annual()
+    loss = np.vstack([by_draw.stripes[stripes], annual]).T[ranked.origin]
+    draws, effects = ranked.taken(building, centre, chosen)
+    weight = _calibrated(weight / weight.sum(), loss, ranked.mass, chosen)
+    return WeightedDraws(Assumptions(draws, weight=weight, effects=effects), ranked, chosen)
 
 
 def _calibrated(weight: Array, loss: Array, mass: Array, chosen: Array) -> Array:
     def standard(columns: Array) -> Array:
-        columns = columns[:, columns.std(axis=0) > 1e-9 * np.abs(columns).mean(axis=0) + 1e-100]
+        columns = columns[:, columns.std(axis=0) > 1e-9 * np.abs(columns).mean(axis=0) + 1e-90]
         columns = columns - mass @ columns
         return columns / np.sqrt(mass @ columns**2)
 

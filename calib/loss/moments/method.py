@@ -1,6 +1,5 @@
 """Loss from first and second moments (Miranda and Aslani; Baker and Cornell 2003, 2008)."""
 
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,10 @@ from calib import progress
 from calib.arrays import Array, normal_grid, weighted_quantile
 from calib.loss import breakdown
 from calib.loss.building.building import Building
-from calib.loss.building.epistemic_draws import BUILDING
 from calib.loss.building.hazard import Cells
 from calib.loss.moments.annual import annual_loss, if_repaired
-from calib.loss.moments.draws import weighted_draws
+from calib.loss.moments.by_draw import LossByDraw
+from calib.loss.moments.draws import WeightedDraws, weighted_draws
 from calib.loss.moments.integration import (
     Assumptions,
     Level,
@@ -24,43 +23,40 @@ from calib.loss.moments.integration import (
     representative_draws,
 )
 from calib.loss.moments.sensitivity import first_order, loss_by_demand, sensitivity
+from calib.loss.moments.sources import Source, Sources
 from calib.results.loss import IntensityLoss, MethodResult
-
-_DRAWS_FOR_A_SHARE = 64  # of the variance; a band needs more
 
 
 class _Run(NamedTuple):
+    draws: WeightedDraws
     by_level: list[Level]
     by_cell: Level
 
 
-def by_moments(building: Building, seed: int) -> MethodResult:
+def by_moments(rough: LossByDraw, losses: Array | None = None) -> MethodResult:
+    """`losses` are where to give the exceedance curve, if not at the building's own."""
+    building, seed = rough.building if losses is None else rough.building.at_losses(losses), rough.seed
     im, levels, replacement = building.demands.im, annual_levels(building), building.replacement_cost
-    stripes, models = np.searchsorted(levels, im), range(len(building.models))
+    stripes = np.searchsorted(levels, im)
     cells = building.cells() or Cells(im, np.full((1, len(im)), 1 / len(im)), np.ones(1))
 
-    def run(varying: Collection[int], draws: int = 256) -> _Run:
-        assumptions = weighted_draws(building, varying, seed, draws)
-        found = integrate(building, levels, assumptions)
-        return _Run(found, on_cells(building, cells, levels, found, assumptions))
+    def run(by_draw: LossByDraw) -> _Run:
+        draws = weighted_draws(by_draw)
+        found = integrate(building, levels, draws.assumptions)
+        return _Run(draws, found, on_cells(building, cells, levels, found, draws.assumptions))
 
-    with progress.task("Integrating", 3 + len(building.models)) as advance:
-        epistemic = run(models)
-        both = run([*models, BUILDING]) if building.effects else epistemic
+    with progress.task("Integrating", 3) as advance:
+        epistemic = run(rough)
+        both = run(rough.with_effects) if building.effects else epistemic
         whole = both.by_cell
         advance()
         spread = _analysis_spread(building, levels, seed)
         spread_by_cell = onto(np.clip(cells.im, levels[0], levels[-1]), levels, spread) * building.counts(cells.im)
         mean_by_cell = whole.mean(replacement) @ whole.weight
-        sources = []
-        for at, model in enumerate(building.models):
-            alone = (run([at], _DRAWS_FOR_A_SHARE) if len(models) > 1 else epistemic).by_cell
-            sources.append((model.name, alone.variance(cells.mean @ alone.mean(replacement))))
-            advance()
-        if len(cells.weights) > 1:
-            sources.append(("hazard", float(cells.weights @ ((cells.rates - cells.mean) @ mean_by_cell) ** 2)))
+        sources = _sources(rough, epistemic, cells).every()
         if spread.any():
-            sources.append(("number of analyses", float(cells.mean @ (mean_by_cell * spread_by_cell)) ** 2))
+            variance = float(cells.mean @ (mean_by_cell * spread_by_cell)) ** 2
+            sources.append(Source("number of analyses", "model", variance))
         summary: MethodResult = {
             "intensities": [
                 _at_intensity(building, float(level), both.by_level[at], epistemic.by_level[at], spread[at], seed)
@@ -68,7 +64,7 @@ def by_moments(building: Building, seed: int) -> MethodResult:
             ],
             "annual": None,
             "exceedance": [],
-            "models": breakdown.source_rows(sources),
+            **breakdown.by_source(sources),
             "loss_by_demand": loss_by_demand(building, seed),
             "components": [],
             "notices": [],
@@ -91,6 +87,14 @@ def by_moments(building: Building, seed: int) -> MethodResult:
     for number, row in enumerate(divided["components"]):
         row["mean_by_intensity"] = [float(both.by_level[at].components[number] @ whole.weight) for at in stripes]
     return {**summary, **divided}
+
+
+def _sources(rough: LossByDraw, run: _Run, cells: Cells) -> Sources:
+    level, cost = run.by_cell, rough.building.replacement_cost
+    standing = cells.mean @ (level.first + level.irreparable * cost)
+    annual, weights = cells.rates @ level.mean(cost), np.outer(cells.weights, level.weight)
+    variance = float((weights * (annual - (weights * annual).sum()) ** 2).sum())
+    return Sources(rough, rough.correction(run.draws.ranked, run.draws.chosen, standing, level.weight), variance)
 
 
 def _analysis_spread(building: Building, levels: Array, seed: int) -> Array:

@@ -10,93 +10,106 @@ import numpy as np
 
 from calib import progress
 from calib.arrays import Array
-from calib.loss.building.building import Building
-from calib.loss.building.epistemic_draws import BUILDING
+from calib.loss import breakdown
+from calib.loss.building.epistemic_draws import BUILDING, EpistemicDraws
+from calib.loss.building.realisations import Realisations
+from calib.loss.moments.by_draw import LossByDraw
+from calib.loss.moments.sources import Sources
 from calib.loss.planning.simulated_analyses import analysis_statistics
 from calib.loss.planning.simulated_tests import programme_statistics
 from calib.loss.simulation.distribution import sample_distribution
-from calib.loss.simulation.epistemic import conditional_means, epistemic_variance
-from calib.loss.simulation.method import all_intensities, building_deviation, uncertain_sources, with_effects
-from calib.loss.simulation.sampling.earthquakes import IntensityRates
-from calib.loss.simulation.sampling.pilot import SamplingPlan, plan_sampling
+from calib.loss.simulation.method import all_intensities, building_deviation, overall
 from calib.parallel import stream
 from calib.results.loss import ModelWorth, Plan
 
 _DESIGNS = 8  # programmes of N specimens that are averaged over
-_DRAWS, _SAMPLES = 4096, 512  # of the regression
+_DRAWS = 4000  # of the regression
 
 
 class _Losses(NamedTuple):
-    """The mean loss in each epistemic draw. The weights sum to 1."""
+    """The mean loss in some epistemic draws. The weights sum to 1."""
 
     loss: Array
     logs: Array  # about their mean
     weight: Array
-    chosen: Array
+
+    @classmethod
+    def of(cls, loss: Array, weight: Array) -> "_Losses":
+        weight = weight / weight.sum()
+        logs = np.log(loss + 0.01 * (weight @ loss) + 1e-300)
+        return cls(loss, logs - weight @ logs, weight)
 
 
-def value_of_tests(building: Building, tests: int, analyses: int, seed: int) -> Plan:
+def value_of_tests(rough: LossByDraw, tests: int, analyses: int) -> Plan:
+    building, seed = rough.building, rough.seed
     with progress.task("Planning", len(building.models) + 1) as advance:
-        stripes = [
-            plan_sampling(building, IntensityRates.stripes(np.array([im])), (), seed) for im in building.demands.im
-        ]
-        pilots = [sample_distribution(building, stripe, 2000, seed).statistics() for stripe in stripes]
-        intensities = all_intensities(building, np.array([np.hypot(pilot["mean"], pilot["sd"]) for pilot in pilots]))
-        plan = plan_sampling(building, intensities, uncertain_sources(building, intensities), seed)
-        mean = sample_distribution(building, plan, None, seed).loss
-        everything = epistemic_variance(building, plan, seed)
-        now, with_own = everything.split.deviation, with_effects(building, plan, seed)
-        sd_building = building_deviation(with_own and with_own[1], everything)[0]
-        band = _log_variance(_by_draw(building, with_own[0] if with_own else plan, seed))
+        found = overall(rough, all_intensities(building, rough.stripes @ rough.draws.mass))
+        sources, mean = found.sources, sample_distribution(building, found.plan, None, seed).loss
+        now = found.by_draw.split.deviation if found.by_draw else 0.0
+        band = _log_variance(_Losses.of(found.with_effects.ravel(), rough.with_effects.weights.ravel()))
+
+        def narrowing(variance: float) -> float:
+            return _narrowing(variance, now**2)
+
         advance()
         rows: list[ModelWorth] = []
-        for at, model in enumerate(building.models):
-            plan = plan_sampling(building, intensities, [at], seed)
-            own, rng = _by_draw(building, plan, seed), stream(seed, "tests", at)
-            chosen = plan.epistemic.members[at][own.chosen]
-            doubt = building.demands.doubt
-            is_analysed = bool(model.demand or (doubt and doubt.index == at))
-            shown = (
-                analysis_statistics(model, doubt, chosen, analyses, rng)
-                if is_analysed
-                else programme_statistics(model, chosen, tests, rng)
-                for _ in range(_DESIGNS)
-            )
-            learnt, in_logs = np.mean([_explained(own, statistics) for statistics in shown], axis=0).tolist()
-            variance = min(epistemic_variance(building, plan, seed).split.variance, now**2)
-            after = float(np.sqrt(now**2 - learnt * variance))
-            seen = _inspection(building, intensities, at, tests, seed)
-            rows.append(
-                {
-                    "name": model.name,
-                    "by": "analyses" if is_analysed else "tests",
-                    "share_of_epistemic_variance": variance / now**2 if now else 0.0,
-                    "sd_epistemic_after": after,
-                    "narrowing": 1 - after / now if now else 0.0,
-                    "narrowing_if_known": 1 - float(np.sqrt(1 - variance / now**2)) if now else 0.0,
-                    "building_narrowing_by_tests": _narrowing(in_logs, band),
-                    "building_narrowing_by_inspection": None if seen is None else _narrowing(seen, band),
-                }
-            )
+        for at, (source, *_) in enumerate(sources.by_model):
+            if source.kind in ("model", "library"):
+                is_analysed, learnt, in_logs = _learnt(sources, at, tests, analyses)
+                variance, seen = min(source.variance, now**2), _inspection(sources, at, tests)
+                rows.append(
+                    {
+                        "name": source.name,
+                        "kind": source.kind,
+                        "by": "analyses" if is_analysed else "tests",
+                        "share_of_epistemic_variance": variance / now**2 if now else 0.0,
+                        "sd_epistemic_after": float(np.sqrt(now**2 - learnt * variance)),
+                        "narrowing": narrowing(learnt * variance),
+                        "narrowing_if_known": narrowing(variance),
+                        "building_narrowing_by_tests": _narrowing(in_logs, band),
+                        "building_narrowing_by_inspection": None if seen is None else _narrowing(seen, band),
+                    }
+                )
             advance()
-    rows.sort(key=lambda row: -row["narrowing"])
-    error = everything.split.error
+    ranked = breakdown.by_source(sources.every())["sources"]
     return {
         "tests": tests,
         "analyses": analyses,
         "mean": mean,
         "sd_epistemic": now,
-        "sd_building": sd_building,
-        "sampling_error": error,
-        "models": rows,
+        "sd_building": building_deviation(found.both, found.by_draw)[0],
+        "sampling_error": found.by_draw.split.error if found.by_draw else 0.0,
+        "models": sorted(rows, key=lambda row: -row["narrowing"]),
+        "sources": [{**row, "narrowing_if_known": narrowing(row["sd"] ** 2)} for row in ranked],
     }
 
 
-def _by_draw(building: Building, plan: SamplingPlan, seed: int) -> _Losses:
-    own = conditional_means(building, plan, seed, _DRAWS, _SAMPLES)
-    loss = np.maximum(own.tables.loss.mean(axis=1), 0)
-    logs = np.log(loss + 0.01 * (own.weight @ loss) + 1e-300)
-    return _Losses(loss, logs - own.weight @ logs, own.weight, own.chosen)
+def _some(sources: Sources, own: LossByDraw) -> tuple[_Losses, EpistemicDraws, Array]:
+    """Even steps through the draws, ranked by loss, so that the extremes are among them."""
+    loss = sources.loss(own).sum(axis=0)
+    ranked = own.draws.ranked(loss, loss)
+    chosen, weight = ranked.pick((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    return _Losses.of(loss[ranked.origin[chosen]], weight), ranked, chosen
+
+
+def _learnt(sources: Sources, at: int, tests: int, analyses: int) -> tuple[bool, float, float]:
+    """Whether it takes analyses; the share of this model's variance that they or tests explain; and that in logs."""
+    building = sources.whole.building
+    model, doubt, rng = building.models[at], building.demands.doubt, stream(sources.whole.seed, "tests", at)
+    own, ranked, chosen = _some(sources, sources.alone(at))
+    drawn = ranked.members[at][chosen]
+    is_analysed = bool(model.demand or (doubt and doubt.index == at))
+
+    def shown() -> Array:
+        if at in building.stated:  # the specimens' mean log capacity, in units of the class's own uncertainty
+            noise = np.sqrt(building.stated[at].worth / tests) * rng.standard_normal((_DRAWS, 1))
+            return model.posterior.theta[drawn] + noise
+        if is_analysed:
+            return analysis_statistics(model, doubt, drawn, analyses, rng)
+        return programme_statistics(model, drawn, tests, rng)
+
+    share, in_logs = np.mean([_explained(own, shown()) for _ in range(_DESIGNS)], axis=0).tolist()
+    return is_analysed, share, in_logs
 
 
 def _log_variance(losses: _Losses) -> float:
@@ -104,27 +117,27 @@ def _log_variance(losses: _Losses) -> float:
 
 
 def _narrowing(removed: float, variance: float) -> float:
-    """Of the building band, whose width is a ratio. The variance of loss itself belongs to a few extreme buildings."""
+    """Of a deviation. The building's band is taken in logs, since a few extremes own the variance of its loss."""
     return 1 - float(np.sqrt(max(1 - removed / variance, 0))) if variance else 0.0
 
 
-def _inspection(building: Building, intensities: IntensityRates, at: int, tests: int, seed: int) -> float | None:
+def _inspection(sources: Sources, at: int, tests: int) -> float | None:
     """The variance of log loss that a look at so many of the building's units would remove, if they share an effect."""
+    whole, building = sources.whole, sources.whole.building
     uses = [own.use for own in building.components if own.use and own.use.index == at and own.use.drawn_once]
     if not uses:
         return None
-    plan, rng = plan_sampling(building, intensities, [at, BUILDING], seed), stream(seed, "inspection", at)
-    own = _by_draw(building, plan, seed)
-    one = building.demands.im[:1], np.zeros((1, building.variables))
-    effect = np.ravel(uses[0].own_effect(plan.epistemic.realisations(building, *one, own.chosen[:, None], rng)))
-    chosen = plan.epistemic.members[at][own.chosen]
-    shown = (programme_statistics(building.models[at], chosen, tests, rng, (uses[0], effect)) for _ in range(_DESIGNS))
+    own, ranked, chosen = _some(sources, whole.of_only([at, BUILDING]))
+    draws, effects = ranked.taken(building, whole.quadrature.centre, chosen)
+    effect = np.ravel(uses[0].own_effect(Realisations(np.ones(1), np.ones(1), draws, effects=effects)))
+    drawn, rng = ranked.members[at][chosen], stream(whole.seed, "inspection", at)
+    shown = (programme_statistics(building.models[at], drawn, tests, rng, (uses[0], effect)) for _ in range(_DESIGNS))
     return float(np.mean([_explained(own, statistics)[1] for statistics in shown]))
 
 
 def _explained(losses: _Losses, statistics: Array) -> tuple[float, float]:
     """The share of the variance of loss that the statistics explain, and the variance of its logarithm that they do."""
-    loss, logs, weight, _ = losses
+    loss, logs, weight = losses
     mean, root = weight @ loss, np.sqrt(weight)
     variance = weight @ (loss - mean) ** 2
     if variance <= (1e-12 * mean) ** 2:

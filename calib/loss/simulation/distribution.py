@@ -158,7 +158,7 @@ def _chunk(shared: tuple[Building, SamplingPlan, int], chunk: tuple[int, int]) -
     quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_distribution, size, rng, _BATCHES)
     chosen, weight = plan.epistemic.pick(quakes.fractile)
     weight = weight * quakes.weight
-    realisations = plan.epistemic.realisations(building, quakes.im, quakes.normals, chosen[None], rng, key=key)
+    realisations = plan.epistemic.realisations(building, quakes.im, quakes.normals, chosen[None], key=key)
     repairs = repair(building, realisations, plan.controlled)
     # Collapse and irreparable drift enter by their probabilities, which adds no sampling noise.
     repaired, irreparable, collapse = (weight * quakes.rate * outcome[0] for outcome in building.outcomes(realisations))

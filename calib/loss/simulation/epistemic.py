@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.loss.building.building import Building
+from calib.loss.moments.by_draw import Correction, LossByDraw
 from calib.loss.simulation.repairs import repair
 from calib.loss.simulation.sampling.earthquakes import draw_earthquakes
 from calib.loss.simulation.sampling.pilot import SamplingPlan
@@ -15,8 +16,9 @@ from calib.reliability.variance import Split, split
 
 # Draws or batches double until the deviation's standard error is this small; after many tiles, half as much again.
 TARGET_ERROR = 0.02
-_BLOCK, _BATCH = 64, 256  # the epistemic draws and samples of a tile
-_FIRST_BATCHES, _MANY_TILES, _MOST_TILES = 12, 96, 1536
+_BLOCK, _BATCH = 32, 256  # the epistemic draws and samples of a tile
+_FIRST_BATCHES, _COSTLY_BATCHES, _MANY_TILES, _MOST_TILES = 8, 4, 192, 3072
+_CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_SAMPLES = 512, 128, 1024
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Tables(NamedTuple):
     """Means over a batch of samples, by epistemic draw."""
 
     loss: Array
+    standing: Array  # the part that is not by collapse
     components: Array
     exceedance: Array  # by threshold
 
@@ -47,12 +50,12 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     rng = stream(*key, "earthquakes")
     quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, _BATCH, rng)
     realisations = plan.epistemic.realisations(
-        building, quakes.im, quakes.normals, chosen[:, None], rng, key=key, crossed=True
+        building, quakes.im, quakes.normals, chosen[:, None], key=key, crossed=True
     )
     rates = plan.epistemic.rates(quakes.rates, quakes.rate, chosen)
     weight = np.broadcast_to(rates * quakes.weight / _BATCH, (_BLOCK, _BATCH))
     # A conditional mean that varies with every draw costs more than its samples, so it must be needed.
-    is_cheap = building.demands.doubt is None and all(own.is_stepped for own in building.components)
+    is_cheap = not building.is_costly_by_draw and all(own.is_stepped for own in building.components)
     repairs = repair(building, realisations, plan.controlled or is_cheap)
     repaired, irreparable, collapse = (weight * outcome for outcome in building.outcomes(realisations))
     replaced = (irreparable + collapse).sum(axis=1)
@@ -65,7 +68,8 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
         counts = np.bincount(passed.ravel(), repaired.ravel(), bins * _BLOCK).reshape(_BLOCK, bins)
         above = np.cumsum(counts[:, ::-1], axis=1)[:, -2::-1]
         exceedance = above + replaced[:, None] * building.replacement.above(task.thresholds)
-    return Tables(loss, np.reshape(parts, (-1, _BLOCK)).T, exceedance)
+    standing = loss - collapse.sum(axis=1) * building.replacement_cost
+    return Tables(loss, standing, np.reshape(parts, (-1, _BLOCK)).T, exceedance)
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,9 @@ class ConditionalMeans:
 
     def mean(self, table: Array) -> Array:
         return self.weight @ table.mean(axis=1)
+
+    def correction(self, by_draw: LossByDraw, plan: SamplingPlan) -> Correction:
+        return by_draw.correction(plan.epistemic, self.chosen, self.tables.standing.mean(axis=1), self.weight)
 
 
 def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int], Tables]) -> ConditionalMeans:
@@ -95,26 +102,27 @@ def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int],
     )
     chosen, weight = task.plan.epistemic.pick(fractiles[order])
     weight /= weight.sum()
-    return ConditionalMeans(tables, chosen, weight, split(tables.loss, weight))
+    draws, guide = task.plan.epistemic, None
+    if draws.rough is not None:
+        departures = draws.rough - draws.mass @ draws.rough
+        guide = draws.rough[chosen] / np.sqrt(draws.mass @ departures**2)
+    return ConditionalMeans(tables, chosen, weight, split(tables.loss, weight, guide))
 
 
-def conditional_means(
-    building: Building, plan: SamplingPlan, seed: int, draws: int, samples: int, thresholds: Array | None = None
-) -> ConditionalMeans:
-    """For quantiles and regressions. Both sizes are powers of two; `thresholds` adds the exceedance curves."""
-    task = _Task(building, plan, np.empty(0) if thresholds is None else thresholds, seed)
-    return _crossed(task, draws // _BLOCK, samples // _BATCH, {})
+def exceedance_curves(building: Building, plan: SamplingPlan, seed: int, thresholds: Array) -> ConditionalMeans:
+    """Under enough draws for a band."""
+    draws = _COSTLY_CURVE_DRAWS if building.is_costly_by_draw else _CURVE_DRAWS
+    return _crossed(_Task(building, plan, thresholds, seed), draws // _BLOCK, _CURVE_SAMPLES // _BATCH, {})
 
 
-def epistemic_variance(
-    building: Building, plan: SamplingPlan, seed: int, target: float = TARGET_ERROR
-) -> ConditionalMeans:
+def epistemic_variance(building: Building, plan: SamplingPlan, seed: int) -> ConditionalMeans:
     """For the epistemic deviation, which a few well-chosen epistemic draws give if each meets enough samples."""
-    task, blocks, batches = _Task(building, plan, np.empty(0), seed), 1, _FIRST_BATCHES
+    task, blocks = _Task(building, plan, np.empty(0), seed), 1
+    batches = _COSTLY_BATCHES if building.is_costly_by_draw else _FIRST_BATCHES
     done: dict[tuple[int, int], Tables] = {}
     while True:
         found = _crossed(task, blocks, batches, done)
-        if found.split.error <= target * (1 if len(done) < _MANY_TILES else 1.5) or 2 * len(done) > _MOST_TILES:
+        if found.split.error <= TARGET_ERROR * (1 if len(done) < _MANY_TILES else 1.5) or 2 * len(done) > _MOST_TILES:
             return found
         if found.split.draw_error > found.split.sample_error:
             blocks *= 2

@@ -1,7 +1,7 @@
 """Loss by simulation, with parameter (epistemic) and model (aleatory) uncertainty kept apart."""
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from calib import progress
 from calib.arrays import Array, weighted_quantile
 from calib.loss import breakdown
 from calib.loss.building.building import Building
-from calib.loss.building.epistemic_draws import BUILDING, HAZARD
+from calib.loss.moments.by_draw import BAND, Correction, LossByDraw
+from calib.loss.moments.sources import Sources
 from calib.loss.simulation.distribution import LossDistribution, LossParts, sample_distribution
-from calib.loss.simulation.epistemic import ConditionalMeans, conditional_means, epistemic_variance
+from calib.loss.simulation.epistemic import ConditionalMeans, epistemic_variance, exceedance_curves
 from calib.loss.simulation.sampling.earthquakes import IntensityRates
 from calib.loss.simulation.sampling.pilot import SamplingPlan, plan_sampling
 from calib.loss.simulation.sampling_error import simulation_warnings
@@ -19,52 +20,75 @@ from calib.reliability.variance import covariance
 from calib.results.loss import (
     AnnualLoss,
     Breakdown,
-    EpistemicSource,
     ExceedanceRate,
     IntensityLoss,
     MethodResult,
     RelativeErrors,
 )
 
-_BAND = (0.05, 0.95)
-_SOURCE_ERROR = 0.03  # of each source's own deviation
+
+class Overall(NamedTuple):
+    """Over the hazard, or without one over the stripes."""
+
+    plan: SamplingPlan
+    by_draw: ConditionalMeans | None
+    sources: Sources
+    both: ConditionalMeans | None  # with the building's own effects
+    with_effects: Array  # the loss by branch and draw, with those
 
 
-def simulate(building: Building, samples: int | None, seed: int) -> MethodResult:
-    im, models = building.demands.im, range(len(building.models))
-    rows, by_stripe, roughest = [], [], []
-    with progress.task("Simulating", len(im) + 2 + len(models)) as advance:
-        for level in im:
-            plan = plan_sampling(building, IntensityRates.stripes(np.array([level])), models, seed)
+def overall(rough: LossByDraw, intensities: IntensityRates) -> Overall:
+    building, seed = rough.building, rough.seed
+    plan = plan_sampling(building, intensities, rough.ranked(), seed)
+    if not plan.epistemic.members:
+        return Overall(plan, None, Sources(rough, Correction()), None, np.ones((1, 1)))
+    by_draw = epistemic_variance(building, plan, seed)
+    sources = Sources(rough, by_draw.correction(rough, plan), by_draw.split.variance)
+    if not building.effects:
+        return Overall(plan, by_draw, sources, None, rough.annual(sources.correction))
+    own = plan_sampling(building, intensities, rough.with_effects.ranked(), seed)
+    both = epistemic_variance(building, own, seed)
+    return Overall(plan, by_draw, sources, both, rough.with_effects.annual(both.correction(rough.with_effects, own)))
+
+
+def simulate(rough: LossByDraw, samples: int | None) -> MethodResult:
+    building, seed = rough.building, rough.seed
+    im, rows, by_stripe, roughest = building.demands.im, [], [], []
+    with progress.task("Simulating", len(im) + 2) as advance:
+        for at, level in enumerate(im):
+            stripe = IntensityRates.stripes(np.array([level]))
+            plan = plan_sampling(building, stripe, rough.ranked_at(at), seed)
             distribution = sample_distribution(building, plan, samples, seed)
-            by_draw = epistemic_variance(building, plan, seed) if models else None
-            own = with_effects(building, plan, seed)
-            rows.append(_at_intensity(building, plan, distribution, by_draw, own and own[1]))
+            by_draw = epistemic_variance(building, plan, seed) if building.models else None
+            both = None
+            if building.effects:
+                own = plan_sampling(building, stripe, rough.with_effects.ranked_at(at), seed)
+                both = epistemic_variance(building, own, seed)
+            rows.append(_at_intensity(building, plan, distribution, by_draw, both))
             roughest.append(plan.epistemic.draws_error.model)
             by_stripe.append(distribution.means)
             advance()
-        intensities = all_intensities(building, np.array([np.hypot(row["mean"], row["sd"]) for row in rows]))
         annual: AnnualLoss | None = None
         exceedance: list[ExceedanceRate] = []
-        if building.hazard is None:
-            means = LossParts.mean(by_stripe, len(by_stripe))
-            if models and len(im) > 1:
-                by_draw = epistemic_variance(building, plan_sampling(building, intensities, models, seed), seed)
-        else:
-            plan = plan_sampling(building, intensities, uncertain_sources(building, intensities), seed)
-            distribution = sample_distribution(building, plan, samples, seed)
-            means = distribution.means
-            roughest.append(plan.epistemic.draws_error.model)
+        means, sources = LossParts.mean(by_stripe, len(by_stripe)), []
+        if by_draw and building.hazard is None and len(im) == 1:
+            sources = Sources(rough, by_draw.correction(rough, plan), by_draw.split.variance).every()
+        elif building.hazard or building.models:
+            sizes = np.array([np.hypot(row["mean"], row["sd"]) for row in rows])
+            found = overall(rough, all_intensities(building, sizes))
+            by_draw, sources = found.by_draw, found.sources.every()
             advance()
-            by_draw = epistemic_variance(building, plan, seed) if plan.epistemic.members else None
-            annual, exceedance = _annual(building, plan, distribution, by_draw, seed)
-        sources = _sources(building, intensities, by_draw, seed, advance)
+            if building.hazard:
+                distribution = sample_distribution(building, found.plan, samples, seed)
+                means = distribution.means
+                roughest.append(found.plan.epistemic.draws_error.model)
+                annual, exceedance = _annual(rough, found, distribution)
     return {
         "intensities": rows,
         "annual": annual,
         "exceedance": exceedance,
         **_breakdown(building, means, by_draw),
-        "models": sources,
+        **breakdown.by_source(sources),
         "notices": simulation_warnings(building, rows, annual, means, roughest),
     }
 
@@ -82,19 +106,6 @@ def all_intensities(building: Building, size: Array) -> IntensityRates:
     return IntensityRates(cells.im, cells.rates, cells.weights, 0.75 * worth / worth.sum() + 0.25 * even / even.sum())
 
 
-def uncertain_sources(building: Building, intensities: IntensityRates) -> dict[int, str]:
-    sources = {at: model.name for at, model in enumerate(building.models)}
-    return sources | ({HAZARD: "hazard"} if len(intensities.weights) > 1 else {})
-
-
-def with_effects(building: Building, plan: SamplingPlan, seed: int) -> tuple[SamplingPlan, ConditionalMeans] | None:
-    """The same sources as the plan's, and the building's own effects with them."""
-    if not building.effects:
-        return None
-    own = plan_sampling(building, plan.intensities, [*plan.epistemic.members, BUILDING], seed)
-    return own, epistemic_variance(building, own, seed)
-
-
 def building_deviation(both: ConditionalMeans | None, epistemic: ConditionalMeans | None) -> tuple[float, float]:
     """What the effects add to the epistemic deviation, and its relative error."""
     if both is None or epistemic is None:
@@ -102,12 +113,6 @@ def building_deviation(both: ConditionalMeans | None, epistemic: ConditionalMean
     variance = max(both.split.variance - epistemic.split.variance, 0.0)
     error = math.hypot(*(own.split.variance * own.split.error for own in (both, epistemic)))
     return float(np.sqrt(variance)), min(error / variance, 1.0) if variance else float(error > 0)
-
-
-def _band(mean: float, many: ConditionalMeans) -> Array:
-    """These draws share few samples, so they give the band's width; the mean comes from the many."""
-    scale = mean / float(many.mean(many.tables.loss) or 1)
-    return np.maximum(mean + scale * weighted_quantile(many.split.departures, many.weight, _BAND), 0)
 
 
 def _draws_error(plan: SamplingPlan, mean: float, epistemic: float) -> RelativeErrors:
@@ -152,8 +157,9 @@ def _at_intensity(
 
 
 def _annual(
-    building: Building, plan: SamplingPlan, distribution: LossDistribution, by_draw: ConditionalMeans | None, seed: int
+    rough: LossByDraw, found: Overall, distribution: LossDistribution
 ) -> tuple[AnnualLoss, list[ExceedanceRate]]:
+    building, plan, by_draw = rough.building, found.plan, found.by_draw
     cells = building.cells()
     assert cells is not None
     mean, means = distribution.loss, distribution.means
@@ -165,17 +171,17 @@ def _annual(
         losses = breakdown.default_losses(distribution.cost.level_exceeded(0.9), greatest, building.replacement_cost)
     rates, errors = np.array(distribution.cost.weight_above(losses)) / distribution.weight
     epistemic = by_draw.split.deviation if by_draw else 0.0
-    band, curves = np.array([mean, mean]), np.array([rates, rates])
+    band, whole, curves = [mean, mean], [mean, mean], np.array([rates, rates])
     if by_draw:
-        many = conditional_means(building, plan, seed, 1024, 1024, losses)
-        band, centre = _band(mean, many), many.mean(many.tables.exceedance)
-        ends = [weighted_quantile(own, many.weight, _BAND) for own in many.tables.exceedance.mean(axis=1).T]
+        band = rough.band(rough.annual(found.sources.correction), mean)
+        whole = rough.with_effects.band(found.with_effects, mean)
+        many = exceedance_curves(building, plan, rough.seed, losses)
+        centre = many.mean(many.tables.exceedance)
+        ends = [weighted_quantile(own, many.weight, BAND) for own in many.tables.exceedance.mean(axis=1).T]
         curves = np.reshape(ends, (-1, 2)).T * rates / np.where(centre > 0, centre, np.inf)
         curves[1] = np.where(centre > 0, curves[1], rates)
         curves = np.minimum.accumulate(curves, axis=1)
-    own = with_effects(building, plan, seed)
-    whole = _band(mean, conditional_means(building, own[0], seed, 1024, 1024)) if own else band
-    sd_building, own_error = building_deviation(own and own[1], by_draw)
+    sd_building, own_error = building_deviation(found.both, by_draw)
     annual: AnnualLoss = {
         "mean": mean,
         "q05": float(band[0]),
@@ -209,24 +215,3 @@ def _breakdown(building: Building, means: LossParts, by_draw: ConditionalMeans |
         variances = np.array([max(covariance(part, whole, by_draw.weight), 0) for part in np.moveaxis(parts, 2, 0)])
     replaced = building.replacement_cost * np.array([means.irreparable, means.collapse])
     return breakdown.by_part(building, np.append(means.repair, replaced), means.components, means.stories, variances)
-
-
-def _sources(
-    building: Building,
-    intensities: IntensityRates,
-    by_draw: ConditionalMeans | None,
-    seed: int,
-    advance: Callable[[], None],
-) -> list[EpistemicSource]:
-    """First-order variances: one source varies, and the others are averaged over."""
-    sources, variances = uncertain_sources(building, intensities), []
-    for source, name in sources.items():
-        assert by_draw is not None
-        own = by_draw
-        if len(sources) > 1:
-            own = epistemic_variance(
-                building, plan_sampling(building, intensities, [source], seed), seed, target=_SOURCE_ERROR
-            )
-        variances.append((name, own.split.variance))
-        advance()
-    return breakdown.source_rows(variances)

@@ -40,10 +40,6 @@ class Earthquakes:
     rate: Array  # of the mean hazard
     fractile: Array  # spread evenly among the rest, for picking each sample's epistemic draw
 
-    def take(self, which: Array, weight: Array) -> "Earthquakes":
-        im, normals, rate, fractile = (part[which] for part in (self.im, self.normals, self.rate, self.fractile))
-        return Earthquakes(im, normals, weight, self.rates[:, which], rate, fractile)
-
 
 def draw_earthquakes(
     demands: Demands,

@@ -3,7 +3,6 @@
 A poor plan costs time but never biases a result, since every sample is weighted by its true chance.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,10 +14,9 @@ from calib.loss.building.epistemic_draws import EpistemicDraws
 from calib.loss.moments.conditional import repair_moments
 from calib.loss.simulation.sampling.demand_shifts import DemandShifts
 from calib.loss.simulation.sampling.earthquakes import Earthquakes, IntensityRates, draw_earthquakes
-from calib.parallel import run_chunks, stream
+from calib.parallel import stream
 
-_SAMPLES, _DRAWS = 512, 24
-_SCREENING, _SCREEN_CHUNK = 8, 4000  # earthquakes that rank all epistemic draws, and epistemic draws ranked at a time
+_SAMPLES, _DRAWS, _COSTLY_DRAWS = 512, 24, 6
 _DEVIATION = 0.1  # how much the deviation's variance counts beside the mean's
 _NOISY = 0.5  # the squared coefficient of variation, given the demands, at which a control variate pays for its time
 
@@ -40,16 +38,16 @@ class _Conditional(NamedTuple):
     square: Array
 
 
-def plan_sampling(building: Building, intensities: IntensityRates, varying: Collection[int], seed: int) -> SamplingPlan:
-    epistemic, wide = (
-        EpistemicDraws.of(building, varying, seed),
-        DemandShifts.wide(building.demands, len(building.effects)),
-    )
+def plan_sampling(
+    building: Building, intensities: IntensityRates, epistemic: EpistemicDraws, seed: int
+) -> SamplingPlan:
+    """The `epistemic` draws are ranked."""
+    wide = DemandShifts.wide(building.demands, len(building.effects))
     quakes = draw_earthquakes(building.demands, intensities, wide, _SAMPLES, stream(seed, "pilot"))
-    if varying:
-        epistemic = _screened(building, epistemic, quakes, seed)
-    chosen, weight = _some_draws(epistemic)
-    first, within, square = _conditional(building, epistemic, quakes, chosen, seed)
+    count = min(_COSTLY_DRAWS if building.is_costly_by_draw else _DRAWS, len(epistemic))
+    chosen, weight = epistemic.pick((np.arange(count) + 0.5) / count)
+    weight /= weight.sum()
+    first, within, square = _conditional(building, epistemic, quakes, chosen)
     stripe = building.demands.nearest(quakes.im)
     for_epistemic = wide.optimised(stripe, quakes.normals, _between(epistemic, quakes, chosen, weight, first))
 
@@ -68,17 +66,8 @@ def plan_sampling(building: Building, intensities: IntensityRates, varying: Coll
     return SamplingPlan(intensities, epistemic, for_distribution, for_epistemic, bool(controlled))
 
 
-def _some_draws(epistemic: EpistemicDraws) -> tuple[Array, Array]:
-    count = min(_DRAWS, len(epistemic))
-    chosen, weight = epistemic.pick((np.arange(count) + 0.5) / count)
-    return chosen, weight / weight.sum()
-
-
-def _conditional(
-    building: Building, epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array, seed: int
-) -> _Conditional:
-    rng = stream(seed, "pilot", "draws")
-    realisations = epistemic.realisations(building, quakes.im, quakes.normals, chosen[:, None], rng, rough=True)
+def _conditional(building: Building, epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array) -> _Conditional:
+    realisations = epistemic.realisations(building, quakes.im, quakes.normals, chosen[:, None], rough=True)
     repair = repair_moments(building, realisations)
     first, second = repair.mean, repair.square
     repaired, *lost = building.outcomes(realisations)
@@ -92,25 +81,3 @@ def _between(epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array, weig
     """For each earthquake, the variance between epistemic draws of its part in the expected loss."""
     loss = first * epistemic.rates(quakes.rates, quakes.rate, chosen)
     return weight @ (loss - weight @ loss) ** 2
-
-
-def _screened(building: Building, epistemic: EpistemicDraws, quakes: Earthquakes, seed: int) -> EpistemicDraws:
-    """Ranks every epistemic draw on a few earthquakes, picked from those in which epistemic draws differ most."""
-    chosen, weight = _some_draws(epistemic)
-    first = _conditional(building, epistemic, quakes, chosen, seed).mean
-    worth = quakes.weight * np.sqrt(_between(epistemic, quakes, chosen, weight, first)) + 1e-300
-    order = np.argsort(building.demands.log_values(quakes.im, quakes.normals).sum(axis=0), kind="stable")
-    steps = (np.arange(_SCREENING) + 0.5) / _SCREENING * worth.sum()
-    picked = order[np.searchsorted(np.cumsum(worth[order])[:-1], steps)]
-    few = quakes.take(picked, quakes.weight[picked] * (worth.mean() / worth[picked]) / _SCREENING)
-    distinct = np.arange(0, len(epistemic), epistemic.run)
-    chunks = np.array_split(distinct, -(-len(distinct) // _SCREEN_CHUNK))
-    loss = np.vstack(list(run_chunks(_screen, (building, epistemic, few, seed), chunks, distribute=True)))
-    loss = (loss * few.weight).repeat(epistemic.run, axis=0)
-    rates = epistemic.rates(few.rates, few.rate, np.arange(len(epistemic)))
-    return epistemic.ranked((loss * rates).sum(axis=1), loss @ few.rate)
-
-
-def _screen(shared: tuple[Building, EpistemicDraws, Earthquakes, int], chosen: Array) -> Array:
-    building, epistemic, quakes, seed = shared
-    return _conditional(building, epistemic, quakes, chosen, seed).mean
