@@ -1,6 +1,7 @@
 """Priors, each in a form that earlier tests could have given."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, ndtr
@@ -11,6 +12,16 @@ from calib.fitting.spec import ConstantPrior, PriorSpec, Spec, tight
 
 # FEMA P-58's 1,250 dispersions have median 0.4, and 95 % lie between 0.2 and 0.74.
 BETA_MEDIAN, BETA_LOG_SD = 0.4, 0.5
+# An assumption: a library that is wrong on one state of a component is mostly wrong alike on the next.
+STATE_CORRELATION = 0.9
+
+
+class LibraryCurve(NamedTuple):
+    """Each state's log median and total dispersion, and how many tests they are worth."""
+
+    log_median: Array
+    beta: Array
+    worth: float
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,7 @@ class Prior:
     gamma_scale: tuple[float, ...] = ()
     constants: dict[str, ConstantPrior] = field(default_factory=dict)
     start: dict[str, float] = field(default_factory=dict)  # for each constant, the score of a value that fits well
+    library: LibraryCurve | None = None  # that this prior stands for
 
     def log_density(self, t: Array) -> Array:
         """Of log σ, along the last axis."""
@@ -116,22 +128,42 @@ def _cholesky(correlation: list[list[float]] | None, size: int) -> Array:
 
 
 def _from_curve(prior: Prior, curve: PriorSpec, typical: Array) -> Prior:
-    """`worth` earlier tests with this geometric mean and deviation, on specimens like the average new one."""
+    """`worth` earlier tests with this geometric mean and deviation, on specimens like the average new one.
+
+    A library's β is no sample's deviation. It is a total that holds the median's uncertainty already.
+    """
     assert curve.median and curve.beta and curve.worth
     known, scales = len(curve.median), len(prior.dof)
     states = prior.x.shape[1] - (len(typical) - 1)
     beta = np.broadcast_to(curve.beta, known)
     if scales == 1:
         beta = np.sqrt(np.mean(beta**2, keepdims=True))
+    library = LibraryCurve(np.log(curve.median), np.array(beta), curve.worth) if curve.id else None
+    if library:
+        beta = beta * _random_share(curve.worth)
     given = np.arange(scales) < len(beta)
     beta = np.concatenate([beta, np.full(scales - len(beta), BETA_MEDIAN)])
     rows = np.column_stack([np.eye(known, states), np.tile(typical[:-1], (known, 1))])
+    scale, root = np.minimum(np.arange(known), scales - 1), np.sqrt(curve.worth) * np.eye(known)
+    for state in range(1, known) if library else ():
+        # This row is of the state's median given the one before it.
+        root[state, state - 1] = -STATE_CORRELATION * root[state, state] * beta[scale[state]] / beta[scale[state - 1]]
+        root[state] /= np.sqrt(1 - STATE_CORRELATION**2)
     return replace(
         prior,
-        x=np.sqrt(curve.worth) * rows,
-        value=np.sqrt(curve.worth) * (np.log(curve.median) - typical[-1]),
-        scale=np.minimum(np.arange(known), scales - 1),
+        library=library,
+        x=root @ rows,
+        value=root @ (np.log(curve.median) - typical[-1]),
+        scale=scale,
         dof=(curve.worth - 1) * given,
         squares=(curve.worth - 1) * beta**2 * given,
         centre=np.log(beta),
     )
+
+
+def _random_share(worth: float) -> float:
+    """The scale of σ's prior, over a total β, at which σ² and the median's variance σ²/worth add up to β²."""
+    t = np.linspace(-4, 5, 4001) / np.sqrt(worth)
+    log_density = -(worth - 1) * (t + 0.5 * np.exp(-2 * t)) - 0.5 * (t / BETA_LOG_SD) ** 2
+    mean_square = np.average(np.exp(2 * t), weights=np.exp(log_density - log_density.max()))
+    return float(np.sqrt(worth / (worth + 1) / mean_square))

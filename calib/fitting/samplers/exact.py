@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
+from calib.arrays import latin_normals
 from calib.fitting.posterior.likelihood import Likelihood
 from calib.fitting.posterior.priors import mean_sigma_factor
 from calib.fitting.posterior.problem import Problem
@@ -11,9 +12,30 @@ from calib.models.posterior import Posterior
 from calib.models.statistics import LEVELS, summary
 from calib.results.fit import Diagnostics
 
+_SHARE_SHAPE = 20.0  # of a beta distribution: the share varies by a fifth or so
+
 
 def applies(problem: Problem) -> bool:
     return bool(problem.exact.all()) and problem.is_plain and not problem.prior.precision.any()
+
+
+def untested_curve(problem: Problem, draws: int, rng: np.random.Generator) -> Sample | None:
+    """A library's curve that no test has met, or None. One shift moves all its states.
+
+    However a total β² is divided between σ² and the shift's variance, the predictive curve is exactly the library's.
+    The shift's share has the mean that the curve's worth gives it.
+    """
+    curve = problem.prior.library
+    if curve is None or len(problem.weight) or not problem.is_plain or problem.prior.x.shape[1] > len(curve.log_median):
+        return None
+    share = rng.beta(_SHARE_SHAPE, _SHARE_SHAPE * curve.worth, (draws, 1))
+    shift = np.sqrt(share) * latin_normals(rng, (1, draws)).T
+    theta, sigma = curve.log_median + curve.beta * shift, curve.beta * np.sqrt(1 - share)
+    return Sample("exact", Posterior(theta, sigma, np.empty((draws, 0)), chains=CHAINS), _independent(draws))
+
+
+def _independent(draws: int) -> Diagnostics:
+    return {"rhat": 1.0, "ess": float(draws), "divergences": 0, "converged": True}
 
 
 def sample(problem: Problem, draws: int, rng: np.random.Generator) -> Sample:
@@ -35,5 +57,4 @@ def sample(problem: Problem, draws: int, rng: np.random.Generator) -> Sample:
     correlation = np.eye(size + 1)
     correlation[:size, :size] = (basis / errors[:, None]) @ (basis / errors[:, None]).T
     posterior = Posterior(theta, sigma, np.empty((draws, 0)), chains=CHAINS)
-    diagnostics: Diagnostics = {"rhat": 1.0, "ess": float(draws), "divergences": 0, "converged": True}
-    return Sample("exact", posterior, diagnostics, None, closed, correlation)
+    return Sample("exact", posterior, _independent(draws), None, closed, correlation)
