@@ -9,6 +9,7 @@ from calib.report.content import Content, Grid, Plot, Text, number, percent, spa
 from calib.report.damage import damage_blocks
 from calib.report.files import result_files
 from calib.report.notices import reading_blocks
+from calib.report.scope import KINDS, covered, ranking, scope_sentence
 from calib.results.loss import AnnualLoss, Heading, IntensityLoss, LossResult, Sensitivity
 
 
@@ -50,7 +51,11 @@ def _headline(annual: AnnualLoss, money: str) -> str:
         text += f" (sampling error {percent(annual['sampling_error']['mean'], 1)} of the mean)"
     if annual["sd_building"]:
         text += f". This building's own may be {span(annual['building_q05'], annual['building_q95'])}"
-    text += f". Collapse rate: {number(annual['collapse_rate'])} a year." if annual["collapse_rate"] else "."
+    text += f". {scope_sentence(annual)}"
+    if annual["collapse_rate"]:
+        low, high = annual["collapse_rate_q05"], annual["collapse_rate_q95"]
+        band = f" ({span(low, high)})" if high > low else ""
+        text += f" Collapse rate: {number(annual['collapse_rate'])} a year{band}."
     if annual.get("share_beyond_range", 0) >= 0.0005:
         text += f" {percent(annual['share_beyond_range'], 1)} of the loss arises beyond the models' ranges."
     return text
@@ -66,7 +71,7 @@ def _scenario(result: LossResult) -> str:
     return text + f" Probability {', '.join(chances)}." * bool(chances)
 
 
-def _doubts(result: LossResult) -> list[Text]:
+def _uncertainties(result: LossResult) -> list[Text]:
     own = (
         "It differs from the average programme in design, concrete and workmanship, in the same way in every "
         "earthquake. Tests or inspections of this building narrow that, and no test elsewhere does. The band on its "
@@ -75,8 +80,9 @@ def _doubts(result: LossResult) -> list[Text]:
         else "No model here has a group that the building shares, so its departure from the average is not counted."
     )
     parts = (
-        "Epistemic doubt lies in the models' parameters and in the hazard. Tests from more programmes narrow it.",
-        f"Doubt about this building is a part of the aleatory deviation. {own}",
+        "Epistemic uncertainty lies in the models' parameters, the hazard, and what [epistemic] states. More tests "
+        "and better analyses narrow it.",
+        f"Uncertainty about this building is a part of the aleatory deviation. {own}",
         "The rest comes from the demands, each unit's own scatter, and prices. Nothing narrows it.",
     )
     return [Text(part, page_only=True) for part in parts]
@@ -88,19 +94,21 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
         yield Text(_headline(annual, money), is_equation=True)
     elif len(result["intensities"]) == 1:
         yield Text(_scenario(result), is_equation=True)
+    if not annual:
+        yield Text(scope_sentence(result).replace("The band", "The epistemic deviation"))
     yield from _shared(result, page_only=bool(annual))
     if compared:
         yield _comparison(result)
-    yield from _doubts(result)
+    yield from _uncertainties(result)
     if any(row["rate"] for row in result["exceedance"]):
         caption = (
             "How often a year one earthquake costs more than a given loss. The band is what remains unknown of "
-            "that rate."
+            f"that rate. {scope_sentence(result)}"
         )
         yield Plot("exceedance", "Exceedance curve", caption, partial(figures.exceedance, result))
     caption = (
-        "Aleatory scatter remains however much is tested elsewhere. Epistemic uncertainty comes from the models' "
-        "parameters, and more tests narrow it."
+        "Aleatory scatter remains however much is tested elsewhere. The epistemic deviation covers "
+        f"{covered(result)}; the hazard has no part in a loss at a given intensity."
     )
     if several := len(result["intensities"]) > 1:
         yield Plot("intensities", "Loss by intensity", caption, partial(figures.by_intensity, result), 4)
@@ -142,16 +150,15 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
         caption = "As assessed, damage falls in a line to nothing under a model's range, and is held above it."
         header = ("Other treatment", with_unit("Annual loss", money), "Change")
         yield Grid("What the ends of the models' ranges decide", header, cells, caption, page_only=True)
-    if result.get("models"):
+    if sources := result.get("sources"):
         shares = [
-            (row["name"], number(row["sd"]), percent(row["share_of_epistemic_variance"])) for row in result["models"]
+            (row["name"], KINDS[row["kind"]][0], number(row["sd"]), percent(row["share_of_epistemic_variance"], 1))
+            for row in sources
         ]
-        yield Grid(
-            "Sources of epistemic uncertainty",
-            ("Source", with_unit("Deviation", money), "Share of variance"),
-            shares,
-            page_only=True,
-        )
+        header = ("Source", "Kind", with_unit("Deviation", money), "Share of variance")
+        caption = f"Each varies while the others are averaged over. {scope_sentence(result)}"
+        yield Plot("sources", "What widens the band", caption, partial(ranking, sources), 3.8)
+        yield Grid("Sources of epistemic uncertainty", header, shares, page_only=True, labels=2)
     if result.get("loss_by_demand"):
         caption = "The costliest components, with the same demand at every story (Miranda and Aslani, Eq. 2)."
         yield Plot("loss_by_demand", "Loss by demand", caption, partial(figures.by_demand, result), 3.8)

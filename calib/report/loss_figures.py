@@ -6,6 +6,7 @@ import numpy as np
 
 from calib.report.axes import BLUE, GREEN, GREY, RED, bars, colour, column, label
 from calib.report.content import with_unit
+from calib.report.scope import band_label
 from calib.results.loss import Heading, LossResult, StoryLoss
 
 METHOD_NAMES = {
@@ -65,7 +66,7 @@ def exceedance(result: LossResult, figure: Any) -> None:
             color=BLUE,
             alpha=0.2,
             lw=0,
-            label="90 % epistemic band",
+            label=band_label(result),
         )
     compared = [row for row in result.get("comparison", []) if row["quantity"] == "rate" and row["simulation"] > 0]
     axes.plot(loss, rate, color=BLUE, label=METHOD_NAMES["simulation" if compared else result["method"]])

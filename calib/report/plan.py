@@ -8,7 +8,15 @@ from calib.report.axes import bars
 from calib.report.content import Content, Grid, Plot, Text, number, percent, with_unit
 from calib.report.files import result_files
 from calib.report.notices import reading_blocks
-from calib.results.loss import PlanResult
+from calib.report.scope import ranking, scope_sentence
+from calib.results.loss import ModelWorth, PlanResult
+
+_REMEDIES = {
+    "cost": "local prices",
+    "demands": "a better model",
+    "collapse": "a better model",
+    "hazard": "a site study",
+}
 
 
 def _inspection(result: PlanResult) -> list[Text | Grid]:
@@ -29,7 +37,22 @@ def _inspection(result: PlanResult) -> list[Text | Grid]:
     ]
     header = ("Model", f"By {count} lab specimens", f"By {count} of its own units")
     caption = "Of its band, on a log scale. Each unit is measured once, at a known demand like those that were tested."
-    return [Text(text), Grid("Narrowing of the doubt about this building's own annual loss", header, rows, caption)]
+    return [Text(text), Grid("Narrowing of the uncertainty in this building's own annual loss", header, rows, caption)]
+
+
+def _more(result: PlanResult, row: ModelWorth) -> str:
+    return f"{result['analyses'] if row['by'] == 'analyses' else result['tests']} {row['by']}"
+
+
+def _advice(result: PlanResult) -> str:
+    if not result["models"]:
+        return ""
+    best, greatest = result["models"][0], result["sources"][0]
+    text = f"It would narrow most with {_more(result, best).replace(' ', ' more ')} for '{best['name']}', "
+    text += f"by {percent(best['narrowing'], 1)}. "
+    if greatest["kind"] in _REMEDIES:
+        text += f"Its greatest source is the {greatest['name']}, which no test narrows. "
+    return text
 
 
 def plan_content(result: PlanResult) -> Content:
@@ -38,36 +61,40 @@ def plan_content(result: PlanResult) -> Content:
         f"Expected annual loss: {number(result['mean'])} {money}, with an epistemic deviation of "
         f"{number(result['sd_epistemic'])}."
     )
-    rows = [
-        (
-            r["name"],
-            f"{result['analyses'] if r['by'] == 'analyses' else result['tests']} {r['by']}",
-            percent(r["share_of_epistemic_variance"]),
-            number(r["sd_epistemic_after"]),
-            percent(r["narrowing"], 1),
-            percent(r["narrowing_if_known"], 1),
+    testable = {row["name"]: row for row in result["models"]}
+    rows = []
+    for source in result["sources"]:
+        more = testable.get(source["name"])
+        rows.append(
+            (
+                source["name"],
+                _more(result, more) if more else _REMEDIES[source["kind"]],
+                percent(source["share_of_epistemic_variance"], 1),
+                number(more["sd_epistemic_after"]) if more else "–",
+                percent(more["narrowing"], 1) if more else "–",
+                percent(source["narrowing_if_known"], 1),
+            )
         )
-        for r in result["models"]
-    ]
     header = (
-        "Model",
-        "With more",
+        "Source",
+        "Narrowed by",
         "Share of variance",
         with_unit("Deviation after", money),
         "Narrower by",
-        "At the very most",
+        "If known",
     )
     caption = (
         "For one new programme of specimens like each model's own. Fragility specimens are tested through every state."
     )
-    if len({r["by"] for r in result["models"]}) > 1:
-        text += f" It would narrow most with {rows[0][1].replace(' ', ' more ')} for '{rows[0][0]}'."
-    blocks: list[Text | Grid | Plot] = [
-        Text(text, is_equation=True),
-        Grid("Which model to test", header, rows, caption, labels=2),
-        *_inspection(result),
-        Plot("plan", "What the tests would buy", "", partial(_narrowing, result), 3.2),
-    ]
+    blocks: list[Text | Grid | Plot] = [Text(f"{text} {_advice(result)}{scope_sentence(result)}", is_equation=True)]
+    if rows:
+        blocks += [
+            Grid("What would narrow the band", header, rows, caption, labels=2),
+            *_inspection(result),
+            Plot("sources", "What widens the band", "", partial(ranking, result["sources"]), 3.8),
+        ]
+    if testable:
+        blocks.append(Plot("plan", "What the tests would buy", "", partial(_narrowing, result), 3.2))
     return Content(
         result["name"],
         f"The worth of {result['tests']} more specimens.",
@@ -79,7 +106,7 @@ def plan_content(result: PlanResult) -> Content:
 
 
 def _narrowing(result: PlanResult, figure: Any) -> None:
-    axes, rows = figure.subplots(), result["models"]
+    axes, rows = figure.subplots(), result["models"][:12]
     names = [row["name"] for row in rows]
     bars(axes, names, [100 * row["narrowing_if_known"] for row in rows], "", "#c9d3df")
     bars(axes, names, [100 * row["narrowing"] for row in rows], "Narrowing of the epistemic deviation [%]")

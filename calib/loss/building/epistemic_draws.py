@@ -19,6 +19,7 @@ from calib.parallel import stream
 HAZARD = -1  # stands for the logic tree among the models' numbers
 BUILDING = -2  # and this for the building's own effects, of the models that vary
 _FEWEST_DRAWS = 16_000  # where either varies
+_FEWEST_PAIRINGS = 8000
 _FRACTILES = 16  # of the hazard, that each pairing of the models' draws meets
 _SEGMENTS = 40  # of a model's chains, each far longer than their autocorrelation
 
@@ -48,7 +49,7 @@ class EpistemicDraws:
     def of(cls, building: Building, varying: Collection[int], seed: int, most: int | None = None) -> "EpistemicDraws":
         """Models are paired at random, and each draw is in equally many epistemic draws, unless `most` thins them."""
         posteriors = {at: building.models[at].posterior for at in varying if at >= 0}
-        size = even_count(posteriors.values(), 1 if building.is_costly_by_draw else _FEWEST_DRAWS)
+        size = even_count(posteriors.values(), 1 if building.is_costly_by_draw else _FEWEST_PAIRINGS)
         size *= -(-_FEWEST_DRAWS // size) if BUILDING in varying else 1
         members = {at: paired_draws(own, at, size, seed) for at, own in posteriors.items()}
         if most and most < size and BUILDING not in varying:

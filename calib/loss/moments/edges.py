@@ -8,7 +8,8 @@ import numpy as np
 from calib.loss.building.building import Building
 from calib.loss.building.fitted_component import FittedComponent
 from calib.loss.building.realisations import Edges
-from calib.loss.moments.integration import Assumptions, annual_levels, integrate, on_cells, representative_draws
+from calib.loss.moments.expected import Quadrature
+from calib.loss.moments.integration import representative_draws
 from calib.notices import Notice, warning
 from calib.results.loss import Edge
 
@@ -21,8 +22,8 @@ _TREATMENTS = {
 
 
 def edge_sensitivity(building: Building, annual: float, seed: int) -> list[Edge]:
-    """Each change is found by moments, on the damage models alone, and added to this annual loss."""
-    cells, levels = building.cells(), annual_levels(building)
+    """Each change is found by quadrature, on the damage models alone, and added to this annual loss."""
+    cells = building.cells()
     ranged = tuple(
         own
         for own in building.components
@@ -33,9 +34,8 @@ def edge_sensitivity(building: Building, annual: float, seed: int) -> list[Edge]
     part, draws = replace(building, components=ranged), representative_draws(building, _DRAWS, seed)
 
     def repair(edges: Edges) -> float:
-        assumptions = Assumptions(draws, edges=edges)
-        found = on_cells(part, cells, levels, integrate(part, levels, assumptions), assumptions)
-        return float(cells.mean @ found.first @ found.weight)
+        found = Quadrature(part, edges, rough=False).under(draws, (), range(len(draws)))
+        return float(found.parts[:-1].sum(axis=0).mean())
 
     usual, rows = repair(Edges()), []
     for edges, (end, treatment) in _TREATMENTS.items():

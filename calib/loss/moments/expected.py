@@ -12,14 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.arrays import Array, normal_grid
+from calib.arrays import Array, latin_normals, normal_grid
 from calib.loss.building.building import Building, Component
 from calib.loss.building.hazard import Cells
-from calib.loss.building.realisations import Realisations, Units
+from calib.loss.building.realisations import Edges, Realisations, Units
 from calib.loss.moments.conditional import capped
 from calib.loss.moments.integration import annual_levels
 from calib.loss.moments.marginals import Marginals
 from calib.models.posterior import Posterior
+from calib.parallel import stream
 
 _NODES = 63  # for what depends on all the demands together
 
@@ -35,6 +36,8 @@ class Expected(NamedTuple):
 @dataclass(frozen=True)
 class Quadrature:
     building: Building
+    edges: Edges = field(default_factory=Edges)
+    rough: bool = True
     _weights: dict[Any, Any] = field(default_factory=dict)
 
     @cached_property
@@ -58,7 +61,7 @@ class Quadrature:
 
     def _marginals(self, draws: Sequence[Posterior], effects: Sequence[Array]) -> Marginals:
         weights = {} if self.building.demands.doubt else self._weights
-        return Marginals(self.building, self.levels, draws, effects, rough=True, weights=weights)
+        return Marginals(self.building, self.levels, draws, effects, self.rough, self.edges, weights)
 
     def _costs(self, component: Component, realisations: Realisations, units: Units) -> Array:
         """The mean, and for surge the mean square."""
@@ -134,9 +137,8 @@ class Quadrature:
 
     @cached_property
     def _joint_rule(self) -> tuple[Array, Array]:
-        """An even grid in the first factor, which explains the most, and Sobol points in the others."""
-        factors = self.building.demands.factors
+        """An even grid in the first factor, which explains the most, and even steps in a fixed order in the others."""
         first, weights = normal_grid(_NODES, 4.5)
-        others = self.building.demands.rule(factors + 1, _NODES + 1)[0][:_NODES, : factors - 1]
-        others = others - weights @ others
+        others = latin_normals(stream(0, "joint"), (self.building.demands.factors - 1, _NODES)).T
+        others = others - weights @ others - np.outer(first, weights * first @ others)
         return np.column_stack([first, others / np.sqrt(weights @ others**2)]), weights

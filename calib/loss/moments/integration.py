@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from scipy.special import ndtri
 from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
-from calib.loss.building.realisations import Edges
 from calib.loss.building.stated import Stated
 from calib.loss.moments.conditional import repair_moments
 from calib.models.normal import NormalPosterior
@@ -27,7 +26,6 @@ class Assumptions:
     shift: float = 0.0  # of the log medians, in standard errors of their estimate
     weight: Array | None = None  # of the draws, unless they count alike
     effects: Sequence[Array] = ()  # the building's own, in each draw
-    edges: Edges = field(default_factory=Edges)
 
 
 @dataclass(frozen=True)
@@ -93,7 +91,6 @@ def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Lev
         assumptions.draws,
         damage_dispersion=assumptions.damage_dispersion,
         effects=assumptions.effects,
-        edges=assumptions.edges,
     )
     if assumptions.shift and demands.doubt is None:
         error = demands.between(levels, demands.beta / np.sqrt(demands.analyses)[:, None]).T

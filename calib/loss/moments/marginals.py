@@ -15,7 +15,7 @@ from calib.arrays import Array, normal_grid
 from calib.loss.building.building import Building, Component
 from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.demands import DemandSource
-from calib.loss.building.realisations import Realisations, Units
+from calib.loss.building.realisations import Edges, Realisations, Units
 from calib.models.posterior import Posterior
 
 Figures = Callable[[Realisations, Units], Array]  # (figures, draws, nodes)
@@ -36,6 +36,7 @@ class Marginals:
     draws: Sequence[Posterior]
     effects: Sequence[Array] = ()
     rough: bool = False  # 1 % does not matter
+    edges: Edges = field(default_factory=Edges)
     # Where the demands are not in doubt, other draws can share these.
     weights: dict[DemandSource, _Weights] = field(default_factory=dict)
     _nodes: dict[tuple[int, ...], tuple[list[Array], Array]] = field(default_factory=dict)
@@ -43,6 +44,10 @@ class Marginals:
     @property
     def _step(self) -> float:
         return _ROUGH_STEP if self.rough else _STEP_IN_DOUBT if self.building.demands.doubt else _STEP
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {"effects": self.effects, "rough": self.rough, "edges": self.edges}
 
     def average(self, component: Component, figures: Figures) -> Array:
         """(levels, figures, draws), for a unit picked at random."""
@@ -67,9 +72,7 @@ class Marginals:
         grid = self._step * (weights.first + np.arange(weights.values.shape[2]))
         error = self.building.demands.error
         logs = grid + error.of(self.draws) if error and is_structural else grid
-        realisations = Realisations(
-            np.full(len(grid), self.levels[0]), logs[None], self.draws, effects=self.effects, rough=self.rough
-        )
+        realisations = Realisations(np.full(len(grid), self.levels[0]), logs[None], self.draws, **self._settings)
         values = figures(realisations, Units((DemandSource((0,)),), 1.0, fragility))
         if len(weights.values) == 1:
             return np.moveaxis(values @ weights.values[0].T, 2, 0)
@@ -80,7 +83,7 @@ class Marginals:
         (normals, weights), found = self._rule(columns), []
         for level, own in zip(self.levels, normals, strict=True):
             im = np.full(len(own), level)
-            realisations = self.building.realisations(im, own, self.draws, effects=self.effects, rough=self.rough)
+            realisations = self.building.realisations(im, own, self.draws, **self._settings)
             values = figures(realisations, units)
             found.append(np.broadcast_to(values, (*values.shape[:2], len(weights))) @ weights)
         return np.array(found)

@@ -10,7 +10,7 @@ from calib.arrays import Array
 from calib.loss.moments.by_draw import Correction, LossByDraw
 
 # A stated variable's draws are even steps, so few will do. A fitted model's long tail needs all, where time allows.
-_DRAWS_STATED, _DRAWS_AMONG_MANY, _MANY = 200, 1000, 4
+_DRAWS_STATED, _DRAWS_AMONG_MANY, _MOST_DRAWS = 200, 1000, 4000
 
 
 class Source(NamedTuple):
@@ -43,8 +43,8 @@ class Sources:
         building = self.whole.building
         if len(building.models) == 1:
             return self.whole
-        usual = _DRAWS_STATED if model in building.stated else _DRAWS_AMONG_MANY
-        return self.whole.of_only([model], usual if len(building.models) > _MANY else None)
+        most = _DRAWS_AMONG_MANY if building.is_costly_by_draw else _MOST_DRAWS
+        return self.whole.of_only([model], _DRAWS_STATED if model in building.stated else most)
 
     @cached_property
     def scale(self) -> float:

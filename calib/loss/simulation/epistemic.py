@@ -8,6 +8,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.loss.building.building import Building
 from calib.loss.moments.by_draw import Correction, LossByDraw
+from calib.loss.moments.conditional import repair_moments
 from calib.loss.simulation.repairs import repair
 from calib.loss.simulation.sampling.earthquakes import draw_earthquakes
 from calib.loss.simulation.sampling.pilot import SamplingPlan
@@ -19,6 +20,7 @@ TARGET_ERROR = 0.02
 _BLOCK, _BATCH = 32, 256  # the epistemic draws and samples of a tile
 _FIRST_BATCHES, _COSTLY_BATCHES, _MANY_TILES, _MOST_TILES = 8, 4, 192, 3072
 _CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_SAMPLES = 512, 128, 1024
+_CANDIDATES, _PICKED = 2048, 96  # earthquakes of a tile that is found by moments
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     """One block of epistemic draws with one batch of samples."""
     building, plan, (block, batch) = task.building, task.plan, tile
     key, chosen = (task.seed, 1, batch), plan.epistemic.pick(task.fractiles(block))[0]
+    if building.is_costly_by_draw and not building.structural_models and not len(task.thresholds):
+        return _by_moments(building, plan, chosen, stream(*key, "earthquakes"))
     rng = stream(*key, "earthquakes")
     quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, _BATCH, rng)
     realisations = plan.epistemic.realisations(
@@ -54,13 +58,13 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     )
     rates = plan.epistemic.rates(quakes.rates, quakes.rate, chosen)
     weight = np.broadcast_to(rates * quakes.weight / _BATCH, (_BLOCK, _BATCH))
+    repaired, irreparable, collapse = (weight * outcome for outcome in building.outcomes(realisations))
+    replaced = (irreparable + collapse).sum(axis=1)
     # A conditional mean that varies with every draw costs more than its samples, so it must be needed.
     is_cheap = not building.is_costly_by_draw and all(own.is_stepped for own in building.components)
     repairs = repair(building, realisations, plan.controlled or is_cheap)
-    repaired, irreparable, collapse = (weight * outcome for outcome in building.outcomes(realisations))
-    replaced = (irreparable + collapse).sum(axis=1)
-    loss = (repaired * repairs.controlled_cost(repairs.whole)).sum(axis=1) + replaced * building.replacement_cost
     parts = [(repaired * repairs.controlled_cost(part)).sum(axis=1) for part in repairs.by_component]
+    loss = sum(parts) + replaced * building.replacement_cost
     exceedance = np.empty((_BLOCK, 0))
     if len(task.thresholds):
         bins = len(task.thresholds) + 1
@@ -70,6 +74,30 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
         exceedance = above + replaced[:, None] * building.replacement.above(task.thresholds)
     standing = loss - collapse.sum(axis=1) * building.replacement_cost
     return Tables(loss, standing, np.reshape(parts, (-1, _BLOCK)).T, exceedance)
+
+
+def _by_moments(building: Building, plan: SamplingPlan, chosen: Array, rng: np.random.Generator) -> Tables:
+    """For many components, where only they differ from draw to draw, and by far less than their sampled damage does.
+
+    The sum of so many costs is near to lognormal, so moments serve. Total losses are the same in every draw, so the
+    draws meet only a few earthquakes, picked by their chance of ending in a repair.
+    """
+    draws = plan.epistemic
+    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, _CANDIDATES, rng)
+    outcomes = building.outcomes(draws.realisations(building, quakes.im, quakes.normals, chosen[:1, None]))
+    weight = np.broadcast_to(draws.rates(quakes.rates, quakes.rate, chosen) * quakes.weight, (_BLOCK, _CANDIDATES))
+    repaired, irreparable, collapse = (weight * outcome / _CANDIDATES for outcome in outcomes)
+    order = np.argsort(building.demands.log_values(quakes.im, quakes.normals).sum(axis=0), kind="stable")
+    worth = (quakes.weight * outcomes.repaired[0])[order] + 1e-300
+    steps = (np.arange(_PICKED) + rng.random()) / _PICKED * worth.sum()
+    at = np.searchsorted(np.cumsum(worth)[:-1], steps)
+    picked, stands_for = order[at], worth.sum() / worth[at] / _PICKED
+    realisations = draws.realisations(building, quakes.im[picked], quakes.normals[picked], chosen[:, None])
+    moments = repair_moments(building, realisations)
+    paid = repaired[:, picked] * stands_for * moments.mean / np.maximum(moments.raw_mean, 1e-300)
+    parts = np.column_stack([(paid * part.mean).sum(axis=1) for part in moments.components])
+    standing = parts.sum(axis=1) + irreparable.sum(axis=1) * building.replacement_cost
+    return Tables(standing + collapse.sum(axis=1) * building.replacement_cost, standing, parts, np.empty((_BLOCK, 0)))
 
 
 @dataclass(frozen=True)
