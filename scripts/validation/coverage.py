@@ -1,7 +1,9 @@
 """Do the intervals hold what they claim? Arguments choose among: loss building averaging tables"""
 
 import sys
+import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from scipy.special import ndtr
 
 import calib
 from scripts.benchmarks.harness import ROOT, in_processes, reference
+from scripts.validation import two_loops
 
 warnings.simplefilter("ignore", calib.CalibWarning)
 
@@ -151,6 +154,27 @@ def averaging():
             )
 
 
+def whole_band(seed):
+    """The truth has an error in its curves, costs, demands, collapse and hazard, and calib has only 8 tests."""
+    rng = np.random.default_rng(seed)
+    truth = two_loops.world(rng, 40_000, tested=10)[0]
+    tests = {"drift": two_loops.TESTED * np.exp(two_loops.TESTED_BETA * rng.standard_normal(8))}
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
+        warnings.simplefilter("ignore")
+        model = calib.fit(data=tests, kind="fragility", value="drift", demand_type="PID", unit="rad", seed=seed)
+        component = {"model": model, "count": 10, "costs": [two_loops.TESTED_COST]}
+        document = two_loops.document(Path(folder)) | {"component": [component]}
+        annual = calib.assess_building(document, samples=10_000, seed=seed)["annual"]
+    return truth < annual["q05"], truth > annual["q95"]
+
+
+def sources():
+    under, over = np.mean(in_processes(whole_band, [(seed,) for seed in range(200)]), axis=0)
+    print(
+        f"every source: the band holds {1 - under - over:.1%}; the truth is under it in {under:.1%}, over in {over:.1%}"
+    )
+
+
 def tables():
     specs = [(ROOT / f"observations/wall_{name}.toml", None) for name in ("crack_length", "spall_area")]
     specs.append((ROOT / "examples/column_drift_capacity.toml", reference("columns/aci369_rectangular.csv")))
@@ -160,6 +184,6 @@ def tables():
 
 
 if __name__ == "__main__":
-    checks = {own.__name__: own for own in (loss, building, demands, averaging, tables)}
+    checks = {own.__name__: own for own in (loss, sources, building, demands, averaging, tables)}
     for name in sys.argv[1:] or checks:
         checks[name]()
