@@ -19,6 +19,7 @@ from calib.portfolio.exceedance.threshold import Sampling, Threshold
 from calib.portfolio.reading.earthquake import Seismic
 from calib.portfolio.reading.region import Region
 from calib.portfolio.shaking.field import Field
+from calib.results.loss import Known, Scope
 from calib.results.portfolio import (
     Exceedance,
     LossCurve,
@@ -118,7 +119,23 @@ class Assessment:
             "mean_loss_ratio": float(losses.mean_by_asset.sum() / losses.whole),
             "exceedance": rows,
             "kinds": [{"name": name, "mean": float(mean.sum())} for name, mean in losses.means.items()],
+            **self._scope(losses, what),
         }
+
+    def _scope(self, losses: PortfolioLoss, what: str) -> Scope:
+        """Only fitted curves are uncertain here. The event itself is given, and its shaking's scatter is aleatory."""
+        fitted = tuple(part for part in losses.parts if part.fitted)
+        whole = float(losses.mean_by_asset.sum())
+        share = float(replace(losses, parts=fitted).mean_by_asset.sum()) / whole if fitted and whole else 0.0
+        known = [Known(name="library curves", share_of_mean=1 - share)] if share < 1 - 1e-9 else []
+        known += [Known(name=name, share_of_mean=1.0) for name in ("costs", "demands", "hazard")]
+        if fitted and share < 0.5:
+            self.log.warn(
+                "taken_as_known",
+                f"The band of {what} is too narrow: {100 * (1 - share):.0f} % of the mean loss rests on library "
+                "curves, taken as known. To count one, fit it as a [prior], and name that model in a [[fragility]].",
+            )
+        return {"band_covers": losses.parameters.names if fitted else [], "taken_as_known": known}
 
     def _retrofit(self, seismic: Seismic, losses: PortfolioLoss, curve: list[Exceedance]) -> Retrofit:
         spec, cost = self.region.spec.retrofit, seismic.retrofit_cost

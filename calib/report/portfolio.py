@@ -7,6 +7,7 @@ from calib.report import portfolio_figures as figures
 from calib.report.content import Content, Grid, Plot, Text, number, percent, rounded_down, span, with_error, with_unit
 from calib.report.files import geojson, result_files
 from calib.report.notices import reading_blocks
+from calib.report.scope import band_label, scope_sentence
 from calib.results.portfolio import LossCurve, PortfolioResult, Rerun, Resilience
 
 Blocks = Iterator[Text | Grid | Plot]
@@ -33,6 +34,7 @@ def portfolio_content(result: PortfolioResult) -> Content:
 
 def _blocks(result: PortfolioResult) -> Blocks:
     yield Text(f"Mean loss in the {result['hazard']}: {_mean(result)}.", is_equation=True)
+    yield Text(scope_sentence(result), page_only=not result["band_covers"])
     yield from _curve("exceedance", f"Loss in the {result['hazard']}", "Loss ratio", result)
     caption = "A circle is a site; its area shows the replacement cost there."
     yield Plot("loss_map", "Map of the mean loss", caption, partial(figures.loss_map, result), 6)
@@ -92,8 +94,8 @@ def _curve(name: str, title: str, quantity: str, section: LossCurve) -> Blocks:
     banded = any(row["q95"] > row["q05"] for row in rows)
     if any(row["sampled"] for row in rows):
         caption = "Bars are two standard errors of sampling."
-        caption += " The band is what the fitted fragilities leave unknown." * banded
-        yield Plot(name, title, caption, partial(figures.exceedance, rows, quantity))
+        caption += f" {scope_sentence(section)}"
+        yield Plot(name, title, caption, partial(figures.exceedance, rows, quantity, band_label(section)))
     cells = [
         [
             f"{row['loss_ratio']:g}",

@@ -11,11 +11,11 @@ from calib.results.portfolio import Exceedance, PortfolioResult, Resilience
 _Mapped = Literal["longitude", "latitude", "replacement_cost", "mean_loss_ratio", "retrofit_cost", "gain", "retrofit"]
 
 
-def exceedance(rows: list[Exceedance], quantity: str, figure: Any) -> None:
+def exceedance(rows: list[Exceedance], quantity: str, band: str, figure: Any) -> None:
     axes, rows = figure.subplots(), [row for row in rows if row["sampled"]]
     x, sampled, low, high = np.transpose([(row["loss_ratio"], row["sampled"], row["q05"], row["q95"]) for row in rows])
     if (high > low).any():
-        axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label="90 % epistemic band")
+        axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label=band)
     axes.errorbar(
         x,
         sampled,

@@ -5,6 +5,7 @@ from typing import NotRequired
 from typing_extensions import TypedDict
 
 from calib.notices import Noticed
+from calib.results.loss import Scope
 
 
 class Probability(TypedDict):
@@ -32,7 +33,7 @@ class KindOfLoss(TypedDict):
     mean: float
 
 
-class LossCurve(TypedDict):
+class LossCurve(Scope):
     variables: int
     mean_loss_ratio: float
     exceedance: list[Exceedance]

@@ -29,6 +29,7 @@ class Parameters:
     """An epistemic draw holds one of each posterior's own draws."""
 
     def __init__(self, models: Sequence[FittedModel], seed: int) -> None:
+        self.names = [model.name for model in models]
         self._normals = [NormalPosterior.of(model) for model in models]
         self._draws = [
             model.posterior.take(paired_draws(model.posterior, at, DRAWS, seed)) for at, model in enumerate(models)
