@@ -49,7 +49,11 @@ def band_scope(building: Building, parts: Sequence[float] | Array) -> Scope:
         known["demands"] = sum(components) + irreparable + (collapse if causes and curve is None else 0.0)
     if building.collapse.error:
         covers.append("collapse")
-    elif isinstance(curve, StatedCurve) or causes or (curve is None and collapse):
+    elif (
+        isinstance(curve, StatedCurve)
+        or causes
+        or (curve is None and demands.collapsed is not None and demands.collapsed.any())
+    ):
         known["collapse"] = collapse
     if building.hazard and len(building.hazard.weights) > 1:
         covers.append("hazard")

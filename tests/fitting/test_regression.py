@@ -105,7 +105,9 @@ def test_keep_where_and_empty_cells():
     beyond = model.predict({"x": [1.0, 5.0], "idle": [0, 0]})
     assert beyond.extrapolated.tolist() == [False, True]
     table.loc[0, "idle"] = np.nan
-    assert said(calib.fit(table, value="y", terms=["1", "idle"]), "rows 1, 4: left out, because 'idle' is empty")
+    assert said(
+        calib.fit(table, value="y", terms=["1", "idle"], keep=["idle"]), "rows 1, 4: left out, because 'idle' is empty"
+    )
 
 
 def test_checks_speak_only_when_something_is_wrong():

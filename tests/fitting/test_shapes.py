@@ -170,7 +170,9 @@ def test_a_level_that_the_model_lacks_is_never_taken_for_another():
         calib.assess_building(
             building({"model": model, "inputs": {"drift": "100 * PID", "loading": "blast"}, "unit_cost": 1})
         )
-    assert "loading[cyclic]" in model.update(tests(10, 1).assign(loading="blast")).parameters.index
+    updated = model.update(tests(10, 1).assign(loading="blast")).parameters.index
+    assert "loading[blast]" in updated
+    assert "loading[cyclic]" not in updated  # the baseline stays, so the old coefficients keep their meaning
 
 
 @pytest.mark.parametrize("cells", [["35 MPaa", "40 MPaa"], ["3O", "35"]])

@@ -18,8 +18,7 @@ from calib.parallel import stream
 
 HAZARD = -1  # stands for the logic tree among the models' numbers
 BUILDING = -2  # and this for the building's own effects, of the models that vary
-_FEWEST_DRAWS = 16_000  # where either varies
-_FEWEST_PAIRINGS = 8000
+_FEWEST_DRAWS = 16_000  # where either varies, or several models do
 _FRACTILES = 16  # of the hazard, that each pairing of the models' draws meets
 _SEGMENTS = 40  # of a model's chains, each far longer than their autocorrelation
 
@@ -49,7 +48,7 @@ class EpistemicDraws:
     def of(cls, building: Building, varying: Collection[int], seed: int, most: int | None = None) -> "EpistemicDraws":
         """Models are paired at random, and each draw is in equally many epistemic draws, unless `most` thins them."""
         posteriors = {at: building.models[at].posterior for at in varying if at >= 0}
-        size = even_count(posteriors.values(), 1 if building.is_costly_by_draw else _FEWEST_PAIRINGS)
+        size = even_count(posteriors.values(), 1 if building.is_costly_by_draw else _FEWEST_DRAWS)
         size *= -(-_FEWEST_DRAWS // size) if BUILDING in varying else 1
         members = {at: paired_draws(own, at, size, seed) for at, own in posteriors.items()}
         if most and most < size and BUILDING not in varying:
@@ -113,10 +112,13 @@ class EpistemicDraws:
         departure, order = loss - self.mass @ loss, np.argsort(loss, kind="stable")
         departure /= np.sqrt(self.mass @ departure**2)
         chance = self.mass * (0.5 + 0.25 * np.abs(departure) / (self.mass @ np.abs(departure)) + 0.25 * departure**2)
+        mean, square = loss_on_mean_hazard / loss.std(), departure**2 / 2
+        # A stated variable takes even steps, so what it explains is no error.
+        for at in self.members.keys() - {*self.fitted, HAZARD, BUILDING} if self.fitted else ():
+            mean, square = (own - _by_segment(self.members[at], own)[1] for own in (mean, square))
         errors = [
-            DrawsError(_chain_error(draw, loss_on_mean_hazard / loss.std()), _chain_error(draw, departure**2 / 2), at)
-            for at, draw in self.members.items()
-            if at in self.fitted
+            DrawsError(_chain_error(self.members[at], mean), _chain_error(self.members[at], square), at)
+            for at in self.fitted
         ]
         # Each model's figure holds the others' scatter too, so they are not added up.
         worst = max(errors, key=lambda error: error.deviation, default=DrawsError())
@@ -154,6 +156,12 @@ def _with_effects(
 
 def _chain_error(draw: Array, values: Array) -> float:
     """The standard error of the values' mean, by batch means along the chains that `draw` indexes."""
-    segments = min(_SEGMENTS, draw.max() + 1)
-    segment = draw * segments // (draw.max() + 1)
-    return float(np.std(np.bincount(segment, values) / np.bincount(segment), ddof=1) / np.sqrt(segments))
+    means = _by_segment(draw, values)[0]
+    return float(np.std(means, ddof=1) / np.sqrt(len(means)))
+
+
+def _by_segment(draw: Array, values: Array) -> tuple[Array, Array]:
+    """The mean value in each segment of the draws, and that of each value's own segment."""
+    segment = draw * min(_SEGMENTS, draw.max() + 1) // (draw.max() + 1)
+    means = np.bincount(segment, values) / np.maximum(np.bincount(segment), 1)
+    return means, means[segment]

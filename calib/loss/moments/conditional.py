@@ -52,14 +52,9 @@ def capped(mean: Array, variance: Array, cap: float) -> tuple[Array, Array]:
     return mean * ndtr(z - beta) + cap * over, (mean**2 + variance) * ndtr(z - 2 * beta) + cap**2 * over
 
 
-def surged(surge: Surge, realisations: Realisations, mean: Array, variance: Array, some: Any) -> tuple[Array, Array]:
-    """The mean and variance after surge. `some` is the chance of any repair, and such a repair is taken as lognormal.
-
-    The factor depends on the size of the repair, and where damage is rare that is far above its mean.
-    """
-    square = mean**2 + variance
-    some = np.clip(some, np.maximum(mean**2 / np.maximum(square, 1e-300), 1e-100), 1)
-    centre, beta = lognormal(mean / some, square / some - (mean / some) ** 2)
+def _surged(surge: Surge, realisations: Realisations, mean: Array, square: Array) -> tuple[Array, Array]:
+    """The mean and variance after surge, of a lognormal repair with this mean and mean square."""
+    centre, beta = lognormal(mean, square - mean**2)
     first: Any = 0.0
     second: Any = 0.0
     for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
@@ -67,7 +62,7 @@ def surged(surge: Surge, realisations: Realisations, mean: Array, variance: Arra
         repair = np.exp(centre + beta * node + beta**2)
         first = first + weight * surge.moments(realisations, repair)[0]
         second = second + weight * surge.moments(realisations, repair * np.exp(beta**2))[1]
-    return mean * first, square * second - (mean * first) ** 2
+    return mean * first, np.maximum(square * second - (mean * first) ** 2, 0)
 
 
 @dataclass(frozen=True)
@@ -81,8 +76,11 @@ class RepairMoments:
 def repair_moments(building: Building, realisations: Realisations) -> RepairMoments:
     parts = [component.moments(realisations) for component in building.components]
     raw, variance, _ = combine(realisations, building.components, parts)
-    mean = raw
-    if building.surge:
-        some = -np.expm1(sum((own.log_intact(realisations) for own in building.components), np.zeros(raw.shape)))
-        mean, variance = surged(building.surge, realisations, raw, variance, some)
-    return RepairMoments(*capped(mean, np.maximum(variance, 0), building.cap), raw, parts)
+    if building.surge is None:
+        return RepairMoments(*capped(raw, variance, building.cap), raw, parts)
+    # Surge depends on the size of a repair, and where damage is rare that is far above its mean.
+    square = raw**2 + variance
+    some = -np.expm1(sum((own.log_intact(realisations) for own in building.components), np.zeros(raw.shape)))
+    some = np.clip(some, np.maximum(raw**2 / np.maximum(square, 1e-300), 1e-100), 1)
+    mean, square = capped(*_surged(building.surge, realisations, raw / some, square / some), building.cap)
+    return RepairMoments(some * mean, some * square, raw, parts)

@@ -66,9 +66,11 @@ class Quadrature:
     def _costs(self, component: Component, realisations: Realisations, units: Units) -> Array:
         """The mean, and for surge the mean square."""
         mean, variance = component.cost_if_alike(realisations, units)
-        if np.any(variance) and mean.max() + 100 * np.sqrt(variance.max()) > self.building.cap:
-            return np.stack(np.broadcast_arrays(*capped(mean, variance, self.building.cap)))
-        return np.stack([mean, mean**2 + variance]) if self.building.surge else mean[None]
+        if np.any(variance) and mean.max() + 10 * np.sqrt(variance.max()) > 0.1 * self.building.cap:
+            mean, square = capped(mean, variance, self.building.cap)
+        else:
+            square = mean**2 + variance
+        return np.stack([mean, square]) if self.building.surge else mean[None]
 
     def under(self, draws: Sequence[Posterior], effects: Sequence[Array], varying: Collection[int]) -> Expected:
         """Each of `draws` is (draws, 1), or the `centre` if it is not `varying`."""

@@ -72,9 +72,11 @@ def representative_draws(
 
 def _lattice(count: int, stated: Stated, rng: np.random.Generator) -> Array:
     """Even steps through a standard normal, in an order that fills the plane with those of the other kinds."""
-    stride = {"structure": 1 / count, "library": (np.sqrt(5) - 1) / 2, "cost": np.sqrt(2) - 1}[stated.kind]
-    rank = np.argsort(np.argsort((np.arange(count) * stride + rng.random()) % 1))
-    normals = ndtri((rank + 0.5) / count)
+    normals = ndtri((np.arange(count) + 0.5) / count)
+    if stated.kind != "structure":
+        stride = (np.sqrt(5) - 1) / 2 if stated.kind == "library" else np.sqrt(2) - 1
+        mixed = normals[np.argsort(np.argsort((np.arange(count) * stride + rng.random()) % 1))]
+        normals = mixed - normals * (mixed @ normals) / (normals @ normals)
     return normals / normals.std()
 
 

@@ -59,7 +59,8 @@ class Marginals:
         total: Any = 0.0
         for units, amount in amounts.items():
             columns = [column for source in units.demand_sources for column in source.columns]
-            if len(units.demand_sources) != 1 or component.sees_intensity or demands.beta[:, columns].min() < _NARROW:
+            is_smooth = self.edges.low != "none" and demands.beta[:, columns].min(initial=1) >= _NARROW
+            if len(units.demand_sources) != 1 or component.sees_intensity or not is_smooth:
                 total = total + amount / whole * self._at_nodes(units, figures)
             else:
                 kind = units.fragility, bool(demands.is_structural[columns[0]])
