@@ -61,12 +61,14 @@ class Quadrature:
 
     def _marginals(self, draws: Sequence[Posterior], effects: Sequence[Array]) -> Marginals:
         weights = {} if self.building.demands.doubt else self._weights
-        return Marginals(self.building, self.levels, draws, effects, self.rough, self.edges, weights)
+        return Marginals(
+            self.building, self.levels, draws, effects, self.rough, self.edges, if_repaired=True, weights=weights
+        )
 
     def _costs(self, component: Component, realisations: Realisations, units: Units) -> Array:
         """The mean, and for surge the mean square."""
         mean, variance = component.cost_if_alike(realisations, units)
-        if np.any(variance) and mean.max() + 10 * np.sqrt(variance.max()) > 0.1 * self.building.cap:
+        if np.any(variance) and mean.max() + 3 * np.sqrt(variance.max()) > 0.5 * self.building.cap:
             mean, square = capped(mean, variance, self.building.cap)
         else:
             square = mean**2 + variance

@@ -37,6 +37,7 @@ class Marginals:
     effects: Sequence[Array] = ()
     rough: bool = False  # 1 % does not matter
     edges: Edges = field(default_factory=Edges)
+    if_repaired: bool = False  # the demands are those of a building that is not irreparable
     # Where the demands are not in doubt, other draws can share these.
     weights: dict[DemandSource, _Weights] = field(default_factory=dict)
     _nodes: dict[tuple[int, ...], tuple[list[Array], Array]] = field(default_factory=dict)
@@ -82,11 +83,11 @@ class Marginals:
     def _at_nodes(self, units: Units, figures: Figures) -> Array:
         columns = tuple(sorted({column for source in units.demand_sources for column in source.columns}))
         (normals, weights), found = self._rule(columns), []
-        for level, own in zip(self.levels, normals, strict=True):
+        for level, own, weight in zip(self.levels, normals, weights, strict=True):
             im = np.full(len(own), level)
             realisations = self.building.realisations(im, own, self.draws, **self._settings)
             values = figures(realisations, units)
-            found.append(np.broadcast_to(values, (*values.shape[:2], len(weights))) @ weights)
+            found.append(np.broadcast_to(values, (*values.shape[:2], len(weight))) @ weight)
         return np.array(found)
 
     def _weights(self, source: DemandSource) -> _Weights:
@@ -114,7 +115,7 @@ class Marginals:
         return self.weights[source]
 
     def _rule(self, columns: tuple[int, ...]) -> tuple[list[Array], Array]:
-        """Normals at each level, in the few directions in which these demands vary, and their weights."""
+        """At each level, normals in the few directions in which these demands vary, and their weights."""
         if columns in self._nodes:
             return self._nodes[columns]
         demands = self.building.demands
@@ -133,7 +134,12 @@ class Marginals:
         else:
             nodes, weights = normal_grid(25, 5.4) if is_sparing else normal_grid(141, 5.6)
             points = nodes[:, None]
-        self._nodes[columns] = [points @ directions[at, :rank] for at in demands.nearest(self.levels)], weights
+        normals = [points @ directions[at, :rank] for at in demands.nearest(self.levels)]
+        by_level = np.tile(weights, (len(normals), 1))
+        if self.if_repaired and (irreparable := self.building.irreparable):
+            for level, own, weight in zip(self.levels, normals, by_level, strict=True):
+                weight *= 1 + 1e-9 - irreparable.probability(demands.log_values(np.full(len(own), level), own))
+        self._nodes[columns] = normals, by_level / by_level.sum(axis=1, keepdims=True)
         return self._nodes[columns]
 
 

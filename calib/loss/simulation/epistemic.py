@@ -20,7 +20,7 @@ TARGET_ERROR = 0.02
 _BLOCK, _BATCH = 32, 256  # the epistemic draws and samples of a tile
 _FIRST_BATCHES, _COSTLY_BATCHES, _MANY_TILES, _MOST_TILES = 8, 4, 192, 3072
 _CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_SAMPLES = 512, 128, 1024
-_CANDIDATES, _PICKED = 2048, 96  # earthquakes of a tile that is found by moments
+_CANDIDATES, _PICKED = 1024, 48  # earthquakes of a tile that is found by moments
 
 
 @dataclass(frozen=True)
@@ -80,15 +80,16 @@ def _by_moments(building: Building, plan: SamplingPlan, chosen: Array, rng: np.r
     """For many components, where only they differ from draw to draw, and by far less than their sampled damage does.
 
     The sum of so many costs is near to lognormal, so moments serve. Total losses are the same in every draw, so the
-    draws meet only a few earthquakes, picked by their chance of ending in a repair.
+    draws meet only a few earthquakes, picked by what their repairs add to the loss.
     """
     draws = plan.epistemic
     quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, _CANDIDATES, rng)
-    outcomes = building.outcomes(draws.realisations(building, quakes.im, quakes.normals, chosen[:1, None]))
+    typical = draws.realisations(building, quakes.im, quakes.normals, draws.pick(np.full((1, 1), 0.5))[0])
+    outcomes, cost = building.outcomes(typical), repair_moments(building, typical).mean
     weight = np.broadcast_to(draws.rates(quakes.rates, quakes.rate, chosen) * quakes.weight, (_BLOCK, _CANDIDATES))
     repaired, irreparable, collapse = (weight * outcome / _CANDIDATES for outcome in outcomes)
     order = np.argsort(building.demands.log_values(quakes.im, quakes.normals).sum(axis=0), kind="stable")
-    worth = (quakes.weight * outcomes.repaired[0])[order] + 1e-300
+    worth = (quakes.weight * quakes.rate * outcomes.repaired[0] * cost[0])[order] + 1e-300
     steps = (np.arange(_PICKED) + rng.random()) / _PICKED * worth.sum()
     at = np.searchsorted(np.cumsum(worth)[:-1], steps)
     picked, stands_for = order[at], worth.sum() / worth[at] / _PICKED
