@@ -146,8 +146,15 @@ def _rectangle(grid: Grid, header: list[Any], rows: list[Row]) -> tuple[list[Row
 
 def _numeric_columns(body: list[Row], width: int) -> list[int]:
     sample = [cells for _, cells in body[:200]]
-    filled = [[cells[i] for cells in sample if not is_blank(cells[i])] for i in range(width)]
-    return [i for i, cells in enumerate(filled) if cells and 2 * sum(map(is_quantity, cells)) >= len(cells)]
+    found = []
+    for at in range(width):
+        # Cells repeat, and a frame's may be anything, so each text is judged once.
+        texts = Counter(cells[at] for cells in sample if isinstance(cells[at], str))
+        counts = [*texts.items(), *((cells[at], 1) for cells in sample if not isinstance(cells[at], str))]
+        filled = [(is_quantity(cell), count) for cell, count in counts if not is_blank(cell)]
+        if filled and 2 * sum(count for counted, count in filled if counted) >= sum(count for _, count in filled):
+            found.append(at)
+    return found
 
 
 def _is_description(cells: list[Any], numeric: list[int]) -> bool:

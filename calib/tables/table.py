@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import PurePath
 from typing import Any, TypeVar
 
@@ -82,10 +82,8 @@ class Table:
 
     def _matches(self, name: str) -> list[int]:
         for spell in (str, fold, _bare):
-            wanted = spell(name)
-            found = [i for i, own in enumerate(self.names) if own and spell(own) == wanted]
-            if found:
-                return found
+            if found := _places(self.names, spell).get(spell(name)):
+                return list(found)
         if numbered := re.fullmatch(r"(.+)#([1-9]\d?)", name):
             return self._matches(numbered[1])[int(numbered[2]) - 1 :][:1]
         if self.wanted is None:
@@ -276,3 +274,13 @@ def label(cell: Any) -> str:
 
 def _bare(name: str) -> str:
     return re.sub(r"[\s_]+", "", fold(name))
+
+
+@lru_cache(maxsize=64)
+def _places(names: tuple[str, ...], spell: Callable[[str], str]) -> dict[str, list[int]]:
+    """A library's rows each ask for dozens of columns of one header."""
+    found: dict[str, list[int]] = {}
+    for at, name in enumerate(names):
+        if name:
+            found.setdefault(spell(name), []).append(at)
+    return found
