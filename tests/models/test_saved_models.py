@@ -37,6 +37,16 @@ def test_format_version_2_opens_whole():
     assert "loading" in model._repr_html_()
 
 
+def test_format_version_3_opens_whole():
+    model = calib.load(ROOT / "tests/saved/version_3.nc")
+    assert list(model.draws) == ["1", "log(drift)", "sigma", "tau[lab]", "tau[specimen]"]
+    assert model.predict({"drift": [1.0]}).q95[0] == pytest.approx(2.13045, rel=1e-4)
+    assert {"empty_cell", "nested_groups"} <= {notice["kind"] for notice in model.summary()["notices"]}
+    updated = model.update({"drift": [1.0], "y": [1.0], "lab": [9], "specimen": [0]})
+    assert (updated.summary()["n"], len(updated._fitted.left_out)) == (30, 1)
+    assert "log(drift)" in model._repr_html_()
+
+
 def test_version_1_gets_its_group_effects_by_a_refit():
     model = calib.load(VERSION_1)
     with pytest.warns(calib.CalibWarning, match="fitted again"):
