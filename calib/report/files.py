@@ -10,13 +10,18 @@ from calib.tables.writing import records_csv
 
 def result_tables(result: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
     """Every list of records in a result or in one of its sections."""
-    found = {name: [rows] if name == "annual" and rows else rows for name, rows in result.items()}
+    found = dict(result)
     for name, section in result.items():
-        found |= {f"{name}_{key}": rows for key, rows in section.items()} if isinstance(section, dict) else {}
+        if name == "annual" and section:
+            known = [row["name"] for row in section["taken_as_known"]]
+            scope = {"band_covers": "; ".join(section["band_covers"]), "taken_as_known": "; ".join(known)}
+            found[name] = [section | scope]
+        elif isinstance(section, dict):
+            found |= {f"{name}_{key}": rows for key, rows in section.items() if key != "band_covers"}
     lists = {
         name: rows
         for name, rows in found.items()
-        if isinstance(rows, list) and name not in ("warnings", "notices", "notes")
+        if isinstance(rows, list) and name not in ("warnings", "notices", "notes", "band_covers")
     }
     return {name: rows for name, rows in lists.items() if all(isinstance(row, dict) for row in rows)}
 
