@@ -133,7 +133,7 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
             "Component",
             with_unit("Annual" if annual else "Mean", money),
             "Share of mean",
-            *["Share of epistemic variance"] * doubted,
+            *["Of repairs' epistemic variance"] * doubted,
         )
         yield Grid("Repair cost by component", header, rows, page_only=len(rows) > 5 or compared)
     if any(row["mean"] for row in result.get("causes", [])[1:]):
@@ -176,17 +176,17 @@ def _by_intensity(result: LossResult) -> Iterator[Grid]:
         "Mean",
         "Deviation",
         "Aleatory",
-        *["Of that, this building"] * own,
+        *["This building"] * own,
         "Epistemic",
         "10 %",
         "50 %",
         "90 %",
     ]
-    caption = ""
+    caption = "This building's deviation is a part of the aleatory one. " if own else ""
     errors = [row["sampling_error"] for row in rows if "sampling_error" in row]
     if errors:
         mean, sd, epistemic = (max(own[key] for own in errors) for key in ("mean", "sd", "sd_epistemic"))
-        caption = f"Sampling error (one standard error) is at most {percent(mean, 1)} of a mean, "
+        caption += f"Sampling error (one standard error) is at most {percent(mean, 1)} of a mean, "
         percentile = max(error[key] for error in errors for key in ("p10", "p50", "p90"))
         caption += f"{percent(percentile, 1)} of a percentile, {percent(sd, 1)} of a deviation"
         caption += f" and {percent(epistemic, 1)} of an epistemic deviation." if epistemic else "."
