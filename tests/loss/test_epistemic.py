@@ -191,3 +191,22 @@ def test_one_test_does_not_widen_a_library_curve_and_a_typed_curve_is_a_sample()
     keys = {"kind": "fragility", "demand": "drift", "state": "failed", "unit": "%"}
     assert total(calib.fit(rows, **keys, prior={"id": "B.10.44.001", "worth": 10})) == pytest.approx(0.36, rel=0.02)
     assert total(calib.fit(rows, **keys, prior={"median": 0.55, "beta": 0.36, "worth": 10})) > 0.39
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cause", ["demand", "component", "demand model"])
+def test_each_cause_of_collapse_has_one_rate_in_every_method(cause, tmp_path):
+    document = walls(WALL, epistemic={"capacity": 0.25, "demands": 0.25, "collapse": 0.25}, replacement_cost=1e6)
+    if cause == "demand":
+        document["collapse"] = {"demand": "PID", "median": 0.03, "beta": 0.4}
+    elif cause == "component":
+        document["inventory"]["collapse_with"] = [WALL[0]]
+    else:
+        document["demands"] = {"model": demand_model(cloud(60), collapse_above=0.025), "im": [0.1, 0.4, 1.2]}
+    results = [calib.assess_building(document, method=method) for method in ("simulation", "moments")]
+    for result in results:
+        assert result["causes"][2]["mean"] == pytest.approx(1e6 * result["annual"]["collapse_rate"], rel=0.03)
+    one, other = (result["annual"] for result in results)
+    assert [other[key] for key in ("mean", "q95")] == pytest.approx([one[key] for key in ("mean", "q95")], rel=0.05)
+    results[0].report(tmp_path)
+    assert pd.read_csv(tmp_path / "annual.csv").taken_as_known.tolist() == ["costs; hazard"]

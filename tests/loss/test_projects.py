@@ -184,6 +184,10 @@ def test_a_loss_function_against_its_closed_form(tmp_path, method):
     row = loss(tables(tmp_path, library, drift=(0.02, 0.4), replacement_cost=1e6), method=method)
     exact = stats.lognorm(0.5, scale=2)
     assert [row["mean"], row["sd"], row["p50"]] == pytest.approx([exact.mean(), exact.std(), 2], rel=0.02)
+    stated = tables(tmp_path, library, drift=(0.02, 0.4), replacement_cost=1e6, epistemic={"cost": 0.2})
+    row = loss(stated, method=method)
+    expected = [exact.mean(), exact.std(), exact.mean() * np.sqrt(np.expm1(0.2**2))]
+    assert [row["mean"], row["sd"], row["sd_epistemic"]] == pytest.approx(expected, rel=0.02)
 
 
 def test_a_damage_state_that_is_a_collapse(tmp_path):
@@ -268,3 +272,13 @@ def test_ground_failure_that_no_component_carries_is_reported(project):
     asked = {"Applications": {"DL": {"ApplicationData": {"ground_failure": True}}}}
     path.write_text(json.dumps(json.loads(path.read_text()) | asked))
     assert said(calib.assess_building(path, method="moments"), "ground_failure counts for nothing")
+
+
+@pytest.mark.slow
+def test_a_project_takes_its_uncertainty_from_flags_and_can_be_planned(cli):
+    project = reference("pelicun_cases/hazus_stories/input.json")
+    plan = cli("plan", project, "--tests", 10, "--epistemic", "capacity=0.3", "--json").json
+    assert plan["band_covers"] == ["library curves"]
+    assert 0 < plan["models"][0]["narrowing"] < plan["models"][0]["narrowing_if_known"] < 1
+    plain = cli("plan", project, "--tests", 10, "--json").json
+    assert (plain["models"], plain["mean"]) == ([], pytest.approx(plan["mean"], rel=0.01))

@@ -19,6 +19,7 @@ from calib.loss.building.realisations import Realisations, Sharing
 from calib.loss.building.stated import Stated
 from calib.loss.building.total_loss import Irreparable, Replacement
 from calib.models.model import FittedModel
+from calib.models.pairing import even_count, paired_draws
 from calib.models.posterior import Posterior
 
 Component = FittedComponent | LibraryComponent | LossFunctionComponent
@@ -126,12 +127,16 @@ class Building:
     @cached_property
     def _mean_on_demands(self) -> tuple[Array, Array]:
         """Log intensities, and the chance that the demands bring down a building that the curve leaves standing."""
-        im, (nodes, weights) = self.demands.im, self.demands.rule(self.demands.factors, 4096)
+        im, factors, stated = self.demands.im, self.demands.factors, sorted(self.structural_models & self.stated.keys())
+        nodes, weights = self.demands.rule(factors + len(stated), 4096)
         levels = np.unique(np.append(im, np.geomspace(im[0], im[-1], 120)))
         draws = [
             model.posterior.take(np.arange(len(nodes))[None] * 7919 % len(model.posterior)) for model in self.models
         ]
-        each = (self.realisations(np.full(len(nodes), level), nodes, draws) for level in levels)
+        # A stated error can matter as much as a demand's own scatter, so it is a variable of the rule.
+        for at, normals in zip(stated, nodes.T[factors:], strict=True):
+            draws[at] = replace(draws[at], theta=normals[None, :, None])
+        each = (self.realisations(np.full(len(nodes), level), nodes[:, :factors], draws) for level in levels)
         chances = []
         for own in each:
             standing = weights * np.maximum(1 - self.collapse.on_intensity(own, own.im, self.demands)[0], 1e-12)
@@ -151,7 +156,9 @@ class Building:
 
     def mean_collapse(self, im: Array) -> Array:
         """The predictive probability of collapse at each intensity. It takes every draw, since a few can own a rate."""
-        draws = [model.posterior.take((slice(None), None)) for model in self.models]
+        posteriors = [model.posterior for model in self.models]
+        count = even_count([posteriors[at] for at in self.structural_models])
+        draws = [own.take(paired_draws(own, at, count, 0)[:, None]) for at, own in enumerate(posteriors)]
         parts = np.array_split(im, 1 + len(im) // 32)
         return self.with_causes(im, np.concatenate([self.collapse_at(some, draws).mean(axis=0) for some in parts]))
 
