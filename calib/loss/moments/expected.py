@@ -23,6 +23,7 @@ from calib.models.posterior import Posterior
 from calib.parallel import stream
 
 _NODES = 63  # for what depends on all the demands together
+_REPAIR_COV = 0.35  # a guess, so that the cap sets in gradually; a method's correction mends it
 
 
 class Expected(NamedTuple):
@@ -68,10 +69,9 @@ class Quadrature:
     def _costs(self, component: Component, realisations: Realisations, units: Units) -> Array:
         """The mean, and for surge the mean square."""
         mean, variance = component.cost_if_alike(realisations, units)
-        if np.any(variance) and mean.max() + 3 * np.sqrt(variance.max()) > 0.5 * self.building.cap:
-            mean, square = capped(mean, variance, self.building.cap)
-        else:
-            square = mean**2 + variance
+        square = mean**2 + variance
+        if np.any(variance) and (near := square > (0.2 * self.building.cap) ** 2).any():
+            mean[near], square[near] = capped(mean[near], variance[near], self.building.cap)
         return np.stack([mean, square]) if self.building.surge else mean[None]
 
     def under(self, draws: Sequence[Posterior], effects: Sequence[Array], varying: Collection[int]) -> Expected:
@@ -88,7 +88,8 @@ class Quadrature:
             for at, own in enumerate(building.components)
         ]
         raw = sum((own[:, 0] for own in costs), np.zeros((len(self.levels), 1)))
-        repair = np.minimum(raw * self._surge(costs, draws, effects), building.cap)
+        repair = raw * self._surge(costs, draws, effects)
+        repair = capped(repair, (_REPAIR_COV * repair) ** 2, building.cap)[0]
         on_demands, irreparable = self._lost(draws, effects)
 
         im = np.append(demands.im, self.cells.im)

@@ -19,7 +19,8 @@ from calib.loss.building.realisations import Edges, Realisations, Units
 from calib.models.posterior import Posterior
 
 Figures = Callable[[Realisations, Units], Array]  # (figures, draws, nodes)
-_STEP, _STEP_IN_DOUBT, _ROUGH_STEP = 0.025, 0.05, 0.125  # in log demand
+# In log demand. A damage model rises more gently than a fragility does.
+_STEP, _STEP_IN_DOUBT, _ROUGH_STEP, _ROUGH_SMOOTH_STEP = 0.025, 0.05, 0.125, 0.25
 _NARROW = 0.1  # a demand with less dispersion falls between the grid's points, and is integrated as it is
 _LOG_DEMANDS = (-28.0, 12.0)
 
@@ -39,12 +40,13 @@ class Marginals:
     edges: Edges = field(default_factory=Edges)
     if_repaired: bool = False  # the demands are those of a building that is not irreparable
     # Where the demands are not in doubt, other draws can share these.
-    weights: dict[DemandSource, _Weights] = field(default_factory=dict)
+    weights: dict[tuple[DemandSource, float], _Weights] = field(default_factory=dict)
     _nodes: dict[tuple[int, ...], tuple[list[Array], Array]] = field(default_factory=dict)
 
-    @property
-    def _step(self) -> float:
-        return _ROUGH_STEP if self.rough else _STEP_IN_DOUBT if self.building.demands.doubt else _STEP
+    def _step(self, component: Component) -> float:
+        if not self.rough:
+            return _STEP_IN_DOUBT if self.building.demands.doubt else _STEP
+        return _ROUGH_SMOOTH_STEP if component.use and not component.is_stepped else _ROUGH_STEP
 
     @property
     def _settings(self) -> dict[str, Any]:
@@ -55,7 +57,7 @@ class Marginals:
         amounts: dict[Units, float] = defaultdict(float)
         for units in component.units:
             amounts[units._replace(amount=1.0)] += units.amount or 1e-100
-        whole, demands = sum(amounts.values()), self.building.demands
+        whole, demands, step = sum(amounts.values()), self.building.demands, self._step(component)
         alike: dict[tuple[Any, bool], list[tuple[_Weights, float]]] = defaultdict(list)
         total: Any = 0.0
         for units, amount in amounts.items():
@@ -65,13 +67,13 @@ class Marginals:
                 total = total + amount / whole * self._at_nodes(units, figures)
             else:
                 kind = units.fragility, bool(demands.is_structural[columns[0]])
-                alike[kind].append((self._weights(units.demand_sources[0]), amount / whole))
+                alike[kind].append((self._weights(units.demand_sources[0], step), amount / whole))
         for (fragility, is_structural), parts in alike.items():
-            total = total + self._on_grid(_added(parts), fragility, is_structural, figures)
+            total = total + self._on_grid(_added(parts), step, fragility, is_structural, figures)
         return np.maximum(total, 0)
 
-    def _on_grid(self, weights: _Weights, fragility: Any, is_structural: bool, figures: Figures) -> Array:
-        grid = self._step * (weights.first + np.arange(weights.values.shape[2]))
+    def _on_grid(self, weights: _Weights, step: float, fragility: Any, is_structural: bool, figures: Figures) -> Array:
+        grid = step * (weights.first + np.arange(weights.values.shape[2]))
         error = self.building.demands.error
         logs = grid + error.of(self.draws) if error and is_structural else grid
         realisations = Realisations(np.full(len(grid), self.levels[0]), logs[None], self.draws, **self._settings)
@@ -90,14 +92,14 @@ class Marginals:
             found.append(np.broadcast_to(values, (*values.shape[:2], len(weight))) @ weight)
         return np.array(found)
 
-    def _weights(self, source: DemandSource) -> _Weights:
+    def _weights(self, source: DemandSource, step: float) -> _Weights:
         """Each node's weight goes to the four nearest points, which is cubic interpolation between them."""
-        if source not in self.weights:
+        if (source, step) not in self.weights:
             (normals, weights), logs = self._rule(source.columns), []
             for level, own in zip(self.levels, normals, strict=True):
                 every = self.building.demands.as_analysed(np.full(len(own), level), own, self.draws)
                 logs.append(np.atleast_2d(every[list(source.columns)].max(axis=0)))
-            position = np.clip(np.stack(logs, axis=1) + np.log(source.factor), *_LOG_DEMANDS) / self._step
+            position = np.clip(np.stack(logs, axis=1) + np.log(source.factor), *_LOG_DEMANDS) / step
             below = np.floor(position).astype(int)
             t, first, size = position - below, int(below.min()) - 1, int(np.ptp(below)) + 4
             rows = np.arange(len(below) * len(self.levels)).reshape(-1, len(self.levels), 1)
@@ -111,8 +113,8 @@ class Marginals:
             values = np.zeros(rows.size * size)
             for offset, share in enumerate(shares):
                 values += np.bincount(start + offset, (share * weights).ravel(), len(values))
-            self.weights[source] = _Weights(first, values.reshape(len(below), len(self.levels), size))
-        return self.weights[source]
+            self.weights[source, step] = _Weights(first, values.reshape(len(below), len(self.levels), size))
+        return self.weights[source, step]
 
     def _rule(self, columns: tuple[int, ...]) -> tuple[list[Array], Array]:
         """At each level, normals in the few directions in which these demands vary, and their weights."""

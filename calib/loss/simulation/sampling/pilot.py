@@ -16,7 +16,7 @@ from calib.loss.simulation.sampling.demand_shifts import DemandShifts
 from calib.loss.simulation.sampling.earthquakes import Earthquakes, IntensityRates, draw_earthquakes
 from calib.parallel import stream
 
-_SAMPLES, _DRAWS, _COSTLY_DRAWS = 512, 24, 6
+_SAMPLES, _DRAWS, _COSTLY_DRAWS = 512, 16, 6
 _DEVIATION = 0.1  # how much the deviation's variance counts beside the mean's
 _NOISY = 0.5  # the squared coefficient of variation, given the demands, at which a control variate pays for its time
 
