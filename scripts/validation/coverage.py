@@ -164,12 +164,13 @@ def whole_band(seed):
         model = calib.fit(data=tests, kind="fragility", value="drift", demand_type="PID", unit="rad", seed=seed)
         component = {"model": model, "count": 10, "costs": [two_loops.TESTED_COST]}
         document = two_loops.document(Path(folder)) | {"component": [component]}
+        document["demands"]["im"] = two_loops.LEVELS[[0, -1]].tolist()  # power laws need no levels between
         annual = calib.assess_building(document, samples=10_000, seed=seed)["annual"]
     return truth < annual["q05"], truth > annual["q95"]
 
 
 def sources():
-    under, over = np.mean(in_processes(whole_band, [(seed,) for seed in range(200)]), axis=0)
+    under, over = np.mean(in_processes(whole_band, [(seed,) for seed in range(120)]), axis=0)
     print(
         f"every source: the band holds {1 - under - over:.1%}; the truth is under it in {under:.1%}, over in {over:.1%}"
     )

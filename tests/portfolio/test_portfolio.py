@@ -364,3 +364,19 @@ def test_berkeley_as_the_design_writes_it():
     assert result["buildings"] == 27_014 and result["variables"] > 3000
     assert row["sampled_cov"] < 0.05
     assert 100 * row["evaluations"] < 1 / (row["sampled"] * row["sampled_cov"] ** 2)
+
+
+def test_a_band_says_what_it_covers():
+    def assessed(**keys):
+        return calib.assess_portfolio(region(buildings(6), analysis={"loss_ratios": [0.1]}, **keys), samples=400)
+
+    plain = assessed()
+    assert (plain["band_covers"], plain["taken_as_known"][0]) == ([], {"name": "library curves", "share_of_mean": 1})
+    model = fragility("PID", "%", DRIFTS)
+    wind = WIND | {"models": {"roof": fragility("PWS", "mph", [120, 135, 150])}, "return_period": 700}
+    earthquake = EARTHQUAKE | {"return_period": 475}
+    some = assessed(fragility=[{"class": "C2", "model": model, "states": "moderate"}], wind=wind, earthquake=earthquake)
+    assert some["band_covers"] == [model.name]
+    assert 0.5 < some["taken_as_known"][0]["share_of_mean"] < 1
+    assert any("rests on library curves" in text for text in some["warnings"])
+    assert len(some["wind"]["band_covers"]) == 1
