@@ -33,8 +33,7 @@ def portfolio_content(result: PortfolioResult) -> Content:
 
 
 def _blocks(result: PortfolioResult) -> Blocks:
-    yield Text(f"Mean loss in the {result['hazard']}: {_mean(result)}.", is_equation=True)
-    yield Text(scope_sentence(result), page_only=not result["band_covers"])
+    yield Text(f"Mean loss in the {result['hazard']}: {_mean(result)}. {scope_sentence(result)}", is_equation=True)
     yield from _curve("exceedance", f"Loss in the {result['hazard']}", "Loss ratio", result)
     caption = "A circle is a site; its area shows the replacement cost there."
     yield Plot("loss_map", "Map of the mean loss", caption, partial(figures.loss_map, result), 6)
