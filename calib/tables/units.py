@@ -61,6 +61,7 @@ _IN_NAME = re.compile(r"(?: ?[(\[] ?([^()\[\]]+?) ?[)\]]|[ _]?(%)|, ?([^_ ,()\[\
 def spelled(unit: str) -> str:
     """What two spellings of one unit share."""
     text = fold(unit).strip("[]()").replace("/sec", "/s").replace("/s/s", "/s2")
+    text = re.sub("[–—−]", "-", text)
     return text if text == "-" else re.sub(r"[\^ .·*-]", "", text)
 
 

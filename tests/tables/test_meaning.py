@@ -65,3 +65,8 @@ def test_what_is_in_doubt_is_said(given, wanted, factor, kind):
 def test_a_conflict_is_refused_with_both_sources(given, wanted, words):
     with pytest.raises(InputError, match=words):
         convert(Meaning.of(*given, "here"), Meaning.of(*wanted, "there"))
+
+
+@pytest.mark.parametrize("dash", ["-", "–", "—", "[–]"])
+def test_any_dash_is_a_ratio(dash):
+    assert convert(Meaning(dash), Meaning("%")) == 100
