@@ -28,6 +28,7 @@ from calib.fitting.observations.specimens import specimen_names
 from calib.fitting.observations.terms import as_typed
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
+from calib.models.expressions import parse
 from calib.models.model import FittedModel
 from calib.models.prediction import unmatched_units
 from calib.models.records import Records, is_empty
@@ -109,6 +110,8 @@ def _saved_spec(first: dict[str, Any], refit: dict[str, Any]) -> dict[str, Any]:
 
 def _replicates(old: Records, new: Records, inputs: list[str], force: bool) -> list[Notice]:
     seen = _already_seen(old, new, inputs)
+    if not seen.all():
+        seen &= ~_unnamed_run_outs(new)
     if not seen.any():
         return []
     if not force:
@@ -118,6 +121,14 @@ def _replicates(old: Records, new: Records, inputs: list[str], force: bool) -> l
             "use --force."
         )
     return [new.warning("replicates", seen, "equal to earlier rows, and counted as replicates.")]
+
+
+def _unnamed_run_outs(new: Records) -> Array:
+    """Their value is where the protocol stops, so different tests share it. Only another column could show a repeat."""
+    form = new.forms[0]
+    if new.marks or "reached" not in form or "specimen" in form:
+        return np.zeros(len(new), dtype=bool)
+    return np.all([np.broadcast_to(parse(text)(new.columns), len(new)) == 0 for text in form["reached"]], axis=0)
 
 
 def _continued(model: FittedModel, spec: Spec, new: Records) -> list[Notice]:

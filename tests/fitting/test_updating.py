@@ -167,3 +167,12 @@ def test_a_specimen_goes_on_under_other_column_names_and_that_is_said():
         log[late].rename(columns={"drift": "peak", "wall": "id"}), demand="peak", specimen="id"
     )
     assert same(found, fragility(log, **keys)) and "A, B, C, D, E" in notices(found, "specimen_continued")[0]["text"]
+
+
+def test_run_outs_at_the_end_of_the_same_protocol_are_no_repeats():
+    old = {"drift": [0.8, 1.1, 1.3, 2.0, 2.0], "failed": [1, 1, 1, 0, 0]}
+    new = {"drift": [0.9, 1.6, 2.0], "failed": [1, 1, 0]}
+    model = calib.fit(data=old, kind="fragility", value="drift", reached="failed")
+    assert model.update(new).summary()["n"] == 8
+    with pytest.raises(calib.InputError, match="already seen"):
+        model.update(old)
