@@ -12,6 +12,7 @@ from calib.api.result import PathLike, announce
 from calib.errors import InputError
 from calib.fitting.batch import fit_each
 from calib.fitting.inputs import fit_input, read_input
+from calib.fitting.spec import BOUNDS
 from calib.models.storage import to_bytes
 from calib.notices import Log, Notice, Noticed, add_notices, reworded, unused
 from calib.parallel import on_cluster
@@ -99,8 +100,8 @@ def spec_document(spec: Any, data: Any, keys: Mapping[str, Any]) -> Document:
     keys = nest_observed(keys)
     for section in ("observed", "prior"):
         earlier = document.content.get(section)
-        # A floor or a worth alone adjusts the section; a new response or curve replaces it.
-        if isinstance(earlier, dict) and section in keys and set(keys[section]) <= {"floor", "reached", "of", "worth"}:
+        # A bound or a worth alone adjusts the section; a new response or curve replaces it.
+        if isinstance(earlier, dict) and section in keys and set(keys[section]) <= {*BOUNDS, "reached", "of", "worth"}:
             keys[section] = earlier | keys[section]
     if isinstance(data, str | os.PathLike) and document.folder != Path():
         data = Path(data).absolute()

@@ -22,7 +22,20 @@ from calib.results.fit import FitSummary
 from calib.tables.reading import read_table
 from calib.tables.writing import write_files
 
-OBSERVED_KEYS = ("value", "reached", "floor", "lower", "upper", "demand", "failed", "of", "state", "specimen", "counts")
+OBSERVED_KEYS = (
+    "value",
+    "reached",
+    "floor",
+    "ceiling",
+    "lower",
+    "upper",
+    "demand",
+    "failed",
+    "of",
+    "state",
+    "specimen",
+    "counts",
+)
 _UPDATE_KEYS = (
     "observed",
     "where",

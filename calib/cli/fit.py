@@ -64,6 +64,7 @@ def fit(
     ] = None,
     reached: shared.Reached = None,
     floor: shared.Floor = None,
+    ceiling: shared.Ceiling = None,
     lower: shared.Lower = None,
     upper: shared.Upper = None,
     demand: shared.Demand = None,

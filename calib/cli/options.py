@@ -35,6 +35,7 @@ Value = Annotated[
 ]
 Reached = Annotated[list[str] | None, text("False where the test stopped before --value was reached.")]
 Floor = Annotated[float | None, text("A --value at or under this means only 'under it'.", metavar="NUMBER")]
+Ceiling = Annotated[float | None, text("A --value at or over this is a total loss, or 'over it'.", metavar="NUMBER")]
 Lower = Annotated[list[str] | None, text("The response is above this.")]
 Upper = Annotated[list[str] | None, text("The response is under this.")]
 Demand = Annotated[str | None, text("The demand at which --failed or --state was seen.")]

@@ -21,6 +21,7 @@ def update(
     value: shared.Value = None,
     reached: shared.Reached = None,
     floor: shared.Floor = None,
+    ceiling: shared.Ceiling = None,
     lower: shared.Lower = None,
     upper: shared.Upper = None,
     demand: shared.Demand = None,

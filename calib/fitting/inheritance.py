@@ -8,7 +8,7 @@ from typing import Any
 
 from calib.errors import InputError, listing
 from calib.fitting.observations.rows import expected_names, observed_expressions
-from calib.fitting.spec import FORMS, Spec
+from calib.fitting.spec import BOUNDS, FORMS, Spec
 from calib.models.expressions import parse, quote_if_column
 from calib.models.model import FittedModel
 from calib.notices import Log
@@ -22,7 +22,7 @@ from calib.tables.units import read_header
 # These describe one table. Every other key of a spec belongs to the model.
 TABLE_KEYS = ("observed", "where", "sheet", "encoding", "decimal")
 _BY_STATE = ("value", "lower", "upper", "reached")
-_KINDS = ({"value", "reached", "floor"}, {"lower", "upper"}, {"demand", "failed", "of", "counts"})
+_KINDS = ({"value", "reached", *BOUNDS}, {"lower", "upper"}, {"demand", "failed", "of", "counts"})
 _WITHOUT = {
     "reached": "every value counts as reached",
     "of": "each row counts as one specimen",
@@ -64,7 +64,7 @@ def read_new_table(model: FittedModel, data: Any, keys: dict[str, Any]) -> NewTa
     spec = spec_with(inherited | given)
     table = _read(spec, data, model.spec)
     sheet = table.as_lab_sheet({})
-    lacking = [key for key, own in inherited.items() if key != "floor" and not _has(sheet, own)]
+    lacking = [key for key, own in inherited.items() if key not in BOUNDS and not _has(sheet, own)]
     if given and set(lacking) & set(_WITHOUT):
         # Whoever names the new table's columns may have left out one that it does not have.
         without = [key for key in lacking if key in _WITHOUT]

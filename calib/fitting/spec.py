@@ -32,9 +32,11 @@ RESERVED = (
     "draw",
 )
 
+# The keys of [observed] that are numbers, and no columns.
+BOUNDS = ("floor", "ceiling")
 # The keys that make each form of [observed], then those that it may add.
 FORMS: list[tuple[set[str], set[str]]] = [
-    ({"value"}, {"reached", "floor"}),
+    ({"value"}, {"reached", *BOUNDS}),
     ({"value", "state"}, {"specimen", "reached"}),
     ({"lower"}, {"upper"}),
     ({"upper"}, set()),
@@ -53,6 +55,7 @@ class Observed(Section):
     value: Annotated[list[Formula], OneOrMore, Field(min_length=1, max_length=limits.DEMANDS)] | None = None
     reached: PerState | None = None
     floor: Number | None = None
+    ceiling: Number | None = None
     lower: PerState | None = None
     upper: PerState | None = None
     demand: Formula | None = None
@@ -67,10 +70,12 @@ class Observed(Section):
         given = self.model_dump(exclude_none=True)
         if not any(needs <= set(given) <= needs | may for needs, may in FORMS):
             raise ValueError(
-                f"{' with '.join(given) or 'nothing'} is not a form of observation. Give value (with reached or "
-                "floor); value and state (with specimen); lower and upper; demand and failed (with of, or specimen); "
-                "demand and state (with specimen); or demand and counts"
+                f"{' with '.join(given) or 'nothing'} is not a form of observation. Give value (with reached, "
+                "floor or ceiling); value and state (with specimen); lower and upper; demand and failed (with of, or "
+                "specimen); demand and state (with specimen); or demand and counts"
             )
+        if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
+            raise ValueError("'ceiling' must be above 'floor'")
         if self.value and self.state and len(self.value) > 1:
             raise ValueError("with 'state', each row is the onset of one state, so 'value' is one column")
         if self.counts and usual_number(self.counts[0].removeprefix("n_")):

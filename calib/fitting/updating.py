@@ -42,7 +42,7 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
     """`keys` are spec keys that differ for the new table."""
     given = read_new_table(model, data, keys)
     reselect = reselect or given.spec.average
-    chosen = as_typed(model.equation)
+    chosen = _with_bounds(as_typed(model.equation), given.spec)
     everything = replace(chosen, terms=model.provenance["candidates"], constants=tuple(given.spec.constants))
     equation = everything if reselect else chosen
     with blamed_on(given.table.source, given.table.source):
@@ -64,6 +64,16 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
     provenance |= {"candidates": everything.terms, "updated_from": [*model.provenance["updated_from"], earlier]}
     described = _saved_spec(model.spec, refit.spec)
     return replace(refit, spec=described, provenance=provenance, ranges=model.ranges | refit.ranges)
+
+
+def _with_bounds(equation: Equation, spec: Spec) -> Equation:
+    """The first table need not have met the bounds of y, so a later one may be the first to give them."""
+    observed = spec.observed
+    if observed is None or spec.kind != "regression":
+        return equation
+    floor = observed.floor if equation.floor is None else equation.floor
+    ceiling = observed.ceiling if equation.ceiling is None else equation.ceiling
+    return replace(equation, floor=floor, ceiling=ceiling)
 
 
 def _new_records(

@@ -61,6 +61,7 @@ class Equation:
     # States of the table's scale that have no curve, since every row had reached them, or none had.
     states_below: tuple[str, ...] = ()
     states_above: tuple[str, ...] = ()
+    ceiling: float | None = None
 
     @property
     def scale(self) -> tuple[str, ...]:
@@ -133,12 +134,30 @@ class Equation:
                 return TRANSFORMS[self.transform].log_slope(TRANSFORMS[self.transform](y))
             return (self._power(posterior) - 1) * np.log(y / self.pivot) - np.log(self.pivot)
 
+    @property
+    def least(self) -> float:
+        """Of y. Without a ceiling, a floor is a limit of detection, and y may lie between zero and it."""
+        if self.floor is None:
+            return -np.inf
+        return min(self.floor, 0.0) if self.ceiling is None else self.floor
+
+    def bounded(self, y: Array) -> Array:
+        if self.floor is None and self.ceiling is None:
+            return y
+        return np.clip(y, self.least, self.ceiling)
+
     def response(self, transformed: Array, posterior: Posterior) -> Array:
-        """Back to the units of y. A response with a floor is not predicted below zero."""
+        """Back to the units of y."""
         if self.transform == "boxcox":
-            return self.pivot * inverse_box_cox(transformed, self._power(posterior))
-        y = TRANSFORMS[self.transform].inverse(transformed)
-        return y if self.floor is None else np.maximum(y, min(self.floor, 0.0))
+            return self.bounded(self.pivot * inverse_box_cox(transformed, self._power(posterior)))
+        return self.bounded(TRANSFORMS[self.transform].inverse(transformed))
+
+    def threshold(self, y: Array | float, posterior: Posterior) -> Array:
+        """The T beyond which the response is over y."""
+        greatest = np.inf if self.ceiling is None else self.ceiling
+        # Only a logit has no value for a positive y, and it never passes that y.
+        edge = np.nan_to_num(self.transformed(y, posterior), nan=1e300)
+        return np.where(y >= greatest, 1e300, np.where(y < self.least, -1e300, edge))
 
     def offset(self, columns: Mapping[str, Any], posterior: Posterior) -> Array:
         if self.deterministic is None:

@@ -22,7 +22,7 @@ from calib.tables import limits
 from calib.tables.table import labels
 from calib.tables.text import fold, read_bytes
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -159,7 +159,7 @@ def _get(variable: Any) -> Array:
 
 
 def _equation(given: dict[str, Any]) -> Equation:
-    """Format version 1 lacks the keys from `power` on, and their defaults mean what it did."""
+    """An earlier format version lacks some keys, and their defaults mean what it did."""
     fields: dict[str, Any] = given | {
         key: tuple(given.get(key, ())) for key in ("states", "constants", "states_below", "states_above")
     }

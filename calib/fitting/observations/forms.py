@@ -164,17 +164,25 @@ class _Reader:
         self.records.require(
             np.isfinite(t) | ~needed,
             f"'{text}' must be {self.transform.domain} under the transform '{self.name}'. If the value means "
-            "'nothing seen', use floor or reached; to leave such rows out, use where.",
+            "'nothing seen', use floor or reached, and for a total loss ceiling; to leave such rows out, use where.",
         )
         return t
 
+    def _require_reachable(self, form: dict) -> None:
+        remedies = {
+            "floor": "Give the smallest value that could have been seen",
+            "ceiling": "Give the value from which a loss counts as total, as in ceiling = 0.99",
+        }
+        for key, remedy in remedies.items():
+            if key in form and not np.isfinite(self.transform(form[key])):
+                raise InputError(
+                    f"key 'observed.{key}': must be {self.transform.domain} under the transform '{self.name}'. "
+                    f"{remedy}, or use the transform 'sqrt'."
+                )
+
     def values(self, form: dict) -> Intervals:
-        parts, floor = [], form.get("floor", -np.inf)
-        if "floor" in form and not np.isfinite(self.transform(floor)):
-            raise InputError(
-                f"key 'observed.floor': must be {self.transform.domain} under the transform '{self.name}'. "
-                "Give the smallest value that could have been seen, or use the transform 'sqrt'."
-            )
+        self._require_reachable(form)
+        parts, floor, ceiling = [], form.get("floor", -np.inf), form.get("ceiling", np.inf)
         before, unknown, early = np.full(len(self.index), -np.inf), {}, {}
         for at, (state, text) in sorted(
             enumerate(zip(_slots(form), form["value"], strict=True)), key=lambda own: own[1][0]
@@ -184,7 +192,9 @@ class _Reader:
             known = ~np.isnan(y) & ~np.isnan(reached)
             self.records.require(np.isin(reached, (0, 1)) | ~known, "'reached' must be true or false, 1 or 0.")
             unknown[text] = ~known
-            run_out = known & (reached == 0)
+            # A value at or over the ceiling says what a run-out there would.
+            run_out = known & ((reached == 0) | (y >= ceiling))
+            y, top = np.minimum(y, ceiling), np.where(top >= ceiling, np.inf, top)
             self.records.require(~run_out | (y > -np.inf), f"'{text}' is under a value, and yet was not reached.")
             under = known & ~run_out & (top <= floor)
             ranged = known & ~run_out & ~under & (y < top)

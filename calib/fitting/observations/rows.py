@@ -11,7 +11,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError, suggest
 from calib.fitting.observations.terms import placeholder
-from calib.fitting.spec import Observed, Spec
+from calib.fitting.spec import BOUNDS, Observed, Spec
 from calib.models.equation import Category, Equation, ScatterTerm
 from calib.models.expressions import Expression, likely_names, parse, quote_if_column
 from calib.models.records import Records, is_empty, upper_end
@@ -33,7 +33,7 @@ def names_a_specimen(column: str) -> bool:
 
 
 def expected_names(spec: Spec) -> set[str]:
-    observed = spec.observed.model_dump(exclude_none=True, exclude={"floor"}) if spec.observed else {}
+    observed = spec.observed.model_dump(exclude_none=True, exclude=set(BOUNDS)) if spec.observed else {}
     texts = [
         *(_unwrapped(term) for term in (*spec.candidates, *spec.scatter)),
         *spec.group,
@@ -79,6 +79,8 @@ def read_equation(spec: Spec, table: Table | None) -> Equation:
         {term: expressions[term] for term in spec.candidates},
         spec.deterministic and resolve(spec.deterministic, table, "deterministic"),
         floor=spec.observed.floor if spec.observed else None,
+        # A fragility's demand has no upper end: its ceiling is that of a rig.
+        ceiling=spec.observed.ceiling if spec.observed and not spec.is_fragility else None,
         power=spec.power,
         constants=tuple(spec.constants),
         scatter_terms={term: ScatterTerm(expressions[term]) for term in spec.scatter},
@@ -105,13 +107,13 @@ def resolve_observed(observed: Observed, table: Table) -> dict:
     for key, given in form.items():
         if isinstance(given, list):
             form[key] = [resolve(text, table, f"observed.{key}") for text in given]
-        elif key not in ("floor", "specimen"):
+        elif key not in (*BOUNDS, "specimen"):
             form[key] = resolve(given, table, f"observed.{key}")
     return form
 
 
 def observed_expressions(form: dict) -> list[Expression]:
-    given = [value for key, value in form.items() if key not in ("floor", "specimen", "states")]
+    given = [value for key, value in form.items() if key not in (*BOUNDS, "specimen", "states")]
     return [parse(text) for value in given for text in (value if isinstance(value, list) else [value])]
 
 

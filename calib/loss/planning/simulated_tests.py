@@ -87,6 +87,8 @@ def programme_statistics(
             y = equation.transformed(equation.response(y, drawn), middle)
         if equation.floor is not None:
             y = np.maximum(y, equation.transformed(equation.floor, middle))
+        if equation.ceiling is not None:
+            y = np.minimum(y, equation.transformed(equation.ceiling, middle))
         y -= y.mean(axis=1, keepdims=True)
         by_specimen = (
             np.array([np.bincount(specimen, column) / np.bincount(specimen) for column in matrix.T])
