@@ -14,6 +14,7 @@ from calib.models.equation import Equation, by_row
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 from calib.models.records import is_empty
+from calib.models.response_moments import response_moments
 from calib.models.statistics import LEVELS, LOG_NOTHING, mixture_quantile
 from calib.notices import Log, Notice, note, warning
 from calib.parallel import run_chunks
@@ -73,7 +74,7 @@ def _bands(shared: tuple[FittedModel, slice, int], rows: _Rows) -> Array:
     if posterior.power is None:
         return equation.response(np.column_stack([found, *np.quantile(location, (0.05, 0.95), axis=1)]), posterior)
     medians = np.quantile(equation.response(location, posterior), (0.05, 0.95), axis=1)
-    return np.column_stack([equation.pivot * np.exp(found) * (found > LOG_NOTHING + 1), *medians])
+    return np.column_stack([equation.bounded(equation.pivot * np.exp(found) * (found > LOG_NOTHING + 1)), *medians])
 
 
 def bands(
@@ -89,6 +90,24 @@ def bands(
     chunks = [given.take(own) for own in np.array_split(distinct, -(-len(distinct) * most // 400_000)) if len(own)]
     found = np.concatenate(list(run_chunks(_bands, (model, model.posterior.every(most), state), chunks, "Predicting")))
     return dict(zip(("q05", "q50", "q95", "median_q05", "median_q95"), found[back.ravel()].T, strict=True))
+
+
+def _of_bounded(model: FittedModel, rows: _Rows) -> dict[str, Array]:
+    """The chance of each end that y has and, if it has a ceiling, its mean."""
+    equation, count = model.equation, len(rows.levels)
+    draws = model.posterior.every(max(200, 2_000_000 // count))
+    posterior, parts = model.posterior.take(draws), []
+    for part in np.array_split(np.arange(count), -(-count * len(posterior) // 100_000)):
+        location, scale = rows.take(part).normal(model, draws, 0)
+        found = {}
+        if equation.ceiling is not None:
+            found["mean"] = response_moments(equation, posterior, location, scale)[0]
+        if equation.floor is not None:
+            found["probability_floor"] = ndtr((equation.transformed(equation.floor, posterior) - location) / scale)
+        if equation.ceiling is not None:
+            found["probability_ceiling"] = ndtr((location - equation.transformed(equation.ceiling, posterior)) / scale)
+        parts.append({key: values.mean(axis=1) for key, values in found.items()})
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 
 def _exceedance(model: FittedModel, rows: _Rows, demand: Array, state: int) -> Array:
@@ -218,6 +237,8 @@ def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Pre
             demand = kept.numbers(demand_column)
             kept.require(~(demand < 0), demand_column, "a demand cannot be negative.")
             own["probability"] = _exceedance(model, _Rows.of(model, columns, len(kept), levels), demand, state)
+        if not model.is_fragility and (equation.floor is not None or equation.ceiling is not None):
+            own |= _of_bounded(model, _Rows.of(model, columns, len(kept), levels))
         if state == 0:
             found |= own
         if len(equation.states) > 1:

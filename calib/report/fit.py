@@ -301,7 +301,9 @@ def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_lev
     caption = "q05 to q95 holds 90 % of new specimens." + " median_q05 to median_q95 is the band on their median." * (
         not several
     )
-    grid = Grid(fit_figures.response_label(model), ["Row", *keys, ""], cells, caption)
+    ends = {"probability_floor": model.equation.floor, "probability_ceiling": model.equation.ceiling}
+    header = [f"P({'≤' if 'floor' in key else '≥'} {ends[key]:g})" if key in ends else key for key in keys]
+    grid = Grid(fit_figures.response_label(model), ["Row", *header, ""], cells, caption)
     return Content(
         model.name,
         "Predictions with the fitted effects of the levels named."

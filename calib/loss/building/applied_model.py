@@ -97,8 +97,8 @@ class AppliedModel:
             return np.hypot(scatter, np.linalg.norm(list(self._loadings.values())))
         return scatter
 
-    def transformed(self, realisations: Realisations, y: Array | float) -> Array:
-        return self.model.equation.transformed(y, realisations.draws[self.index])
+    def threshold(self, realisations: Realisations, y: Array | float) -> Array:
+        return self.model.equation.threshold(y, realisations.draws[self.index])
 
     def response(self, realisations: Realisations, transformed: Array) -> Array:
         return self.model.equation.response(transformed, realisations.draws[self.index])

@@ -68,6 +68,12 @@ class Building:
     def cap(self) -> float:
         return self.replacement_cost if self.caps_repairs else 1e100
 
+    @cached_property
+    def binding_cap(self) -> float:
+        """None where no repair can pass the cap, since a lognormal stand-in for the repair would still be cut by it."""
+        greatest = sum(own.greatest_cost if isinstance(own, FittedComponent) else np.inf for own in self.components)
+        return self.cap if self.surge or greatest > self.cap * (1 + 1e-9) else 1e100
+
     @property
     def has_time(self) -> bool:
         return any(component.has_time for component in self.components)

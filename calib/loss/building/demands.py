@@ -70,7 +70,7 @@ class Demands:
 
     @property
     def types(self) -> list[str]:
-        return list(dict.fromkeys(key[0] for key in self.keys))
+        return list(dict.fromkeys(key[0] for key in self.keys if key[0]))
 
     def between(self, im: Array, values: Array) -> Array:
         """Values by stripe, interpolated in log intensity."""
@@ -140,7 +140,7 @@ class Demands:
         if kind in self.unusable:
             raise InputError(f"needs the demand {kind}. {self.unusable[kind]}")
         if kind not in self.types:
-            raise InputError(f"needs the demand {kind}, but the demands are only {', '.join(self.types)}.")
+            raise InputError(f"needs the demand {kind}, but the demands are only {', '.join(self.types) or 'im'}.")
 
     def locations(self, kind: str) -> list[int]:
         return sorted({place for own, place, _ in self.keys if own == kind and place is not None})

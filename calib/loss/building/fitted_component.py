@@ -91,6 +91,19 @@ class FittedComponent:
         return {self.use.index}.union(*(price.models for price in self.prices))
 
     @property
+    def greatest_cost(self) -> float:
+        """Infinite, unless both the damage and its prices have an end."""
+
+        def greatest(price: Price | None, amount: float) -> float:
+            if price is None:
+                return 0.0
+            return amount * price.median if isinstance(price, Lognormal) and price.is_fixed else np.inf
+
+        quantity = self.scale * (self.use.model.equation.ceiling or np.inf)
+        of_one = max(greatest(action.cost, 1.0) + greatest(action.unit_cost, quantity) for action in self.actions)
+        return of_one * sum(place.count for place in self.places)
+
+    @property
     def sees_intensity(self) -> bool:
         uses = [self.use, *(price.use for price in self.prices if isinstance(price, Modelled))]
         formulas = [self.demand, *(formula for use in uses for formula in use.formulas.values())]
@@ -217,7 +230,7 @@ class FittedComponent:
         scatter = self.use.scatter(realisations, response.inputs) * realisations.damage_dispersion
         ramp, errors = np.maximum(response.ramp, 1e-100), []
         for action in self.actions:
-            edge = np.nan_to_num(self.use.transformed(realisations, action.above and action.above / ramp), nan=1e300)
+            edge = self.use.threshold(realisations, action.above and action.above / ramp)
             with np.errstate(over="ignore"):
                 error = (edge - centre) / scatter
             errors.append(error if np.all(response.ramp) else np.where(response.ramp, error, np.inf))

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from calib.arrays import LOG_ROOT_2PI, Array
+from calib.arrays import Array
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.realisations import Realisations
 from calib.loss.building.stated import Shift
-
-_RULE = np.polynomial.legendre.leggauss(20)
+from calib.models.response_moments import response_moments
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,10 @@ class Lognormal:
     @property
     def models(self) -> set[int]:
         return {self.error.model} if self.error else set()
+
+    @property
+    def is_fixed(self) -> bool:
+        return not self.beta and not self.error
 
     def _median(self, realisations: Realisations) -> Any:
         return self.median * np.exp(self.error.of(realisations.draws)) if self.error else self.median
@@ -51,17 +54,9 @@ class Modelled:
     def moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         inputs = self.use.respond(variables).inputs
         centre, scatter = self.use.location(realisations, inputs), self.use.scatter(realisations, inputs)
-        # Gauss-Legendre from where y passes zero, since the kink there would spoil any rule that spans it.
-        low = np.clip((self.use.transformed(realisations, 0.0) - centre) / scatter, -5.5, 7.5)
-        low = low if np.ptp(low) else low.flat[0]
-        mean = square = covariance = 0.0
-        for node, share in zip(*_RULE, strict=True):
-            error = low + (7.5 - low) * (node + 1) / 2
-            weight = share * (7.5 - low) / 2 * np.exp(-0.5 * error**2 - LOG_ROOT_2PI)
-            value = self.factor * np.maximum(self.use.response(realisations, centre + scatter * error), 0)
-            mean, square = mean + weight * value, square + weight * value**2
-            covariance = covariance + weight * error * value
-        return mean, square, covariance
+        equation, draws = self.use.model.equation, realisations.draws[self.use.index]
+        mean, square, covariance = response_moments(equation, draws, centre, scatter, least=0.0)
+        return self.factor * mean, self.factor**2 * square, self.factor * covariance
 
 
 Price = Lognormal | Modelled

@@ -77,10 +77,10 @@ def repair_moments(building: Building, realisations: Realisations) -> RepairMome
     parts = [component.moments(realisations) for component in building.components]
     raw, variance, _ = combine(realisations, building.components, parts)
     if building.surge is None:
-        return RepairMoments(*capped(raw, variance, building.cap), raw, parts)
+        return RepairMoments(*capped(raw, variance, building.binding_cap), raw, parts)
     # Surge depends on the size of a repair, and where damage is rare that is far above its mean.
     square = raw**2 + variance
     some = -np.expm1(sum((own.log_intact(realisations) for own in building.components), np.zeros(raw.shape)))
     some = np.clip(some, np.maximum(raw**2 / np.maximum(square, 1e-300), 1e-100), 1)
-    mean, square = capped(*_surged(building.surge, realisations, raw / some, square / some), building.cap)
+    mean, square = capped(*_surged(building.surge, realisations, raw / some, square / some), building.binding_cap)
     return RepairMoments(some * mean, some * square, raw, parts)

@@ -70,8 +70,8 @@ class Quadrature:
         """The mean, and for surge the mean square."""
         mean, variance = component.cost_if_alike(realisations, units)
         square = mean**2 + variance
-        if np.any(variance) and (near := square > (0.2 * self.building.cap) ** 2).any():
-            mean[near], square[near] = capped(mean[near], variance[near], self.building.cap)
+        if np.any(variance) and (near := square > (0.2 * self.building.binding_cap) ** 2).any():
+            mean[near], square[near] = capped(mean[near], variance[near], self.building.binding_cap)
         return np.stack([mean, square]) if self.building.surge else mean[None]
 
     def under(self, draws: Sequence[Posterior], effects: Sequence[Array], varying: Collection[int]) -> Expected:
@@ -89,7 +89,7 @@ class Quadrature:
         ]
         raw = sum((own[:, 0] for own in costs), np.zeros((len(self.levels), 1)))
         repair = raw * self._surge(costs, draws, effects)
-        repair = capped(repair, (_REPAIR_COV * repair) ** 2, building.cap)[0]
+        repair = capped(repair, (_REPAIR_COV * repair) ** 2, building.binding_cap)[0]
         on_demands, irreparable = self._lost(draws, effects)
 
         im = np.append(demands.im, self.cells.im)

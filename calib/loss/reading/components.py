@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import cycle, islice, pairwise, product, zip_longest
 
 import numpy as np
@@ -137,7 +137,7 @@ def _fragility_demand(spec: ComponentSpec, use: AppliedModel, variables: list[st
         )
     if kind not in variables:
         raise InputError(
-            f"needs the demand {kind}, but [demands] gives only {', '.join(variables[:-1])}. If {kind} is the "
+            f"needs the demand {kind}, but [demands] gives only {', '.join(variables[:-1]) or 'im'}. If {kind} is the "
             'intensity itself, write demand = "im".'
         )
     context.demands.require(kind)
@@ -178,14 +178,28 @@ def _repairs(spec: ComponentSpec, use: AppliedModel, context: Context, variables
     if any(later.above <= earlier.above for earlier, later in pairwise(repairs)):
         raise InputError("'above' must rise from each of 'repairs' to the next.")
     variables = [*variables, "damage", "quantity"]
-    return tuple(
+    actions = [
         Action(
-            max(r.above, spec.repair_above),
+            max(r.above, spec.repair_above, use.model.equation.least),
             *(context.price(price, variables) for price in (r.unit_cost, r.cost)),
             *(context.price(price, variables, is_time=True) for price in (r.unit_time, r.time)),
         )
         for r in repairs
-    )
+    ]
+    return tuple(_with_total_loss(actions, use, context.log))
+
+
+def _with_total_loss(actions: list[Action], use: AppliedModel, log: Log) -> list[Action]:
+    """At a ceiling there is a last state. It is priced as the one before, unless a repair applies `above` it."""
+    ceiling = use.model.equation.ceiling
+    if ceiling is None:
+        return actions
+    if actions[-1].above > ceiling:
+        log.notices.append(unused(f"A repair above {actions[-1].above:g}", f"'{use.model.name}' stops at {ceiling:g}"))
+    partial = [action for action in actions if action.above < ceiling]
+    possible = [action for action in actions if action.above <= ceiling]
+    # An action is taken beyond its damage, and none passes the ceiling.
+    return [*partial, replace(possible[-1], above=ceiling * (1 - 1e-9))] if possible else actions
 
 
 def _places(spec: ComponentSpec, name: str, kinds: list[str], context: Context) -> tuple[Place, ...]:

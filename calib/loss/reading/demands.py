@@ -64,6 +64,8 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
         log.warn(
             "implausible_size", "A limit on drift under [demands] is in rad, whatever the file's unit: 5 % is 0.05."
         )
+    if not keys:  # Components may see the intensity alone. A nameless demand then gives the methods a variable.
+        keys, moments = [("", None, None)], np.zeros((len(im), 1, 2))
     roots = [_root(stripe, len(keys), spec, document) for stripe in stripes]
     root = np.stack([np.pad(own, ((0, 0), (0, max(r.shape[1] for r in roots) - own.shape[1]))) for own in roots])
     analyses = np.array([spec.analyses or stripe.analyses for stripe in stripes], dtype=float)

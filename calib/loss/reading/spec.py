@@ -99,8 +99,6 @@ class DemandsSpec(Section):
                 raise ValueError("a model gives all the demands, so no power law can stand beside it")
         elif not self.im:
             raise ValueError("'im', the levels of intensity, is required")
-        elif not self.file and not self.power_laws:
-            raise ValueError("give a model, a file, or power laws such as PID = { a = 0.02, b = 1.0, beta = 0.35 }")
         return self
 
 
