@@ -8,6 +8,7 @@ import numpy as np
 from calib._version import __version__
 from calib.arrays import Array
 from calib.fitting.checks.assumptions import run_checks
+from calib.fitting.checks.bounds import unbounded_ratio
 from calib.fitting.checks.remedies import find_remedy
 from calib.fitting.checks.residuals import fitted_scores, quantile_residuals
 from calib.fitting.fragility import describe_fragility
@@ -95,7 +96,7 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
         observations=observations,
         provenance=provenance,
     )
-    log.extend(_convergence(selection) + fall_warnings(model))
+    log.extend(_convergence(selection) + fall_warnings(model) + unbounded_ratio(spec, model))
     summary.update(log.fields())  # type: ignore[typeddict-item]
     return model
 
