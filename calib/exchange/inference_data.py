@@ -96,7 +96,7 @@ def _pointwise(model: FittedModel, rows: Array, draws: Array) -> tuple[Array, Ar
     def normal(state: Array) -> tuple[Array, Array]:
         chosen = [(state == own)[:, None] for own in states]
         return (
-            np.select(chosen, [equation.location(columns, posterior, own) + shift for own in states]),
+            np.select(chosen, [equation.location(columns, posterior, own, shift) for own in states]),
             np.select(chosen, [equation.scatter(columns, alone, own) for own in states]),
         )
 

@@ -1,4 +1,4 @@
-"""A model's equation: T(y; λ) = T(d(x; c); λ) + Σ θ h(x; c) + Σ u + σ·exp(Σ γ g(x))·ε.
+"""A model's equation: T(y / f(x; c); λ) = T(d(x; c); λ) + Σ θ h(x; c) + Σ u + σ·exp(Σ γ g(x))·ε.
 
 In every method, the columns of inputs broadcast against the posterior's draws.
 """
@@ -13,6 +13,8 @@ from calib.arrays import Array
 from calib.models.expressions import Expression, parse
 from calib.models.posterior import Posterior
 from calib.models.transforms import TRANSFORMS, box_cox, inverse_box_cox
+
+_LEAST_FACTOR = 1e-10  # stands for zero, at which T(y) would have no scatter
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Equation:
     states_below: tuple[str, ...] = ()
     states_above: tuple[str, ...] = ()
     ceiling: float | None = None
+    factor: str | None = None
 
     @property
     def scale(self) -> tuple[str, ...]:
@@ -80,7 +83,8 @@ class Equation:
     @property
     def expressions(self) -> list[Expression]:
         scatter = (term.expression for term in self.scatter_terms.values())
-        return [parse(text) for text in (*self.terms.values(), self.deterministic, *scatter) if text is not None]
+        texts = (self.factor, *self.terms.values(), self.deterministic, *scatter)
+        return [parse(text) for text in texts if text is not None]
 
     @property
     def inputs(self) -> list[str]:
@@ -159,6 +163,24 @@ class Equation:
         edge = np.nan_to_num(self.transformed(y, posterior), nan=1e300)
         return np.where(y >= greatest, 1e300, np.where(y < self.least, -1e300, edge))
 
+    def factor_at(self, columns: Mapping[str, Any], posterior: Posterior) -> Array:
+        return np.ones(()) if self.factor is None else parse(self.factor)(self.with_constants(columns, posterior))
+
+    @property
+    def factor_power(self) -> float | None:
+        """The power to which T raises a factor on y, unless it is fitted."""
+        return self.power if self.transform == "boxcox" else {"none": 1.0, "sqrt": 0.5, "log": 0.0}[self.transform]
+
+    def rescaling(self, columns: Mapping[str, Any], posterior: Posterior) -> tuple[Any, Any]:
+        """T(y) = shift + stretch·T(y / f), so T(y) itself is normal, and a factor needs no method of its own."""
+        if self.factor is None:
+            return 0.0, 1.0
+        factor = self.factor_at(columns, posterior)
+        factor = np.where(factor < 0, np.nan, np.maximum(factor, _LEAST_FACTOR))
+        power = posterior.power if self.fits_power else self.factor_power
+        assert power is not None
+        return box_cox(factor, power) if self.transform in ("log", "boxcox") else 0.0, factor**power
+
     def offset(self, columns: Mapping[str, Any], posterior: Posterior) -> Array:
         if self.deterministic is None:
             return np.zeros(())
@@ -170,8 +192,17 @@ class Equation:
         values = [np.broadcast_to(parse(text)(known), rows) for text in self.terms.values()]
         return np.column_stack(values) if values else np.empty((rows, 0))
 
-    def location(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0) -> Array:
-        """The mean of T(y)."""
+    def location(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0, effect: Any = None) -> Array:
+        """The mean of T(y), given the sum of any group effects that are known."""
+        total = self.predictor(columns, posterior, state)
+        total = total if effect is None else total + effect
+        if self.factor is None:
+            return total
+        shift, stretch = self.rescaling(columns, posterior)
+        return np.asarray(shift + stretch * total)
+
+    def predictor(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0) -> Array:
+        """The mean of T(y / f)."""
         theta, known = posterior.theta, self.with_constants(columns, posterior)
         total = self.offset(columns, posterior) + (theta[..., state] if self.states else np.zeros(theta.shape[:-1]))
         # Terms of few values go first, so that the sum grows to full size as late as it can.
@@ -185,9 +216,11 @@ class Equation:
             return 1.0
         return np.exp(sum(posterior.gamma[..., at] * g(columns) for at, g in enumerate(self.scatter_terms.values())))
 
-    def scatter(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0) -> Array:
-        """The deviation of T(y) for a new specimen of a new programme."""
-        return posterior.scatter(state, self.scatter_factor(columns, posterior))
+    def scatter(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0, variance: Any = None) -> Array:
+        """The deviation of T(y) for a new specimen of a new programme, with any change to its effects' `variance`."""
+        scatter = posterior.scatter(state, self.scatter_factor(columns, posterior))
+        scatter = scatter if variance is None else np.sqrt(scatter**2 + variance)
+        return scatter if self.factor is None else scatter * self.rescaling(columns, posterior)[1]
 
 
 def by_row(columns: Mapping[str, Any]) -> dict[str, Array]:

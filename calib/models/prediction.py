@@ -50,12 +50,14 @@ class _Rows:
     def normal(self, model: FittedModel, draws: slice, state: int) -> tuple[Array, Array]:
         """The mean and deviation of T(y), (rows, draws)."""
         equation, posterior, columns = model.equation, model.posterior.take(draws), by_row(self.columns)
-        location = equation.location(columns, posterior, state) + np.zeros((len(self.levels), 1))
-        variance = equation.scatter(columns, posterior, state) ** 2
+        effect: Any = np.zeros((len(self.levels), 1))
+        variance: Any = 0.0
         for level, effects, tau in zip(self.levels.T, model.effects, posterior.tau.T, strict=False):
             known = level[:, None] != NEW
-            location, variance = location + known * effects.draws[draws][:, level].T, variance - known * tau**2
-        return location, np.sqrt(variance)
+            effect, variance = effect + known * effects.draws[draws][:, level].T, variance - known * tau**2
+        return equation.location(columns, posterior, state, effect), equation.scatter(
+            columns, posterior, state, variance
+        )
 
 
 def is_finite(model: FittedModel, columns: Mapping[str, Any]) -> Array:
@@ -89,7 +91,11 @@ def bands(
     most = min(max(1000, 4_000_000 // len(distinct)), len(model.posterior))
     chunks = [given.take(own) for own in np.array_split(distinct, -(-len(distinct) * most // 400_000)) if len(own)]
     found = np.concatenate(list(run_chunks(_bands, (model, model.posterior.every(most), state), chunks, "Predicting")))
-    return dict(zip(("q05", "q50", "q95", "median_q05", "median_q95"), found[back.ravel()].T, strict=True))
+    found = found[back.ravel()]
+    if model.equation.factor:  # the equation takes a factor of zero for a tiny one
+        nothing = np.broadcast_to(model.equation.factor_at(given.columns, model.posterior.median()) == 0, rows)
+        found[nothing] = model.equation.bounded(np.zeros(()))
+    return dict(zip(("q05", "q50", "q95", "median_q05", "median_q95"), found.T, strict=True))
 
 
 def _of_bounded(model: FittedModel, rows: _Rows) -> dict[str, Array]:

@@ -117,6 +117,7 @@ def _equation(model: FittedModel) -> str:
         parts.append(_theta(at) + ("" if term == "1" else f"·({term})" if set(term) & set("+-<>= ") else f"·{term}"))
     parts += [f"u[{group}]" for group in model.groups]
     left = fit_figures.response_label(model) + (" at damage" if count else "")
+    left += f" / ({equation.factor})" if equation.factor else ""
     scatter = [
         f"γ{_theta(at)[1:]}·({name} {'−+'[own.centre < 0]} {abs(own.centre):.3g})"
         for at, (name, own) in enumerate(equation.scatter_terms.items())

@@ -61,7 +61,7 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
     score, information = shift_score(low, high, intervals.exact[:, None])
     # The states of one specimen are tested apart; states seen at a single look are already one each.
     strata = np.where(intervals.single_look, 0, intervals.upper_state)
-    found = []
+    found, stretch = [], equation.rescaling(columns, posterior)[1]
     for stratum in np.unique(strata):
         own, tests = strata == stratum, len(np.unique(strata))
         weight = intervals.weight[own, None] * information[own]
@@ -70,7 +70,9 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
             level = codes(rows.columns[name][own])
             member = level == np.arange(level.max() + 1)[:, None]
             shared = ((member @ weight) ** 2 - member @ (weight * information[own])).sum(axis=0)
-            variance = variance + shared * (posterior.tau[:, group] / scatters[stratum][own].mean(axis=0)) ** 2
+            variance = (
+                variance + shared * (posterior.tau[:, group] / (scatters[stratum] / stretch)[own].mean(axis=0)) ** 2
+            )
         higher = float(ndtr(-(intervals.weight[own] @ score[own]) / np.sqrt(variance + 1e-300)).mean())
         exact = score[own & intervals.exact]
         wider = float(chdtrc(len(exact) - 1, len(exact) * exact.var(axis=0)).mean()) if len(exact) > 2 else 1.0

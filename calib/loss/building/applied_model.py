@@ -84,18 +84,16 @@ class AppliedModel:
         return self.known.loadings if self.known else {}
 
     def location(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
-        location = self.model.equation.location(inputs, realisations.draws[self.index], state)
-        return location + self.own_effect(realisations) if self.shared or self.known else location
+        effect = self.own_effect(realisations) if self.shared or self.known else None
+        return self.model.equation.location(inputs, realisations.draws[self.index], state, effect)
 
     def scatter(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
         """Of what each unit draws for itself."""
         draws = realisations.draws[self.index]
         if drawn := [at for at in self.drawn_once if realisations.effects or at not in self.shared]:
             draws = replace(draws, tau=np.delete(draws.tau, drawn, axis=-1))
-        scatter = self.model.equation.scatter(inputs, draws, state)
-        if self.known and not realisations.effects:
-            return np.hypot(scatter, np.linalg.norm(list(self._loadings.values())))
-        return scatter
+        left = sum(size**2 for size in self._loadings.values()) if self.known and not realisations.effects else None
+        return self.model.equation.scatter(inputs, draws, state, left)
 
     def threshold(self, realisations: Realisations, y: Array | float) -> Array:
         return self.model.equation.threshold(y, realisations.draws[self.index])

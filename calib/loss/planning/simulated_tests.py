@@ -76,19 +76,25 @@ def programme_statistics(
         moved = replace(
             middle, constants=middle.constants + np.eye(len(equation.constants))[at] * posterior.constants.std(axis=0)
         )
-        offset = np.broadcast_to(equation.offset(columns, moved) - equation.offset(columns, middle), len(specimen))
+        change = equation.offset(columns, moved) - equation.offset(columns, middle)
+        if equation.factor:
+            change = equation.location(columns, moved) - equation.location(columns, middle)
+            change = change / equation.rescaling(columns, middle)[1]
+        offset = np.broadcast_to(change, len(specimen))
         terms += [np.nan_to_num(own) for own in (equation.explanatory(columns, len(specimen), moved), offset[:, None])]
     matrix = np.hstack(terms)
     for state in range(max(len(equation.states), 1)):
         error = np.sqrt(alike) * common + np.sqrt(1 - alike) * rng.standard_normal(shape)
         sigma = drawn.sigma[:, min(state, drawn.sigma.shape[1] - 1)] * equation.scatter_factor(inputs, drawn)
-        y = equation.location(inputs, drawn, state) + effects + sigma * error
+        y = equation.location(inputs, drawn, state, effects + sigma * error)
         if equation.fits_power:  # the tests show y, not its transform under their own λ
             y = equation.transformed(equation.response(y, drawn), middle)
         if equation.floor is not None:
             y = np.maximum(y, equation.transformed(equation.floor, middle))
         if equation.ceiling is not None:
             y = np.minimum(y, equation.transformed(equation.ceiling, middle))
+        shift, stretch = equation.rescaling(inputs, middle)
+        y = (y - shift) / stretch
         y -= y.mean(axis=1, keepdims=True)
         by_specimen = (
             np.array([np.bincount(specimen, column) / np.bincount(specimen) for column in matrix.T])
