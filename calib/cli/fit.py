@@ -48,6 +48,7 @@ def fit(
     ] = None,
     where: shared.Where = None,
     deterministic: Annotated[str | None, text("An existing formula that the terms correct.")] = None,
+    factor: Annotated[str | None, text("The response is this formula times the model.")] = None,
     keep: Annotated[list[str] | None, text("Terms never to drop.")] = None,
     eliminate: Annotated[
         bool | None, Option(help="Drop uninformative terms, as by default.", show_default=False)

@@ -170,7 +170,7 @@ def _fold(case: _Case, units: list[str]) -> _Fold | str:
         low, high = (margin / own for margin, own in zip(test.margins(posterior), scatters, strict=True))
         each = pointwise(low, high, test.exact, scatters[1])
         # As a density of y itself, so that transforms can be compared.
-        each[test.exact] += np.minimum(test.equation.log_slope(test.y[:, None], posterior), 1e3) - LOG_ROOT_2PI
+        each[test.exact] += np.minimum(test.log_jacobian(posterior), 1e3) - LOG_ROOT_2PI
         score = np.clip(logsumexp(each, axis=1) - np.log(len(posterior)), -1e3, 1e3)
         figures.append([ndtr(low).mean(axis=1), ndtr(high).mean(axis=1), score])
     shares = {term: float((posterior.theta[:, own[0]] != 0).mean()) for term, own in problem.terms.items()}

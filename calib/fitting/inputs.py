@@ -81,7 +81,9 @@ class FitInput:
             if self.table is not None and name in self.table.names:
                 raise InputError(f"key 'constants.{name}': the table has a column of this name. Rename one of them.")
             if name not in equation.keeping(equation.terms).constants:
-                raise InputError(f"key 'constants.{name}': neither a term nor the deterministic formula holds it.")
+                raise InputError(
+                    f"key 'constants.{name}': neither a term, the factor nor the deterministic formula holds it."
+                )
         of_median = replace(equation, scatter_terms={})
         numbers = [name for name in of_median.inputs if name not in equation.text_inputs]
         numbers = [name for name in numbers if name not in (own.column for own in equation.categories.values())]

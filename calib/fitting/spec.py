@@ -177,6 +177,7 @@ class Spec(Section):
     transform: Literal["none", "log", "sqrt", "logit", "boxcox"] | None = None
     power: Annotated[Number, Field(ge=0, le=1)] | None = None
     deterministic: Formula | None = None
+    factor: Formula | None = None
     terms: Formulas | None = None
     scatter: Annotated[Formulas, Field(max_length=10)] = []
     constants: Annotated[dict[str, ConstantPrior], Field(max_length=10)] = {}
@@ -279,6 +280,10 @@ class Spec(Section):
             raise ValueError("'power' is that of Box-Cox: set transform = \"boxcox\"")
         if self.transform == "boxcox" and self.power is None and self.prior:
             raise ValueError("a prior's coefficients belong to one power of Box-Cox. State it, as in power = 0.5")
+        if self.factor and self.kind != "regression":
+            raise ValueError("'factor' is for a damage or cost model. Under a log, 'deterministic' does the same")
+        if self.factor and self.transform == "logit":
+            raise ValueError("a logit takes no 'factor'. Divide the observed value by it, or use sqrt with a ceiling")
         if self.power == 0 and self.observed and self.observed.floor == 0:
             raise ValueError("power = 0 is the logarithm, which never reaches a floor of 0")
         if "1" in (scatter := [tight(term) for term in self.scatter]) or len(set(scatter)) < len(scatter):

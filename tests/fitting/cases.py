@@ -62,6 +62,16 @@ CASES = {
         "eliminate": False,
         "observed": {"value": "y", "floor": 6},
     },
+    "a factor with a constant, between a floor and a ceiling": {
+        "data": tests(),
+        "transform": "boxcox",
+        "factor": "1 - exp(-drift / d0)",
+        "terms": ["1", "loading"],
+        "constants": SATURATING["constants"],
+        "group": "lab",
+        "eliminate": False,
+        "observed": {"value": "y", "floor": 3, "ceiling": 16},
+    },
     "crossed groups, intervals and a constant in the formula": {
         "data": tests(),
         "transform": "sqrt",

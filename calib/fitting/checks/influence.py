@@ -32,9 +32,9 @@ def _unit_likelihood(problem: Problem, sample: Sample, unit: Array, draws: Array
     starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
 
     margins, sigmas, jacobian = part.margins(posterior), part.sigmas(posterior), np.zeros((len(rows), 1))
-    if part.equation.fits_power:
+    if part.equation.fits_power or part.equation.factor:
         jacobian = np.zeros((len(rows), len(draws)))
-        jacobian[part.exact] = part.equation.log_slope(part.y[:, None], posterior)
+        jacobian[part.exact] = np.nan_to_num(part.log_jacobian(posterior), posinf=0.0)
 
     def total(shift: Array | float) -> Array:
         low, high = ((margin - shift) / sigma for margin, sigma in zip(margins, sigmas, strict=True))

@@ -10,15 +10,15 @@ from calib.fitting.observations.forms import to_intervals
 from calib.fitting.observations.groups import codes, group_levels
 from calib.fitting.observations.intervals import Intervals, no_intervals
 from calib.fitting.observations.terms import pivot
-from calib.fitting.posterior.constraint import Constraint
+from calib.fitting.posterior.constraint import Constraint, require_factor_goes_one_way
 from calib.fitting.posterior.priors import build_prior
-from calib.fitting.posterior.problem import Problem, Side, reference_draw
+from calib.fitting.posterior.problem import Problem, Side, reference_draw, to_explain
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation
 from calib.models.posterior import Posterior
 from calib.models.records import Records
 from calib.models.transforms import TRANSFORMS
-from calib.notices import Notice
+from calib.notices import Notice, note
 from calib.parallel import stream
 
 
@@ -52,16 +52,20 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
             start = _starting_scores(spec, equation, records, intervals)
             reference = reference_draw(equation, spec.constants, start)
         terms, offset = _evaluate(equation, records, reference)
+        if equation.factor:
+            intervals, unaffected = _under_a_factor(equation, records, intervals, reference)
+            notices += unaffected
         levels, remarks = group_levels(records, spec.group)
     else:
         intervals, notices, remarks = no_intervals(), [], []
         terms, offset, levels = np.empty((0, len(equation.terms))), np.empty(0), np.empty((0, 0), dtype=int)
     at = intervals.record
+    columns = {name: records.columns[name][at] if len(at) else np.empty(0) for name in equation.inputs}
 
     def side(bound: Array, state: Array) -> Side:
         constants = state[:, None] == np.arange(states)
-        value = equation.transformed_bound(bound, reference) if equation.transform == "boxcox" else bound
-        return Side(np.column_stack([constants, terms[at]]), value - offset[at], np.minimum(state, scales - 1), bound)
+        value = to_explain(equation, bound, columns, reference)
+        return Side(np.column_stack([constants, terms[at]]), value, np.minimum(state, scales - 1), bound)
 
     lower, upper = side(intervals.lower, intervals.lower_state), side(intervals.upper, intervals.upper_state)
     typical = np.zeros(terms.shape[1] + 1)
@@ -75,7 +79,7 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
     gamma_scale = tuple(1 / float(np.sort(term(records.columns)).std()) for term in equation.scatter_terms.values())
     problem = Problem(
         equation=equation,
-        columns={name: records.columns[name][at] if len(at) else np.empty(0) for name in equation.inputs},
+        columns=columns,
         lower=lower,
         upper=upper,
         exact=intervals.exact,
@@ -84,6 +88,8 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
         prior=replace(prior, gamma_scale=gamma_scale, constants=spec.constants, start=start),
         constraint=Constraint.of(equation, records.columns, spec.increasing, spec.decreasing) if len(at) else None,
     )
+    if equation.factor and len(at):
+        require_factor_goes_one_way(equation, records.columns, spec.increasing, spec.decreasing, reference)
     problem = replace(problem, specimen=_linked_states(intervals, problem))
     _require_each_state_seen(equation, intervals, problem)
     return Design(records, intervals, problem, notices + remarks)
@@ -102,9 +108,9 @@ def _starting_scores(spec: Spec, equation: Equation, records: Records, intervals
     def misfit(scores: Array) -> float:
         drawn = reference_draw(equation, spec.constants, dict(zip(equation.constants, scores, strict=True)))
         x = np.column_stack([states, equation.explanatory(columns, len(some), drawn)])
-        t = (equation.transformed(y[some], drawn) if equation.transform == "boxcox" else y[some]) - equation.offset(
-            columns, drawn
-        )
+        t = to_explain(equation, y[some], columns, drawn)
+        # In the scale of T(y), or the greatest factor would fit best.
+        t = t * np.exp(np.mean(np.log(equation.rescaling(columns, drawn)[1])))
         if not np.isfinite(t).all() or not (np.abs(x) < 1e100).all():
             return np.inf
         x = x / np.maximum(np.abs(x).max(axis=0, initial=0), 1e-90)
@@ -131,6 +137,23 @@ def _evaluate(equation: Equation, records: Records, reference: Posterior) -> tup
     domain = TRANSFORMS[equation.transform].domain
     records.require(np.isfinite(offset), f"the deterministic model must be {domain} under this transform.")
     return terms, offset
+
+
+def _under_a_factor(
+    equation: Equation, records: Records, intervals: Intervals, reference: Posterior
+) -> tuple[Intervals, list[Notice]]:
+    """Where the factor is zero, so is y, whatever the parameters."""
+    factor = np.broadcast_to(equation.factor_at(records.columns, reference), len(records))
+    records.require(np.isfinite(factor) & (factor >= 0), f"the factor '{equation.factor}' must be zero or more.")
+    at_zero, zero = factor[intervals.record] == 0, TRANSFORMS[equation.transform](0.0)
+    contradicted = intervals.record[at_zero & ((intervals.lower > zero) | (intervals.upper < zero))]
+    records.require(~np.isin(np.arange(len(records)), contradicted), "the factor is zero here, but the value is not.")
+    if not at_zero.any():
+        return intervals, []
+    text = (
+        f"{records.name_rows(factor == 0)}: undamaged at a factor of zero, which tells nothing. The fit is unaffected."
+    )
+    return intervals.take(~at_zero), [note("zero_demand", text, records.row[factor == 0])]
 
 
 def _linked_states(intervals: Intervals, problem: Problem) -> Array | None:

@@ -27,7 +27,15 @@ def measured_columns(spec: Spec, table: Table) -> list[str]:
 
 def number_columns(spec: Spec, table: Table) -> list[str]:
     """Every column that may have a unit."""
-    texts = [*spec.candidates, *spec.scatter, spec.deterministic, spec.where, *spec.intensity, *_measured_texts(spec)]
+    texts = [
+        *spec.candidates,
+        *spec.scatter,
+        spec.deterministic,
+        spec.factor,
+        spec.where,
+        *spec.intensity,
+        *_measured_texts(spec),
+    ]
     names: list[str] = []
     for text in filter(None, texts):
         with suppress(InputError):  # whoever reads the expression says what is wrong with it

@@ -41,6 +41,7 @@ def expected_names(spec: Spec) -> set[str]:
         spec.where,
         spec.by,
         spec.deterministic,
+        spec.factor,
     ]
     texts += [text for given in observed.values() for text in ([given] if isinstance(given, str) else given)]
     return {name for text in texts if text and text != "1" for name in likely_names(text)} - set(spec.constants)
@@ -81,6 +82,7 @@ def read_equation(spec: Spec, table: Table | None) -> Equation:
         floor=spec.observed.floor if spec.observed else None,
         # A fragility's demand has no upper end: its ceiling is that of a rig.
         ceiling=spec.observed.ceiling if spec.observed and not spec.is_fragility else None,
+        factor=spec.factor and resolve(spec.factor, table, "factor"),
         power=spec.power,
         constants=tuple(spec.constants),
         scatter_terms={term: ScatterTerm(expressions[term]) for term in spec.scatter},

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
+from calib.errors import InputError
 from calib.models.equation import Equation, by_row
 from calib.models.expressions import parse
 from calib.models.posterior import Posterior
@@ -75,3 +76,18 @@ class Constraint:
         columns, offset = self.slopes(posterior)
         slope = sum((own * posterior.theta[:, at] for at, own in columns.items()), offset)
         return np.broadcast_to((slope >= 0).all(axis=0), len(posterior))
+
+
+def require_factor_goes_one_way(
+    equation: Equation,
+    columns: Mapping[str, Array],
+    increasing: Sequence[str],
+    decreasing: Sequence[str],
+    reference: Posterior,
+) -> None:
+    """A constraint holds the terms. With a factor that goes the same way, it holds the median too."""
+    for name in (name for name in (*increasing, *decreasing) if name in parse(equation.factor or "1").names):
+        change = np.diff(equation.factor_at(sweeps(equation, name, columns), reference))
+        if ((change if name in increasing else -change) < -1e-12).any():
+            key = "increasing" if name in increasing else "decreasing"
+            raise InputError(f"key '{key}': the factor goes the other way in '{name}', so the median cannot be held.")

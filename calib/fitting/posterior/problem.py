@@ -34,6 +34,16 @@ def reference_draw(
     )
 
 
+def to_explain(equation: Equation, bound: Array, columns: Mapping[str, Array], posterior: Posterior) -> Array:
+    """What the terms and the error must give, T(y / f) − T(d), for a bound as `Intervals` has it."""
+    if equation.transform == "boxcox":
+        bound = equation.transformed_bound(bound, posterior)
+    if equation.factor:
+        shift, stretch = equation.rescaling(columns, posterior)
+        bound = (bound - shift) / stretch
+    return bound - equation.offset(columns, posterior)
+
+
 @dataclass(frozen=True)
 class Side:
     """One end of each interval. Under the reference draw, its standard score is (value − x θ) / σ[scale]."""
@@ -110,13 +120,24 @@ class Problem:
         return {at: parse(text)(known) for at, text in terms if equation.has_constant(text)}
 
     def value(self, side: Side, posterior: Posterior) -> Array:
-        """T(bound) − T(d)."""
-        equation, bound = self.equation, side.bound[:, None]
-        if not equation.fits_power and not equation.has_constant(equation.deterministic):
+        """T(bound / f) − T(d)."""
+        equation = self.equation
+        if not equation.fits_power and not any(map(equation.has_constant, (equation.deterministic, equation.factor))):
             return side.value[:, None]
-        if equation.transform == "boxcox":
-            bound = equation.transformed_bound(bound, posterior)
-        return bound - equation.offset(by_row(self.columns), posterior)
+        return to_explain(equation, side.bound[:, None], by_row(self.columns), posterior)
+
+    def log_stretch(self, posterior: Posterior) -> Array:
+        """Of T(y) over T(y / f)."""
+        stretch = self.equation.rescaling(by_row(self.columns), posterior)[1]
+        return np.log(stretch) + np.zeros((len(self.weight), 1))
+
+    def mean_log_stretch(self, posterior: Posterior) -> Array:
+        return np.asarray(self.weight @ self.log_stretch(posterior) / self.weight.sum())
+
+    def log_jacobian(self, posterior: Posterior) -> Array:
+        """For the exact values: what makes a density of T(y / f) one of y itself."""
+        slope = self.equation.log_slope(self.y[:, None], posterior)
+        return slope - self.log_stretch(posterior)[self.exact] if self.equation.factor else slope
 
     def margins(self, posterior: Posterior) -> tuple[Array, Array]:
         """How far the lower and the upper end lie above the mean of T(y), group effects aside."""
@@ -174,7 +195,7 @@ class Problem:
             return self
         parts = [part for side in (self.lower, self.upper) for part in (side.value, side.x, side.scale)]
         parts += [self.levels] if self.specimen is None else [self.levels, self.specimen]
-        if not self.is_linear or self.equation.scatter_terms:
+        if not self.is_linear or self.equation.scatter_terms or self.equation.factor:
             parts += [np.unique(values, return_inverse=True)[1] for values in self.columns.values()]
         keys = np.column_stack(parts)
         order = np.lexsort(keys.T)

@@ -89,6 +89,15 @@ class _Equation:
             return self.transformed(self.term(text, columns))
         return self.equation.offset(columns, self.reference)
 
+    def rescaling(self, columns: Mapping[str, Array]) -> tuple[Any, Any]:
+        """As `Equation.rescaling`."""
+        equation = self.equation
+        if not equation.factor or not (equation.fits_power or equation.has_constant(equation.factor)):
+            return equation.rescaling(columns, self.reference)
+        factor = pt.as_tensor(self.term(equation.factor, columns))
+        power = self.power if equation.fits_power else equation.factor_power
+        return _box_cox(factor, power) if equation.transform in ("log", "boxcox") else 0.0, factor**power
+
 
 def _box_cox(ratio: Any, power: Any) -> Any:
     # At zero, the plain formula has no gradient.
@@ -144,7 +153,14 @@ def build_model(problem: Problem, mode: Mode, levels: Mapping[str, Any]) -> Any:
             pm.Potential(
                 "theta_prior", pm.logp(pm.Normal.dist(pt.dot(prior.x, theta), sigma[prior.scale]), prior.value).sum()
             )
-        _observe(problem, symbolic, [pt.dot(side.x, theta) + shift for side in (problem.lower, problem.upper)], sigmas)
+        means = [pt.dot(side.x, theta) + shift for side in (problem.lower, problem.upper)]
+        if equation.factor:
+            lift, stretch = symbolic.rescaling(problem.columns)
+            means, sigmas = [lift + stretch * own for own in means], [stretch * own for own in sigmas]
+            if not len(prior.value):  # θ is flat in the scale that T(y / f) has
+                share = problem.weight / problem.weight.sum()
+                pm.Potential("factor_scale", len(problem.names) * (share * pt.log(stretch)).sum())
+        _observe(problem, symbolic, means, sigmas)
     return model
 
 

@@ -48,10 +48,18 @@ def _variation(problem: Problem, sample: Sample) -> dict[str, float]:
     return found
 
 
+def _model_error(problem: Problem, sample: Sample) -> float:
+    """A factor's constants change the scale of σ from step to step, so it is that of T(y) at the mean factor."""
+    if not problem.equation.factor:
+        return sample.model_error()
+    few = sample.posterior.thinned(max(400, 2_000_000 // len(problem.weight)))
+    return float(np.mean(few.scatter() * np.exp(problem.mean_log_stretch(few))))
+
+
 def step(problem: Problem, sample: Sample, dropped: str | None, accepted: bool) -> EliminationStep:
     return {
         "dropped": dropped,
-        "model_error": sample.model_error(),
+        "model_error": _model_error(problem, sample),
         "cov": {term: min(cov, 1e12) for term, cov in _variation(problem, sample).items()},
         "accepted": accepted,
         "converged": sample.converged,
@@ -94,7 +102,7 @@ class _Errors:
     def add(self, problem: Problem, sample: Sample, expected_loss: float) -> float:
         """The rise over the lowest so far. `expected_loss` is Wald's Δℓ, for a sampler that gives none."""
         if problem.exact.any():
-            self.logs.append(float(np.log(sample.model_error())))
+            self.logs.append(float(np.log(_model_error(problem, sample))))
         else:
             before, now = self._log_likelihood, _log_likelihood(problem, sample)
             loss = expected_loss if before is None or now is None else before - now

@@ -185,16 +185,20 @@ class LinearModel:
         rows = np.dstack([np.repeat(fixed[:, None], draws, axis=1), offset])
         return _gram(rows * (precision[:, None] / deviation**2)[..., None], rows)
 
-    def _log_coefficient_prior(self, columns: Array) -> Array | float:
-        """Flat, in the scale that the terms have under these constants (Jeffreys 1961).
+    def _log_coefficient_prior(self, columns: Array, drawn: Posterior) -> Array | float:
+        """Flat, in the scale that the terms have under these constants (Jeffreys 1961), and that T(y / f) has.
 
-        A prior flat in θ itself would favour constants that make a term vanish, without bound.
+        A prior flat in θ itself would favour constants that make a term or the factor vanish, without bound.
         """
-        if not self.problem.equation.constants or len(self.problem.prior.value):
+        problem = self.problem
+        if len(problem.prior.value):
             return 0.0
+        of_factor = len(self.origin) * problem.mean_log_stretch(drawn) if problem.equation.factor else 0.0
+        if not problem.equation.constants:
+            return of_factor
         x = columns[..., self.crossed : self.size]
         factor, usable = _cholesky(_gram(x * self.problem.weight[:, None, None], x))
-        return np.where(usable, _log_diagonal(factor).sum(axis=1), -np.inf)
+        return np.where(usable, _log_diagonal(factor).sum(axis=1), -np.inf) + of_factor
 
     def given(self, drawn: Posterior) -> Conditional:
         problem, hierarchy, size = self.problem, self.hierarchy, self.size
@@ -252,13 +256,15 @@ class LinearModel:
             mean=np.einsum("bij,bi->bj", inverse, explained),
             root=inverse.transpose(0, 2, 1),
             log_likelihood=log_density,
-            log_evidence=log_density - diagonal[:, self.crossed :].sum(axis=1) + self._log_coefficient_prior(columns),
+            log_evidence=log_density
+            - diagonal[:, self.crossed :].sum(axis=1)
+            + self._log_coefficient_prior(columns, drawn),
         )
 
     def _log_jacobian(self, drawn: Posterior) -> Array:
         problem = self.problem
         # Under sqrt, an exact zero has no finite density of y; the constant does not matter to the posterior.
-        slopes = np.nan_to_num(problem.equation.log_slope(problem.y[:, None], drawn), posinf=0.0)
+        slopes = np.nan_to_num(problem.log_jacobian(drawn), posinf=0.0)
         return np.asarray(problem.weight[problem.exact] @ slopes)
 
     def refitted(self, state: Conditional, phi: Array) -> "LinearModel":
