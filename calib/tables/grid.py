@@ -1,4 +1,4 @@
-"""From a CSV, TSV or Excel file to its non-empty rows of cells."""
+"""From a CSV, TSV, Excel or Parquet file to its non-empty rows of cells."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ from typing import Any
 from warnings import catch_warnings
 
 from calib.errors import InputError, suggest
-from calib.tables import limits
+from calib.tables import limits, parquet
 from calib.tables.numbers import Percent
 from calib.tables.table import label
 from calib.tables.text import decode, fold, read_bytes
@@ -39,7 +39,11 @@ def read_grid(path: Path, sheet: str | None, encoding: str | None, expected: Col
     if content.startswith(_WORKBOOK_MARKS):
         return _workbook(content, str(path), sheet, expected)
     if sheet is not None:
-        raise InputError(f"{path}: a sheet ('{sheet}') is named, but this is a text file, not a workbook.")
+        kind = "Parquet" if parquet.is_parquet(content) else "text"
+        raise InputError(f"{path}: a sheet ('{sheet}') is named, but this is a {kind} file, not a workbook.")
+    if parquet.is_parquet(content):
+        rows = parquet.parquet_rows(content, str(path), _check_size)
+        return Grid(str(path), _collect(enumerate(rows, 1), str(path)), None)
     return _delimited(decode(content, str(path), encoding, expected), str(path), expected)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from calib.arrays import Array
 
 _NO_VALUE = {"", "-", "--", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"}
-_TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
-_TRUTH |= {"wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0, "verdadero": 1.0, "falso": 0.0, "vero": 1.0}
+TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+TRUTH |= {"wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0, "verdadero": 1.0, "falso": 0.0, "vero": 1.0}
 _INFINITE = re.compile(r"([+-]?)(inf|infinity|∞)")
 _PLAIN = {mark: re.compile(rf"[+-]?(\d+\{mark}?\d*|\{mark}\d+)([eE][+-]?\d+)?", re.ASCII) for mark in (".", ",")}
 _GROUPED = {
@@ -57,7 +57,7 @@ def is_blank(cell: Any) -> bool:
 
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
-        return any(_read(cell, mark) is not None for mark in ".,") or cell.casefold() in _TRUTH
+        return any(_read(cell, mark) is not None for mark in ".,") or cell.casefold() in TRUTH
     return isinstance(cell, int | float | Percent) and not is_blank(cell)
 
 
@@ -92,7 +92,7 @@ def parse_numbers(cells: Sequence[Any], mark: str, declared: bool) -> Array:
     other = "," if mark == "." else "."
     # 1,250 among decimal points may be a typo for 1.250, unless its column plainly groups digits.
     grouped = declared or any(other in t and not _EITHER.fullmatch(t) and _read(t, mark) is not None for t in texts)
-    flags = all(is_blank(cell) or str(cell).casefold() in _TRUTH or cell in (0, 1, "0", "1") for cell in distinct)
+    flags = all(is_blank(cell) or str(cell).casefold() in TRUTH or cell in (0, 1, "0", "1") for cell in distinct)
     for cell in distinct:
         try:
             known[cell] = _one(cell, mark, grouped, flags)
@@ -113,8 +113,8 @@ def _one(cell: Any, mark: str, grouped: bool, flags: bool) -> float:
             f"holds a date or time ({cell}), not a number. A spreadsheet turns a fraction such as 1/50, or a range "
             "such as 1-2, into a date. Format the cell as text and type it again."
         )
-    if flags and cell.casefold() in _TRUTH:
-        return _TRUTH[cell.casefold()]
+    if flags and cell.casefold() in TRUTH:
+        return TRUTH[cell.casefold()]
     shown = cell if len(cell) < 40 else cell[:40] + "…"
     value = _read(cell, mark)
     other = "," if mark == "." else "."
