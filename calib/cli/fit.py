@@ -10,7 +10,7 @@ from calib.cli.output import present
 
 
 def fit(
-    source: Annotated[Path, Argument(metavar="SPEC.toml|TABLE", help="A spec, or a CSV, TSV or Excel table.")],
+    source: Annotated[Path, Argument(metavar="SPEC.toml|TABLE", help="A spec, or a CSV, TSV, Excel or Parquet table.")],
     output: Annotated[
         Path | None, text("Save the model; with --by, a folder.", "-o", "--output", metavar="MODEL.nc")
     ] = None,
@@ -76,7 +76,8 @@ def fit(
     counts: shared.Counts = None,
     states: Annotated[list[str] | None, text("The damage states, from least to most.", metavar="NAMES")] = None,
     demand_type: Annotated[
-        str | None, text("A fragility's demand: PID, PFA, PGA, SA(1.0), ...", metavar="CODE")
+        str | None,
+        text("A fragility's demand, or a loss ratio's intensity: PID, PFA, PGA, SA(1.0), ...", metavar="CODE"),
     ] = None,
     unit: shared.Unit = None,
     units: Annotated[

@@ -92,6 +92,13 @@ class FitInput:
                 raise InputError(
                     f"key '{key}': '{name}' is not a number that the median depends on. {suggest(name, numbers)}"
                 )
+        if spec.demand_type and not spec.measured_type:
+            quantity = Meaning.of(spec.demand_type).quantity
+            if not any(Meaning(spec.units.get(name)).quantity == quantity for name in numbers):
+                raise InputError(
+                    "'demand_type' needs kind = \"fragility\" (--kind fragility). In a model of loss it is the type of "
+                    f"an input, and then 'units' must give that input a unit of {quantity}."
+                )
         if self.table is None and not _needs_no_rows(spec):
             raise InputError("'scatter', [constants], 'increasing' and 'decreasing' need a table of tests.")
         return equation

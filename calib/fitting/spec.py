@@ -214,6 +214,11 @@ class Spec(Section):
         return self.kind == "fragility"
 
     @property
+    def measured_type(self) -> str | None:
+        """Of what `unit` describes. A regression's `demand_type` is that of an input instead."""
+        return None if self.kind == "regression" else self.demand_type
+
+    @property
     def transform_name(self) -> str:
         return self.transform or ("none" if self.kind == "regression" else "log")
 
@@ -312,7 +317,6 @@ class Spec(Section):
             needs_fragility = {
                 "'states'": self.states,
                 "'shared_beta'": self.shared_beta is not None,
-                "'demand_type'": self.demand_type,
                 "a prior from a median or an id": self.prior and self.prior.worth,
                 "a list of damage states": self.observed and len(self.observed.per_state) > 1,
                 "an observed 'state'": self.observed and self.observed.state,
@@ -323,8 +327,13 @@ class Spec(Section):
                     raise ValueError(f'{what} needs kind = "fragility" (--kind fragility)')
         if self.demand_type is not None:
             try:
-                Meaning.of(self.demand_type, self.unit)
-                if self.unit is None and self.data is None and not (self.prior and self.prior.id):
+                Meaning.of(self.demand_type, self.measured_type and self.unit)
+                if (
+                    self.measured_type
+                    and self.unit is None
+                    and self.data is None
+                    and not (self.prior and self.prior.id)
+                ):
                     raise ValueError("'demand_type' needs 'unit', the unit of its demands: %, rad, g, ...")
             except InputError as error:
                 raise ValueError(str(error)) from None

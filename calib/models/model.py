@@ -51,7 +51,8 @@ class FittedModel:
     @property
     def meaning(self) -> Meaning:
         """Of the response, a fragility's demand, or a demand model's intensity."""
-        stated = Meaning.of(self.spec.get("demand_type"), self.unit, f"the model '{self.name}'")
+        kind = self.spec.get("demand_type") if "kind" in self.spec else None  # a regression's is that of an input
+        stated = Meaning.of(kind, self.unit, f"the model '{self.name}'")
         column = self.measured_column
         return stated.completed(Meaning.of_name(column)) if column else stated
 
@@ -66,8 +67,17 @@ class FittedModel:
     def input_meaning(self, name: str) -> Meaning:
         if self.demand and name == self.demand.intensity:
             return self.meaning
-        stated = Meaning(self.spec.get("units", {}).get(name), source=f"'{name}' of the model '{self.name}'")
+        kind = self.spec["demand_type"] if self.typed_inputs == [name] else None
+        stated = Meaning.of(kind, self.spec.get("units", {}).get(name), f"'{name}' of the model '{self.name}'")
         return stated.completed(Meaning.of_name(name))
+
+    @property
+    def typed_inputs(self) -> list[str]:
+        """Those of a regression that its `demand_type` could describe, going by their units."""
+        if "kind" in self.spec or "demand_type" not in self.spec:
+            return []
+        quantity, units = Meaning.of(self.spec["demand_type"]).quantity, self.spec.get("units", {})
+        return [name for name in self.equation.inputs if Meaning(units.get(name)).quantity == quantity]
 
     @property
     def demand_type(self) -> str | None:

@@ -65,7 +65,7 @@ def lab_sheet(spec: Spec, table: Table, model: FittedModel | None = None) -> Tab
         if model:
             wanted[name] = wanted[name].completed(Meaning.of_name(name))
     measured = measured_columns(spec, table)
-    meaning = model.meaning if model else Meaning.of(spec.demand_type, spec.unit, "the spec")
+    meaning = model.meaning if model else Meaning.of(spec.measured_type, spec.unit, "the spec")
     for name in measured:
         if not model and convert(wanted[name], meaning) != 1:
             raise InputError(f"key 'units': has '{name}' in {wanted[name].unit}, but unit = '{spec.unit}'. Give one.")
@@ -82,7 +82,7 @@ def with_table_units(spec: Spec, table: Table) -> tuple[Spec, Table]:
             unit = unit or own or table.stated_unit(name)
         elif units_key(spec, table, name) is None and (own := own or table.stated_unit(name)):
             units[name] = own
-    if spec.demand_type and unit is None:
+    if spec.measured_type and unit is None:
         raise InputError("key 'demand_type': needs 'unit', the unit of the table's demands: %, rad, g, ...")
     if (unit, units) != (spec.unit, spec.units):
         spec = spec.model_copy(update={"unit": unit, "units": units})

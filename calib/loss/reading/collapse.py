@@ -12,7 +12,7 @@ from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.library_component import LibraryComponent
 from calib.loss.reading.components import Context
 from calib.loss.reading.spec import BuildingSpec, CollapseSpec
-from calib.models.prediction import unused_inputs
+from calib.models.inputs import unused_inputs
 from calib.tables.meaning import Meaning, convert, implausible_drift
 
 

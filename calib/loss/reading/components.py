@@ -17,7 +17,8 @@ from calib.loss.reading.effects import EffectRegistry
 from calib.loss.reading.formulas import Formulas, checked_formula
 from calib.loss.reading.spec import ComponentSpec, CurveOrModel, ModelUse, RepairSpec
 from calib.models.expressions import Expression, parse
-from calib.models.prediction import check_inputs, extrapolation, is_finite, unused_inputs
+from calib.models.inputs import check_inputs, extrapolation, unused_inputs
+from calib.models.prediction import is_finite
 from calib.models.registry import ModelRegistry
 from calib.models.trends import find_fall
 from calib.notices import Log, Notice, unused, warning

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from calib.errors import InputError
-from calib.models.prediction import extrapolation, is_finite, single_inputs, unused_inputs
+from calib.models.inputs import extrapolation, single_inputs, unused_inputs
+from calib.models.prediction import is_finite
 from calib.models.registry import ModelRegistry
 from calib.models.sharing import shared_groups
 from calib.notices import Log
