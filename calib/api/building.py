@@ -7,7 +7,13 @@ from typing import Any
 from calib.api.model import unwrapped
 from calib.api.result import PathLike, Result, announce, checked_samples, checked_seed
 from calib.errors import InputError
-from calib.exchange.vulnerability import intensity_type, vulnerability_xml
+from calib.exchange.vulnerability import (
+    Vulnerability,
+    function_files,
+    function_paths,
+    intensity_type,
+    vulnerability_xml,
+)
 from calib.loss import assessment
 from calib.loss.reading.building import BuildingFile, building_document, read_building
 from calib.loss.vulnerability import vulnerability_functions
@@ -17,7 +23,7 @@ from calib.report.loss import loss_content
 from calib.report.plan import plan_content
 from calib.results.loss import LossResult
 from calib.tables.documents import write_document
-from calib.tables.writing import csv_text, write_files
+from calib.tables.writing import write_files
 
 
 def assess_building(
@@ -54,14 +60,13 @@ def assess_building(
 
 def _vulnerability_files(file: BuildingFile, found: LossResult, path: Path) -> dict[Path, str]:
     functions = vulnerability_functions(file.building, [row["mean"] for row in found["intensities"]], found["seed"])
-    paths = [path, *(path.with_name(f"{path.stem}_branch_{at}{path.suffix}") for at in range(1, len(functions)))]
-    files, imt = {}, intensity_type(file.intensity, file.spec.im_name, Log())
-    for at, (own, function) in enumerate(zip(paths, functions, strict=True)):
-        what = f"epistemic branch {at}, of weight {function.weight:g}" if at else "mean loss ratio"
+    paths, imt = function_paths(path, len(functions)), intensity_type(file.intensity, file.spec.im_name, Log())
+
+    def write(function: Vulnerability, what: str) -> str:
         description = " ".join([f"{found['name']}: {what}, from calib.", *found["notes"]])
-        files[own] = vulnerability_xml(function, found["name"], description, *imt)
-    rows = [(own.name, function.weight) for own, function in zip(paths, functions, strict=True)]
-    files[path.with_name(f"{path.stem}_branches.csv")] = csv_text(["file", "weight"], rows[1:] or rows)
+        return vulnerability_xml(function, found["name"], description, *imt)
+
+    files = function_files(functions, path, write)
     found["vulnerability"] = [
         {"file": str(own), "weight": function.weight} for own, function in zip(paths, functions, strict=True)
     ]
