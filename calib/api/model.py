@@ -11,6 +11,7 @@ from calib.api.result import PathLike, announce, write_report
 from calib.arrays import Array
 from calib.errors import InputError, suggest
 from calib.models import prediction, storage
+from calib.models.inputs import check_inputs, require_known_levels
 from calib.models.model import FittedModel
 from calib.models.normal import NormalPosterior
 from calib.notices import Notice, Noticed, warning, warning_texts
@@ -176,18 +177,21 @@ class Model:
         at: Mapping[str, Any] | None = None,
         id: str | None = None,
         period: float | None = None,
+        over: str | None = None,
+        branches: bool = False,
     ) -> None:
-        """To "csv", "pelicun" or "openquake". `at` gives the covariates' values, and `period` that of SA."""
-        announce(self._export(path, to, at, id, period)["warnings"])
+        """To "csv", "pelicun" or "openquake". `at` gives the covariates' values, and `period` that of SA.
 
-    def _export(
-        self, path: PathLike, to: str, at: Mapping[str, Any] | None, id: str | None, period: float | None
-    ) -> Noticed:
-        from calib.exchange.export import export
+        A loss ratio goes out as a function of the input `over` and, with `branches`, on epistemic branches too.
+        """
+        announce(self._export(Path(path), to, at or {}, id, period, over, branches)[1]["warnings"])
 
-        found = export(self._fitted, to, at or {}, id, period)
-        write_files({Path(path): found.text}, self._inputs)
-        return found.log.fields()
+    def _export(self, *request: Any) -> tuple[list[Path], Noticed]:
+        from calib.exchange.export import Request, export
+
+        files, log = export(self._fitted, Request(*request))
+        write_files(files, self._inputs)
+        return list(files), log.fields()
 
     @property
     def variables(self) -> list[str]:
@@ -197,14 +201,14 @@ class Model:
     def evaluate(self, normals: Any, inputs: Mapping[str, Any] | None = None, *, state: int = 1) -> Array:
         """y at points in standard normal space, (points, variables): the link to `calib.reliability`."""
         fitted, normals = self._fitted, np.atleast_2d(normals)
-        prediction.check_inputs(fitted, inputs or {})
+        check_inputs(fitted, inputs or {})
         if normals.shape[1] != len(self.variables) or not 1 <= state <= max(len(fitted.equation.states), 1):
             raise InputError(f"'{self.name}' takes one column for each of {self.variables}, and a state that it has.")
         if not hasattr(self, "_normal"):
             self._normal = NormalPosterior.of(fitted)
         drawn = self._normal.at(normals[:, :-1])
         equation, inputs = fitted.equation, inputs or {}
-        prediction.require_known_levels(fitted, inputs)
+        require_known_levels(fitted, inputs)
         error = equation.scatter(inputs, drawn, state - 1) * normals[:, -1]
         return equation.response(equation.location(inputs, drawn, state - 1) + error, drawn)
 

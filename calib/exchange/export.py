@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
@@ -11,9 +12,11 @@ from scipy.special import ndtr
 
 from calib.arrays import Array
 from calib.errors import InputError, suggest
-from calib.exchange.nrml import in_openquake_unit, is_openquake_type, nrml_model, nrml_text
+from calib.exchange.loss_ratio import intensity_of, loss_ratio_functions
+from calib.exchange.nrml import in_openquake_unit, is_openquake_type, nrml_model, nrml_text, openquake_label
+from calib.exchange.vulnerability import Vulnerability, function_files, vulnerability_xml
+from calib.models.inputs import extrapolation, single_inputs, unused_inputs
 from calib.models.model import FittedModel
-from calib.models.prediction import extrapolation, single_inputs, unused_inputs
 from calib.models.statistics import predictive_lognormal
 from calib.notices import Log, unused
 from calib.tables.demand_types import DEMAND_TYPES, SPECTRAL
@@ -26,36 +29,90 @@ _PELICUN_UNITS = {"ratio": "unitless", "acceleration": "g", "velocity": "mps", "
 
 
 @dataclass(frozen=True)
-class Export:
-    text: str
-    log: Log
+class Request:
+    path: Path
+    to: str
+    at: Mapping[str, Any]
+    name: str | None = None
+    period: float | None = None
+    over: str | None = None
+    branches: bool = False
 
 
-def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None, period: float | None) -> Export:
-    to = as_listed(to, FORMATS)
+def export(model: FittedModel, request: Request) -> tuple[dict[Path, str], Log]:
+    """Each file's text."""
+    to = as_listed(request.to, FORMATS)
     if to not in FORMATS:
         raise InputError(f"'{to}' is not an export format. {suggest(to, FORMATS)}")
-    log = Log(model.alarms)
+    request, log = replace(request, to=to), Log(model.alarms)
+    of_loss = {"--over": request.over, "--branches": request.branches}
     if to == "csv":
-        given = {"--at": at, "--id": name, "--period": period}
+        given = {"--at": request.at, "--id": request.name, "--period": request.period, **of_loss}
         log.extend(unused(flag, "the draws are written as they are") for flag, value in given.items() if value)
-        return Export(_draws(model), log)
-    model = model.as_fragility()
-    if model.demand and not model.is_fragility:
-        raise InputError(f"'{model.name}' has no fragilities. Fit it with 'thresholds'.")
-    if not model.is_fragility:
-        raise InputError(f"'{model.name}' is not a fragility, and {to} takes nothing else. Its draws export as csv.")
-    if model.demand_type is None or model.unit is None:
-        raise InputError(f"'{model.name}' has no demand_type and unit, so it cannot be converted. Fit it with them.")
+        return {request.path: _draws(model)}, log
+    if not model.is_fragility and not model.demand:
+        return _loss_function(model, request, log), log
+    log.extend(unused(flag, "it is for a model of a loss ratio") for flag, value in of_loss.items() if value)
+    return {request.path: _fragility(model.as_fragility(), request, log)}, log
+
+
+def _inputs(model: FittedModel, given: Mapping[str, Any]) -> dict[str, Any]:
     try:
-        inputs = single_inputs(model, at)
+        return single_inputs(model, given)
     except InputError as error:
         raise InputError(f"{error} Give each covariate's value, as in --at name=0.3.") from None
-    demand = _at_period(model, period, log)
-    wanted = _in_pelicun_unit(demand) if to == "pelicun" else in_openquake_unit(demand)
-    if to == "openquake" and not is_openquake_type(demand):
+
+
+def _wanted(model: FittedModel, given: Meaning, request: Request, log: Log) -> tuple[Meaning, float]:
+    """The demand as the other program has it, and the factor to that."""
+    demand = _at_period(model, given, request.period, log)
+    wanted = _in_pelicun_unit(demand) if request.to == "pelicun" else in_openquake_unit(demand)
+    if request.to == "openquake" and not is_openquake_type(demand):
         raise _not_for_openquake(model, demand)
-    log_factor = np.log(convert(model.meaning, wanted.said_by("--period"), log, demand.label))
+    return wanted, convert(given, wanted.said_by("--period"), log, demand.label)
+
+
+def _loss_function(model: FittedModel, request: Request, log: Log) -> dict[Path, str]:
+    over = request.over
+    if over is None:
+        raise InputError(
+            f"'{model.name}' is not a fragility. If it is a loss ratio, name its intensity, as in --over "
+            f"{(model.typed_inputs or ['pga'])[0]}. Its draws export as csv."
+        )
+    wanted, factor = _wanted(model, intensity_of(model, over), request, log)
+    if over in request.at:
+        raise InputError(f"'{over}' is the intensity, so --at cannot give it one value.")
+    inputs = _inputs(model, {**request.at, over: model.ranges[over][1]})
+    functions = loss_ratio_functions(model, over, inputs, log)
+    log.extend(unused_inputs(model, request.at) + extrapolation(model, inputs))
+    name = request.name or _identifier(model.name)
+    if request.to == "pelicun":
+        log.note(
+            "mean_only", "The loss function is the mean alone, since pelicun's scatter cannot stop at a ratio of 1."
+        )
+    else:
+        _require_openquake_id(name)
+        label = openquake_label(wanted, log)
+
+    def write(function: Vulnerability, what: str) -> str:
+        if request.to == "pelicun":
+            return _pelicun_loss_function(name, function, wanted, factor)
+        description = " ".join(filter(None, [f"{model.name}: {what}, from calib.", model.summary["note"]]))
+        return vulnerability_xml(function, name, description, label, factor, taxonomy=name)
+
+    files = function_files(functions, request.path, write)
+    return files if request.branches else {request.path: files[request.path]}
+
+
+def _fragility(model: FittedModel, request: Request, log: Log) -> str:
+    to = request.to
+    if model.demand and not model.is_fragility:
+        raise InputError(f"'{model.name}' has no fragilities. Fit it with 'thresholds'.")
+    if model.demand_type is None or model.unit is None:
+        raise InputError(f"'{model.name}' has no demand_type and unit, so it cannot be converted. Fit it with them.")
+    inputs = _inputs(model, request.at)
+    wanted, factor = _wanted(model, model.meaning, request, log)
+    log_factor = np.log(factor)
     draws = [
         (
             model.equation.location(inputs, model.posterior, state) + log_factor,
@@ -80,16 +137,15 @@ def export(model: FittedModel, to: str, at: Mapping[str, Any], name: str | None,
         )
     if to == "pelicun" and model.equation.states_below:
         log.warn("state_not_fitted", f"pelicun numbers limit states from 1, so its LS1 is {model.equation.states[0]}.")
-    name = name or model.provenance.get("library", {}).get("id") or _identifier(model.name)
-    text = (_pelicun if to == "pelicun" else _openquake)(model, name, curves, wanted)
-    log.extend(unused_inputs(model, at))
-    log.extend(extrapolation(model, inputs))
-    return Export(text, log)
+    name = request.name or model.provenance.get("library", {}).get("id") or _identifier(model.name)
+    log.extend(unused_inputs(model, request.at) + extrapolation(model, inputs))
+    if to == "pelicun":
+        return _pelicun(model, name, curves, wanted)
+    return _openquake(model, name, curves, openquake_label(wanted, log))
 
 
-def _at_period(model: FittedModel, period: float | None, log: Log) -> Meaning:
+def _at_period(model: FittedModel, demand: Meaning, period: float | None, log: Log) -> Meaning:
     """The model's demand, with the period that it lacks. `convert` refuses one that conflicts."""
-    demand = model.meaning
     if period is None:
         return demand
     if demand.kind not in SPECTRAL:
@@ -109,7 +165,7 @@ def _in_pelicun_unit(demand: Meaning) -> Meaning:
 def _not_for_openquake(model: FittedModel, demand: Meaning) -> InputError:
     if demand.kind in ("SA", "AvgSA"):
         return InputError("OpenQuake needs the period of SA, in seconds. Give it, as in --period 1.0.")
-    return InputError(f"OpenQuake's fragilities depend on PGA, SA or PGV, but '{model.name}' depends on {demand.kind}.")
+    return InputError(f"OpenQuake's models depend on PGA, SA or PGV, but '{model.name}' depends on {demand.kind}.")
 
 
 def _gap(log_median: Array, beta: Array, median: float, beta_total: float) -> float:
@@ -134,14 +190,14 @@ def _identifier(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_.]+", "_", text).strip("_")[:75] or "model"
 
 
-def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]], demand: Meaning) -> str:
+def _pelicun_demand(name: str, demand: Meaning, library: Mapping[str, Any]) -> dict[str, Any]:
+    """The cells that every row of its tables begins with."""
     if "-" in name:
         raise InputError(f"pelicun cannot read the ID '{name}', because it splits IDs at hyphens.")
     long_name, _ = DEMAND_TYPES[demand.kind or ""]
     if demand.period:
         long_name += f"|{demand.period:.2f}" if round(demand.period, 2) == demand.period else f"|{demand.period}"
-    library = model.provenance.get("library", {})
-    row: dict[str, Any] = {
+    return {
         "ID": name,
         "Incomplete": 0,
         "Demand-Type": long_name,
@@ -149,6 +205,20 @@ def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]], d
         "Demand-Offset": library.get("offset", 0),
         "Demand-Directional": int(library.get("directional", True)),
     }
+
+
+def _pelicun_loss_function(name: str, function: Vulnerability, demand: Meaning, factor: float) -> str:
+    # pelicun stops at a demand outside the function's levels.
+    levels = np.append(function.im, 1e3 * function.im[-1]) * factor
+    series = (np.append(function.mean, function.mean[-1]), levels)
+    row = _pelicun_demand(name, demand, {}) | {"ID": f"{name}-Cost", "DV-Unit": "loss_ratio"}
+    row["LossFunction-Theta_0"] = "|".join(",".join(f"{value:.7g}" for value in own) for own in series)
+    return csv_text(list(row), [list(row.values())])
+
+
+def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]], demand: Meaning) -> str:
+    library = model.provenance.get("library", {})
+    row = _pelicun_demand(name, demand, library)
     splits = [*library.get("weights", []), *[()] * len(curves)]
     for number, ((median, beta), weights) in enumerate(zip(curves, splits, strict=False), 1):
         row |= {f"LS{number}-Family": "lognormal", f"LS{number}-Theta_0": median, f"LS{number}-Theta_1": beta}
@@ -156,9 +226,13 @@ def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]], d
     return csv_text(list(row), [list(row.values())])
 
 
-def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]], demand: Meaning) -> str:
+def _require_openquake_id(name: str) -> None:
     if not re.fullmatch(r"[!-~]+", name) or re.search("['\"#]", name):
         raise InputError(f"OpenQuake cannot read the ID '{name}'. Use plain letters and signs, without spaces.")
+
+
+def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]], imt: str) -> str:
+    _require_openquake_id(name)
     median, beta = np.array(curves).T
     states = [_identifier(state).replace(".", "_") for state in model.equation.states]
     if len(set(states)) < len(states):
@@ -173,7 +247,7 @@ def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]],
     add(
         function,
         "imls",
-        imt=demand.label,
+        imt=imt,
         noDamageLimit=f"{least / 2:.6g}",
         minIML=f"{least:.6g}",
         maxIML=f"{greatest:.6g}",
