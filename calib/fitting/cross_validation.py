@@ -83,6 +83,13 @@ class _Scored:
         low, high = np.nan_to_num([self.predictive.under_lower, self.predictive.under_upper])
         return np.clip((level - low) / np.maximum(high - low, 1e-12), 0, 1)
 
+    def by_unit(self) -> tuple[Array, Array, Array]:
+        """Each unit that was scored, its share of the values, and the share of its own in the 90 % interval."""
+        names, unit = np.unique(self.unit, return_inverse=True)
+        weight = np.bincount(unit, self.weight)
+        inside = np.bincount(unit, self.weight * (self.under(0.95) - self.under(0.05)))
+        return names[weight > 0], weight[weight > 0] / weight.sum(), inside[weight > 0] / weight[weight > 0]
+
     def observations(self) -> dict[tuple, tuple[float, float, str]]:
         """Each one's weight, score and unit, by a key that does not depend on the transform."""
         design, inverse = self.case.design, TRANSFORMS[self.case.equation.transform].inverse
@@ -229,6 +236,7 @@ def _row(name: str, scored: _Scored) -> SpecScore:
         coverage_50_error=half_error,
         coverage_90=most,
         coverage_90_error=most_error,
+        coverage_90_by_unit=float(scored.by_unit()[2].mean()),
         score=score,
         score_error=score_error,
         kept=scored.kept,
@@ -260,6 +268,21 @@ def _compare(rows: list[SpecScore], scored: list[_Scored]) -> list[Notice]:
     )
 
 
+def _low_coverage(row: SpecScore, scored: _Scored) -> Notice:
+    names, shares, inside = scored.by_unit()
+    worst = int(np.argmax(shares * (0.9 - inside)))
+    others = np.average(np.delete(inside, worst), weights=np.delete(shares, worst)) if len(names) > 1 else 0.0
+    cause = "Is a group of programmes or specimens missing? With few rows, average = true also helps."
+    if shares[worst] > 0.25 and others >= 0.85:
+        cause = (
+            f"That comes from '{names[worst]}', which has {100 * shares[worst]:.0f} % of the values and is unlike the "
+            f"rest: they hold {100 * inside[worst]:.0f} % of its own, and {100 * others:.0f} % of the others."
+        )
+    return warning(
+        "low_coverage", f"{row['name']}: the 90 % intervals hold only {100 * row['coverage_90']:.0f} %. {cause}"
+    )
+
+
 def validate(inputs: list[FitInput], leave_out: str | None, folds: int | None, seed: int) -> ValidationResult:
     for given in inputs:
         if given.table is None or given.spec.by:
@@ -282,13 +305,9 @@ def validate(inputs: list[FitInput], leave_out: str | None, folds: int | None, s
     for name, own in zip(names, scored, strict=True):
         log.extend(reworded(notice, after=f" ({name})" if len(names) > 1 else "") for notice in own.log.notices)
         log.read_as += own.log.read_as
-    for row in rows:
+    for row, own in zip(rows, scored, strict=True):
         if row["coverage_90"] < min(0.85, 0.9 - row["coverage_90_error"]):
-            log.warn(
-                "low_coverage",
-                f"{row['name']}: the 90 % intervals hold only {100 * row['coverage_90']:.0f} %. Is a group of "
-                "programmes or specimens missing? With few rows, average = true also helps.",
-            )
+            log.notices.append(_low_coverage(row, own))
     if len(rows) > 1:
         log.extend(_compare(rows, scored))
     notes = list(filter(None, dict.fromkeys(given.spec.note for given in inputs)))

@@ -44,7 +44,7 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
         scores = fitted_scores(problem, sample)
         residual = quantile_residuals(*scores, problem.exact, stream(spec.seed, "residuals"))
         checks, failed = run_checks(spec, design, problem, sample, scores, residual)
-        remedy, advice = find_remedy(spec, design, problem, residual, checks)
+        remedy, advice = find_remedy(spec, design, problem, residual, failed)
         log.extend(failed + advice)
         observations = _observations(equation, design, residual)
     summary: FitSummary = {

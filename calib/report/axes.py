@@ -1,5 +1,6 @@
 """Colours and axis labels that all figures share."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,6 +18,7 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY = (
     "#56b4e9",
     "#555555",
 )
+_LABEL_WIDTH = {"x": 80, "y": 42}  # in letters
 COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY)
 
 
@@ -52,7 +54,7 @@ def label(axes: Any, x: str | None, y: str | None, log: str = "") -> None:
             axis.set_major_locator(LogLocator(subs=steps))
             axis.set_minor_formatter(NullFormatter())
         axis.set_major_formatter(FuncFormatter(_tick))
-        axis.set_label_text(text)
+        axis.set_label_text(textwrap.fill(text, _LABEL_WIDTH[name]))
 
 
 def bars(axes: Any, names: list[str], values: list[float], x: str, tint: str = BLUE) -> None:

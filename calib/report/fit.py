@@ -17,7 +17,17 @@ from calib.results.fit import Estimates, FitSummary, Statistics
 from calib.tables.writing import records_csv
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_TESTED_BY = {
+    "unequal_scatter_p": "unequal_scatter",
+    "normality_p": "non_normal",
+    "counts_p": "poor_fit",
+    "outlier_p": "influential",
+}
 _CHECKS = {
+    "scatter_ratio": ("", "scatter in the top third over that in the bottom third"),
+    "share_below": ("", "share of rows under their 90 % interval"),
+    "share_above": ("", "share of rows over their 90 % interval"),
+    "counts_gap": ("", "greatest gap in probability"),
     "unequal_scatter_p": ("Equal scatter", "Breusch-Pagan p"),
     "normality_p": ("Normal residuals", "Shapiro-Wilk p"),
     "counts_p": ("Goodness of fit to the counts", "Pearson χ² p"),
@@ -201,13 +211,14 @@ def _before_and_after(summary: FitSummary) -> Grid:
 
 
 def _checks(model: FittedModel) -> Grid:
-    rows, kinds = [], {notice["kind"] for notice in model.summary["notices"]}
+    rows, levels = [], {notice["kind"]: notice["level"] for notice in model.summary["notices"]}
     for key, value in cast(dict[str, float], model.summary["checks"]).items():
         name, statistic = _CHECKS[key]
-        failed = "influential" in kinds if key == "outlier_p" else value < 0.01
-        verdict = "fails" if failed else "passes"
+        kind = _TESTED_BY.get(key)
+        failed = "influential" in levels if key == "outlier_p" else value < 0.01
+        verdict = "passes" if not failed else "fails, by little" if levels.get(kind or "") == "note" else "fails"
         name = "Goodness of fit to a lognormal" if key == "normality_p" and model.is_fragility else name
-        rows.append((name, statistic, number(value, 2), "–" if key == "pareto_k" else verdict))
+        rows.append((name, statistic, number(value, 2), verdict if kind else "–"))
     return Grid(
         "Checks",
         ("Check", "Statistic", "Value", "Verdict"),

@@ -15,7 +15,7 @@ from calib.models.records import is_empty
 from calib.report.axes import BLUE, GREY, RED, label
 from calib.report.content import with_unit
 
-_MOST_POINTS = 3000
+_MANY_POINTS, _MOST_POINTS = 600, 3000
 
 
 def response_label(model: FittedModel) -> str:
@@ -23,7 +23,8 @@ def response_label(model: FittedModel) -> str:
         return model.demand.names[0]
     observed = model.spec.get("observed", {})
     columns = observed.get("value") or observed.get("lower") or observed.get("upper") or [observed.get("demand", "y")]
-    name = columns[0].strip("`") if len(columns) == 1 and len(columns[0]) < 45 else "demand"
+    is_named = len(columns) == 1 and (len(columns[0]) < 45 or not model.is_fragility)
+    name = columns[0].strip("`") if is_named else "demand"
     return with_unit(name, model.unit or model.spec.get("units", {}).get(name))
 
 
@@ -32,6 +33,13 @@ def shown(model: FittedModel) -> tuple[dict[str, Array], dict[str, Array]]:
     step = -(-len(model.observations["record"]) // _MOST_POINTS)
     seen = {name: values[::step] for name, values in model.observations.items()}
     return seen, {name: model.records.columns[name][seen["record"]] for name in model.equation.inputs}
+
+
+def _dots(count: int) -> dict[str, Any]:
+    """Many are drawn small and faint, so that their density shows, and as an image, so that the file stays small."""
+    if count <= _MANY_POINTS:
+        return {"color": "#222222", "ms": 3, "alpha": 0.7}
+    return {"color": "#222222", "ms": 2, "alpha": 0.25, "mew": 0, "rasterized": True}
 
 
 def _draw_bands(axes: Any, x: Array, found: dict[str, Array]) -> None:
@@ -45,7 +53,7 @@ def _draw_bands(axes: Any, x: Array, found: dict[str, Array]) -> None:
         lw=0,
         label="90 % band: the median",
     )
-    axes.plot(x, found["q50"], color=BLUE, label="Median")
+    axes.plot(x, found["q50"], color=BLUE, label="Median", zorder=3)
 
 
 def _draw_data(axes: Any, x: Array, seen: dict[str, Array]) -> None:
@@ -57,9 +65,7 @@ def _draw_data(axes: Any, x: Array, seen: dict[str, Array]) -> None:
         (np.isinf(upper), lower, "^", "Above"),
     ):
         if which.any():
-            style = (
-                {"color": "#222222", "ms": 3, "alpha": 0.7} if marker == "o" else {"color": RED, "ms": 4, "mfc": "none"}
-            )
+            style = _dots(len(x)) if marker == "o" else {"color": RED, "ms": 4, "mfc": "none"}
             axes.plot(x[which], y[which], marker, label=name, **style)
     if between.any():
         axes.vlines(x[between], lower[between], upper[between], color=GREY, lw=1, label="Between")
@@ -101,6 +107,7 @@ def against_prediction(model: FittedModel, figure: Any) -> None:
 def main_input(model: FittedModel) -> str | None:
     levels = {*model.equation.text_inputs, *(own.column for own in model.equation.used_categories)}
     numeric = [name for name in replace(model.equation, scatter_terms={}).inputs if name not in levels]
+    numeric.sort(key=lambda name: name not in model.typed_inputs)
     known = len(model.records) or all(name in model.ranges for name in model.equation.inputs)
     return next((name for name in numeric if known and np.ptp(model.ranges[name]) > 0), None)
 
@@ -115,15 +122,24 @@ def against_input(model: FittedModel, figure: Any) -> None:
             columns[other] = values[len(values) // 2]
         else:
             columns[other] = np.mean(model.ranges[other])
-    x = np.linspace(model.ranges[name][0], model.ranges[name][1], 80)
+    least, greatest = model.ranges[name]
+    is_trimmed = len(model.records) > _MOST_POINTS
+    if is_trimmed:  # a few far rows would press all the others into a line
+        least, greatest = np.nanquantile(model.records.columns[name], (0.005, 0.995))
+    is_wide = 0 < 200 * least < greatest
+    x = (np.geomspace if is_wide else np.linspace)(least, greatest, 80)
     x = x[is_finite(model, columns | {name: x})]
     if len(x):
         _draw_bands(axes, x, bands(model, columns | {name: x}, len(x)))
     if len(model.records):
         seen, _ = shown(model)
         _draw_data(axes, model.records.columns[name][seen["record"]], seen)
-    log = "y" if model.equation.transform == "log" else ""
-    label(axes, with_unit(name, model.spec.get("units", {}).get(name)), response_label(model), log)
+    text = with_unit(name, model.spec.get("units", {}).get(name))
+    if is_trimmed and least < greatest:
+        axes.set_xlim(least, greatest)
+        text += ", the middle 99 % of the rows"
+    log = ("x" if is_wide else "") + ("y" if model.equation.transform == "log" else "")
+    label(axes, text, response_label(model), log)
     figure.legend(loc="outside lower center", ncols=3)
 
 
@@ -194,10 +210,11 @@ def residuals(model: FittedModel, figure: Any) -> None:
     x = fitted if varies else model.records.row[seen["record"]]
     expected = ndtri((np.argsort(np.argsort(residual)) + 0.5) / len(residual))
     for axes, own in ((left, x), (right, expected)):
-        axes.plot(own[exact], residual[exact], "o", ms=3, color="#222222", alpha=0.7)
+        axes.plot(own[exact], residual[exact], "o", **_dots(len(residual)))
         axes.plot(own[~exact], residual[~exact], "o", ms=3.5, mfc="none", color=RED, alpha=0.7)
     left.axhline(0, color=BLUE)
     right.axline((0, 0), slope=1, color=BLUE)
-    name = response_label(model) if transform == "none" else f"{transform}({response_label(model)})"
+    name = response_label(model) if len(response_label(model)) < 30 else "y"
+    name = name if transform == "none" else f"{transform}({name})"
     label(left, f"Predicted {name}" if varies else "Row", "Residual [σ]")
     label(right, "Normal quantile [σ]", None)

@@ -39,8 +39,12 @@ class EliminationStep(TypedDict):
 
 class Checks(TypedDict, total=False):
     unequal_scatter_p: float
+    scatter_ratio: float
     normality_p: float
+    share_below: float
+    share_above: float
     counts_p: float
+    counts_gap: float
     outlier_p: float
     pareto_k: float
 

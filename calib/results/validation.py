@@ -14,6 +14,7 @@ class SpecScore(TypedDict):
     coverage_50_error: float
     coverage_90: float
     coverage_90_error: float
+    coverage_90_by_unit: float
     score: float
     score_error: float
     kept: dict[str, float]

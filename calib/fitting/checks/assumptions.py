@@ -9,15 +9,16 @@ from calib.fitting.checks.grouping import missing_groups
 from calib.fitting.checks.influence import pareto_k
 from calib.fitting.checks.outliers import find_outliers
 from calib.fitting.checks.residuals import fitted_location
+from calib.fitting.checks.shape import SIGNIFICANCE, non_normal, unequal_scatter
 from calib.fitting.observations.design import Design
 from calib.fitting.observations.groups import specimen_group
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
 from calib.fitting.spec import Spec
-from calib.notices import Notice, warning
+from calib.notices import Notice, note, warning
 from calib.results.fit import Checks
 
-SIGNIFICANCE = 0.01
+_NOTABLE_GAP = 0.03  # in probability
 
 
 def run_checks(
@@ -26,45 +27,24 @@ def run_checks(
     """The test results, and a warning for each that fails."""
     records, intervals = design.records, design.intervals
     results: Checks = {}
-    warnings = []
+    warnings: list[Notice] = []
     measured = ~intervals.single_look
     location = fitted_location(problem, sample.posterior)
     if measured.sum() >= 8 and np.ptp(location[measured]) > 1e-12 * np.abs(location).max() and design.equation.terms:
-        results["unequal_scatter_p"], grows = breusch_pagan(residual[measured], location[measured])
-        if results["unequal_scatter_p"] < SIGNIFICANCE:
-            warnings.append(
-                warning(
-                    "unequal_scatter",
-                    f"Unequal scatter: the errors {'grow' if grows else 'shrink'} as the prediction grows "
-                    f"(Breusch-Pagan p = {results['unequal_scatter_p']:.2g}), so intervals are too narrow at one end "
-                    "and too wide at the other.",
-                )
-            )
+        found, said = unequal_scatter(residual[measured], location[measured])
+        results.update(found)
+        warnings += said
     if measured.sum() >= 4 and np.ptp(residual[measured]) > 1e-9:
-        results["normality_p"] = shapiro_wilk(residual[measured])
-        if results["normality_p"] < SIGNIFICANCE:
-            worst = intervals.record[measured][np.argmax(np.abs(residual[measured]))]
-            warnings.append(
-                warning(
-                    "non_normal",
-                    f"Non-normal residuals (Shapiro-Wilk p = {results['normality_p']:.2g}): the tails of predictions "
-                    f"are uncertain. The largest is at {records.name_rows(np.array([worst]))}. Check that row.",
-                    records.row[[worst]],
-                )
-            )
-    counts_p = _counts_agree(design, problem, sample, scores) if intervals.single_look.any() else None
+        found, said = non_normal(residual[measured], records, intervals.record[measured])
+        results.update(found)
+        warnings += said
+    counts = _counts_agree(design, problem, sample, scores) if intervals.single_look.any() else None
     falling = _falls_with_demand(design, problem, sample)
     warnings += falling
-    if counts_p is not None:
-        results["counts_p"] = counts_p
-        if counts_p < SIGNIFICANCE and not falling:
-            warnings.append(
-                warning(
-                    "poor_fit",
-                    f"Poor fit: the shares that failed depart from the curve by more than chance (Pearson chi-square "
-                    f"p = {counts_p:.2g}). The curve may not be lognormal, or the specimens not all alike.",
-                )
-            )
+    if counts is not None:
+        results["counts_p"], results["counts_gap"] = counts
+        if results["counts_p"] < SIGNIFICANCE and not falling:
+            warnings.append(_poor_fit(*counts))
     if spec.is_fragility and not measured.any():
         drawn = sample.posterior.median()
         demand = np.where(np.isfinite(intervals.upper), intervals.upper, intervals.lower)
@@ -81,25 +61,20 @@ def run_checks(
     return results, warnings + missing_groups(spec, design, residual)
 
 
-def breusch_pagan(residual: Array, location: Array) -> tuple[float, bool]:
-    """Koenker's form, against the prediction: the p-value, and whether the scatter grows with it."""
-    from statsmodels.stats.diagnostic import het_breuschpagan
-
-    if np.ptp(residual**2) == 0:
-        return 1.0, False
-    location = (location - location.mean()) / location.std()
-    p = het_breuschpagan(residual, np.column_stack([np.ones(len(location)), location]))[1]
-    return float(p), bool(residual**2 @ location > 0)
+def _poor_fit(p: float, gap: float) -> Notice:
+    text = f"the shares that failed depart from the curve by up to {gap:.2g} (Pearson chi-square p = {p:.2g})."
+    if gap < _NOTABLE_GAP:
+        return note("poor_fit", f"{text[0].upper()}{text[1:]} That is too little to matter.")
+    return warning("poor_fit", f"Poor fit: {text} The curve may not be lognormal, or the specimens not all alike.")
 
 
-def shapiro_wilk(residual: Array) -> float:
-    from scipy.stats import shapiro
+def _counts_agree(
+    design: Design, problem: Problem, sample: Sample, scores: tuple[Array, Array]
+) -> tuple[float, float] | None:
+    """Pearson's test on bins of predicted probability (Hosmer and Lemeshow 1980), for the worst state.
 
-    return float(shapiro(residual[:: -(-len(residual) // 5000)]).pvalue)
-
-
-def _counts_agree(design: Design, problem: Problem, sample: Sample, scores: tuple[Array, Array]) -> float | None:
-    """Pearson's test on bins of predicted probability (Hosmer and Lemeshow 1980), for the worst state."""
+    With the greatest gap between a bin's share and its probability.
+    """
     looks = design.intervals.single_look
     intervals, (low, high) = (
         design.intervals.take(looks),
@@ -112,6 +87,7 @@ def _counts_agree(design: Design, problem: Problem, sample: Sample, scores: tupl
     margin = np.where(damaged, high, low) * sigma[scale[state]]
     columns = {name: values[looks] for name, values in problem.columns.items()}
     factor, found = problem.equation.scatter_factor(columns, sample.posterior.median()), []
+    gap = 0.0
     for level in range(len(scale)):
         shift = theta[state] - theta[level] if len(scale) > 1 else 0.0
         expected = ndtr((margin + shift / factor) / sigma[scale[level]])
@@ -132,7 +108,8 @@ def _counts_agree(design: Design, problem: Problem, sample: Sample, scores: tupl
             spread = np.maximum(np.diff(variance[ends], prepend=0), 1.0)
             if len(ends) >= 3:
                 found.append(chdtrc(len(ends) - 2, (excess**2 / spread).sum()))
-    return float(min(1.0, min(found) * len(found))) if found else None
+                gap = max(gap, np.abs(excess / np.diff(np.cumsum(weight)[ends], prepend=0)).max())
+    return (float(min(1.0, min(found) * len(found))), float(gap)) if found else None
 
 
 def _falls_with_demand(design: Design, problem: Problem, sample: Sample) -> list[Notice]:

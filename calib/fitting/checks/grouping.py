@@ -5,6 +5,7 @@ from warnings import catch_warnings
 import numpy as np
 
 from calib.arrays import Array
+from calib.fitting.checks.shape import MANY_ROWS
 from calib.fitting.observations.design import Design
 from calib.fitting.observations.groups import codes, lies_within
 from calib.fitting.observations.rows import names_a_specimen
@@ -83,11 +84,19 @@ def _alike(spec: Spec, design: Design, residual: Array) -> str | None:
         is_log = intervals.single_look.all() and _never_heals(design, first, level)
         if is_log or _differ(residual[first], level) < max(_SIGNIFICANCE / len(labelled), 0.001):
             remedy = _remedy(design, column) if is_log else f'group = ["{column}"]'
+            size = f" ({100 * _share(residual[first], level):.0f} % of the variance)" if len(first) >= MANY_ROWS else ""
             return (
-                f"Rows with the same '{column}' err alike, but are fitted without a group. If it names a specimen, a "
-                f"record or a test programme, the intervals are too narrow: set {remedy}."
+                f"Rows with the same '{column}' err alike{size}, but are fitted without a group. If it names a "
+                f"specimen, a record or a test programme, the intervals are too narrow: set {remedy}."
             )
     return None
+
+
+def _share(error: Array, level: Array) -> float:
+    """Of the variance, that lies between the levels and not by chance."""
+    means = np.bincount(level, error) / np.bincount(level)
+    within = ((error - means[level]) ** 2).sum() / (len(error) - len(means))
+    return float(max(1 - within / error.var(ddof=1), 0))
 
 
 def _differ(error: Array, level: Array) -> float:

@@ -8,6 +8,7 @@ from scipy.special import betaincc, stdtr
 from calib.arrays import Array
 from calib.errors import listing
 from calib.fitting.checks.grouping import specimen_column
+from calib.fitting.checks.shape import MANY_ROWS
 from calib.fitting.observations.design import Design
 from calib.fitting.posterior.problem import Problem
 from calib.fitting.samplers import Sample
@@ -16,7 +17,7 @@ from calib.notices import Notice, warning
 from calib.tables.table import label
 
 _SIGNIFICANCE = 0.02
-_LEVERAGE, _FEWEST_LEVELS = 0.9, 6
+_LEVERAGE, _FEWEST_LEVELS, _NOTABLE_PULL = 0.9, 6, 0.5
 _ADVICE = "Check the entries and their units, and compare with a fit that leaves them out."
 
 
@@ -45,12 +46,25 @@ def find_outliers(
     notices, limit = [], np.clip(1 / len(p), _SIGNIFICANCE / 10, _SIGNIFICANCE)
     if p.min() < limit:
         how = f"Far from what the other rows predict (p = {max(p.min(), 1e-16):.1g}, allowing for their number)."
-        notices.append(_influential(records, at[p < limit], how))
+        notice = _influential(records, at[p < limit], how)
+        if len(p) >= MANY_ROWS:
+            pull = _pull(problem.upper.x, mildest, p < limit)
+            notice = _influential(records, at[p < limit], f"{how} They move the fit by {pull:.1f} of its deviations.")
+            notice["level"] = "warning" if pull > _NOTABLE_PULL else "note"
+        notices.append(notice)
     elif (remote := _remote(design.problem)).any():
         notices.append(_influential(records, at[remote], "Inputs so far from the others' that they decide a term."))
     elif sample.effects is not None:
         notices += _far_levels(groups, design, sample.effects.mean(axis=0, dtype=float))
     return Outliers(float(p.min()), notices)
+
+
+def _pull(x: Array, residual: Array, which: Array) -> float:
+    """How far leaving these rows out would move the coefficients (Cook 1977) or σ, in posterior deviations."""
+    basis = np.linalg.qr(x)[0]
+    others = np.eye(x.shape[1]) - basis[which].T @ basis[which]
+    shift = np.linalg.lstsq(others, basis[which].T @ residual[which])[0]
+    return float(max(np.linalg.norm(shift), (residual[which] ** 2 - 1).sum() / np.sqrt(2 * len(residual))))
 
 
 def _leverage(x: Array) -> Array:

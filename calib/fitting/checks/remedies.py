@@ -8,7 +8,6 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError
-from calib.fitting.checks.assumptions import SIGNIFICANCE
 from calib.fitting.observations.design import Design, build_design
 from calib.fitting.observations.groups import specimen_group
 from calib.fitting.observations.terms import as_typed, expanded
@@ -18,18 +17,19 @@ from calib.fitting.samplers import Sampler
 from calib.fitting.spec import Spec
 from calib.models.equation import Equation, ScatterTerm
 from calib.models.records import Records
-from calib.notices import Notice, warning
-from calib.results.fit import Checks, Remedy
+from calib.notices import Notice, note, warning
+from calib.results.fit import Remedy
 
 _WORTHWHILE = 2.0  # in log likelihood, for each line
 _MOST_ROWS = 400  # that the changes are tried on
 
 
 def find_remedy(
-    spec: Spec, design: Design, problem: Problem, residual: Array, checks: Checks
+    spec: Spec, design: Design, problem: Problem, residual: Array, said: list[Notice]
 ) -> tuple[Remedy | None, list[Notice]]:
     """`problem` has the chosen terms, and a row for each residual."""
-    if min(checks.get("unequal_scatter_p", 1), checks.get("normality_p", 1)) >= SIGNIFICANCE:
+    levels = {own["level"] for own in said if own["kind"] in ("unequal_scatter", "non_normal")}
+    if not levels:
         return None, []
     states: Any = {key: getattr(problem.equation, key) for key in ("states", "states_below", "states_above")}
     records, base = _some_rows(design), replace(as_typed(problem.equation), **states)
@@ -49,12 +49,14 @@ def find_remedy(
     if best is None or gains[best] < _WORTHWHILE * len(best):
         tried = " or ".join(lines[0] for lines in gains if len(lines) == 1)
         advice = "A term may be missing, or a few rows may be of another kind."
+        if not tried or "warning" not in levels:
+            return None, []
         return None, [
             warning("remedy", f"Adding {tried} to the spec was tried, and does not mend the residuals. {advice}")
-        ] * bool(tried)
+        ]
     some = f" on {len(records):,} of the rows" * (len(records) < len(design.records))
     return {"lines": list(best), "gain": gains[best], "rows": len(records)}, [
-        warning(
+        (warning if "warning" in levels else note)(
             "remedy",
             f"To mend the residuals, put {' and '.join(best)} in the spec. That model's log likelihood is higher by "
             f"{gains[best]:.0f}{some}, a score of {gains[best] / len(records):+.2f} a row; confirm it with calib "
