@@ -47,6 +47,15 @@ def test_format_version_3_opens_whole():
     assert "log(drift)" in model._repr_html_()
 
 
+def test_format_version_4_opens_whole():
+    model = calib.load(ROOT / "tests/saved/version_4.nc")
+    assert list(model.draws) == ["1", "d0", "sigma"]
+    row = model.predict({"pga": [0.8]})
+    assert [row["mean"][0], row.probability_ceiling[0]] == pytest.approx([0.835556, 0.440080], rel=1e-4)
+    assert model.update({"pga": [1.0], "loss": [1.0]}).summary()["n"] == 41
+    assert "d0" in model._repr_html_()
+
+
 def test_version_1_gets_its_group_effects_by_a_refit():
     model = calib.load(VERSION_1)
     with pytest.warns(calib.CalibWarning, match="fitted again"):
@@ -83,9 +92,9 @@ def test_the_wall_models_rise_with_drift_in_every_draw(name):
     model = calib.load(ROOT / f"fitted_models/{name}.nc")
     draws, drift = model.draws, np.linspace(0.05, 4, 200)[:, None]
     if "d0" in draws:
-        median = -draws["1 - exp(-drift_pct / d0)"].to_numpy() * np.expm1(-drift / draws.d0.to_numpy())
+        median = -np.expm1(-drift / draws.d0.to_numpy())
     else:
-        median = draws["drift_pct"].to_numpy() * drift + draws["drift_pct^2"].to_numpy() * drift**2
+        median = draws["log(drift_pct)"].to_numpy() * np.log(drift) + draws["drift_pct"].to_numpy() * drift
     assert np.diff(median, axis=0).min() >= 0
     assert model.summary()["checks"]["unequal_scatter_p"] > 0.01
 
@@ -149,3 +158,16 @@ def test_a_full_disk_or_an_interrupt_leaves_earlier_outputs_whole(tmp_path, monk
     with pytest.raises(calib.InputError if isinstance(mishap, OSError) else KeyboardInterrupt):
         calib.load(VERSION_1).report(tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_the_wall_models_tell_one_story_at_low_drift():
+    cracks, area, spalling = (
+        calib.load(ROOT / f"fitted_models/wall_{name}.nc") for name in ("crack_length", "spall_area", "spalling")
+    )
+    wall = {"aspect_ratio": 1.5, "fc_mpa": 35, "rho_v_pct": 0.4, "rho_h_pct": 0.4}
+    normals = np.random.default_rng(0).standard_normal((100_000, len(cracks.variables)))
+    repaired = (cracks.evaluate(normals, wall | {"drift_pct": 0.036}) > 5).mean()
+    drifts = [0.036, 0.25, 0.5, 1, 2]
+    spalled = 1 - area.predict(wall | {"drift_pct": drifts}).probability_floor.to_numpy()
+    assert repaired + spalled[0] < 0.02
+    assert spalled == pytest.approx(spalling.predict({"demand": drifts}).probability.to_numpy(), abs=0.06)
