@@ -39,7 +39,8 @@ class _Case:
     spec: Spec
     equation: Equation
     design: Design
-    unit: Array  # the specimen or programme of each record
+    unit: Array  # the specimen or programme of each record, in lower case
+    spelling: dict[str, str]  # of each of those, in the table
     log: Log
 
     @property
@@ -156,6 +157,7 @@ def _case(given: FitInput, column: str | None) -> _Case:
         design.equation,
         design,
         np.array([fold(str(name)) for name in unit]),
+        {fold(str(name)): str(name) for name in unit},
         log,
     )
 
@@ -275,8 +277,9 @@ def _low_coverage(row: SpecScore, scored: _Scored) -> Notice:
     cause = "Is a group of programmes or specimens missing? With few rows, average = true also helps."
     if shares[worst] > 0.25 and others >= 0.85:
         cause = (
-            f"That comes from '{names[worst]}', which has {100 * shares[worst]:.0f} % of the values and is unlike the "
-            f"rest: they hold {100 * inside[worst]:.0f} % of its own, and {100 * others:.0f} % of the others."
+            f"That comes from '{scored.case.spelling[names[worst]]}', which has {100 * shares[worst]:.0f} % of the "
+            f"values and is unlike the rest: they hold {100 * inside[worst]:.0f} % of its own, and "
+            f"{100 * others:.0f} % of the others."
         )
     return warning(
         "low_coverage", f"{row['name']}: the 90 % intervals hold only {100 * row['coverage_90']:.0f} %. {cause}"

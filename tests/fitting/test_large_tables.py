@@ -33,7 +33,7 @@ def test_a_far_row_is_judged_by_how_far_it_moves_the_fit(slip, level):
 def test_one_great_event_that_spoils_the_coverage_is_named():
     rng = np.random.default_rng(0)
     event = np.repeat(np.arange(13), [100] * 12 + [1800])
-    table = pd.DataFrame({"event": [f"e{at}" for at in event], "y": 4.0 * (event == 12) + rng.normal(size=len(event))})
+    table = pd.DataFrame({"event": [f"E{at}" for at in event], "y": 4.0 * (event == 12) + rng.normal(size=len(event))})
     result = calib.validate({"data": table, "observed": {"value": "y"}, "group": "event"})
     assert result["specs"][0]["coverage_90"] < 0.5 < 0.85 < result["specs"][0]["coverage_90_by_unit"]
-    assert any("That comes from 'e12', which has 60 %" in text for text in result["warnings"])
+    assert any("That comes from 'E12', which has 60 %" in text for text in result["warnings"])
