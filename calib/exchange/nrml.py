@@ -6,8 +6,8 @@ from calib.notices import Log
 from calib.tables.demand_types import DEMAND_TYPES
 from calib.tables.meaning import Meaning
 
-# OpenQuake has no intensity for a flood. It leaves the unit of this one to its user, and only looks it up by name.
-_FOR_INUNDATION = "LAHAR"
+# OpenQuake has no intensity for a flood. Lateral spread is the one length, in m, that a job takes from a user's fields.
+_FOR_INUNDATION = "LSD"
 
 
 def openquake_label(intensity: Meaning, log: Log) -> str:

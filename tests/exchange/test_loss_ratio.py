@@ -79,7 +79,7 @@ def test_a_building_of_another_intensity_is_refused(model):
 
 def test_a_depth_of_water_goes_out_under_a_name_that_openquake_has(tmp_path):
     flood = calib.fit(losses(), **KEYS | TYPED | {"demand_type": "PIH", "units": {"pga": "ft"}})
-    with pytest.warns(calib.CalibWarning, match="calls it LAHAR"):
+    with pytest.warns(calib.CalibWarning, match="calls it LSD"):
         flood.export(tmp_path / "v.xml", "openquake", over="pga", at={"old": 0})
     assert read_xml(tmp_path / "v.xml")[0][-1] == pytest.approx(0.3048 * losses().pga.max())
 
