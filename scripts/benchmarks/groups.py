@@ -1,7 +1,4 @@
-"""Whole-process time of eliminations with nested groups. Arguments choose the peers among: release bambi
-
-`release` is the last release that sampled groups by NUTS, taken from this clone's history. Bambi takes some minutes.
-"""
+"""Whole-process time of eliminations with groups, beside Bambi, which takes minutes. Arguments choose: walls claims"""
 
 import sys
 import tempfile
@@ -11,7 +8,8 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from scripts.benchmarks.harness import CALIB, RELEASE, ROOT, WALL_PROPERTIES, median_run, peer_python, released, run
+from scripts.benchmarks.harness import CALIB, ROOT, WALL_PROPERTIES, median_run, peer_python, reference, run, run_calib
+from scripts.validation.costs import CLAIMS
 
 GROUPS = {"group": ["program", "specimen"]}
 CRACK = GROUPS | {"transform": "log", "terms": ["1", "log(drift_pct)", "drift_pct", *WALL_PROPERTIES], "keep": ["1"]}
@@ -28,39 +26,45 @@ def ten_times(walls):
     return copies.assign(drift_pct=copies.drift_pct * np.exp(np.random.default_rng(0).normal(0, 0.1, len(copies))))
 
 
-def main(folder, peers):
-    walls = pd.read_csv(ROOT / "observations/wall_damage.csv")
-    for name, spec, table in (("crack", CRACK, walls), ("spall", SPALL, walls), ("spall", SPALL, ten_times(walls))):
+def bambi(script, *arguments):
+    python = peer_python("bambi", ["bambi", "nutpie", "matplotlib<3.11"])
+    return run(python, ROOT / "scripts/benchmarks/peers" / script, *arguments)
+
+
+def claims(folder):
+    """calib's whole elimination, against Bambi's one fit of the model that it ends with."""
+    terms = [*CLAIMS["terms"], "waterDepth", "numberOfFloorsInTheInsuredBuilding"]
+    spec = CLAIMS | {"terms": terms, "data": str(reference("claims/flood_claims.parquet"))}
+    ours = median_run(lambda: run_calib("fit", spec))
+    kept = [term for term in terms[1:] if term not in ours.result["dropped"]]
+    print(f"claims: {ours.seconds:.1f} s, {ours.megabytes:.0f} MB; dropped {ours.result['dropped']}", flush=True)
+    peer = bambi("bambi_claims.py", reference("claims/flood_claims.csv"), *kept)
+    parameters = ours.result["parameters"]
+    gap = max(abs(mean - parameters[name]["mean"]) / parameters[name]["sd"] for name, mean in peer.result.items())
+    print(
+        f"  Bambi: {peer.seconds:.0f} s, {peer.megabytes:.0f} MB, {peer.seconds / ours.seconds:.0f} times as long; "
+        f"the means differ by at most {gap:.2f} deviations"
+    )
+
+
+def walls(folder):
+    real = pd.read_csv(ROOT / "observations/wall_damage.csv")
+    for name, spec, table in (("crack", CRACK, real), ("spall", SPALL, real), ("spall", SPALL, ten_times(real))):
         table.to_csv(folder / "table.csv", index=False)
         (folder / "spec.toml").write_text(tomli_w.dumps(spec | {"data": "table.csv"}))
-        arguments, small = ["fit", folder / "spec.toml", "-o", folder / "model.nc", "--json"], table is walls
+        arguments = ["fit", folder / "spec.toml", "-o", folder / "model.nc", "--json"]
         ours = median_run(lambda arguments=arguments: run(*CALIB, *arguments))
         print(
             f"{name}, {len(table):,} rows: {ours.seconds:.1f} s, {ours.megabytes:.0f} MB, "
             f"ESS {ours.result['diagnostics']['ess']:,.0f}"
         )
-        if "release" in peers:
-            # The median leaves out a first run's compilation.
-            command = [*released(), *arguments]
-            peer = median_run(lambda command=command: run(*command)) if small else run(*command)
-            same = set(peer.result["dropped"]) == set(ours.result["dropped"])
-            print(
-                f"  {RELEASE}: {peer.seconds:.1f} s, {peer.megabytes:.0f} MB, "
-                f"{peer.seconds / ours.seconds:.1f} times as long; same terms: {same}",
-                flush=True,
-            )
-        if "bambi" in peers and small:
-            script = ROOT / "scripts/benchmarks/peers/bambi_elimination.py"
-            peer = run(
-                peer_python("bambi", ["bambi", "nutpie", "matplotlib<3.11"]),
-                script,
-                folder / "table.csv",
-                name,
-                *spec["terms"],
-            )
+        if table is real:
+            peer = bambi("bambi_elimination.py", folder / "table.csv", name, *spec["terms"])
             print(f"  Bambi: {peer.seconds:.0f} s, {peer.seconds / ours.seconds:.0f} times as long", flush=True)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), sys.argv[1:] or ["release", "bambi"])
+        for part in (walls, claims):
+            if part.__name__ in (sys.argv[1:] or ["walls", "claims"]):
+                part(Path(scratch))

@@ -14,7 +14,6 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 REFERENCE = Path(os.environ.get("CALIB_REFERENCE_DATA", ROOT.parent / "shared/data")).resolve()
 CALIB = [sys.executable, "-m", "calib"]
-RELEASE = "5ad31d3"
 WALL_PROPERTIES = ["aspect_ratio", "fc_mpa", "rho_v_pct", "rho_h_pct", "axial_load_ratio", "boundary_element"]
 HAYWARD = {"magnitude": 7.0, "trace": [[-122.37, 38.00], [-121.85, 37.45]], "mechanism": "SS", "vs30": 400}
 STRIPES = [0.158, 0.387, 0.615, 0.843, 1.071, 1.299, 1.528, 1.756]
@@ -55,14 +54,6 @@ def peer_python(name: str, *installs: list[str]) -> str:
             subprocess.run([python, "-m", "pip", "install", "--quiet", *arguments], check=True)
         (folder / "ready").touch()
     return python
-
-
-def released() -> list[str]:
-    """The command of an earlier release, from this clone's history."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = Path(folder, "release.tar.gz")
-        subprocess.run(["git", "-C", ROOT, "archive", RELEASE, "-o", archive], check=True)
-        return [peer_python(RELEASE, [f"{archive}[portfolio]"]), "-P", "-m", "calib"]
 
 
 def pelicun_python() -> str:
@@ -107,11 +98,11 @@ def median_run(once: Callable[[], Run]) -> Run:
     return sorted((once() for _ in range(3)), key=lambda own: own.seconds)[1]
 
 
-def run_calib(command: str, document: dict, *flags: object, expect: int = 0, program: list[str] = CALIB) -> Run:
+def run_calib(command: str, document: dict, *flags: object, expect: int = 0) -> Run:
     import tomli_w
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "input.toml")
         path.write_text(tomli_w.dumps(document))
         saved = ["-o", Path(folder, "model.nc")] if command == "fit" else []
-        return run(*program, command, path, "--json", *saved, *flags, expect=expect)
+        return run(*CALIB, command, path, "--json", *saved, *flags, expect=expect)

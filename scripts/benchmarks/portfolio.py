@@ -1,4 +1,4 @@
-"""The 27,014 Berkeley buildings: FORM against OpenTURNS, importance against crude sampling, all against a release."""
+"""The 27,014 Berkeley buildings: FORM against OpenTURNS, and importance against crude sampling."""
 
 import time
 
@@ -10,7 +10,7 @@ from calib.portfolio.assessment import repair_losses
 from calib.portfolio.exceedance.threshold import Threshold
 from calib.portfolio.reading.region import read_region
 from calib.tables.documents import read_document
-from scripts.benchmarks.harness import CALIB, HAYWARD, RELEASE, reference, released, run_calib
+from scripts.benchmarks.harness import HAYWARD, median_run, reference, run_calib
 
 
 def berkeley(cell_km, **analysis):
@@ -59,12 +59,10 @@ print(
     f"crude sampling needs {crude:,.0f}, {crude / row['evaluations']:,.0f} times as many. FORM gives {row['form']:.2g}."
 )
 for cell_km in (0.5, 0):
-    region, programs = berkeley(cell_km, loss_ratios=[0.05, 0.1, 0.2, 0.4]), (CALIB, released())
-    # In turn, so that a busy machine slows both alike.
-    runs = [[run_calib("portfolio", region, program=own) for own in programs] for _ in range(3)]
-    ours, peer = (sorted(own, key=lambda one: one.seconds)[1] for own in zip(*runs, strict=True))
+    region = berkeley(cell_km, loss_ratios=[0.05, 0.1, 0.2, 0.4])
+    ours = median_run(lambda region=region: run_calib("portfolio", region))
     figures = ", ".join(f"{row['sampled']:.3f}" for row in ours.result["exceedance"])
     print(
         f"cell_km {cell_km}: {ours.result['variables']:,} variables, {ours.seconds:.0f} s, {ours.megabytes:.0f} MB;",
-        f"{figures}. {RELEASE}: {peer.seconds:.0f} s, {peer.megabytes:.0f} MB: {peer.seconds / ours.seconds:.2f}×",
+        figures,
     )
