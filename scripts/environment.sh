@@ -3,9 +3,11 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${CALIB_VENV:-$root/.venv}
 
-# With CALIB_UV set, that uv is tried first: it takes a fifth of pip's time.
+# With CALIB_UV set, that uv is tried first: it takes a fifth of pip's time. Like pip, it is to leave bytecode,
+# without which every run compiles its imports anew where Python may not write any.
 install_in() {
-    [ -n "${CALIB_UV:-}" ] && "$CALIB_UV" pip install --quiet --native-tls --python "$1" "${@:2}" >&2 && return
+    [ -n "${CALIB_UV:-}" ] &&
+        "$CALIB_UV" pip install --quiet --native-tls --compile-bytecode --python "$1" "${@:2}" >&2 && return
     "$1/bin/python" -m pip install --quiet "${@:2}" >&2
 }
 
@@ -17,5 +19,6 @@ install_calib() {
     echo "Installing calib into $venv. This takes a few minutes, once." >&2
     [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
     install_in "$venv" --editable "$wanted"
+    "$venv/bin/python" -m compileall -q "$root/calib"
     touch "$stamp"
 }
