@@ -20,25 +20,27 @@ def demo(
 ) -> None:
     """Run the worked example, from lab table to loss report."""
     _copy_examples(output)
-    pages = {}
+    pages, counts = {}, []
     for name in _MODELS:
         say(f"$ calib fit observations/{name}.toml -o fitted_models/{name}.nc", error=as_json)
         model = calib.fit(output / f"observations/{name}.toml", seed=seed)
         model.save(output / f"fitted_models/{name}.nc")
         pages[name] = str(model.report(output / name))
+        counts.append(str(len(model.warnings)))
         if verbose and not as_json:
-            present(model, False, None, "", verbose=True)
+            present(model, False, None, f"Report: {pages[name]}", "", verbose=True)
         elif not as_json:
             tell(model._fitted.alarms)
-            count = len(model.warnings)
-            say(f"  Fit report, with {count or 'no'} warning{'s' * (count != 1)}: {pages[name]}")
+    if not (verbose or as_json):
+        say(f"  The fits have {', '.join(counts[:-1])} and {counts[-1]} warnings.")
+        say(f"  Each has a report, such as: {pages[_MODELS[0]]}")
     say(f"$ calib loss {_BUILDING}", error=as_json)
     result = calib.assess_building(output / _BUILDING, seed=seed or 0)
     page = result.report(output).resolve()
     if as_json:
         typer.echo(json.dumps(result | {"report": str(page), "fit_reports": pages}))
     else:
-        present(result, False, None, f"Report: {page}", verbose=verbose, lines_above=2 * len(_MODELS) + 1)
+        present(result, False, None, f"Report: {page}", verbose=verbose, lines_above=len(_MODELS) + 3)
 
 
 def _copy_examples(folder: Path) -> None:
