@@ -1,5 +1,6 @@
 import json
 import os
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +24,13 @@ def reference(name):
     if not path.exists():
         pytest.skip(f"needs the reference file {name}; see docs/validation.md")
     return path.resolve()
+
+
+def ungrouped_spalling():
+    """The shipped spalling fragility without its programmes, as other libraries can fit it."""
+    spec = tomllib.loads((ROOT / "observations/wall_spalling.toml").read_text())
+    del spec["group"]
+    return spec | {"data": WALLS}
 
 
 def said(result, words):

@@ -110,10 +110,10 @@ def wall_programmes(folder):
     walls, im, truth = pd.read_csv(ROOT / "observations/wall_damage.csv"), [0.1, 0.5], []
     constant = draws["1"] + sum(draws[name] * value for name, value in wall.items() if name in draws)
     for drift in DRIFT * np.array(im):
-        centre = constant - draws["1 - exp(-drift_pct / d0)"] * np.expm1(-drift / draws.d0)
+        factor = -np.expm1(-drift / draws.d0.to_numpy())
         sigma = draws.sigma * (drift / gmean(walls.drift_pct)) ** draws["scatter[log(drift_pct)]"]
         scatter = np.sqrt(sigma**2 + (draws.filter(like="tau") ** 2).sum(axis=1))
-        y = inv_boxcox(centre.to_numpy() + np.outer(nodes, scatter), draws["lambda"].to_numpy())
+        y = factor * inv_boxcox(constant.to_numpy() + np.outer(nodes, scatter), draws["lambda"].to_numpy())
         truth.append(1600 * gmean(walls.crack_length_ratio) * weights @ np.nan_to_num(y) / weights.sum())
     component = {"model": str(path), "count": 16, "inputs": wall | {"drift_pct": "100 * PID"}, "unit_cost": 100}
     return _building(im, 0.0, component), truth

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 import tomli_w
 from buildings import building, cracks
-from conftest import ROOT, WALLS, reference, said
+from conftest import ROOT, WALLS, reference, said, ungrouped_spalling
 from scipy import stats
 
 import calib
@@ -125,5 +125,5 @@ def test_the_column_spec_covers_left_out_programmes():
 
 
 def test_an_inspection_log_is_left_out_by_specimen():
-    result = calib.validate(ROOT / "observations/wall_spalling.toml")
+    result = calib.validate(ungrouped_spalling())
     assert (result["leave_out"], result["specs"][0]["n"]) == ("specimen", 72)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, reference, said
+from conftest import reference, said, ungrouped_spalling
 from scipy import stats
 
 import calib
@@ -126,7 +126,7 @@ def test_a_drift_in_the_wrong_unit_draws_a_warning(unit, values, doubt):
 def test_wall_spalling_against_lifelines(walls):
     from lifelines import LogNormalFitter
 
-    state = first_state(calib.fit(ROOT / "observations/wall_spalling.toml"))
+    state = first_state(calib.fit(ungrouped_spalling()))
     assert [state["median"][level] for level in ("q05", "q50", "q95")] == pytest.approx([0.899, 1.023, 1.158], abs=0.01)
     assert [state["beta"][level] for level in ("q05", "q50", "q95")] == pytest.approx([0.433, 0.526, 0.650], abs=0.01)
     upper = walls.drift_pct.where(walls.spall_area_ratio >= 0.001, INF).groupby(walls.specimen).min()
