@@ -42,8 +42,23 @@ UNITS: dict[str, dict[str, float]] = {
     # A worker-day is a day of one worker's time.
     "time": dict.fromkeys(["days", "day", "worker_day", "workerday", "workerdays"], 1.0)
     | dict.fromkeys(["h", "hr", "hour", "hours"], 1 / 24)
+    | dict.fromkeys(["minute", "minutes"], 1 / 1440)
     | dict.fromkeys(["s", "sec"], 1 / 86400)
     | dict.fromkeys(["week", "weeks"], 7.0),
+}
+# What else pelicun counts a component in. In a lab sheet's header, (A) or (V) would be a label and no unit.
+_OF_INVENTORIES: dict[str, dict[str, float]] = {
+    "length": {"km": 1e3, "mile": 5280 * FOOT},
+    "area": {"km2": 1e6, "mile2": (5280 * FOOT) ** 2},
+    "mass": {"kg": 1.0, "ton": 1e3, "tn": 1e3, "lb": POUND / GRAVITY},
+    "line force": {"npm": 1.0, "knpm": 1e3, "lbpft": POUND / FOOT}
+    | dict.fromkeys(["kippft", "kipspft"], 1e3 * POUND / FOOT),
+    "stress": {"mpsi": 1e6 * POUND / INCH**2},
+    "current": {"a": 1.0, "ap": 1.0},
+    "voltage": {"v": 1.0, "kv": 1e3},
+    "air flow": {"cf": FOOT**3 / 60},
+    "energy": {"j": 1.0, "mj": 1e6},
+    "temperature": {"c": 1.0},
 }
 # These are symbols as often as units: the spacing (s), the depth (h), the number (N).
 SYMBOLS = ("s", "h", "n")
@@ -68,6 +83,18 @@ def spelled(unit: str) -> str:
 @lru_cache(maxsize=4096)
 def measure(unit: str) -> Unit | None:
     return _BY_NAME.get(spelled(unit))
+
+
+def measure_of_component(unit: str) -> Unit | None:
+    for quantity, sizes in _OF_INVENTORIES.items():
+        if spelled(unit) in sizes:
+            return Unit(quantity, sizes[spelled(unit)])
+    return measure(unit)
+
+
+def counts_labour(unit: str) -> bool:
+    """Whether a time is one worker's, and not the calendar's."""
+    return spelled(unit).startswith("worker")
 
 
 class Header(NamedTuple):
