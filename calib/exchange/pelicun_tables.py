@@ -11,6 +11,7 @@ from calib.errors import InputError
 from calib.exchange.distributions import Distribution
 from calib.tables.meaning import Meaning, to_inside
 from calib.tables.table import Table
+from calib.tables.units import measure_of_component
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class LossFunction:
 
 @dataclass(frozen=True)
 class Consequence:
-    quantity: float  # the size of one unit, in m, m², m³ or pieces
+    quantity: float  # the size of one unit, in pieces or SI units
     dimension: str
     unit: str
     states: tuple[UnitCost, ...]
@@ -74,6 +75,23 @@ class Entry:
     def __init__(self, table: Table, position: int) -> None:
         self.table = table.take(np.array([position]))
         self.id = self.table.ids[0]
+
+    def empty_beside(self, other: "Entry") -> list[str]:
+        """The columns that only the other row fills."""
+        return [column for column in other.table.names[1:] if other.text(column) and not self.text(column)]
+
+    def filled_from(self, other: "Entry") -> "Entry":
+        names, cells = list(self.table.names), list(self.table.cells[0])
+        for column in self.empty_beside(other):
+            cell = other.table.cells[0, other.table.index(column)]
+            if other.table.decimal != self.table.decimal and re.fullmatch(r"[\d.,]+", str(cell)):
+                cell = other.number(column)
+            if column in self.table:
+                cells[self.table.index(column)] = cell
+            else:
+                names.append(column)
+                cells.append(cell)
+        return Entry(replace(self.table, names=tuple(names), cells=np.array([cells], dtype=object)), 0)
 
     def fault(self, column: str | None, cause: str) -> InputError:
         return self.table.fault(0, column, f"{self.id} {cause}")
@@ -216,15 +234,15 @@ def read_loss_function(entry: Entry) -> LossFunction:
 def read_consequence(entry: Entry) -> Consequence:
     entry.require_complete()
     written = re.fullmatch(r"(\d+\.?\d*)?\s*(\S+)", entry.text("Quantity-Unit"))
-    unit = Meaning(written[2] if written else None)
-    if not written or not unit.quantity or float(written[1] or 1) == 0:
+    unit = measure_of_component(written[2]) if written else None
+    if not written or not unit or float(written[1] or 1) == 0:
         raise entry.fault("Quantity-Unit", f"has the unknown unit '{entry.text('Quantity-Unit')}'.")
     given = entry.numbered("DS")
     states = tuple(
         read_unit_cost(entry, f"DS{state}-") if state in given else UnitCost("fixed", (0.0,), (1.0,), 0.0)
         for state in range(1, max(given, default=0) + 1)
     )
-    return Consequence(float(written[1] or 1) * to_inside(unit), unit.quantity, entry.text("DV-Unit"), states)
+    return Consequence(float(written[1] or 1) * unit.size, unit.quantity, entry.text("DV-Unit"), states)
 
 
 def read_unit_cost(entry: Entry, prefix: str) -> UnitCost:

@@ -1,6 +1,7 @@
 """Types of demand and of intensity, and the labels that name them."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from calib.errors import InputError
@@ -55,6 +56,19 @@ class DemandType(NamedTuple):
     code: str
     period: float | None = None  # in seconds
     is_free: bool = False  # as in Sa(T1), where only the user knows what is meant
+
+    @property
+    def name(self) -> str:
+        """As pelicun writes it: PID, or SA_0.3."""
+        return f"{self.code}_{self.period:g}" if self.period else self.code
+
+    def among(self, names: Collection[str]) -> str:
+        """A building holds one period of a type under its bare code, and any other under its whole name."""
+        return self.name if self.name in names else self.code
+
+
+def code_of(name: str) -> str:
+    return name.partition("_")[0]
 
 
 def find_type(text: str) -> DemandType | None:

@@ -12,7 +12,8 @@ from calib.exchange.distributions import Distribution
 from calib.loss.building.demand_doubt import FewAnalyses, FittedDemands
 from calib.loss.building.stated import Shift
 from calib.models.posterior import Posterior
-from calib.tables.demand_types import INTENSITIES
+from calib.tables.demand_types import INTENSITIES, DemandType, code_of
+from calib.tables.meaning import Meaning
 
 NON_DIRECTIONAL = 1.2  # FEMA P-58: times the larger of the two directions
 
@@ -62,7 +63,7 @@ class Demands:
 
     @property
     def is_structural(self) -> Array:
-        return np.array([key[0] not in INTENSITIES for key in self.keys])
+        return np.array([code_of(key[0]) not in INTENSITIES for key in self.keys])
 
     @property
     def factors(self) -> int:
@@ -142,6 +143,9 @@ class Demands:
         if kind not in self.types:
             raise InputError(f"needs the demand {kind}, but the demands are only {', '.join(self.types) or 'im'}.")
 
+    def name_of(self, meaning: Meaning) -> str:
+        return DemandType(meaning.kind or "", meaning.period).among(self.periods)
+
     def locations(self, kind: str) -> list[int]:
         return sorted({place for own, place, _ in self.keys if own == kind and place is not None})
 
@@ -156,7 +160,7 @@ class Demands:
         self.require(kind)
         places = self.locations(kind)
         # A demand of the whole building or of the ground has one location, whatever its number.
-        if len(places) == 1 and kind in ("PRD", *INTENSITIES):
+        if len(places) == 1 and code_of(kind) in ("PRD", *INTENSITIES):
             location = places[0]
         columns = {key: column for column, key in enumerate(self.keys)}
 

@@ -1,5 +1,6 @@
 """Raw results of structural analyses, a row for each, and the distributions fitted to them."""
 
+import math
 import re
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from calib.loss.building.demands import LEAST_DEMAND, Empirical, Key, Marginal
 from calib.loss.reading.demand_labels import Label, LabelReader, Stripe
 from calib.loss.reading.spec import DemandsSpec, MarginalSpec
 from calib.notices import Log
-from calib.tables.demand_types import full_label, looks_like_label, read_type
+from calib.tables.demand_types import full_label, looks_like_label
 from calib.tables.failures import read_flags
 from calib.tables.table import Table, label
 from calib.tables.text import fold
@@ -134,23 +135,22 @@ def _fitted(
         if is_raw[at]:
             marginals[key] = Empirical(column[order] if coupled else np.sort(column))
             continue
-        if np.ptp(logs[:, at]) < 1e-9 and not (fit and fit.added_scatter):
+        if np.ptp(logs[:, at]) < 1e-9 and not (fit and fit.is_widened):
             continue
         try:
             own = _marginal(column, fit or MarginalSpec(), moments[key])
         except InputError as error:
             raise InputError(f"{where}, {'-'.join(map(str, key))}: {error}") from None
         scores[:, at] = np.where(column > 0, own.score(column), ndtri(own.zero / 2))
-        own = replace(own, second=float(np.hypot(own.second, fit.added_scatter))) if fit else own
+        if fit:
+            own = replace(own, second=math.hypot(own.second, fit.added_scatter, fit.added_cov * own.first))
         if own == Distribution("lognormal", own.first, own.second):
             moments[key] = float(np.log(own.first)), own.second
         else:
             marginals[key] = own
     varies = scores.std(axis=0) > 1e-6
     scores = np.where(varies, (scores - scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-6), 0.0)
-    own_factor = [
-        not varied and (fit is not None and fit.added_scatter > 0) for varied, fit in zip(varies, fits, strict=True)
-    ]
+    own_factor = [not varied and (fit is not None and fit.is_widened) for varied, fit in zip(varies, fits, strict=True)]
     correlation = scores.T @ scores / len(scores) + np.diag(own_factor)
     correlation += np.outer(is_raw, is_raw) if coupled else np.diag(is_raw)
     return Stripe(moments, correlation if correlation.any() else None, len(values), 0.0, marginals)
@@ -183,9 +183,3 @@ def _marginal(values: Array, fit: MarginalSpec, moments: tuple[float, float]) ->
     if own.kept[1] - own.kept[0] < 1e-9:
         raise InputError("the analyses crowd against the truncation limit, so no truncated distribution fits them.")
     return own
-
-
-def checked_types(keys: dict[str, object], allow_all: bool = True) -> None:
-    for kind in keys:
-        if not (kind == "ALL" and allow_all) and read_type(kind).code != kind:
-            raise InputError(f"write '{kind}' as {read_type(kind).code}.")

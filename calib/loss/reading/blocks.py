@@ -11,8 +11,9 @@ from calib.exchange.pelicun_tables import Consequence, Entry, Fragility, read_un
 from calib.loss.building.library_component import BlockGroup
 from calib.loss.reading.components import Context
 from calib.tables import limits
-from calib.tables.meaning import Meaning, convert, to_inside
+from calib.tables.meaning import convert, to_inside
 from calib.tables.table import Table
+from calib.tables.units import measure_of_component
 
 _ON_FLOORS = ("PFA", "PFV")  # as pelicun numbers them: story 1 stands on floor 0
 
@@ -24,20 +25,20 @@ def read_groups(
     context: Context,
     scaled: Callable[[int, int], Fragility | None] = lambda story, direction: None,
 ) -> Iterator[BlockGroup]:
-    """Quantities come in the unit that is `priced`; with none, in pieces, m, m² or m³."""
-    kind = fragility.demand_type
+    """Quantities come in the unit that is `priced`; with none, in pieces or SI units."""
+    kind = context.demands.name_of(fragility.demand)
     to_inside(fragility.demand, context.log, fragility.id)
     for at in range(len(rows)):
         entry = Entry(rows, at)
         row, unit = entry.table, entry.table.text("Units")[0]
-        measured = Meaning(unit)
-        if measured.quantity is None or (priced and measured.quantity != priced.dimension):
+        measured = measure_of_component(unit)
+        if measured is None or (priced and measured.quantity != priced.dimension):
             cause = f"is priced by {priced.dimension}, which '{unit}' does not measure" if priced else f"is in '{unit}'"
             raise entry.fault("Units", f"{cause}.")
         if entry.family("") != "multilinear_cdf":
             row.require(row.filled("Theta_0") >= 0, "Theta_0", "a quantity cannot be negative.")
         amount = read_unit_cost(entry, "")
-        amount = replace(amount, values=(amount.values[0] * to_inside(measured) / (priced.quantity if priced else 1),))
+        amount = replace(amount, values=(amount.values[0] * measured.size / (priced.quantity if priced else 1),))
         blocks = entry.number("Blocks", 1)
         whole = 1 <= blocks <= limits.UNITS and blocks == round(blocks)
         row.require(np.array([whole]), "Blocks", f"must be a whole number from 1 to {limits.UNITS:,}.")

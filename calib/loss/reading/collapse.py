@@ -13,6 +13,7 @@ from calib.loss.building.library_component import LibraryComponent
 from calib.loss.reading.components import Context
 from calib.loss.reading.spec import BuildingSpec, CollapseSpec
 from calib.models.inputs import unused_inputs
+from calib.tables.demand_types import SPECTRAL, DemandLabel, any_label
 from calib.tables.meaning import Meaning, convert, implausible_drift
 
 
@@ -64,11 +65,24 @@ def _fitted(spec: CollapseSpec, context: Context) -> Curve:
 
 def _on_demand(spec: CollapseSpec, context: Context) -> CollapseOnDemand:
     assert spec.demand and spec.median
-    wanted = Meaning.of(spec.demand, source="[collapse]").inside
-    kind = wanted.kind or ""
+    label = any_label(spec.demand) or DemandLabel(None, spec.demand, None, None)
+    wanted = Meaning.of(label.name, source="[collapse]").inside
+    kind = context.demands.name_of(wanted)
     convert(context.formulas.demand(kind), wanted, context.log)
     if doubt := implausible_drift(wanted, spec.median / 2):
         raise InputError(f"its median is in rad. {doubt['text']}")
     spread = max(spec.beta, 1e-12) * (spec.median if spec.family == "normal" else 1)
-    columns = tuple(at for at, key in enumerate(context.demands.keys) if key[0] == kind)
+    columns = tuple(
+        at
+        for at, (own, location, direction) in enumerate(context.demands.keys)
+        if own == kind and label.location in (None, location) and label.direction in (None, direction)
+    )
+    if not columns:
+        raise InputError(f"[demands] does not give {spec.demand}.")
+    if len(columns) > 1 and wanted.kind in SPECTRAL:
+        context.log.warn(
+            "collapse_in_each_direction",
+            f"Each of the {len(columns)} demands {kind} has its own chance of collapse. If the curve is for one of "
+            f'them, name it, as in demand = "{label.name}-0-1".',
+        )
     return CollapseOnDemand(Distribution(spec.family, spec.median, spread), columns)

@@ -1,5 +1,6 @@
 """pelicun's labels of demands, such as 1-PID-2-1, and what one stripe holds under them."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from calib.arrays import Array
 from calib.errors import InputError, listing
 from calib.loss.building.demands import Key, Marginal
 from calib.notices import Log
-from calib.tables.demand_types import any_label, find_type, full_label, read_type
+from calib.tables.demand_types import DemandType, any_label, find_type, full_label, read_type
 from calib.tables.meaning import Meaning, to_inside
 
 
@@ -29,29 +30,44 @@ class Label(NamedTuple):
     factor: float  # to the unit used inside calib
 
 
+def periods_in(texts: Iterable[str]) -> dict[str, list[float]]:
+    """Of each spectral type that these labels have."""
+    found = {find_type(label.name) for label in map(full_label, texts) if label}
+    periods: dict[str, list[float]] = {}
+    for code, period in sorted((own.code, own.period) for own in found if own and own.period):
+        periods.setdefault(code, []).append(period)
+    return periods
+
+
+def held_periods(available: dict[str, list[float]], wanted: Sequence[float]) -> dict[str, float]:
+    """By the name that the building holds each under. A type's only period needs no choosing."""
+    held = {}
+    for code, periods in available.items():
+        chosen = periods if len(periods) == 1 else [period for period in dict.fromkeys(wanted) if period in periods]
+        for at, period in enumerate(chosen):
+            held[DemandType(code, period).name if at else code] = period
+    return held
+
+
 @dataclass(frozen=True)
 class LabelReader:
     """A demand that cannot be used is set aside, and is an error only if a component needs it."""
 
     given: dict[str, str]  # units by type
-    period: float | None
+    wanted_periods: Sequence[float]
     log: Log
     periods: dict[str, float] = field(default_factory=dict)
     unusable: dict[str, str] = field(default_factory=dict)
     unknown: list[str] = field(default_factory=list)
 
     def read_all(self, texts: list[str], own_units: list[str], source: str) -> list[Label | None]:
-        seen: dict[str, set[float]] = {}
-        for label in filter(None, map(full_label, texts)):
-            if (found := find_type(label.name)) and found.period:
-                seen.setdefault(found.code, set()).add(found.period)
-        for kind, periods in seen.items():
-            if len(periods) == 1 or self.period in periods:
-                self.periods[kind] = self.period if self.period in periods else min(periods)
-            else:
-                self.unusable[kind] = (
-                    f"{source} has it at the periods {listing(sorted(periods))}. Give a period under [demands]."
-                )
+        available = periods_in(texts)
+        held = held_periods(available, self.wanted_periods)
+        self.periods.update(held)
+        for kind in available.keys() - held.keys():
+            self.unusable[kind] = (
+                f"{source} has it at the periods {listing(available[kind])}. Give a period under [demands]."
+            )
         labels = []
         for text, unit in zip(texts, own_units, strict=True):
             try:
@@ -70,11 +86,12 @@ class LabelReader:
         kind = found.code
         if not unit and kind not in self.given:
             self.unusable[kind] = f"In {source}, {kind} has no unit. {add_unit(kind)}"
-        if kind in self.unusable or found.period not in (None, self.periods.get(kind)):
+        name = found.among(self.periods)
+        if kind in self.unusable or found.period not in (None, self.periods.get(name)):
             return None
         given = Meaning.of(label.name, unit or self.given[kind], PurePath(source).name)
         factor = to_inside(given, self.log, given.label)
-        return Label(1 if label.stripe is None else label.stripe, (kind, label.location, label.direction), factor)
+        return Label(1 if label.stripe is None else label.stripe, (name, label.location, label.direction), factor)
 
 
 def add_unit(kind: str) -> str:

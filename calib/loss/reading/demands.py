@@ -1,16 +1,18 @@
 """Demands as power laws, as medians and dispersions by stripe, or as raw analysis results."""
 
+from collections.abc import Collection, Iterable
+
 import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
 from calib.exchange.pelicun_tables import Entry
 from calib.loss.building.demands import LEAST_DEMAND, Demands
-from calib.loss.reading.analyses import checked_types, from_analyses
+from calib.loss.reading.analyses import from_analyses
 from calib.loss.reading.demand_labels import LabelReader, Stripe, demand_key
 from calib.loss.reading.spec import DemandsSpec
 from calib.notices import Log
-from calib.tables.demand_types import full_label
+from calib.tables.demand_types import full_label, read_type
 from calib.tables.documents import Document
 from calib.tables.meaning import Meaning, implausible_drift, to_inside
 from calib.tables.reading import read_table
@@ -24,11 +26,11 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
     except InputError as error:
         raise document.fault("demands.units", str(error)) from None
     im = np.array(spec.im)
+    reader = LabelReader(given_units, spec.period or (), log)
+    stripes = _from_files(spec, document, reader, log) or [Stripe({}) for _ in im]
     for setting in ("collapse_above", "fit", "non_directional"):
         with document.at(f"demands.{setting}"):
-            checked_types(getattr(spec, setting) or {}, allow_all=setting != "collapse_above")
-    reader = LabelReader(given_units, spec.period, log)
-    stripes = _from_files(spec, document, reader, log) or [Stripe({}) for _ in im]
+            checked_types(getattr(spec, setting) or {}, reader.periods, allow_all=setting != "collapse_above")
     if reader.unknown:
         log.warn(
             "unknown_demand", f"calib knows no such type of demand as {listing(reader.unknown)}, and leaves it out."
@@ -54,7 +56,7 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
         column = np.column_stack([np.log(law.a * factor) + law.b * np.log(im), np.full(len(im), law.beta)])
         keys, moments = [*keys, key], np.concatenate([moments, column[:, None]], axis=1)
     for kind in dict.fromkeys(key[0] for key in keys):
-        given = Meaning(given_units.get(kind, Meaning(kind=kind).inside.unit), kind)
+        given = Meaning.of(kind, given_units.get(kind, Meaning.of(kind).inside.unit))
         greatest = np.exp(moments[:, [key[0] == kind for key in keys], 0].max(axis=1))
         # The mildest stripe shows values a hundred times too great, the severest values too small.
         typical = np.median(greatest) if np.median(greatest) > 0.2 else greatest.max()
@@ -84,6 +86,12 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
         reader.unusable,
         has_analyses=any(np.isfinite(stripe.analyses) for stripe in stripes),
     )
+
+
+def checked_types(names: Iterable[str], periods: Collection[str] = (), allow_all: bool = True) -> None:
+    for name in names:
+        if not (name == "ALL" and allow_all) and (held := read_type(name).among(periods)) != name:
+            raise InputError(f"write '{name}' as {held}.")
 
 
 def _root(stripe: Stripe, size: int, spec: DemandsSpec, document: Document) -> Array:

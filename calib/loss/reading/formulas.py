@@ -11,6 +11,7 @@ from calib.loss.building.demands import Demands
 from calib.loss.reading.intensity import Intensity
 from calib.models.expressions import Expression, parse
 from calib.notices import Log
+from calib.tables.demand_types import code_of
 from calib.tables.meaning import Meaning, convert
 
 _FAR = 10.0  # so many times off is a slip of units
@@ -37,7 +38,7 @@ class Formulas:
     def demand(self, kind: str) -> Meaning:
         """As the building holds it."""
         self.demands.require(kind)
-        return Meaning(None, kind, self.demands.periods.get(kind), f"{kind} of [demands]").inside
+        return Meaning(None, code_of(kind), self.demands.periods.get(kind), f"{kind} of [demands]").inside
 
     def given_to(self, formula: Expression, wanted: Meaning, span: list[float] | None) -> Expression:
         """`span` is the range that the model knows."""

@@ -60,6 +60,17 @@ class MarginalSpec(Section):
     lower: Number | None = None
     upper: Positive | None = None
     added_scatter: NonNegative = 0.0
+    added_cov: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _cov_is_of_a_normal(self) -> Self:
+        if self.added_cov and self.family != "normal":
+            raise ValueError("'added_cov' is for the normal family. Give 'added_scatter'")
+        return self
+
+    @property
+    def is_widened(self) -> bool:
+        return bool(self.added_scatter or self.added_cov)
 
 
 class DemandsSpec(Section):
@@ -75,7 +86,7 @@ class DemandsSpec(Section):
     count_collapses: bool = True
     fit: dict[str, MarginalSpec] = {}
     coupled: bool = True
-    period: Positive | None = None
+    period: Annotated[list[Positive], OneOrMore] | None = None
     non_directional: Annotated[dict[str, Positive], BeforeValidator(_for_all)] | None = None
     power_laws: dict[str, PowerLaw] = {}
 
@@ -159,6 +170,7 @@ class SurgeSpec(ModelUse):
 class InventorySpec(Section):
     file: Any
     libraries: Annotated[list[Any], OneOrMore] = ["FEMA P-58"]
+    merge_costs: bool = False
     occupancy: str | None = None
     models: dict[str, ModelInPlace] = {}
     incomplete: Literal["refuse", "skip"] = "refuse"

@@ -31,7 +31,7 @@ def _of_demands(spec: BuildingSpec, building: Building) -> Iterator[tuple[str, s
             yield f"demands.{key}", "it is for a file with a row for each analysis"
     if given.stripes and not given.file:
         yield "demands.stripes", "it chooses among the stripes of a file"
-    if given.period and given.period not in demands.periods.values():
+    if set(given.period or ()) - set(demands.periods.values()):
         yield "demands.period", "no demand has that period. The hazard's goes under [hazard]"
     if given.correlation is not None and len(demands.keys) == 1:
         yield "demands.correlation", "there is one demand, which all stories and directions share"
