@@ -1,13 +1,15 @@
 """Libraries in pelicun's layout: FEMA P-58 and Hazus through simcenter-dlml, and the user's own files."""
 
+import re
 from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from calib.errors import InputError, missing_extra, suggest
+from calib.errors import InputError, listing, missing_extra, suggest
 from calib.exchange.pelicun_tables import Entry, Fragility, read_fragility
+from calib.notices import Notice, note, warning
 from calib.tables.reading import read_table
 from calib.tables.table import Table
 from calib.tables.text import fold
@@ -17,6 +19,8 @@ _BUILT_IN = {
     "hazus": "portfolio/Hazus v6.1",
     "hazus stories": "subassembly/Hazus v5.1",
 }
+_SPELLED = {fold(name): name for name in ("FEMA P-58", "Hazus", "Hazus stories")}
+_NAME = re.compile(rf"(?P<library>{'|'.join(_BUILT_IN)})(?: (?P<part>fragilities|consequences))?")
 _HEADERS = ("ID", "Incomplete", "Demand-Type", "Quantity-Unit")
 
 
@@ -33,22 +37,30 @@ def built_in(name: str) -> tuple[Table, Table]:
 
 
 class Libraries:
-    """The first library that has an ID wins."""
+    """The first library that has an ID wins. With `merge_costs`, later ones fill the empty cells of a cost or time."""
 
-    def __init__(self, names: Iterable[Any], locate: Callable[[Any], Any]) -> None:
-        self._rows: dict[str, tuple[Table, int]] = {}
+    def __init__(self, names: Iterable[Any], locate: Callable[[Any], Any], merge_costs: bool = False) -> None:
+        self._rows: dict[str, list[tuple[Table, int]]] = {}
+        self._merges = merge_costs
         self.fragility_ids: list[str] = []
         self.unpriced: set[str] = set()  # FEMA P-58 leaves the cost of contents to the user
         for name in names:
-            is_name = isinstance(name, str)
-            if is_name and fold(name) not in _BUILT_IN and not locate(name).exists() and "." not in name[-5:]:
+            if isinstance(name, str) and (found := _NAME.fullmatch(fold(name))):
+                self._add_built_in(found["library"], found["part"])
+            elif isinstance(name, str) and not locate(name).exists() and "." not in name[-5:]:
                 raise InputError(f"no library '{name}'. Name a file, 'FEMA P-58', 'Hazus' or 'Hazus stories'.")
-            tables = built_in(name) if is_name and fold(name) in _BUILT_IN else [read_table(locate(name), _HEADERS)]
-            for table in tables:
-                self._add(table)
-            if is_name and fold(name) == "fema p-58":
-                ids = {text.casefold() for text in tables[0].ids}
-                self.unpriced = {own for own in ids if f"{own}-cost" not in self._rows}
+            else:
+                self._add(read_table(locate(name), _HEADERS))
+
+    def _add_built_in(self, library: str, part: str | None) -> None:
+        fragilities, consequences = built_in(_SPELLED[library])
+        if part != "consequences":
+            self._add(fragilities)
+        if part != "fragilities":
+            self._add(consequences)
+        if library == "fema p-58" and part != "fragilities":
+            ids = {text.casefold() for text in fragilities.ids}
+            self.unpriced = {own for own in ids if f"{own}-cost" not in self._rows}
 
     def _add(self, table: Table) -> None:
         if "Demand-Type" not in table and "Quantity-Unit" not in table:
@@ -62,12 +74,46 @@ class Libraries:
             if name.casefold() in own:
                 raise table.fault(position, None, f"the ID {name} is in this library twice.")
             own[name.casefold()] = (table, position)
-        self._rows = own | self._rows
+        for name, row in own.items():
+            self._rows.setdefault(name, []).append(row)
         self.fragility_ids += ids if "Demand-Type" in table and "LossFunction-Theta_0" not in table else []
 
+    def entries(self, name: str) -> list[Entry]:
+        """Every library's row."""
+        return [Entry(*row) for row in self._rows.get(name.casefold(), [])]
+
     def entry(self, name: str) -> Entry | None:
-        found = self._rows.get(name.casefold())
-        return Entry(*found) if found else None
+        if not (entries := self.entries(name)):
+            return None
+        found = entries[0]
+        if self._merges and _is_priced_by_state(found):
+            for other in filter(_is_priced_by_state, entries[1:]):
+                found = found.filled_from(other)
+        return found
+
+    def overrides(self, name: str) -> list[Notice]:
+        """What a row that stands before another library's may do unawares."""
+        first, *later = self.entries(name)
+        later = [own for own in later if _is_priced_by_state(own)]
+        if not (later and _is_priced_by_state(first)):
+            return []
+        where, other = f"{name} in {first.table.source}", later[0]
+        if not self._merges:
+            states = [f"DS{state}" for state in other.numbered("DS") if state not in first.numbered("DS")]
+            text = (
+                f"{where} leaves {listing(states)} empty, which then count as zero. To take them from "
+                f"{other.table.source}, write merge_costs = true under [inventory]."
+            )
+            return [warning("partial_override", text)] if states else []
+        taken = [column for column in first.empty_beside(other) if re.match(r"DS\d+-(Family|Theta)", column)]
+        if not taken:
+            return []
+        text = f"{where} takes {listing(taken)} from {other.table.source}"
+        for column in ("Quantity-Unit", "DV-Unit"):
+            if first.text(column) not in ("", other.text(column)) and any(own.endswith("_0") for own in taken):
+                text += f". Those are for {other.text(column)}, but are read as for its own {first.text(column)}."
+                return [warning("partial_override", text)]
+        return [note("partial_override", f"{text}.")]
 
     def fragility(self, name: str) -> Fragility:
         entry = self.entry(name)
@@ -75,6 +121,10 @@ class Libraries:
             hint = suggest(name, self.fragility_ids)
             raise InputError(f"{name} is in none of the libraries. {hint if hint.startswith('Did') else ''}".strip())
         return read_fragility(entry)
+
+
+def _is_priced_by_state(entry: Entry) -> bool:
+    return "Quantity-Unit" in entry.table and not entry.text("LossFunction-Theta_0")
 
 
 def find_fragility(name: str, library: str | None, locate: Callable[[Any], Any]) -> Fragility:

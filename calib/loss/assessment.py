@@ -39,6 +39,7 @@ def _heading(file: BuildingFile, seed: int) -> Heading:
         "seed": seed,
         "replacement_cost": file.building.replacement_cost if spec.replacement_cost else None,
         "currency": spec.currency,
+        "time_unit": file.time_unit,
         "im_name": spec.im_name,
         "im_unit": spec.im_unit,
         "shared": [

@@ -217,7 +217,7 @@ def _by_intensity(result: LossResult) -> Iterator[Grid]:
         caption = "All repairs added up. A replaced building counts only if replacement_time is given."
         caption += f" Sampling error is at most {percent(max(own['time'] for own in errors), 1)} of a mean."
         yield Grid(
-            "Repair time [worker-days]",
+            with_unit("Repair time", result["time_unit"]),
             [im, "Mean", "Deviation", "10 %", "50 %", "90 %"],
             cells,
             caption,

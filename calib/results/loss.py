@@ -254,6 +254,7 @@ class Heading(TypedDict):
     seed: int
     replacement_cost: float | None
     currency: str
+    time_unit: str  # "worker-days", or "days" where the libraries' times are the calendar's
     im_name: str
     im_unit: str
     shared: list[SharedGroup]

@@ -40,6 +40,7 @@ class BuildingFile:
     spec: BuildingSpec
     building: Building
     intensity: Meaning
+    time_unit: str
     log: Log
 
 
@@ -121,7 +122,9 @@ def read_building(document: Document, said: Log | None = None) -> BuildingFile:
     intensity.check_default()
     if not is_json(document.source):  # a project's keys are ours, and its own are checked as they are converted
         log.extend(unused_keys(spec, building))
-    return BuildingFile(document.source, _labelled(spec, intensity.meaning, demands), building, intensity.meaning, log)
+    spec = _labelled(spec, intensity.meaning, demands)
+    time_unit = "days" if list(context.time_units) == ["days"] else "worker-days"
+    return BuildingFile(document.source, spec, building, intensity.meaning, time_unit, log)
 
 
 def _labelled(spec: BuildingSpec, intensity: Meaning, demands: Demands) -> BuildingSpec:

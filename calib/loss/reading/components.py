@@ -37,6 +37,7 @@ class Context:
     log: Log
     is_priced: bool
     formulas: Formulas
+    time_units: dict[str, str] = field(default_factory=dict)  # of the libraries, each with a component that has it
     classes: dict[str, int] = field(default_factory=dict)
     effects: EffectRegistry = field(default_factory=EffectRegistry)
 

@@ -25,6 +25,7 @@ from calib.notices import unused, warning
 from calib.tables.meaning import DAYS, Meaning, convert, to_inside
 from calib.tables.reading import read_table
 from calib.tables.table import Table
+from calib.tables.units import counts_labour, measure_of_component
 
 _PLACEHOLDERS = {"collapse": "collapse", "irreparable": "irreparable", "excessiverid": "irreparable"}
 _FREE = UnitCost("fixed", (0.0,), (1.0,), 0.0)
@@ -41,7 +42,7 @@ def read_inventory(
     table = inventory_table(document.locate(spec.file))
     context.log.extend(table.notices)
     with document.at("inventory.libraries"):
-        libraries = Libraries(spec.libraries, document.locate)
+        libraries = Libraries(spec.libraries, document.locate, spec.merge_costs)
     ids = table.ids
     table.require(ids != "", None, "the component's ID is empty.")
     for name in spec.models.keys() - set(ids):
@@ -64,6 +65,8 @@ def read_inventory(
             with document.at(f"inventory.models.{name}"):
                 use = context.use(spec.models[name], ["im"], fragility=True)
         cost, time = (_consequence(name, what, libraries, spec) for what in ("Cost", "Time"))
+        for entry in filter(None, (cost, time)) if context.is_priced else ():
+            context.log.extend(libraries.overrides(entry.id))
         try:
             if cost and cost.text("LossFunction-Theta_0") and not use:
                 if context.is_priced:
@@ -99,6 +102,9 @@ def read_inventory(
         context.log.notices.append(unused(f"The consequence of {name}", f"it is not in {table.source}"))
     if spec.occupancy and not any(libraries.entry(f"{name.split('.')[0]}.{spec.occupancy}-Cost") for name in ids):
         context.log.note("unused_input", "The occupancy is idle: no component is priced by it.")
+    if len(context.time_units) > 1 and context.is_priced:
+        mixed = " and ".join(f"{name} in {unit}" for unit, name in context.time_units.items())
+        context.log.warn("mixed_times", f"Repair times are added as they stand, although they have {mixed}.")
     untimed = [component.name for component in components if not component.has_time]
     if 0 < len(untimed) < len(components) and context.is_priced:
         context.log.warn(
@@ -112,6 +118,8 @@ def _money(unit: str, building: BuildingSpec) -> float:
 
 
 def _in_days(name: str, unit: str, context: Context) -> float:
+    if unit:
+        context.time_units.setdefault("worker-days" if counts_labour(unit) else "days", name)
     return convert(Meaning(unit or None, source=f"{name}-Time"), DAYS, context.log, f"{name}-Time")
 
 
@@ -153,7 +161,8 @@ def _component(
         free = f"{who} no repair cost for {name}, so it counts as zero. Add {name}-Cost in a table of your own."
         if context.is_priced:
             context.log.warn("no_repair_cost", free, rows.rows)
-        cost = Consequence(1.0, Meaning(rows.text("Units")[0]).quantity or "count", "", ())
+        unit = measure_of_component(rows.text("Units")[0])
+        cost = Consequence(1.0, unit.quantity if unit else "count", "", ())
     if cost is None:
         hint = " For Hazus, give 'occupancy' under [inventory]." if name[:3] in ("STR", "NSD", "NSA", "LF.") else ""
         raise InputError(
