@@ -6,10 +6,14 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from calib.errors import InputError
+from calib.exchange.libraries import Libraries
 from calib.notices import Log
 from calib.tables.documents import Document
 from calib.tables.text import as_listed, fold
 
+# The damage processes.
+P58, OLD_HAZUS = "FEMA P-58", "Hazus Earthquake"
+BUILDINGS, LIFELINES = "Hazus Earthquake - Buildings", "Hazus Earthquake - Lifeline Facilities"
 _BLANK: tuple[Any, ...] = (None, "", "N/A", "n/a", "NA", "nan", "NaN", "None", {}, [])
 
 
@@ -50,7 +54,7 @@ class Settings:
         found = self.get(path)
         try:
             if found is None or (not isinstance(found, bool) and math.isfinite(float(found))):
-                return found and float(found)
+                return None if found is None else float(found)
         except (TypeError, ValueError, OverflowError):
             pass
         raise self.fault(path, f"'{found}' is not a number.")
@@ -59,6 +63,10 @@ class Settings:
         if (found := self.optional(path)) is None or found < 0:
             raise self.fault(path, "needs a number of zero or more.")
         return float(found)
+
+    def dispersion(self, root: str, family: str) -> float:
+        self.get(f"{root}/Theta_1")
+        return self.number(f"{root}/Theta_1") if family.endswith("normal") else 0.0
 
     def flag(self, path: str, default: bool) -> bool:
         found = self.get(path)
@@ -94,3 +102,17 @@ class Settings:
         if path in self.asked or (found := self.peek(path)) is None:
             return []
         return [own for key in found for own in self.unread(f"{path}/{key}")] if isinstance(found, dict) else [path]
+
+
+@dataclass(frozen=True)
+class Project:
+    """What every part of the conversion needs."""
+
+    settings: Settings
+    library_names: list[str]
+    libraries: Libraries
+    inventory_file: str
+    ids: list[str]
+    process: str
+    repair: str  # the path of the settings on repairs
+    occupancy: str
