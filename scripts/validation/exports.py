@@ -65,7 +65,7 @@ def fragilities(folder: Path) -> Gaps:
 
 def sampled(folder: Path, what: str, files: list[str]) -> Gaps:
     """A c.o.v. that a beta distribution cannot have stops the job."""
-    jobs = [job_for(Path(file), at_and_between(Path(file)), events) for file in files for events in (1, 200)]
+    jobs = [job_for(Path(file), at_and_between(Path(file)), events) for file in files for events in (1, 1000)]
     sums = np.array([own.sum() for own in openquake(folder, jobs)])
     yield (
         f"OpenQuake, {what}: sampled against mean loss, in {len(files)} files",
