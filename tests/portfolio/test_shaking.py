@@ -17,6 +17,7 @@ from calib.portfolio.exposure.capacity import Spectrum
 from calib.portfolio.exposure.geometry import Plane, distance_to
 from calib.portfolio.shaking import earthquake as shaking
 from calib.portfolio.shaking.field import CovarianceTerm, Field, Medians
+from calib.portfolio.shaking.ground_motion import GroundMotion
 from calib.portfolio.shaking.rupture import Rupture
 
 KM_A_DEGREE = 6371 * np.pi / 180
@@ -174,3 +175,28 @@ def test_the_hanging_wall_shakes_as_pygmm_says():
     pga = np.exp(field.medians(np.zeros((1, 0)))[0, field.periods[0]])
     assert pga.max() == pytest.approx(pygmm.AbrahamsonSilvaKamai2014(scenario).pga, rel=0.005)
     assert pga[found.assets.site[found.assets.degrees[:, 0] > 0]] > 1.5 * pga.min()
+
+
+def test_deviations_that_pygmm_gives_in_log10_are_hazardlibs():
+    motion = GroundMotion(pygmm.PezeshkZandiehTavakoli2011, Rupture(2.0), {}, 0.3)
+    _, within, between = motion.spectra(6.5, (-15, 0), 760, np.array([0.01, 0.2, 1.0, 2.0]))
+    assert np.hypot(within, between) == pytest.approx([0.557, 0.611, 0.652, 0.68], abs=0.005)  # OpenQuake 3.26
+
+
+NEEDS = {"event_type": "interface", "depth_hyp": 10}
+NOT_TAKEN = {"GulerceAbrahamson2011": "ratio of vertical", "AtkinsonBoore2006": "hazardlib"}
+
+
+@pytest.mark.parametrize("gmm", [name for name, own in vars(pygmm).items() if hasattr(own, "PARAMS")])
+def test_each_model_of_pygmm_runs_or_says_why_not(gmm):
+    kind = getattr(pygmm, gmm)
+    parameters = {own.name: NEEDS[own.name] for own in kind.PARAMS if own.required and own.name in NEEDS}
+    earthquake = EARTHQUAKE | {"gmm": gmm, "between_event_share": 0.3, "parameters": parameters}
+    document = region(buildings(3), earthquake=earthquake)
+    if gmm in NOT_TAKEN or not len(getattr(kind, "INDICES_PSA", ())):
+        with pytest.raises(calib.InputError, match=NOT_TAKEN.get(gmm, "gives no spectral acceleration")):
+            opened(document)
+        return
+    found, losses = opened(document)
+    assert 0.45 < losses.field.deviation.min() <= losses.field.deviation.max() < 0.9
+    assert said(found.log.fields(), "ignores your soil") == gmm.startswith(("Campbell2003", "Pezeshk", "Tavakoli"))

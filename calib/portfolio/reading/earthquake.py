@@ -1,6 +1,7 @@
 """The earthquake, and what it does to the assets as they stand and as retrofitted."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from calib.portfolio.reading.inventory import first_matching, matching, matching
 from calib.portfolio.reading.spec import EarthquakeSpec, RegionSpec, ResilienceSpec, RetrofitSpec
 from calib.portfolio.shaking.earthquake import Earthquake
 from calib.portfolio.shaking.field import Field
-from calib.portfolio.shaking.ground_motion import PGA_PERIOD, GroundMotion, model_class
+from calib.portfolio.shaking.ground_motion import PGA_PERIOD, GroundMotion
+from calib.portfolio.shaking.pygmm_models import model_class, takes
 from calib.portfolio.shaking.rupture import Rupture
 from calib.tables.documents import Document
 from calib.tables.reading import read_table
@@ -79,20 +81,37 @@ def read_seismic(spec: RegionSpec, assets: Assets, document: Document, log: Log)
     return Seismic(earthquake, *fields, standing, retrofitted, cost, economy, registry)
 
 
+def _checked_model(spec: EarthquakeSpec, log: Log) -> Any:
+    kind = model_class(spec.gmm)
+    for name in spec.parameters:
+        if not takes(kind, name):
+            raise InputError(f"{spec.gmm} has no parameter '{name}'.")
+        if name in ("dip", "width"):
+            text = f"The parameter '{name}' does not change the distances. Give dip and width_km under [earthquake]."
+            log.warn("unused", text)
+        elif name in ("mag", "v_s30") or name.startswith("dist_"):
+            log.warn("fixed_parameter", f"The parameter '{name}' is the same for every building and every rupture.")
+    if not takes(kind, "v_s30"):
+        log.warn(
+            "soil_ignored",
+            f"{spec.gmm} is for hard rock, and ignores your soil: no Vs30 acts. On softer ground the shaking, "
+            "and so the loss, is understated.",
+        )
+    if not takes(kind, "mechanism"):
+        log.note("unused_input", f"{spec.gmm} is the same for every mechanism.")
+    return kind
+
+
 def _earthquake(spec: EarthquakeSpec, assets: Assets, log: Log) -> tuple[Earthquake, Array]:
+    kind = _checked_model(spec, log)
     vs30 = np.where(np.isnan(assets.vs30), spec.vs30 or np.nan, assets.vs30)
+    if not takes(kind, "v_s30"):
+        vs30 = np.full(len(vs30), kind.V_REF)
     if np.isnan(vs30).any():
         raise InputError("needs vs30, in m/s, unless the inventory has a Vs30 for every building.")
     trace = assets.plane(np.array(spec.trace))
     if spec.rupture_km is not None and spec.rupture_km >= along(trace)[-1]:
         raise InputError(f"rupture_km must be less than the length of the trace, {along(trace)[-1]:.3g} km.")
-    kind = model_class(spec.gmm)
-    for name in spec.parameters.keys() - {parameter.name for parameter in kind.PARAMS}:
-        raise InputError(f"{spec.gmm} has no parameter '{name}'.")
-    for name in spec.parameters.keys() & {"dip", "width"}:
-        log.warn(
-            "unused", f"The parameter '{name}' does not change the distances. Give dip and width_km under [earthquake]."
-        )
     rupture = Rupture(spec.depth_km, spec.dip, spec.width_km)
     motion = GroundMotion(kind, rupture, {"mechanism": spec.mechanism} | spec.parameters, spec.between_event_share)
     magnitude = min(spec.magnitude), max(spec.magnitude)

@@ -9,22 +9,14 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.errors import InputError, suggest
+from calib.errors import InputError
 from calib.notices import Notice, warning
+from calib.portfolio.shaking.pygmm_models import in_natural_logs
 from calib.portfolio.shaking.rupture import Rupture
 
 PGA_PERIOD = 0.01  # the shortest period of the models, where spectral acceleration is the ground's own
 _DISTANCES, _SOILS = 48, 12
 _DIPPING = (80, 12, 6)  # the nodes across the strike, past the end, and of soil
-
-
-def model_class(name: str) -> Any:
-    import pygmm
-
-    known = {own: kind for own, kind in vars(pygmm).items() if len(getattr(kind, "INDICES_PSA", ()))}
-    if name not in known:
-        raise InputError(f"pygmm has no model '{name}' of spectral acceleration. {suggest(name, known)}")
-    return known[name]
 
 
 @dataclass(frozen=True)
@@ -74,27 +66,31 @@ class GroundMotion:
 
         try:
             model = self.kind(Scenario(**self._scenario(magnitude, place, vs30)))
-            log_median, total = np.log(model.spec_accels), model.ln_stds
+            known, log_median, total = model.periods, np.log(model.spec_accels), model.ln_stds
         except (Warning, ValueError, TypeError, KeyError, NotImplementedError) as error:
             raise InputError(f"{self.kind.__name__} cannot be evaluated: {error}") from None
-        if periods.max() > model.periods.max() or periods[periods > PGA_PERIOD].min(initial=1) < model.periods.min():
+        if periods.max() > known.max() or periods[periods > PGA_PERIOD].min(initial=1) < known.min():
             raise InputError(
                 f"{self.kind.__name__} does not span the periods {periods.min():g} to {periods.max():g} s."
             )
+        log_median, total = (np.interp(np.log(periods), np.log(known), row) for row in (log_median, total))
+        if model.INDEX_PGA is not None:
+            log_median[periods == PGA_PERIOD] = np.log(model.pga)
+        if known.min() > PGA_PERIOD:  # some models have no period as short as that
+            total[periods == PGA_PERIOD] = model.ln_std_pga
+        total = in_natural_logs(self.kind, total)
+        between = self._between_events(model, periods, total)
+        return np.array([log_median, np.sqrt(total**2 - between**2), between])
+
+    def _between_events(self, model: Any, periods: Array, total: Array) -> Array:
         if self.between_event_share is not None:
-            between = total * np.sqrt(self.between_event_share)
-        elif hasattr(model, "_tau"):  # pygmm offers only the total in public
-            between = model._tau[model.INDICES_PSA]
-        else:
+            return total * np.sqrt(self.between_event_share)
+        if not hasattr(model, "_tau"):  # pygmm offers only the total in public
             raise InputError(
                 f"pygmm gives only the total deviation of {self.kind.__name__}. State the share of its variance "
                 "that lies between events, as between_event_share."
             )
-        rows = (log_median, np.sqrt(total**2 - between**2), between)
-        found = np.array([np.interp(np.log(periods), np.log(model.periods), row) for row in rows])
-        if model.INDEX_PGA is not None:  # some models have no period as short as that
-            found[0, periods == PGA_PERIOD] = np.log(model.pga)
-        return found
+        return np.interp(np.log(periods), np.log(model.periods), model._tau[model.INDICES_PSA])
 
     def at(self, magnitude: float, place: Array, vs30: Array, periods: Array, period: Array) -> Array:
         """`spectra` for arrays that broadcast, interpolated from a table: pygmm takes one site at a time."""
