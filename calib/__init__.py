@@ -45,12 +45,16 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name == "reliability":
         return import_module("calib.reliability")
     if name not in _HOMES:
         raise AttributeError(f"module 'calib' has no attribute '{name}'")
     return getattr(import_module(_HOMES[name]), name)
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one that this finds
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

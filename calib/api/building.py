@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from calib.api.model import unwrapped
-from calib.api.result import PathLike, Result, announce, checked_samples, checked_seed
+from calib.api.keywords import EpistemicKeys, FileOrDict, Method, PathLike
+from calib.api.model import Model, unwrapped
+from calib.api.result import Result, announce, checked_samples, checked_seed
 from calib.errors import InputError
 from calib.exchange.vulnerability import (
     Vulnerability,
@@ -21,22 +22,22 @@ from calib.notices import Log, add_notices, warning
 from calib.parallel import on_cluster
 from calib.report.loss import loss_content
 from calib.report.plan import plan_content
-from calib.results.loss import LossResult
+from calib.results.loss import LossResult, PlanResult
 from calib.tables.documents import write_document
 from calib.tables.writing import write_files
 
 
 def assess_building(
-    building: Any,
+    building: FileOrDict,
     *,
-    method: str = "simulation",
+    method: Method = "simulation",
     samples: int | None = None,
     seed: int = 0,
     scheduler: str | None = None,
-    models: Mapping[str, Any] | None = None,
+    models: Mapping[str, Model | PathLike | Mapping[str, Any]] | None = None,
     vulnerability: PathLike | None = None,
-    epistemic: Mapping[str, Any] | None = None,
-) -> Result:
+    epistemic: EpistemicKeys | Mapping[str, Any] | None = None,
+) -> Result[LossResult]:
     """Loss of a building given as a .toml path, a dict or a pelicun project's .json.
 
     The method is "simulation", "moments", "form" or "compare". `models` take the place of an inventory's IDs.
@@ -90,15 +91,15 @@ def write_building(
 
 
 def plan_tests(
-    building: Any,
+    building: FileOrDict,
     tests: int,
     *,
     analyses: int = 20,
     seed: int = 0,
     scheduler: str | None = None,
-    models: Mapping[str, Any] | None = None,
-    epistemic: Mapping[str, Any] | None = None,
-) -> Result:
+    models: Mapping[str, Model | PathLike | Mapping[str, Any]] | None = None,
+    epistemic: EpistemicKeys | Mapping[str, Any] | None = None,
+) -> Result[PlanResult]:
     """Ranks the sources of epistemic uncertainty, and says how far more `tests` or `analyses` should narrow it.
 
     The building, `models` and `epistemic` are as for `assess_building`.

@@ -5,10 +5,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack, overload
 
+from calib.api.keywords import PathLike, SpecKeys, TableLike
 from calib.api.model import Model, nest_observed
-from calib.api.result import PathLike, announce
+from calib.api.result import announce
 from calib.errors import InputError
 from calib.fitting.batch import fit_each
 from calib.fitting.inputs import fit_input, read_input
@@ -108,12 +109,41 @@ def spec_document(spec: Any, data: Any, keys: Mapping[str, Any]) -> Document:
     return replace(document, content=document.content | keys | ({} if data is None else {"data": data}))
 
 
-def fit(spec: Any = None, data: Any = None, *, scheduler: str | None = None, **keys: Any) -> Any:
+@overload
+def fit(
+    spec: "TableLike | None" = None,
+    data: "TableLike | None" = None,
+    *,
+    by: None = None,
+    scheduler: str | None = None,
+    **keys: Unpack[SpecKeys],
+) -> Model: ...
+
+
+@overload
+def fit(
+    spec: "TableLike | None" = None,
+    data: "TableLike | None" = None,
+    *,
+    by: str,
+    scheduler: str | None = None,
+    **keys: Unpack[SpecKeys],
+) -> ModelSet: ...
+
+
+def fit(
+    spec: "TableLike | None" = None,
+    data: "TableLike | None" = None,
+    *,
+    by: str | None = None,
+    scheduler: str | None = None,
+    **keys: Unpack[SpecKeys],
+) -> Model | ModelSet:
     """Fits a spec (a .toml path or a dict), or a table (a path or a DataFrame) with the spec's keys as keywords.
 
-    Returns a `Model` or, with `by`, a `ModelSet`.
+    Returns a `Model` or, with `by` here or in the spec, a `ModelSet`.
     """
-    document = spec_document(spec, data, keys)
+    document = spec_document(spec, data, {**keys, "by": by})
     given = read_input(document)
     result: Model | ModelSet
     if given.spec.by is None:

@@ -3,11 +3,12 @@
 import copy
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 
-from calib.api.result import PathLike, announce, write_report
+from calib.api.keywords import ObservedKeys, PathLike, TableLike, UpdateKeys
+from calib.api.result import announce, write_report
 from calib.arrays import Array
 from calib.errors import InputError, suggest
 from calib.models import prediction, storage
@@ -23,38 +24,17 @@ from calib.results.fit import FitSummary
 from calib.tables.reading import read_table
 from calib.tables.writing import write_files
 
-OBSERVED_KEYS = (
-    "value",
-    "reached",
-    "floor",
-    "ceiling",
-    "lower",
-    "upper",
-    "demand",
-    "failed",
-    "of",
-    "state",
-    "specimen",
-    "counts",
-)
-_UPDATE_KEYS = (
-    "observed",
-    "where",
-    "sheet",
-    "encoding",
-    "decimal",
-    "name",
-    "note",
-    "seed",
-    "sampler",
-    "draws",
-)
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+_OBSERVED_KEYS, _UPDATE_KEYS = tuple(ObservedKeys.__annotations__), tuple(UpdateKeys.__annotations__)
 
 
 def nest_observed(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Keys of [observed] may be given beside the others. Those that are None are not given."""
     given = {key: value for key, value in keys.items() if value is not None}
-    observed = {key: given.pop(key) for key in OBSERVED_KEYS if key in given}
+    observed = {key: given.pop(key) for key in _OBSERVED_KEYS if key in given}
     return given | ({"observed": {**given.get("observed", {}), **observed}} if observed else {})
 
 
@@ -77,14 +57,14 @@ class Model:
         return copy.deepcopy(self._fitted.summary)
 
     @property
-    def parameters(self) -> Any:
+    def parameters(self) -> "pd.DataFrame":
         """A DataFrame of each parameter's mean, sd, cov, q05, q50 and q95."""
         import pandas as pd
 
         return pd.DataFrame.from_dict(self._fitted.summary["parameters"], orient="index")
 
     @property
-    def draws(self) -> Any:
+    def draws(self) -> "pd.DataFrame":
         """A DataFrame of the joint posterior draws."""
         import pandas as pd
 
@@ -92,13 +72,13 @@ class Model:
 
     def predict(
         self,
-        data: Any,
+        data: TableLike,
         *,
         sheet: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
         known_levels: bool = False,
-    ) -> Any:
+    ) -> "pd.DataFrame":
         """A DataFrame of quantiles of y for a new specimen of a new programme, one row for each of `data`.
 
         With `known_levels`, a row that names a programme or specimen of the fit takes that one's effect.
@@ -150,15 +130,17 @@ class Model:
         announce(warning_texts(notices))
         return inference_data(fitted)
 
-    def update(self, data: Any, *, reselect: bool = False, force: bool = False, **keys: Any) -> "Model":
+    def update(
+        self, data: TableLike, *, reselect: bool = False, force: bool = False, **keys: Unpack[UpdateKeys]
+    ) -> "Model":
         """A new model, fitted to this one's rows and `data` together. `keys` are spec keys for the new table."""
         from calib.fitting.updating import update
 
-        keys = nest_observed(keys)
-        for key in keys.keys() - _UPDATE_KEYS:
-            raise InputError(f"An update cannot change '{key}'. {suggest(key, (*_UPDATE_KEYS, *OBSERVED_KEYS))}")
+        given = nest_observed(keys)
+        if unknown := [key for key in given if key not in _UPDATE_KEYS]:
+            raise InputError(f"An update cannot change '{unknown[0]}'. {suggest(unknown[0], _UPDATE_KEYS)}")
         tables = (Path(data),) if isinstance(data, str | Path) else ()
-        model = Model(update(self._fitted, data, keys, reselect, force), tables)
+        model = Model(update(self._fitted, data, given, reselect, force), tables)
         announce(model.warnings)
         return model
 
@@ -172,7 +154,7 @@ class Model:
     def export(
         self,
         path: PathLike,
-        to: str = "csv",
+        to: Literal["csv", "pelicun", "openquake"] = "csv",
         *,
         at: Mapping[str, Any] | None = None,
         id: str | None = None,
@@ -198,9 +180,10 @@ class Model:
         """The standard normal variables that `evaluate` takes: the parameters, then ε."""
         return [name for name in self._fitted.parameter_names if name != "state_correlation"] + ["epsilon"]
 
-    def evaluate(self, normals: Any, inputs: Mapping[str, Any] | None = None, *, state: int = 1) -> Array:
+    def evaluate(self, normals: "ArrayLike", inputs: Mapping[str, Any] | None = None, *, state: int = 1) -> Array:
         """y at points in standard normal space, (points, variables): the link to `calib.reliability`."""
-        fitted, normals = self._fitted, np.atleast_2d(normals)
+        fitted = self._fitted
+        normals = np.atleast_2d(normals)
         check_inputs(fitted, inputs or {})
         if normals.shape[1] != len(self.variables) or not 1 <= state <= max(len(fitted.equation.states), 1):
             raise InputError(f"'{self.name}' takes one column for each of {self.variables}, and a state that it has.")

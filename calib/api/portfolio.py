@@ -1,17 +1,19 @@
 """`calib.assess_portfolio`."""
 
-from typing import Any
-
+from calib.api.keywords import FileOrDict
 from calib.api.model import unwrapped
 from calib.api.result import Result, announce, checked_samples, checked_seed
 from calib.parallel import on_cluster, serial_blas
 from calib.portfolio.assessment import Assessment
 from calib.portfolio.reading.region import read_region
 from calib.report.portfolio import portfolio_content
+from calib.results.portfolio import PortfolioResult
 from calib.tables.documents import read_document
 
 
-def assess_portfolio(region: Any, *, samples: int | None = None, seed: int = 0, scheduler: str | None = None) -> Result:
+def assess_portfolio(
+    region: FileOrDict, *, samples: int | None = None, seed: int = 0, scheduler: str | None = None
+) -> Result[PortfolioResult]:
     """Loss of a region given as a .toml path or a dict. `samples` is for each threshold."""
     document, samples, seed = read_document(unwrapped(region), "region"), checked_samples(samples), checked_seed(seed)
     with serial_blas():

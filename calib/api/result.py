@@ -1,11 +1,13 @@
 """A finished result, and the ways to show and keep it."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, cast
 
+from typing_extensions import TypeVar
+
+from calib.api.keywords import PathLike
 from calib.errors import CalibWarning, InputError, suggest
 from calib.report.content import Content
 from calib.report.files import result_tables
@@ -14,8 +16,10 @@ from calib.report.terminal import plain_text
 from calib.tables import limits
 from calib.tables.writing import write_files
 
-PathLike = str | os.PathLike[str]
-Fields = TypeVar("Fields", bound=Mapping[str, Any])
+if TYPE_CHECKING:
+    import pandas as pd
+
+Fields = TypeVar("Fields", bound=Mapping[str, Any], default=Any)
 
 
 def announce(messages: Iterable[str]) -> None:
@@ -40,7 +44,7 @@ def write_report(content: Content, folder: PathLike, inputs: Iterable[Path] = ()
     return Path(folder, "report.html")
 
 
-class Result(dict[str, Any]):
+class Result(dict[str, Any], Generic[Fields]):
     """The fields that the command prints with --json."""
 
     def __init__(
@@ -52,7 +56,12 @@ class Result(dict[str, Any]):
         super().__init__(fields)
         self._describe, self._inputs = cast(Callable[[Any], Content], describe), list(inputs)
 
-    def table(self, name: str) -> Any:
+    @property
+    def fields(self) -> Fields:
+        """This same dict, with the names and types of its keys known to an editor."""
+        return cast(Fields, self)
+
+    def table(self, name: str) -> "pd.DataFrame":
         """One of the result's tables, by the name of its CSV file, as a DataFrame."""
         import pandas as pd
 

@@ -1,24 +1,24 @@
 """`calib.validate`."""
 
-from typing import Any
-
 from calib.api.fitting import spec_document
+from calib.api.keywords import FileOrDict, TableLike
 from calib.api.result import Result, announce, checked_seed
 from calib.errors import InputError
 from calib.fitting import cross_validation
 from calib.fitting.inputs import read_input
 from calib.parallel import on_cluster, serial_blas
 from calib.report.validation import validation_content
+from calib.results.validation import ValidationResult
 
 
 def validate(
-    *specs: Any,
-    data: Any = None,
+    *specs: FileOrDict,
+    data: "TableLike | None" = None,
     leave_out: str | None = None,
     folds: int | None = None,
     seed: int = 0,
     scheduler: str | None = None,
-) -> Result:
+) -> Result[ValidationResult]:
     """Cross-validates and compares specs (.toml paths or dicts). `data` stands in for their own tables."""
     if not specs:
         raise InputError("Give at least one spec to validate.")

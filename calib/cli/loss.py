@@ -1,7 +1,8 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import calib
+from calib.api.keywords import Method
 from calib.cli import options as shared
 from calib.cli.options import text
 from calib.cli.output import present
@@ -31,7 +32,7 @@ def loss(
     models, stated = shared.models(model), shared.epistemic(epistemic)
     result = calib.assess_building(
         building,
-        method=method,
+        method=cast(Method, method),  # checked where it is used
         samples=samples,
         seed=seed or 0,
         scheduler=scheduler,
