@@ -17,7 +17,7 @@ from calib.portfolio.shaking.pygmm_models import model_class
 from calib.portfolio.shaking.rupture import Rupture
 from scripts.benchmarks.harness import ROOT, openquake_python, run
 
-PERIODS, DEPTH, HYPOCENTRE = np.array([0.01, 0.2, 1.0, 2.0]), 2.0, 10.0
+PERIODS, DEPTH, HYPOCENTRE = np.array([0.01, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0]), 2.0, 10.0
 SCENARIOS = list(product((5.5, 6.5, 7.5), (3, 15, 50, 150), (200, 270, 450, 760, 1100), ("SS", "RS", "NS")))
 # hazardlib's name, and what pygmm's model needs beside a scenario.
 PEERS = {
@@ -78,7 +78,7 @@ def main():
         medians, deviations = np.abs(found[name] - other).max(axis=(0, 2))
         print(f"{name}: medians within {np.expm1(medians):.1%}, deviations within {deviations:.3f}")
         worst = max(worst, medians, deviations)
-    return worst > 0.05
+    return worst > 0.06  # pygmm rounds one model's coefficients to three digits, which moves a median by 5 %
 
 
 if __name__ == "__main__":

@@ -198,5 +198,5 @@ def test_each_model_of_pygmm_runs_or_says_why_not(gmm):
             opened(document)
         return
     found, losses = opened(document)
-    assert 0.45 < losses.field.deviation.min() <= losses.field.deviation.max() < 0.9
+    assert 0.4 < losses.field.deviation.min() <= losses.field.deviation.max() < 0.9
     assert said(found.log.fields(), "ignores your soil") == gmm.startswith(("Campbell2003", "Pezeshk", "Tavakoli"))

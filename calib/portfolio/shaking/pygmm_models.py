@@ -26,7 +26,14 @@ def model_class(name: str) -> Any:
         cause = f"{name} gives no spectral acceleration" if name in offered else f"pygmm has no model '{name}'"
         usable = [own for own in spectral if own not in _REFUSED]
         raise InputError(f"{cause}. {suggest('' if name in offered else name, usable)}")
-    return offered[name]
+    return _without_misprint(offered[name]) if name == "TavakoliPezeshk05" else offered[name]
+
+
+def _without_misprint(kind: Any) -> Any:
+    """pygmm 0.8 has -0.173 for one coefficient of the deviation, where hazardlib has -0.1073."""
+    coefficients = kind.COEFF.copy()
+    coefficients["c_15"][coefficients["period"] == 0.5] = -0.1073
+    return type(kind.__name__, (kind,), {"COEFF": coefficients})
 
 
 def takes(kind: Any, parameter: str) -> bool:
