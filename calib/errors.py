@@ -33,6 +33,14 @@ def listing(items: Sequence[object], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def rows_named(rows: Sequence[object]) -> str:
+    return f"rows {listing(rows)}" if len(rows) > 1 else f"row {listing(rows)}"
+
+
 def shorten(text: str, most: int = 80) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 

@@ -95,7 +95,9 @@ class Model:
         self, data: Any, sheet: str | None, encoding: str | None, decimal: str | None, known_levels: bool
     ) -> prediction.Prediction:
         fitted, notices = self._with_effects() if known_levels else (self._fitted, [])
-        expected = [*fitted.equation.inputs, *prediction.demand_names(fitted), *fitted.groups * known_levels]
+        expected = [*fitted.equation.inputs, *prediction.demand_names(fitted)]
+        if known_levels:
+            expected += fitted.groups
         table = read_table(data, expected, sheet=sheet, encoding=encoding, decimal=decimal)
 
         found = prediction.predict(fitted, table, known_levels)

@@ -131,8 +131,10 @@ def fit(
     keys["prior"] = {key: given for key, given in curve.items() if given is not None} or None
     for key in ("terms", "keep", "group", "per_unit", "scatter", "increasing", "decreasing", "counts", "states"):
         keys[key] = shared.split(keys[key])
-    for key in ("intensity", "thresholds", *["value"] * ((kind or "").casefold() == "demand")):
+    for key in ("intensity", "thresholds"):
         keys[key] = shared.split(keys[key])
+    if (kind or "").casefold() == "demand":
+        keys["value"] = shared.split(value)
     keys["units"] = shared.pairs(shared.split(units), "--units", "fc=MPa")
     if prior or median:
         keys["kind"] = kind or "fragility"

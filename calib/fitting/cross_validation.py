@@ -265,9 +265,9 @@ def _compare(rows: list[SpecScore], scored: list[_Scored]) -> list[Notice]:
     scores = np.array([[own[key][1] for key in common] for own in seen])
     for row, own in zip(rows, scores - scores[np.argmax(scores @ weight)], strict=True):
         row["difference"], row["difference_error"] = _mean(own, weight, unit)
-    return [note("common_rows", f"The scores are compared on the {len(common)} observations that all specs share.")] * (
-        len(common) < max(map(len, seen))
-    )
+    if len(common) < max(map(len, seen)):
+        return [note("common_rows", f"The scores are compared on the {len(common)} observations that all specs share.")]
+    return []
 
 
 def _low_coverage(row: SpecScore, scored: _Scored) -> Notice:

@@ -88,7 +88,8 @@ class FitInput:
         numbers = [name for name in of_median.inputs if name not in equation.text_inputs]
         numbers = [name for name in numbers if name not in (own.column for own in equation.categories.values())]
         for key, names in (("increasing", spec.increasing), ("decreasing", spec.decreasing)):
-            for name in (name for name in names if name not in numbers):
+            if unknown := [name for name in names if name not in numbers]:
+                name = unknown[0]
                 raise InputError(
                     f"key '{key}': '{name}' is not a number that the median depends on. {suggest(name, numbers)}"
                 )

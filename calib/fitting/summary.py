@@ -115,13 +115,14 @@ def _cut(problem: Problem, seed: int) -> float:
 def _constraint_warnings(problem: Problem, cut: float) -> list[Notice]:
     assert problem.constraint is not None
     names = " and ".join(f"'{own.name}'" for own in problem.constraint.steps)
-    return [
-        warning(
-            "constraint",
-            f"The constraint on {names} rules out {'over 99' if cut > 0.99 else f'{100 * cut:.0f}'} % of the free "
-            "posterior, so with these terms the data disagree with it. If damage levels off, try a term that does.",
-        )
-    ] * (cut > 0.95)
+    if cut <= 0.95:
+        return []
+    share = "over 99" if cut > 0.99 else f"{100 * cut:.0f}"
+    text = (
+        f"The constraint on {names} rules out {share} % of the free posterior, so with these terms the data disagree "
+        "with it. If damage levels off, try a term that does."
+    )
+    return [warning("constraint", text)]
 
 
 def _rows_used(design: Design) -> int:
@@ -205,8 +206,8 @@ def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -
         bounds = np.concatenate([design.intervals.lower, design.intervals.upper])
         demands = np.exp(bounds[np.isfinite(bounds)])
         if spec.demand_type and spec.unit:
-            doubt = implausible_drift(Meaning.of(spec.demand_type, spec.unit), float(np.median(demands)))
-            warnings += [doubt] if doubt else []
+            if notice := implausible_drift(Meaning.of(spec.demand_type, spec.unit), float(np.median(demands))):
+                warnings.append(notice)
         for state, median in zip(states, medians, strict=True):
             if not spec.prior and not demands.min() / 1.1 <= median <= demands.max() * 1.1:
                 warnings.append(

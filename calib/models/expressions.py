@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from calib.arrays import Array
-from calib.errors import InputError, shorten, suggest
+from calib.errors import InputError, counted, shorten, suggest
 from calib.tables import limits
 from calib.tables.table import labels
 from calib.tables.text import fold
@@ -207,7 +207,8 @@ class _Parser:
             arguments.append(self.numeric(self.expression(0, depth)))
         _, least, most = FUNCTIONS[name.lower()]
         if not least <= len(arguments) <= most:
-            raise self.fault(f"{name} takes {least}{' or more' * (most > least)} argument{'s' * (least > 1)}.")
+            wanted = f"{least} or more arguments" if most > least else counted(least, "argument")
+            raise self.fault(f"{name} takes {wanted}.")
         return self.closed((name.lower(), *arguments))
 
 
@@ -229,8 +230,8 @@ def parse(text: str) -> Expression:
     if next(islice(walk(tree), 2 * limits.EXPRESSION_LENGTH, None), None):
         raise parser.fault("it is too intricate.")
     expression = Expression(text, tree, tuple(parser.names), frozenset(parser.text_names))
-    for name in expression.number_names & expression.text_names:
-        raise parser.fault(f"'{name}' is used both as text and as a number.")
+    if both := expression.number_names & expression.text_names:
+        raise parser.fault(f"'{min(both)}' is used both as text and as a number.")
     return expression
 
 

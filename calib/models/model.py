@@ -114,7 +114,7 @@ def parameter_names(equation: Equation, groups: tuple[str, ...], posterior: Post
     return [
         *equation.coefficients,
         *equation.constants,
-        *["lambda"] * equation.fits_power,
+        *(["lambda"] if equation.fits_power else []),
         *sigmas,
         *(f"scatter[{term}]" for term in equation.scatter_terms),
         *(f"tau[{group}]" for group in groups),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.arrays import Array
-from calib.errors import InputError, listing
+from calib.errors import InputError, rows_named
 from calib.notices import Notice, warning
 
 
@@ -55,7 +55,7 @@ class Records:
         parts = []
         for name in dict.fromkeys(source):
             rows = list(dict.fromkeys(row[source == name].tolist()))
-            parts.append(f"{name}, row{'s' * (len(rows) > 1)} {listing(rows)}")
+            parts.append(f"{name}, {rows_named(rows)}")
         return "; ".join(parts)
 
     def warning(self, kind: str, which: Array, cause: str) -> Notice:

@@ -56,7 +56,8 @@ def demand_plots(model: FittedModel) -> list[Plot]:
     demand = model.demand
     assert demand is not None
     caption = "The dark 90 % band is that of the median; the light one adds the scatter between records."
-    caption += " The fit is of the analyses that stood." * demand.is_separate
+    if demand.is_separate:
+        caption += " The fit is of the analyses that stood."
     plots = [Plot("cloud", f"{demand.names[0]} against {demand.intensity}", caption, partial(_cloud, model))]
     if len(demand.names) > 1:
         rows = -(-min(len(demand.names) - 1, _MOST_PANELS) // 2)

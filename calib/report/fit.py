@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from calib.errors import counted
 from calib.models.expressions import parse
 from calib.models.model import FittedModel
 from calib.notices import Noticed
@@ -60,7 +61,7 @@ def fit_content(model: FittedModel) -> Content:
         blocks.append(Text(f"The median {' and '.join(ways)}. That rules out {cut} of the free posterior."))
     if "inclusion" in summary:
         rows = [(term, number(chance, 2)) for term, chance in summary["inclusion"].items()]
-        title = f"Averaged over {summary['sets']} set{'s' * (summary['sets'] != 1)} of terms"
+        title = f"Averaged over {counted(summary['sets'], 'set')} of terms"
         blocks.append(Grid(title, ("Term", "Probability of being in the model"), rows))
     blocks += _plots(model)
     if summary["checks"]:
@@ -98,7 +99,7 @@ def fit_content(model: FittedModel) -> Content:
 
 def _subtitle(model: FittedModel) -> str:
     summary, found = model.summary, model.summary["diagnostics"]
-    rows = f"{summary['n']:,} row{'s' * (summary['n'] != 1)}" if summary["n"] else "As published, with no tests added"
+    rows = counted(summary["n"], "row") if summary["n"] else "As published, with no tests added"
     if summary["sampler"] == "exact":
         return f"{rows}; exact posterior."
     verdict = "converged" if found["converged"] else "NOT CONVERGED"
@@ -122,7 +123,8 @@ def _equation(model: FittedModel) -> str:
 
     count = len(equation.states)
     parts = [transformed(equation.deterministic)] if equation.deterministic else []
-    parts += ["θ[state]" if count > 1 else _theta(0)] * bool(count)
+    if count:
+        parts.append("θ[state]" if count > 1 else _theta(0))
     for at, term in enumerate(equation.terms, count):
         parts.append(_theta(at) + ("" if term == "1" else f"·({term})" if set(term) & set("+-<>= ") else f"·{term}"))
     parts += [f"u[{group}]" for group in model.groups]
@@ -151,7 +153,7 @@ def _parameters(model: FittedModel) -> Grid:
             row + [f"{summary['correlation'][at][other]:.2f}" if other <= at < count else "" for other in correlated]
         )
     header = ["Parameter", "Mean", "c.o.v.", "90 % interval", *(f"ρ {_theta(at)}" for at in correlated)]
-    caption = "ρ is the correlation between coefficients." * bool(correlated)
+    caption = "ρ is the correlation between coefficients." if correlated else ""
     repeated = len(summary.get("demands", [])) > 1  # in the table of each demand
     return Grid("Posterior statistics", header, rows, caption, repeated, spare_columns=len(correlated))
 
@@ -257,9 +259,9 @@ def _plots(model: FittedModel) -> list[Plot]:
                 )
             )
         if name := fit_figures.main_input(model):
-            caption = "The other inputs are at their middle values for the curve, but differ between the tests." * (
-                len(model.equation.inputs) > 1
-            )
+            caption = ""
+            if len(model.equation.inputs) > 1:
+                caption = "The other inputs are at their middle values for the curve, but differ between the tests."
             plots.append(
                 Plot(
                     "response",
@@ -308,11 +310,12 @@ def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_lev
         if key not in ("row", "extrapolated") and (("[" in key and "median_" not in key) or not several)
     ]
     cells = [
-        [str(row["row"]), *(number(row[key]) for key in keys), "extrapolated" * row["extrapolated"]] for row in rows
+        [str(row["row"]), *(number(row[key]) for key in keys), "extrapolated" if row["extrapolated"] else ""]
+        for row in rows
     ]
-    caption = "q05 to q95 holds 90 % of new specimens." + " median_q05 to median_q95 is the band on their median." * (
-        not several
-    )
+    caption = "q05 to q95 holds 90 % of new specimens."
+    if not several:
+        caption += " median_q05 to median_q95 is the band on their median."
     ends = {"probability_floor": model.equation.floor, "probability_ceiling": model.equation.ceiling}
     header = [f"P({'≤' if 'floor' in key else '≥'} {ends[key]:g})" if key in ends else key for key in keys]
     grid = Grid(fit_figures.response_label(model), ["Row", *header, ""], cells, caption)

@@ -84,7 +84,7 @@ def curves(model: FittedModel, figure: Any) -> None:
     label(axes, None, "Probability of reaching the state [–]")
     if strip:
         strip[0].set(yticks=[], ylabel="Specimens")
-    label([axes, *strip][-1], response_label(model), None, "x" * log)
+    label([axes, *strip][-1], response_label(model), None, "x" if log else "")
     named = {
         name: handle for own in (axes, *strip) for handle, name in zip(*own.get_legend_handles_labels(), strict=True)
     }

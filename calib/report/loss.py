@@ -40,7 +40,7 @@ def _shared(result: Heading, page_only: bool = False) -> list[Text | Grid | Plot
         name = f"a new {row['group']}" if row["level"] is None else f"the {row['group']} '{row['level']}'"
         by_group.setdefault(name, []).append(row["model"])
     parts = [f"{name} in {' and '.join(models)}" for name, models in by_group.items()]
-    return [Text(f"The whole building is {'; '.join(parts)}.", page_only=page_only)] * bool(parts)
+    return [Text(f"The whole building is {'; '.join(parts)}.", page_only=page_only)] if parts else []
 
 
 def _headline(annual: AnnualLoss, money: str) -> str:
@@ -68,7 +68,7 @@ def _scenario(result: LossResult) -> str:
     text += f"{span(row['p10'], row['p90'])}."
     ends = {"collapse": row["collapse_probability"], "irreparable damage": row["irreparable_probability"]}
     chances = [f"of {name} {percent(chance, 1)}" for name, chance in ends.items() if chance]
-    return text + f" Probability {', '.join(chances)}." * bool(chances)
+    return f"{text} Probability {', '.join(chances)}." if chances else text
 
 
 def _uncertainties(result: LossResult) -> list[Text]:
@@ -116,16 +116,16 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
         yield Plot("intensities", "The loss and its scatter", caption, partial(figures.at_one_intensity, result), 2.2)
     yield from _by_intensity(result)
     if result["components"]:
-        caption = "Averaged over the intensities, with equal weights." * (several and not annual)
+        caption = "Averaged over the intensities, with equal weights." if several and not annual else ""
         yield Plot("breakdown", "Where the loss comes from", caption, partial(figures.breakdown, result), 4.6)
         ranked = sorted(result["components"], key=lambda row: -row["mean"])
-        doubted = any(row["share_of_epistemic_variance"] for row in ranked)
+        is_uncertain = any(row["share_of_epistemic_variance"] for row in ranked)
         rows = [
             (
                 r["name"],
                 number(r["mean"]),
                 percent(r["share_of_mean"], 1),
-                *[percent(r["share_of_epistemic_variance"])] * doubted,
+                *([percent(r["share_of_epistemic_variance"])] if is_uncertain else []),
             )
             for r in ranked
         ]
@@ -133,7 +133,7 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
             "Component",
             with_unit("Annual" if annual else "Mean", money),
             "Share of mean",
-            *["Of repairs' epistemic variance"] * doubted,
+            *(["Of repairs' epistemic variance"] if is_uncertain else []),
         )
         yield Grid("Repair cost by component", header, rows, page_only=len(rows) > 5 or compared)
     if any(row["mean"] for row in result.get("causes", [])[1:]):
@@ -176,7 +176,7 @@ def _by_intensity(result: LossResult) -> Iterator[Grid]:
         "Mean",
         "Deviation",
         "Aleatory",
-        *["This building"] * own,
+        *(["This building"] if own else []),
         "Epistemic",
         "10 %",
         "50 %",
@@ -196,7 +196,7 @@ def _by_intensity(result: LossResult) -> Iterator[Grid]:
         [
             f"{row['im']:g}",
             *(number(row[key]) for key in ("mean", "sd", "sd_aleatory")),
-            *[number(row["sd_building"])] * own,
+            *([number(row["sd_building"])] if own else []),
             *(number(row[key]) for key in ("sd_epistemic", "p10", "p50", "p90")),
         ]
         for row in rows
@@ -224,6 +224,12 @@ def _by_intensity(result: LossResult) -> Iterator[Grid]:
             page_only=True,
             labels=0,
         )
+
+
+def _flagged(ratio: float | None) -> str:
+    if ratio is None:
+        return "–"
+    return f"{ratio:.2f} !" if abs(ratio - 1) > 0.1 else f"{ratio:.2f}"
 
 
 def _refit_error(rows: list[IntensityLoss], unit: str) -> str:
@@ -293,7 +299,7 @@ def _comparison(result: LossResult) -> Grid:
             [
                 name,
                 number(row["simulation"]),
-                *("–" if r is None else f"{r:.2f}{' !' * (abs(r - 1) > 0.1)}" for r in ratios),
+                *map(_flagged, ratios),
             ]
         )
     caption = "The approximations are given as ratios to the simulation; ! marks one that is over 10 % off."

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from calib.errors import listing
+from calib.errors import listing, rows_named
 from calib.notices import ALARMS, UNCLASSIFIED, Notice, ReadAs
 from calib.report.content import Grid, Text
 
@@ -35,7 +35,7 @@ class Group:
         if len(first["rows"]) > 5 and len(text) > _MOST_SIGNS:
             text = textwrap.shorten(text, _MOST_SIGNS, placeholder=" … (--verbose has the rest)")
         if others:
-            place = f", on row{'s' * (len(rows) > 1)} {listing(rows)}" if rows else ""
+            place = f", on {rows_named(rows)}" if rows else ""
             text += f" (--verbose has {len(others)} more of this kind{place}.)"
         return [text]
 

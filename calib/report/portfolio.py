@@ -99,7 +99,7 @@ def _curve(name: str, title: str, quantity: str, section: LossCurve) -> Blocks:
         [
             f"{row['loss_ratio']:g}",
             with_error(row["sampled"], row["sampled_cov"]),
-            *[span(row["q05"], row["q95"])] * banded,
+            *([span(row["q05"], row["q95"])] if banded else []),
             number(row["form"]),
             number(row["sorm"]),
             with_error(row["uncorrelated"], row["uncorrelated_cov"]),
@@ -110,7 +110,7 @@ def _curve(name: str, title: str, quantity: str, section: LossCurve) -> Blocks:
     header = [
         quantity,
         "Sampled",
-        *["90 % epistemic band"] * banded,
+        *(["90 % epistemic band"] if banded else []),
         "FORM",
         "SORM",
         "If sites were independent",

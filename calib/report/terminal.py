@@ -103,8 +103,11 @@ def one_screen(content: Content, lines: int = SCREEN_LINES) -> str:
                 blocks.append(block)
             elif any(block is table for table in tables[:count]):
                 blocks.append(_brief(replace(block, rows=block.rows[:rows])))
-                left[:0] = [f"{len(block.rows) - rows:,} more rows"] * (len(block.rows) > rows)
-        return _text(content, blocks + [Text(f"Add --verbose for {listing(left, 3)}.")] * bool(left))
+                if len(block.rows) > rows:
+                    left.insert(0, f"{len(block.rows) - rows:,} more rows")
+        if left:
+            blocks.append(Text(f"Add --verbose for {listing(left, 3)}."))
+        return _text(content, blocks)
 
     # A line that stands for one row would save nothing.
     cuts = range(min(len(tables[0].rows) - 2, SCREEN_LINES), _FEWEST_ROWS - 1, -1) if tables else ()

@@ -29,7 +29,7 @@ def validation_content(result: ValidationResult) -> Content:
         "Share in the 50 % interval",
         "Share in the 90 % interval",
         "Score",
-        *["Behind the best"] * compared,
+        *(["Behind the best"] if compared else []),
     ]
     caption = "The score is the mean log predictive density; higher is better. ± is one standard error."
     if any(abs(row["coverage_90_by_unit"] - row["coverage_90"]) > 0.03 for row in specs) and result["leave_out"]:

@@ -85,9 +85,11 @@ def read_column(cells: Sequence[Any], mark: str, declared: bool, unit: str | Non
                 values[at], units[side, at] = _end(end, side, mark, declared)
             except ValueError as error:
                 raise BadNumber(at, str(error)) from None
-            plain += [values[at]] * bool(end and not units[side, at])
+            if end and not units[side, at]:
+                plain.append(values[at])
     remarks = _convert(cells, (lower, upper), units, unit, np.abs(plain))
-    for at in np.flatnonzero(lower > upper).tolist():
+    if (lower > upper).any():
+        at = int(np.argmax(lower > upper))
         raise BadNumber(at, f"the range '{cells[at]}' runs backwards.")
     footnotes = np.array([cell in special and special[cell].has_footnote for cell in cells], dtype=bool)
     if footnotes.any():

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.errors import InputError, listing, shorten
+from calib.errors import InputError, listing, rows_named, shorten
 from calib.notices import Notice, note
 from calib.tables import limits
 from calib.tables.cells import digits, is_quantity
@@ -61,7 +61,7 @@ def read_table(
         subheader.append(body.pop(0))
     if subheader:
         numbers = [number for number, _ in subheader]
-        place = f"{grid.source}, row{'s' * (len(numbers) > 1)} {listing(numbers)}"
+        place = f"{grid.source}, {rows_named(numbers)}"
         cause = "no numbers here, so read as units or descriptions and left out."
         notices.append(note("subheader", f"{place}: {cause}", numbers))
     while len(body) > 1 and _is_footer(body[-1][1], numeric):

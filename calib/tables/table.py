@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from calib.arrays import Array
-from calib.errors import InputError, listing, suggest
+from calib.errors import InputError, listing, rows_named, suggest
 from calib.notices import Log, Notice, warning
 from calib.tables.cells import digits, read_column
 from calib.tables.meaning import Meaning, convert
@@ -75,7 +75,7 @@ class Table:
 
     def name_rows(self, which: Array) -> str:
         rows = self.rows[which].tolist()
-        return f"{self.source}, row{'s' * (len(rows) > 1)} {listing(rows)}"
+        return f"{self.source}, {rows_named(rows)}"
 
     def warning(self, kind: str, which: Array, cause: str) -> Notice:
         return warning(kind, f"{self.name_rows(which)}: {cause}", self.rows[which])
@@ -106,7 +106,8 @@ class Table:
     def numbers(self, name: str) -> Array:
         """NaN where a cell is empty."""
         lower, upper = self.bounds(name)
-        for at in np.flatnonzero(lower < upper).tolist():
+        if (lower < upper).any():
+            at = int(np.argmax(lower < upper))
             cause = "is a bound or a range. Only the observed value can be one; here one number is needed."
             raise self.fault(at, name, f"'{self.cells[at, self.index(name)]}' {cause}")
         return lower

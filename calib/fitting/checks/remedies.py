@@ -54,7 +54,7 @@ def find_remedy(
         return None, [
             warning("remedy", f"Adding {tried} to the spec was tried, and does not mend the residuals. {advice}")
         ]
-    some = f" on {len(records):,} of the rows" * (len(records) < len(design.records))
+    some = f" on {len(records):,} of the rows" if len(records) < len(design.records) else ""
     return {"lines": list(best), "gain": gains[best], "rows": len(records)}, [
         (warning if "warning" in levels else note)(
             "remedy",

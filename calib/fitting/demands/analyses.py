@@ -20,7 +20,7 @@ def for_intensity(spec: Spec, intensity: str) -> Spec:
     """With this candidate alone, and the terms written in it."""
     first = spec.model_copy(update={"intensity": [intensity, *spec.intensity]})
     terms = {"terms": first.in_intensity(spec.terms or []) or None, "scatter": first.in_intensity(spec.scatter)}
-    shape = {key: [intensity] * bool(getattr(spec, key)) for key in ("increasing", "decreasing")}
+    shape = {key: [intensity] if getattr(spec, key) else [] for key in ("increasing", "decreasing")}
     # Groups would otherwise get a long run for each demand.
     settings = {"intensity": [intensity], "eliminate": False, "draws": spec.draws or (4000 if spec.group else 8000)}
     return spec.model_copy(update=terms | shape | settings)
@@ -32,8 +32,8 @@ def demand_names(spec: Spec) -> list[str]:
 
 def demand_equation(spec: Spec, table: Table | None) -> Equation:
     equation = read_equation(spec, table)
-    for name in set(equation.inputs) - {spec.intensity[0]}:
-        raise InputError(f"key 'terms': a demand model's terms depend on the intensity alone, not on '{name}'.")
+    if others := sorted(set(equation.inputs) - {spec.intensity[0]}):
+        raise InputError(f"key 'terms': a demand model's terms depend on the intensity alone, not on '{others[0]}'.")
     return equation
 
 

@@ -169,8 +169,8 @@ def _read(table: Table, expressions: Iterable[Expression], constants: Collection
     text = {name for expression in expressions for name in expression.text_names}
     names = dict.fromkeys(name for expression in expressions for name in expression.names if name not in constants)
     for expression in expressions:
-        for name in expression.number_names & text:
-            raise InputError(f"{table.source}: the column '{name}' is used both as text and as a number.")
+        if both := sorted(expression.number_names & text):
+            raise InputError(f"{table.source}: the column '{both[0]}' is used both as text and as a number.")
     return {name: table.text(name) if name in text else table.numbers(name) for name in names}
 
 

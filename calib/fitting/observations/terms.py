@@ -40,8 +40,8 @@ def _levels(term: str, category: Category, values: Array, in_prior: Collection[s
             f"the category '{term}' has {len(levels)} levels, past the limit of {limits.CATEGORY_LEVELS}. If they name "
             "specimens or programmes, list the column under 'group'."
         )
-    for level in (level for level in levels if "'" in level and '"' in level):
-        raise InputError(f"the level {level} of '{term}' holds both kinds of quotation mark. Rename it.")
+    if unquotable := [level for level in levels if "'" in level and '"' in level]:
+        raise InputError(f"the level {unquotable[0]} of '{term}' holds both kinds of quotation mark. Rename it.")
     return replace(category, levels=levels)
 
 

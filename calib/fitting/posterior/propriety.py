@@ -3,7 +3,7 @@
 import numpy as np
 
 from calib.arrays import Array, triangular_factor
-from calib.errors import InputError, listing
+from calib.errors import InputError, counted, listing
 from calib.fitting.posterior.likelihood import Likelihood
 from calib.fitting.posterior.problem import Problem
 
@@ -18,7 +18,7 @@ def require_proper(problem: Problem) -> None:
         sharp = stack.weight[stack.exact].sum() + stack.weight[stack.low].sum() + prior.dof.sum()
         if sharp <= size + 2:
             raise InputError(
-                f"too few rows: {size} term{'s' * (size != 1)} and sigma need at least {size + 3} rows with a "
+                f"too few rows: {counted(size, 'term')} and sigma need at least {size + 3} rows with a "
                 f"value or with both bounds, and there are {sharp:.0f}. Add tests, use fewer terms, or give a "
                 '[prior]. For passes and failures, use kind = "fragility".'
             )

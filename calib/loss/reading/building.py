@@ -160,8 +160,8 @@ def _irreparable(spec: IrreparableSpec, context: Context) -> Irreparable:
     if kind in context.demands.unusable:
         context.demands.require(kind)
     at_yield = spec.yield_drift or {"ALL": 0.0}
-    for way in at_yield.keys() - {"ALL", "1", "2"}:
-        raise InputError(f"'yield_drift' is a number, or one for each of the directions 1 and 2, not for '{way}'.")
+    if bad := sorted(at_yield.keys() - {"ALL", "1", "2"}):
+        raise InputError(f"'yield_drift' is a number, or one for each of the directions 1 and 2, not for '{bad[0]}'.")
     found = {
         at: at_yield.get(str(way), at_yield.get("ALL", max(at_yield.values()) if way is None else None))
         for at, (own, _, way) in enumerate(context.demands.keys)

@@ -7,7 +7,7 @@ from itertools import cycle, islice, pairwise, product, zip_longest
 
 import numpy as np
 
-from calib.errors import InputError, listing
+from calib.errors import InputError, counted, listing
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import Action, FittedComponent, Place
@@ -49,7 +49,8 @@ class Context:
         if model.demand and not fragility:
             raise InputError(f"'{model.name}' is a demand model. Name it under [demands], or under [collapse].")
         if fragility is not None and fragility != model.is_fragility:
-            raise InputError(f"the model '{model.name}' is {'not ' * fragility}a fragility, which does not fit here.")
+            what = "not a fragility" if fragility else "a fragility"
+            raise InputError(f"the model '{model.name}' is {what}, which does not fit here.")
         check_inputs(model, given.inputs)
         constants: dict[str, object] = {}
         formulas = {}
@@ -147,8 +148,8 @@ def _fragility_demand(spec: ComponentSpec, use: AppliedModel, variables: list[st
 
 
 def _refuse(spec: ComponentSpec, keys: set[str], cause: str) -> None:
-    for key in sorted(spec.model_fields_set & keys):
-        raise InputError(f"'{key}' does not apply: {cause}.")
+    if given := sorted(spec.model_fields_set & keys):
+        raise InputError(f"'{given[0]}' does not apply: {cause}.")
 
 
 def _states(spec: ComponentSpec, use: AppliedModel, context: Context, variables: list[str]) -> tuple[Action, ...]:
@@ -161,9 +162,7 @@ def _states(spec: ComponentSpec, use: AppliedModel, context: Context, variables:
     if not context.is_priced:
         return (Action(0.0),) * count
     if len(spec.costs) != count or len(spec.times) not in (0, count):
-        raise InputError(
-            f"'{use.model.name}' has {count} damage state{'s' * (count > 1)}; 'costs' and 'times' need one each."
-        )
+        raise InputError(f"'{use.model.name}' has {counted(count, 'damage state')}; 'costs' and 'times' need one each.")
     return tuple(
         Action(0.0, cost=context.price(cost, variables), time=context.price(time, variables, is_time=True))
         for cost, time in zip_longest(spec.costs, spec.times)

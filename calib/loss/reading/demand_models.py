@@ -32,9 +32,9 @@ def with_doubt_of_analyses(demands: Demands, spec: DemandsSpec, registry: ModelR
     if spec.analyses or np.isinf(fewest):
         return demands
     if fewest < _FEW or fewest <= len(demands.keys):
-        rank = f", fewer than can show the correlation of {len(demands.keys)} demands" * bool(
-            fewest <= len(demands.keys)
-        )
+        rank = ""
+        if fewest <= len(demands.keys):
+            rank = f", fewer than can show the correlation of {len(demands.keys)} demands"
         counted = "takes them as exact" if spec.fit else f"lists that doubt as '{FEW_ANALYSES}'"
         log.warn("few_analyses", f"A stripe rests on only {fewest:.0f} analyses{rank}. The simulation {counted}.")
     if spec.fit:

@@ -37,7 +37,8 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
         )
     keys = list(stripes[0].moments)
     for number, stripe in enumerate(stripes, 1):
-        for kind, location, direction in set(keys) ^ set(stripe.moments):
+        if unmatched := set(keys) ^ set(stripe.moments):
+            kind, location, direction = min(unmatched, key=str)
             raise document.fault(
                 "demands.file", f"{kind}-{location}-{direction} is in only one of stripes 1 and {number}."
             )
@@ -116,8 +117,8 @@ def _from_files(spec: DemandsSpec, document: Document, reader: LabelReader, log:
         if not found:
             raise InputError(next(iter(reader.unusable.values()), f"{table.source}: holds no demand that calib knows."))
         log.extend(table.notices[bool(raw and table.subheader) :])
-        for number in set(spec.stripes or []) - set(found):
-            raise document.fault("demands.stripes", f"{table.source} has no stripe {number}.")
+        if missing := set(spec.stripes or []) - set(found):
+            raise document.fault("demands.stripes", f"{table.source} has no stripe {min(missing)}.")
         stripes += [found[number] for number in spec.stripes or sorted(found)]
     if spec.file and len(stripes) != len(spec.im):
         raise document.fault(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.arrays import Array, normal_grid
-from calib.errors import InputError, listing
+from calib.errors import InputError, counted, listing
 from calib.loss.building.hazard import Hazard
 from calib.loss.reading.hazard_files import Curve, in_one_unit, named_intensity, read_curves
 from calib.loss.reading.intensity import Intensity
@@ -64,7 +64,7 @@ def _chosen(curves: list[Curve], spec: HazardSpec) -> Curve:
     if len(site) != 1:
         names = f" ({listing(sites)})" if sites[0] not in ("", "1") else ""
         raise InputError(
-            f"{source}: holds {len(sites)} site{'s' * (len(sites) > 1)}{names}. Choose one under [hazard], by its name "
+            f"{source}: holds {counted(len(sites), 'site')}{names}. Choose one under [hazard], by its name "
             "or its place, as in site = 1."
         )
     curves = [curve for curve in curves if curve.site == site[0]]

@@ -45,9 +45,11 @@ def read_inventory(
         libraries = Libraries(spec.libraries, document.locate, spec.merge_costs)
     ids = table.ids
     table.require(ids != "", None, "the component's ID is empty.")
-    for name in spec.models.keys() - set(ids):
+    if missing := spec.models.keys() - set(ids):
+        name = min(missing)
         raise document.fault(f"inventory.models.{name}", f"not in {table.source}. {suggest(name, ids)}")
-    for name in set(spec.collapse_with) - set(ids):
+    if missing := set(spec.collapse_with) - set(ids):
+        name = min(missing)
         raise document.fault("inventory.collapse_with", f"{name} is not in {table.source}. {suggest(name, ids)}")
     components: list[LibraryComponent | LossFunctionComponent] = []
     faults, skipped, idle = [], [], set(spec.capacity_factors)
@@ -183,7 +185,8 @@ def _component(
             return None
         idle.discard(key)
         factors, names = spec.capacity_factors[key], [f"LS{at + 1}" for at in range(len(fragility.medians))]
-        for state in factors.keys() - {"ALL", *names}:
+        if unknown := factors.keys() - {"ALL", *names}:
+            state = min(unknown)
             raise InputError(f"{name} has a capacity factor for '{state}'. {suggest(state, names)}")
         if use:
             context.log.warn("unused", f"The capacity factors of {name} do not apply to the model in its place.")

@@ -104,8 +104,8 @@ class DemandsSpec(Section):
         if any(later <= earlier for earlier, later in zip(self.im, self.im[1:], strict=False)):
             raise ValueError("the levels in 'im' must rise")
         if self.model is not None:
-            for key in self.model_fields_set - {"model", "im", "units", "non_directional", "power_laws"}:
-                raise ValueError(f"a model gives all the demands, so '{key}' does not apply")
+            if others := self.model_fields_set - {"model", "im", "units", "non_directional", "power_laws"}:
+                raise ValueError(f"a model gives all the demands, so '{min(others)}' does not apply")
             if self.power_laws:
                 raise ValueError("a model gives all the demands, so no power law can stand beside it")
         elif not self.im:

@@ -174,7 +174,8 @@ def _chunk(shared: tuple[Building, SamplingPlan, int], chunk: tuple[int, int]) -
     )
     rebuilding = building.replacement_time.mean if building.replacement_time else 0.0
     days = np.minimum(repairs.time[0], rebuilding if rebuilding and building.caps_repairs else np.inf)
-    weighted_days, timed = repaired * days + replaced * rebuilding, repaired + replaced * bool(rebuilding)
+    weighted_days = repaired * days + replaced * rebuilding
+    timed = repaired + replaced if rebuilding else repaired
     square = total**2 if repairs.square is None else repairs.square[0]
     each = _Batches(
         weight=weight,

@@ -36,7 +36,8 @@ class _Unclassed(ValueError):
 
 def classify(years: dict | None, kind: str, occupancy: str, stories: float, year: float, level: str) -> BuildingClass:
     kind, height = fold(kind).upper().replace(".", ""), ""
-    if kind[:-1] in hazus.HEIGHTS and kind[-1] in "LM" + "H" * int(np.isfinite(hazus.HEIGHTS[kind[:-1]][1])):
+    heights = hazus.HEIGHTS.get(kind[:-1])
+    if heights and kind[-1] in ("LMH" if np.isfinite(heights[1]) else "LM"):
         kind, height = kind[:-1], kind[-1]
     if kind not in hazus.TYPES:
         raise _Unclassed(f"'{kind}' is not a Hazus StructureType" if kind else "StructureType is empty")
@@ -64,7 +65,8 @@ def matching(pattern: str, classes: Sequence[BuildingClass]) -> Array:
     words = set(re.split(r"[\s./-]+", fold(pattern).upper()))
     known = {"ALL", *hazus.TYPES, *hazus.LEVELS, *(kind + height for kind in hazus.HEIGHTS for height in "LMH")}
     known |= {part for occupancy in hazus.occupancies() for part in (occupancy, occupancy[:3])}
-    for word in sorted(words - known):
+    if unknown := words - known:
+        word = min(unknown)
         raise InputError(f"'{word}' is not a Hazus type, design level or occupancy. {suggest(word, sorted(known))}")
     return np.array([words <= own.tags for own in classes])
 
@@ -83,7 +85,8 @@ def matching_rows(table: Table, patterns: Array, classes: Sequence[BuildingClass
         except InputError as error:
             raise table.fault(at, "class", str(error)) from None
     rows = first_matching(list(patterns), classes)
-    for own in (own for own, row in zip(classes, rows, strict=True) if row is None):
+    if None in rows:
+        own = classes[rows.index(None)]
         raise InputError(
             f"{table.source}: no row for {own.name} {own.occupancy}. Add one, or end with the class 'all'."
         )
@@ -117,7 +120,8 @@ class _Columns:
 
 def read_inventory(spec: InventorySpec, document: Document, log: Log) -> tuple[Assets, list[Unclassed]]:
     """The assets, and the rows that could not be classed."""
-    for name in spec.columns.keys() - COLUMNS:
+    if unknown := spec.columns.keys() - COLUMNS:
+        name = min(unknown)
         raise document.fault(f"inventory.columns.{name}", f"not a column that calib reads. {suggest(name, COLUMNS)}")
     table = read_table(document.locate(spec.file), (*COLUMNS, *spec.columns.values()))
     log.extend(table.notices)
