@@ -37,7 +37,7 @@ loss.set_title("2. Shake a building (illustrative)")
 annual.fill_between(rates.loss / 1e3, rates.q05, rates.q95, color=BLUE, alpha=0.4, lw=0, label="epistemic, 90 %")
 annual.plot(rates.loss / 1e3, rates.rate, color=BLUE, label="mean")
 annual.set(xscale="log", yscale="log", xlabel="Loss [$1,000]", ylabel="Annual rate of exceedance")
-annual.set_title("3. Keep the doubt in the answer")
+annual.set_title("3. Keep the uncertainty in the answer")
 for axes in (tests, loss, annual):
     axes.legend(frameon=False, fontsize=8, loc="lower left" if axes is annual else "upper left")
     axes.spines[["top", "right"]].set_visible(False)

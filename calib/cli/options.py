@@ -28,7 +28,7 @@ Name = Annotated[str | None, text("The model's name.", metavar="TEXT")]
 Where = Annotated[str | None, text('Use only these rows, as in "drift > 0".')]
 Sheet = Annotated[str | None, text("The workbook's sheet.", metavar="NAME")]
 Encoding = Annotated[str | None, text("The table's encoding, if it is misread, as in cp1251.", metavar="NAME")]
-Decimal = Annotated[str | None, text("The table's decimal mark, if it is in doubt.", metavar=".|,")]
+Decimal = Annotated[str | None, text("The table's decimal mark, if it is ambiguous.", metavar=".|,")]
 
 Value = Annotated[
     list[str] | None, text("The measured response; repeat for each damage state.", "--value", "--response")

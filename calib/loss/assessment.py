@@ -157,7 +157,7 @@ def plan_tests(file: BuildingFile, tests: int, analyses: int, seed: int) -> Plan
     if not file.spec.is_priced:
         raise InputError(f"{file.source}: a plan is about loss, so it needs costs and a replacement_cost.")
     log, rough = file.log + Log(), LossByDraw.of(file.building, seed)
-    if analyses != ANALYSES and file.building.demands.doubt is None:
+    if analyses != ANALYSES and file.building.demands.uncertainty is None:
         log.notices.append(unused("The number of analyses", "the demands come from no analyses that calib has seen"))
     if file.building.hazard is None:
         log.warn(

@@ -14,14 +14,14 @@ from calib.loss.moments.marginals import Marginals
 from calib.parallel import stream
 from calib.results.loss import Damage, RepairQuantity, StateProbability, StateRate
 
-_DRAWS, _DRAWS_IN_DOUBT, _BAND = 400, 100, (0.05, 0.95)
+_DRAWS, _DRAWS_IF_UNCERTAIN, _BAND = 400, 100, (0.05, 0.95)
 _SAMPLES, _MOST_UNITS = 20_000, 64  # for the quantity; so many units of a place stand for any greater number
 
 
 def assess_damage(building: Building, seed: int) -> Damage:
     """Probabilities and quantities are those of a building that stands. Rates leave out its collapses."""
     im, levels, cells = building.demands.im, annual_levels(building), building.cells()
-    count = _DRAWS_IN_DOUBT if building.demands.doubt and building.is_costly_by_draw else _DRAWS
+    count = _DRAWS_IF_UNCERTAIN if building.demands.uncertainty and building.is_costly_by_draw else _DRAWS
     draws, stripes = representative_draws(building, count, seed), np.searchsorted(levels, im)
     marginals = Marginals(building, levels, draws)
     found = Damage(damage=[], damage_rates=[], quantities=[])

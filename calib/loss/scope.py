@@ -45,7 +45,7 @@ def band_scope(building: Building, parts: Sequence[float] | Array) -> Scope:
         covers.append("some costs" if own else "costs")
     if demands.error:
         covers.append("demands")
-    elif demands.is_structural.any() and not demands.doubt and (pairs or irreparable or causes):
+    elif demands.is_structural.any() and not demands.uncertainty and (pairs or irreparable or causes):
         known["demands"] = sum(components) + irreparable + (collapse if causes and curve is None else 0.0)
     if building.collapse.error:
         covers.append("collapse")

@@ -25,10 +25,10 @@ def im_label(result: Heading) -> str:
 def at_one_intensity(result: LossResult, figure: Any) -> None:
     (row,), (left, right) = result["intensities"], figure.subplots(1, 2)
     losses = {"10th percentile": row["p10"], "median": row["p50"], "mean": row["mean"], "90th percentile": row["p90"]}
-    doubts = {"aleatory": row["sd_aleatory"], "of that, this building": row["sd_building"]}
-    doubts = {name: sd for name, sd in doubts.items() if sd} | {"epistemic": row["sd_epistemic"]}
+    deviations = {"aleatory": row["sd_aleatory"], "of that, this building": row["sd_building"]}
+    deviations = {name: sd for name, sd in deviations.items() if sd} | {"epistemic": row["sd_epistemic"]}
     bars(left, list(losses), list(losses.values()), with_unit("Loss", result["currency"]))
-    bars(right, list(doubts), list(doubts.values()), with_unit("Deviation", result["currency"]), GREEN)
+    bars(right, list(deviations), list(deviations.values()), with_unit("Deviation", result["currency"]), GREEN)
 
 
 def by_intensity(result: LossResult, figure: Any) -> None:

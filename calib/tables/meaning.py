@@ -154,9 +154,9 @@ def implausible_drift(meaning: Meaning, typical: float) -> Notice | None:
         return None
     size, said = to_inside(meaning), f"A typical {meaning.kind} of {typical:.3g} {meaning.unit} is"
     if typical * size > 0.2:
-        doubt = f"a drift of {100 * typical * size:.3g} %. Were the values typed in percent"
+        problem = f"a drift of {100 * typical * size:.3g} %. Were the values typed in percent"
     elif typical * size < 6e-4 and size < 1:
-        doubt = "a very small drift. Were the values typed in radians"
+        problem = "a very small drift. Were the values typed in radians"
     else:
         return None
-    return warning("implausible_size", f"{said} {doubt}, although the unit is {meaning.unit}?")
+    return warning("implausible_size", f"{said} {problem}, although the unit is {meaning.unit}?")

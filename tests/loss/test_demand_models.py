@@ -1,4 +1,4 @@
-"""Demands in doubt, against brute force on the saved draws. All analyses are simulated."""
+"""Uncertain demands, against brute force on the saved draws. All analyses are simulated."""
 
 from xml.etree import ElementTree
 

@@ -1,4 +1,4 @@
-"""Averaging over sets of terms, which keeps the doubt about them that elimination forgets (Raftery 1995)."""
+"""Averaging over sets of terms, which keeps the uncertainty about them that elimination forgets (Raftery 1995)."""
 
 from dataclasses import replace
 from itertools import combinations
@@ -40,7 +40,7 @@ def average(problem: Problem, free: list[str], fewest: int, sampler: Sampler, rn
     """One posterior that mixes the sets' draws; a term that a set leaves out is zero in that set's draws."""
     if len(free) > limits.AVERAGED_TERMS:
         raise InputError(
-            f"key 'average': at most {limits.AVERAGED_TERMS} terms can be in doubt. List others in 'keep'."
+            f"key 'average': at most {limits.AVERAGED_TERMS} terms can be averaged over. List others in 'keep'."
         )
     sampler = sampler if problem.is_plain else replace(sampler, draws=sampler.draws or 4000)
     full = sampler.draw(problem)

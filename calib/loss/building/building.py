@@ -81,7 +81,7 @@ class Building:
     @property
     def structural_models(self) -> set[int]:
         """Those that set the demands or collapse, and so act on every component's loss."""
-        found = {own.index for own in [self.demands.doubt] if own}
+        found = {own.index for own in [self.demands.uncertainty] if own}
         found |= {own.model for own in (self.demands.error, self.collapse.error) if own}
         if isinstance(curve := self.collapse.curve, AnalysedCurve):
             found.add(curve.index)
@@ -92,7 +92,7 @@ class Building:
     @property
     def is_costly_by_draw(self) -> bool:
         """Many groups of units differ from one epistemic draw to the next, so a method takes fewer draws."""
-        every = self.demands.doubt or self.demands.error
+        every = self.demands.uncertainty or self.demands.error
         return sum(len(own.demand_sources) for own in self.components if every or own.models) > _MANY_GROUPS
 
     def without_components(self) -> "Building":

@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 from calib.arrays import Array, normal_grid
 from calib.errors import InputError
 from calib.exchange.distributions import Distribution
-from calib.loss.building.demand_doubt import FewAnalyses, FittedDemands
 from calib.loss.building.stated import Shift
+from calib.loss.building.uncertain_demands import FewAnalyses, FittedDemands
 from calib.models.posterior import Posterior
 from calib.tables.demand_types import INTENSITIES, DemandType, code_of
 from calib.tables.meaning import Meaning
@@ -56,7 +56,9 @@ class Demands:
     non_directional: dict[str, float] | None = None  # by type, where the file states them
     periods: dict[str, float] = field(default_factory=dict)  # of the spectral types
     unusable: dict[str, str] = field(default_factory=dict)  # by type, what a component that needs it is told
-    doubt: FewAnalyses | FittedDemands | None = None  # the medians and dispersions above are then a typical draw's
+    uncertainty: FewAnalyses | FittedDemands | None = (
+        None  # the medians and dispersions above are then a typical draw's
+    )
     has_analyses: bool = False  # some stripe comes from raw results
     error: Shift | None = None  # of the structural model, so in every demand but those of the ground's motion
     holds_error: bool = False  # the dispersions above include it
@@ -90,7 +92,7 @@ class Demands:
     def log_values(self, im: Array, normals: Array, draws: Sequence[Posterior] = ()) -> Array:
         """(keys, samples) from standard normals (samples, factors); any further columns are not the demands'.
 
-        With the models' `draws`, demands that are in doubt give (keys, draws, samples).
+        With the models' `draws`, demands that are uncertain give (keys, draws, samples).
         """
         logs = self.as_analysed(im, normals, draws)
         if not (self.error and draws):
@@ -100,10 +102,14 @@ class Demands:
 
     def as_analysed(self, im: Array, normals: Array, draws: Sequence[Posterior]) -> Array:
         """The same, before the structural model's error."""
-        nearest, normals, doubt = self.nearest(im), normals[:, : self.factors], self.doubt if draws else None
-        if isinstance(doubt, FittedDemands):
-            return doubt.log_values(im, normals, draws[doubt.index])
-        normals = doubt.normals(normals, nearest, draws[doubt.index]) if doubt else normals
+        nearest, normals, uncertainty = (
+            self.nearest(im),
+            normals[:, : self.factors],
+            self.uncertainty if draws else None,
+        )
+        if isinstance(uncertainty, FittedDemands):
+            return uncertainty.log_values(im, normals, draws[uncertainty.index])
+        normals = uncertainty.normals(normals, nearest, draws[uncertainty.index]) if uncertainty else normals
         scores = np.empty((*normals.shape[:-1], len(self.keys)))
         for stripe in np.unique(nearest):
             scores[..., nearest == stripe, :] = normals[..., nearest == stripe, :] @ self.root[stripe].T

@@ -52,7 +52,7 @@ class Edges(NamedTuple):
 @dataclass(frozen=True)
 class Realisations:
     im: Array  # held within the levels that the demands are known at
-    log_demand: Array  # (keys, samples), or (keys, draws, samples) where the demands are in doubt
+    log_demand: Array  # (keys, samples), or (keys, draws, samples) where the demands are uncertain
     draws: Sequence[Posterior]  # for each of the building's models
     key: tuple[int, ...] = (0,)  # seeds the random numbers, which all epistemic draws have in common
     capacity: Sharing = Sharing()

@@ -40,7 +40,7 @@ class RepairCost:
 
     @cached_property
     def variables(self) -> list[tuple[str, Kind]]:
-        """The name under which each variable's importance is reported, and the kind of doubt that it is."""
+        """The name under which each variable's importance is reported, and the kind of uncertainty that it is."""
         models = self.building.models
         names: list[tuple[str, Kind]] = [("demands", "rest")] * self.building.demands.factors
         names += [(f"this building: {models[effect.model].name}", "building") for effect in self.building.effects]

@@ -13,7 +13,7 @@ from calib.loss.moments.expected import Expected, Quadrature
 from calib.parallel import run_chunks
 
 BAND = (0.05, 0.95)
-_CHUNK, _CHUNK_IN_DOUBT = 500, 250  # draws at a time
+_CHUNK, _CHUNK_IF_UNCERTAIN = 500, 250  # draws at a time
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class LossByDraw:
 
     @cached_property
     def expected(self) -> Expected:
-        size = _CHUNK_IN_DOUBT if self.building.demands.doubt else _CHUNK
+        size = _CHUNK_IF_UNCERTAIN if self.building.demands.uncertainty else _CHUNK
         chunks = np.array_split(np.arange(len(self.draws)), -(-len(self.draws) // size))
         found = run_chunks(_expected, (self.quadrature, self.draws), chunks, distribute=len(chunks) > 1)
         return Expected._make(map(np.hstack, zip(*found, strict=True)))

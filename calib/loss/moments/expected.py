@@ -61,7 +61,7 @@ class Quadrature:
         return [marginals.average(own, partial(self._costs, own)) for own in self.building.components]
 
     def _marginals(self, draws: Sequence[Posterior], effects: Sequence[Array]) -> Marginals:
-        weights = {} if self.building.demands.doubt else self._weights
+        weights = {} if self.building.demands.uncertainty else self._weights
         return Marginals(
             self.building, self.levels, draws, effects, self.rough, self.edges, if_repaired=True, weights=weights
         )
@@ -78,7 +78,7 @@ class Quadrature:
         """Each of `draws` is (draws, 1), or the `centre` if it is not `varying`."""
         building, marginals = self.building, self._marginals(draws, effects)
         demands, count = building.demands, max((len(own) for own in draws), default=1)
-        moves_all = bool(demands.doubt and demands.doubt.index in varying) or bool(
+        moves_all = bool(demands.uncertainty and demands.uncertainty.index in varying) or bool(
             demands.error and demands.error.model in varying
         )
         costs = [

@@ -94,7 +94,7 @@ def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Lev
         damage_dispersion=assumptions.damage_dispersion,
         effects=assumptions.effects,
     )
-    if assumptions.shift and demands.doubt is None:
+    if assumptions.shift and demands.uncertainty is None:
         error = demands.between(levels, demands.beta / np.sqrt(demands.analyses)[:, None]).T
         realisations.log_demand[:] += assumptions.shift * (error[:, None] if demands.error else error)
     repair = repair_moments(building, realisations)

@@ -13,14 +13,14 @@ import numpy as np
 
 from calib.arrays import Array, normal_grid
 from calib.loss.building.building import Building, Component
-from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.demands import DemandSource
 from calib.loss.building.realisations import Edges, Realisations, Units
+from calib.loss.building.uncertain_demands import FittedDemands
 from calib.models.posterior import Posterior
 
 Figures = Callable[[Realisations, Units], Array]  # (figures, draws, nodes)
 # In log demand. A damage model rises more gently than a fragility does.
-_STEP, _STEP_IN_DOUBT, _ROUGH_STEP, _ROUGH_SMOOTH_STEP = 0.025, 0.05, 0.125, 0.25
+_STEP, _STEP_IF_UNCERTAIN, _ROUGH_STEP, _ROUGH_SMOOTH_STEP = 0.025, 0.05, 0.125, 0.25
 _NARROW = 0.1  # a demand with less dispersion falls between the grid's points, and is integrated as it is
 _LOG_DEMANDS = (-28.0, 12.0)
 
@@ -39,13 +39,13 @@ class Marginals:
     rough: bool = False  # 1 % does not matter
     edges: Edges = field(default_factory=Edges)
     if_repaired: bool = False  # the demands are those of a building that is not irreparable
-    # Where the demands are not in doubt, other draws can share these.
+    # Where the demands are certain, other draws can share these.
     weights: dict[tuple[DemandSource, float], _Weights] = field(default_factory=dict)
     _nodes: dict[tuple[int, ...], tuple[list[Array], Array]] = field(default_factory=dict)
 
     def _step(self, component: Component) -> float:
         if not self.rough:
-            return _STEP_IN_DOUBT if self.building.demands.doubt else _STEP
+            return _STEP_IF_UNCERTAIN if self.building.demands.uncertainty else _STEP
         return _ROUGH_SMOOTH_STEP if component.use and not component.is_stepped else _ROUGH_STEP
 
     @property
@@ -122,15 +122,19 @@ class Marginals:
             return self._nodes[columns]
         demands = self.building.demands
         root = demands.root[:, list(columns) or [0]]
-        if isinstance(demands.doubt, FittedDemands) and demands.doubt.model.limit:  # it truncates the first factor
+        if (
+            isinstance(demands.uncertainty, FittedDemands) and demands.uncertainty.model.limit
+        ):  # it truncates the first factor
             root = np.concatenate([root, np.broadcast_to(np.eye(1, demands.factors), root[:, :1].shape)], axis=1)
         _, sizes, directions = np.linalg.svd(root, full_matrices=False)
         rank = max(int((sizes > 1e-6).sum(axis=1).max()), 1)
-        is_sparing = self.rough and (demands.doubt is not None or demands.beta[:, list(columns) or [0]].max() < _NARROW)
+        is_sparing = self.rough and (
+            demands.uncertainty is not None or demands.beta[:, list(columns) or [0]].max() < _NARROW
+        )
         if rank > 2 or demands.is_empirical:
-            points, weights = demands.rule(rank, 64 if is_sparing else 256 if demands.doubt else 1024)
+            points, weights = demands.rule(rank, 64 if is_sparing else 256 if demands.uncertainty else 1024)
         elif rank == 2:
-            line = normal_grid(9, 4.0) if is_sparing else normal_grid(15 if demands.doubt else 31, 5.0)
+            line = normal_grid(9, 4.0) if is_sparing else normal_grid(15 if demands.uncertainty else 31, 5.0)
             points, both = (np.reshape(np.meshgrid(own, own), (2, -1)).T for own in line)
             weights = both.prod(axis=1)
         else:

@@ -95,17 +95,17 @@ def _some(sources: Sources, own: LossByDraw) -> tuple[_Losses, EpistemicDraws, A
 def _learnt(sources: Sources, at: int, tests: int, analyses: int) -> tuple[bool, float, float]:
     """Whether it takes analyses; the share of this model's variance that they or tests explain; and that in logs."""
     building = sources.whole.building
-    model, doubt, rng = building.models[at], building.demands.doubt, stream(sources.whole.seed, "tests", at)
+    model, uncertainty, rng = building.models[at], building.demands.uncertainty, stream(sources.whole.seed, "tests", at)
     own, ranked, chosen = _some(sources, sources.alone(at))
     drawn = ranked.members[at][chosen]
-    is_analysed = bool(model.demand or (doubt and doubt.index == at))
+    is_analysed = bool(model.demand or (uncertainty and uncertainty.index == at))
 
     def shown() -> Array:
         if at in building.stated:  # the specimens' mean log capacity, in units of the class's own uncertainty
             noise = np.sqrt(building.stated[at].worth / tests) * rng.standard_normal((_DRAWS, 1))
             return model.posterior.theta[drawn] + noise
         if is_analysed:
-            return analysis_statistics(model, doubt, drawn, analyses, rng)
+            return analysis_statistics(model, uncertainty, drawn, analyses, rng)
         return programme_statistics(model, drawn, tests, rng)
 
     share, in_logs = np.mean([_explained(own, shown()) for _ in range(_DESIGNS)], axis=0).tolist()

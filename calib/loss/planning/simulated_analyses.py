@@ -3,22 +3,26 @@
 import numpy as np
 
 from calib.arrays import Array, matrix_root
-from calib.loss.building.demand_doubt import FewAnalyses, FittedDemands
+from calib.loss.building.uncertain_demands import FewAnalyses, FittedDemands
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
 
 
 def analysis_statistics(
-    model: FittedModel, doubt: FewAnalyses | FittedDemands | None, chosen: Array, count: int, rng: np.random.Generator
+    model: FittedModel,
+    uncertainty: FewAnalyses | FittedDemands | None,
+    chosen: Array,
+    count: int,
+    rng: np.random.Generator,
 ) -> Array:
     """(draws, statistics), for `count` analyses like the model's own; with raw stripes, so many at each."""
     drawn = model.posterior.take(chosen)
     if model.demand:
         return _of_cloud(model, drawn, count, rng)
-    assert isinstance(doubt, FewAnalyses)
+    assert isinstance(uncertainty, FewAnalyses)
     error = rng.standard_normal(drawn.theta.shape) / np.sqrt(count)
     spread = drawn.sigma * np.sqrt(rng.chisquare(max(count - 1, 1), drawn.sigma.shape))
-    return np.hstack([drawn.sigma * (drawn.theta / np.sqrt(doubt.analyses.min()) + error), np.log(spread)])
+    return np.hstack([drawn.sigma * (drawn.theta / np.sqrt(uncertainty.analyses.min()) + error), np.log(spread)])
 
 
 def _of_cloud(model: FittedModel, drawn: Posterior, count: int, rng: np.random.Generator) -> Array:

@@ -10,15 +10,15 @@ import numpy as np
 from calib.errors import InputError
 from calib.exchange.distributions import Distribution
 from calib.loss.building.building import Building, Component
-from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.demands import Demands
 from calib.loss.building.hazard import Hazard
 from calib.loss.building.prices import Modelled, Surge
 from calib.loss.building.realisations import Sharing
 from calib.loss.building.total_loss import Irreparable, Replacement
+from calib.loss.building.uncertain_demands import FittedDemands
 from calib.loss.reading.collapse import read_collapse
 from calib.loss.reading.components import Context, read_component
-from calib.loss.reading.demand_models import from_demand_model, with_doubt_of_analyses
+from calib.loss.reading.demand_models import from_demand_model, with_error_of_analyses
 from calib.loss.reading.demands import read_demands
 from calib.loss.reading.epistemic import with_epistemic
 from calib.loss.reading.formulas import Formulas, scaled
@@ -75,7 +75,7 @@ def read_building(document: Document, said: Log | None = None) -> BuildingFile:
     with document.at("im_unit"):
         intensity = Intensity.of(spec, log)
     if spec.demands.model is None:
-        demands = with_doubt_of_analyses(read_demands(spec.demands, document, log), spec.demands, registry, log)
+        demands = with_error_of_analyses(read_demands(spec.demands, document, log), spec.demands, registry, log)
     else:
         with document.at("demands.model"):
             demands = from_demand_model(spec.demands, intensity, registry, log)
@@ -133,8 +133,8 @@ def _labelled(spec: BuildingSpec, intensity: Meaning, demands: Demands) -> Build
     if "im_name" not in spec.model_fields_set:
         if intensity.kind and not intensity.kind_is_guess:
             name = intensity.label
-        elif isinstance(demands.doubt, FittedDemands):
-            name = demands.doubt.model.intensity
+        elif isinstance(demands.uncertainty, FittedDemands):
+            name = demands.uncertainty.model.intensity
     return spec.model_copy(update={"im_name": name, "im_unit": intensity.unit})
 
 

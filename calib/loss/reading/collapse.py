@@ -8,8 +8,8 @@ from calib.errors import InputError
 from calib.exchange.distributions import Distribution
 from calib.loss.building.building import Component
 from calib.loss.building.collapse import AnalysedCurve, Collapse, CollapseOnDemand, Curve, FittedCurve, StatedCurve
-from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.library_component import LibraryComponent
+from calib.loss.building.uncertain_demands import FittedDemands
 from calib.loss.reading.components import Context
 from calib.loss.reading.spec import BuildingSpec, CollapseSpec
 from calib.models.inputs import unused_inputs
@@ -43,9 +43,9 @@ def read_collapse(spec: BuildingSpec, components: Sequence[Component], context: 
 
 
 def _of_the_demands(context: Context) -> AnalysedCurve | None:
-    doubt = context.demands.doubt
-    if isinstance(doubt, FittedDemands) and doubt.model.has_collapse:
-        return AnalysedCurve(doubt.index, doubt.model, doubt.im_factor)
+    uncertainty = context.demands.uncertainty
+    if isinstance(uncertainty, FittedDemands) and uncertainty.model.has_collapse:
+        return AnalysedCurve(uncertainty.index, uncertainty.model, uncertainty.im_factor)
     return None
 
 
@@ -69,8 +69,8 @@ def _on_demand(spec: CollapseSpec, context: Context) -> CollapseOnDemand:
     wanted = Meaning.of(label.name, source="[collapse]").inside
     kind = context.demands.name_of(wanted)
     convert(context.formulas.demand(kind), wanted, context.log)
-    if doubt := implausible_drift(wanted, spec.median / 2):
-        raise InputError(f"its median is in rad. {doubt['text']}")
+    if notice := implausible_drift(wanted, spec.median / 2):
+        raise InputError(f"its median is in rad. {notice['text']}")
     spread = max(spec.beta, 1e-12) * (spec.median if spec.family == "normal" else 1)
     columns = tuple(
         at

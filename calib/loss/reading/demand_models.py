@@ -1,4 +1,4 @@
-"""Demands with a posterior: a saved demand model, or the doubt that a few raw analyses leave."""
+"""Demands with a posterior: a saved demand model, or the uncertainty that a few raw analyses leave."""
 
 import re
 from dataclasses import replace
@@ -8,8 +8,8 @@ from scipy.special import chdtri
 
 from calib.arrays import latin_normals
 from calib.errors import InputError, listing
-from calib.loss.building.demand_doubt import FewAnalyses, FittedDemands
 from calib.loss.building.demands import Demands, Key
+from calib.loss.building.uncertain_demands import FewAnalyses, FittedDemands
 from calib.loss.reading.demand_labels import add_unit, demand_key
 from calib.loss.reading.intensity import Intensity
 from calib.loss.reading.spec import DemandsSpec
@@ -26,7 +26,7 @@ FEW_ANALYSES = "number of analyses"
 _DRAWS, _LEVELS, _FEW = 4000, 8, 20
 
 
-def with_doubt_of_analyses(demands: Demands, spec: DemandsSpec, registry: ModelRegistry, log: Log) -> Demands:
+def with_error_of_analyses(demands: Demands, spec: DemandsSpec, registry: ModelRegistry, log: Log) -> Demands:
     """Under `fit` the estimates stand as they are, as in pelicun."""
     fewest = demands.analyses.min()
     if spec.analyses or np.isinf(fewest):
@@ -35,15 +35,15 @@ def with_doubt_of_analyses(demands: Demands, spec: DemandsSpec, registry: ModelR
         rank = ""
         if fewest <= len(demands.keys):
             rank = f", fewer than can show the correlation of {len(demands.keys)} demands"
-        counted = "takes them as exact" if spec.fit else f"lists that doubt as '{FEW_ANALYSES}'"
+        counted = "takes them as exact" if spec.fit else f"lists that uncertainty as '{FEW_ANALYSES}'"
         log.warn("few_analyses", f"A stripe rests on only {fewest:.0f} analyses{rank}. The simulation {counted}.")
     if spec.fit:
         return demands
     rng, freedom = stream(0, "analyses"), fewest - 1
     widening = np.sqrt(freedom / chdtri(freedom, (rng.permutation(_DRAWS) + 0.5) / _DRAWS))
     posterior = Posterior(latin_normals(rng, (demands.factors, _DRAWS)).T, widening[:, None], np.empty((_DRAWS, 0)))
-    doubt = FewAnalyses(registry.add(unfitted_model(FEW_ANALYSES, posterior)), demands.analyses)
-    return replace(demands, doubt=doubt, analyses=np.full(len(demands.im), np.inf))
+    uncertainty = FewAnalyses(registry.add(unfitted_model(FEW_ANALYSES, posterior)), demands.analyses)
+    return replace(demands, uncertainty=uncertainty, analyses=np.full(len(demands.im), np.inf))
 
 
 def _key(name: str) -> Key | None:
@@ -120,17 +120,17 @@ def from_demand_model(spec: DemandsSpec, intensity: Intensity, registry: ModelRe
     values, vectors = np.linalg.eigh((model.correlation - first @ first.T)[1:, 1:])
     rest = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-9][:, ::-1]
     root, columns = np.hstack([first, np.pad(rest, ((1, 0), (0, 0)))]), list(factors)
-    doubt = FittedDemands(index, model, tuple(columns), np.log(list(factors.values())), im_factor, root)
+    uncertainty = FittedDemands(index, model, tuple(columns), np.log(list(factors.values())), im_factor, root)
     middle, levels = model.draws.median(), im * im_factor
     return Demands(
         tuple(keys[at] for at in columns),
         im,
-        np.column_stack([model.location(levels, middle, at) for at in columns]) + doubt.log_units,
+        np.column_stack([model.location(levels, middle, at) for at in columns]) + uncertainty.log_units,
         np.column_stack([model.scatter(levels, middle, at) + 0 * im for at in columns]),
         np.tile(root[columns], (len(im), 1, 1)),
         np.full(len(im), np.inf),
         non_directional=spec.non_directional,
         periods=periods,
         unusable=unusable,
-        doubt=doubt,
+        uncertainty=uncertainty,
     )

@@ -11,7 +11,6 @@ from calib.errors import InputError, listing, suggest
 from calib.exchange.pelicun_tables import Fragility, UnitCost
 from calib.loss.building.building import Building, Component
 from calib.loss.building.collapse import Collapse, CollapseOnDemand, StatedCurve
-from calib.loss.building.demand_doubt import FittedDemands
 from calib.loss.building.demands import Demands
 from calib.loss.building.fitted_component import FittedComponent
 from calib.loss.building.library_component import LibraryComponent
@@ -19,6 +18,7 @@ from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.building.prices import Lognormal
 from calib.loss.building.scatter import scatter_moments
 from calib.loss.building.stated import Shift, Stated
+from calib.loss.building.uncertain_demands import FittedDemands
 from calib.loss.reading.spec import EpistemicSpec
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
@@ -203,7 +203,7 @@ def _with_costs(component: Component, wanted: float, sources: _Sources) -> Compo
 def _with_error(demands: Demands, error: Shift, is_included: bool, sources: _Sources) -> Demands:
     if not is_included:
         return replace(demands, error=error)
-    if isinstance(demands.doubt, FittedDemands):
+    if isinstance(demands.uncertainty, FittedDemands):
         raise InputError("a demand model's scatter is fitted to its analyses, so nothing can be taken out of it.")
     least = float(demands.beta[:, demands.is_structural].min())
     if not (beta := sources.within(error.beta, least, "demands", "the narrowest demand")):

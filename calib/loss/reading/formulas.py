@@ -62,17 +62,17 @@ class Formulas:
         medians = self._medians()
         if not set(formula.names) <= set(medians):
             return
-        values, doubt = formula(medians), None
+        values, problem = formula(medians), None
         if span and span[1] > 0 and (values.min() > _FAR * span[1] or 0 < values.max() < span[0] / _FAR):
-            doubt = f"far outside the model's {span[0]:.3g} to {span[1]:.3g}"
+            problem = f"far outside the model's {span[0]:.3g} to {span[1]:.3g}"
         elif len(formula.names) == 1 and formula.names[0] != "im":
-            doubt = self._slip(self.demand(formula.names[0]), values / medians[formula.names[0]], wanted)
+            problem = self._slip(self.demand(formula.names[0]), values / medians[formula.names[0]], wanted)
             if span and not wanted.quantity and values.max() < span[0] and formula.tree[0] == "name":
-                doubt = f"all under the model's {span[0]:.3g} to {span[1]:.3g}, which has no unit"
-        if doubt:
+                problem = f"all under the model's {span[0]:.3g} to {span[1]:.3g}, which has no unit"
+        if problem:
             self.log.warn(
                 "implausible_size",
-                f"'{formula.text}' gives {wanted.source} medians of {values.min():.3g} to {values.max():.3g}, {doubt}. "
+                f"'{formula.text}' gives {wanted.source} medians of {values.min():.3g} to {values.max():.3g}, {problem}. "
                 "Check the units: demands are in rad, g, m/s and m, and only a bare name is converted.",
             )
 

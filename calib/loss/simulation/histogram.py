@@ -47,7 +47,7 @@ class Histogram:
         at = np.searchsorted(cumulative, share)
         error = np.sqrt((1 - share) ** 2 * noise[:at].sum() + share**2 * noise[at:].sum()) / weights.sum()
         low, high = values[np.searchsorted(cumulative[:-1], [share - error, share + error])]
-        # Where the percentile is zero and might not be, it is wholly in doubt.
+        # Where the percentile is zero and might not be, it is wholly uncertain.
         return float(min((high - low) / 2 / values[at], 1) if values[at] else high > 0)
 
     def weight_above(self, thresholds: Array) -> tuple[Array, Array]:
