@@ -206,7 +206,8 @@ def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -
         bounds = np.concatenate([design.intervals.lower, design.intervals.upper])
         demands = np.exp(bounds[np.isfinite(bounds)])
         if spec.demand_type and spec.unit:
-            if notice := implausible_drift(Meaning.of(spec.demand_type, spec.unit), float(np.median(demands))):
+            notice = implausible_drift(Meaning.of(spec.demand_type, spec.unit), float(np.median(demands)))
+            if notice:
                 warnings.append(notice)
         for state, median in zip(states, medians, strict=True):
             if not spec.prior and not demands.min() / 1.1 <= median <= demands.max() * 1.1:

@@ -4,7 +4,7 @@ In every method `im` broadcasts against the draws, which are some of `DemandMode
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,12 +16,26 @@ from calib.models.posterior import Posterior
 _STEP = 0.05  # in log intensity, for the slope at either end of the range
 
 
+class DemandParameters(NamedTuple):
+    """A demand model's draws by name. They are saved, and sampled in a loss, as one θ and one σ in this order."""
+
+    log_median: Array  # (..., curves), of each curve in intensity
+    beta: Array
+    coefficients: Array  # (..., demands, terms)
+    scatter: Array  # (..., demands), with the groups'
+    share: Array | None = None  # of the first demand's variance, that scatter terms act on
+
+    def packed(self, like: Posterior) -> Posterior:
+        theta = [self.log_median, self.coefficients.reshape(len(like), -1)]
+        if self.share is not None:
+            theta.append(self.share)
+        sigma = np.column_stack([self.beta, self.scatter])
+        return replace(like, theta=np.column_stack(theta), sigma=sigma, tau=np.empty((len(like), 0)))
+
+
 @dataclass(frozen=True)
 class DemandModel:
-    """`draws` holds a log median and a β for each of `curves`, and then each demand's θ and whole scatter.
-
-    With scatter terms, θ ends with the share of that variance which they act on.
-    """
+    """`parameters` reads its `draws`."""
 
     equation: Equation
     intensity: str
@@ -37,7 +51,7 @@ class DemandModel:
 
     @property
     def curves(self) -> tuple[str, ...]:
-        return (*self.states, *["collapse"] * self.has_collapse)
+        return (*self.states, "collapse") if self.has_collapse else self.states
 
     @property
     def has_collapse(self) -> bool:
@@ -47,9 +61,24 @@ class DemandModel:
     def is_power_law(self) -> bool:
         return len(self.equation.terms) == 2 and not self.equation.scatter_terms
 
+    def parameters(self, drawn: Posterior) -> DemandParameters:
+        curves, shape = len(self.curves), (len(self.names), len(self.equation.terms))
+        end = curves + shape[0] * shape[1]
+        return DemandParameters(
+            log_median=drawn.theta[..., :curves],
+            beta=drawn.sigma[..., :curves],
+            coefficients=drawn.theta[..., curves:end].reshape(*drawn.theta.shape[:-1], *shape),
+            scatter=drawn.sigma[..., curves:],
+            share=None if drawn.gamma is None else drawn.theta[..., end],
+        )
+
     def coefficients(self, drawn: Posterior, demand: int) -> Array:
-        size = len(self.equation.terms)
-        return drawn.theta[..., len(self.curves) + demand * size :][..., :size]
+        return self.parameters(drawn).coefficients[..., demand, :]
+
+    def collapse_curve(self, drawn: Posterior) -> tuple[Array, Array]:
+        """Its log median and β."""
+        own = self.parameters(drawn)
+        return own.log_median[..., -1], own.beta[..., -1]
 
     def location(self, im: Any, drawn: Posterior, demand: int = 0) -> Array:
         """The log median. A curved one goes on in a straight line beyond the analyses, and does not turn back."""
@@ -68,18 +97,20 @@ class DemandModel:
         return here + beyond * np.maximum((at(held * np.exp(inward)) - here) * np.sign(inward) / _STEP, 0)
 
     def scatter(self, im: Any, drawn: Posterior, demand: int = 0) -> Array:
-        whole = drawn.sigma[..., len(self.curves) + demand]
-        if drawn.gamma is None:
+        own = self.parameters(drawn)
+        whole = own.scatter[..., demand]
+        if own.share is None:
             return whole
         factor = self.equation.scatter_factor({self.intensity: np.clip(im, *self.span)}, drawn)
-        return whole * np.sqrt(1 + np.clip(drawn.theta[..., -1], 0, 1) * (factor**2 - 1))
+        return whole * np.sqrt(1 + np.clip(own.share, 0, 1) * (factor**2 - 1))
 
     def _passes(self, im: Any, drawn: Posterior, threshold: float, beta: float) -> Array:
         return ndtr((self.location(im, drawn) - np.log(threshold)) / np.hypot(self.scatter(im, drawn), beta))
 
     def collapse_probability(self, im: Any, drawn: Posterior) -> Array:
         if self.is_separate:
-            return ndtr((np.log(im) - drawn.theta[..., len(self.states)]) / drawn.sigma[..., len(self.states)])
+            log_median, beta = self.collapse_curve(drawn)
+            return ndtr((np.log(im) - log_median) / beta)
         return self._passes(im, drawn, self.limit or np.inf, 0.0)
 
     def probability(self, im: Any, drawn: Posterior, curve: int) -> Array:

@@ -1,7 +1,5 @@
 """A demand model's fragilities in intensity, each as a lognormal in every draw, with the classical estimates."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -18,19 +16,23 @@ _LEAST_SLOPE, _FARTHEST = 0.01, 30.0
 
 def with_lognormals(model: DemandModel, drawn: Posterior) -> Posterior:
     """Fills in the curves' log medians and βs. A separate collapse's are there already."""
-    theta, sigma = drawn.theta.copy(), drawn.sigma.copy()
-    for curve in range(len(model.curves) - model.is_separate):
+    own = model.parameters(drawn)
+    log_median, beta = own.log_median.copy(), own.beta.copy()
+    for curve in range(len(model.states if model.is_separate else model.curves)):
         if model.is_power_law and not model.is_separate:
             # Cornell et al. 2002.
             intercept, slope = model.coefficients(drawn, 0).T
-            slope, is_state = np.maximum(slope, _LEAST_SLOPE), curve < len(model.states)
-            threshold = model.thresholds[curve] if is_state else model.limit or np.inf
-            theta[:, curve] = np.clip((np.log(threshold) - intercept) / slope, -_FARTHEST, _FARTHEST)
-            sigma[:, curve] = np.hypot(model.scatter(1.0, drawn), model.capacity_beta * is_state) / slope
+            slope = np.maximum(slope, _LEAST_SLOPE)
+            if curve < len(model.states):
+                threshold, capacity_beta = model.thresholds[curve], model.capacity_beta
+            else:
+                threshold, capacity_beta = model.limit or np.inf, 0.0
+            log_median[:, curve] = np.clip((np.log(threshold) - intercept) / slope, -_FARTHEST, _FARTHEST)
+            beta[:, curve] = np.hypot(model.scatter(1.0, drawn), capacity_beta) / slope
         else:
-            low, theta[:, curve], high = _crossings(model, drawn, curve)
-            sigma[:, curve] = np.maximum((high - low) / 2, 1e-3)
-    return replace(drawn, theta=theta, sigma=sigma)
+            low, log_median[:, curve], high = _crossings(model, drawn, curve)
+            beta[:, curve] = np.maximum((high - low) / 2, 1e-3)
+    return own._replace(log_median=log_median, beta=beta).packed(drawn)
 
 
 def _crossings(model: DemandModel, drawn: Posterior, curve: int) -> list[Array]:
@@ -64,17 +66,20 @@ def classical_draw(model: DemandModel, problem: Problem, collapse: ClassicalFit 
         theta, scatter = estimate[0], estimate[1][0]
     else:
         return None
-    one, start = model.draws.take([0]), len(model.curves)
-    one.theta[0, start : start + len(theta)], one.sigma[0, start] = theta, scatter
+    one = model.draws.take([0])
+    own = model.parameters(one)
+    own.coefficients[0, 0], own.scatter[0, 0] = theta, scatter
     if collapse:
-        one.theta[0, start - 1], one.sigma[0, start - 1] = np.log(collapse["median"] or 1), collapse["beta"]
-    return with_lognormals(model, one)
+        own.log_median[0, -1], own.beta[0, -1] = np.log(collapse["median"] or 1), collapse["beta"]
+    return with_lognormals(model, own.packed(one))
 
 
 def describe_curves(model: DemandModel, classical: Posterior | None) -> list[DamageState]:
     curves: list[DamageState] = []
+    drawn = model.parameters(model.draws)
+    estimate = None if classical is None else model.parameters(classical)
     for at, name in enumerate(model.curves):
-        centre, beta = model.draws.theta[:, at], model.draws.sigma[:, at]
+        centre, beta = drawn.log_median[:, at], drawn.beta[:, at]
         median, beta_total = predictive_lognormal(centre, beta)
         curves.append(
             {
@@ -84,8 +89,8 @@ def describe_curves(model: DemandModel, classical: Posterior | None) -> list[Dam
                 "predictive_median": median,
                 "beta_total": beta_total,
                 "classical": {
-                    "median": None if classical is None else float(np.exp(classical.theta[0, at])),
-                    "beta": None if classical is None else float(classical.sigma[0, at]),
+                    "median": None if estimate is None else float(np.exp(estimate.log_median[0, at])),
+                    "beta": None if estimate is None else float(estimate.beta[0, at]),
                 },
                 "lognormal_gap": model.lognormal_gap(at, median, beta_total),
             }

@@ -11,7 +11,7 @@ from calib.fitting.demands.curves import classical_draw, describe_curves, with_l
 from calib.fitting.demands.joint import join_demands
 from calib.fitting.fit import calibrate, prepare
 from calib.fitting.spec import Spec, quoted
-from calib.models.demands import DemandModel
+from calib.models.demands import DemandModel, DemandParameters
 from calib.models.equation import Equation
 from calib.models.model import FittedModel
 from calib.models.records import Records
@@ -45,17 +45,12 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
             is_separate=collapse is not None,
             draws=posterior,
         )
-        curves = np.ones((2, len(posterior), len(model.curves)))
+        log_median, beta = np.ones((2, len(posterior), len(model.curves)))
         if collapse:
-            curves[:, :, -1] = collapse.posterior.theta[:, 0], collapse.posterior.scatter()
-        share = [(posterior.sigma[:, 0] / posterior.scatter()) ** 2] if posterior.gamma is not None else []
-        packed = replace(
-            posterior,
-            theta=np.column_stack([curves[0], joint.theta.reshape(len(posterior), -1), *share]),
-            sigma=np.column_stack([curves[1], joint.scatter]),
-            tau=np.empty((len(posterior), 0)),
-        )
-        model = replace(model, draws=with_lognormals(model, packed))
+            log_median[:, -1], beta[:, -1] = collapse.posterior.theta[:, 0], collapse.posterior.scatter()
+        share = None if posterior.gamma is None else (posterior.sigma[:, 0] / posterior.scatter()) ** 2
+        parameters = DemandParameters(log_median, beta, joint.theta, joint.scatter, share)
+        model = replace(model, draws=with_lognormals(model, parameters.packed(posterior)))
         of_collapse = collapse.summary["states"][0]["classical"] if collapse else None
         described = describe_curves(model, classical_draw(model, prepare(spec, equation, records).problem, of_collapse))
     if model.has_collapse:
@@ -114,8 +109,8 @@ def _warnings(spec: Spec, model: DemandModel) -> list[Notice]:
         )
     if spec.collapses == "separate" and not model.is_separate:
         warnings.append(warning("no_collapse", "No analysis collapsed, so the model has no collapse."))
-    for at, name in enumerate(model.curves):
-        if not model.span[0] / 1.1 <= (median := np.exp(np.median(few.theta[:, at]))) <= model.span[1] * 1.1:
+    for name, median in zip(model.curves, np.exp(np.median(model.parameters(few).log_median, axis=0)), strict=True):
+        if not model.span[0] / 1.1 <= median <= model.span[1] * 1.1:
             warnings.append(
                 warning(
                     "extrapolation",

@@ -161,9 +161,9 @@ def _closed_forms(
             float(medians.std()),
         )
     elif isinstance(curve, AnalysedCurve):
-        drawn, state = curve.model.draws, len(curve.model.states)
-        medians = drawn.theta[:, state] - np.log(curve.im_factor)
-        scatter = np.sqrt(np.mean(drawn.sigma[:, state] ** 2))
+        log_median, beta = curve.model.collapse_curve(curve.model.draws)
+        medians = log_median - np.log(curve.im_factor)
+        scatter = np.sqrt(np.mean(beta**2))
         terms = float(np.exp(medians.mean())), float(scatter), float(medians.std())
     elif isinstance(curve, StatedCurve):
         terms = curve.median, curve.beta, 0.0

@@ -62,17 +62,17 @@ class Formulas:
         medians = self._medians()
         if not set(formula.names) <= set(medians):
             return
-        values, problem = formula(medians), None
+        values, sign = formula(medians), None
         if span and span[1] > 0 and (values.min() > _FAR * span[1] or 0 < values.max() < span[0] / _FAR):
-            problem = f"far outside the model's {span[0]:.3g} to {span[1]:.3g}"
+            sign = f"far outside the model's {span[0]:.3g} to {span[1]:.3g}"
         elif len(formula.names) == 1 and formula.names[0] != "im":
-            problem = self._slip(self.demand(formula.names[0]), values / medians[formula.names[0]], wanted)
+            sign = self._slip(self.demand(formula.names[0]), values / medians[formula.names[0]], wanted)
             if span and not wanted.quantity and values.max() < span[0] and formula.tree[0] == "name":
-                problem = f"all under the model's {span[0]:.3g} to {span[1]:.3g}, which has no unit"
-        if problem:
+                sign = f"all under the model's {span[0]:.3g} to {span[1]:.3g}, which has no unit"
+        if sign:
             self.log.warn(
                 "implausible_size",
-                f"'{formula.text}' gives {wanted.source} medians of {values.min():.3g} to {values.max():.3g}, {problem}. "
+                f"'{formula.text}' gives {wanted.source} medians of {values.min():.3g} to {values.max():.3g}, {sign}. "
                 "Check the units: demands are in rad, g, m/s and m, and only a bare name is converted.",
             )
 

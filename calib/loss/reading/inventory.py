@@ -45,11 +45,11 @@ def read_inventory(
         libraries = Libraries(spec.libraries, document.locate, spec.merge_costs)
     ids = table.ids
     table.require(ids != "", None, "the component's ID is empty.")
-    if missing := spec.models.keys() - set(ids):
-        name = min(missing)
+    if absent := spec.models.keys() - set(ids):
+        name = min(absent)
         raise document.fault(f"inventory.models.{name}", f"not in {table.source}. {suggest(name, ids)}")
-    if missing := set(spec.collapse_with) - set(ids):
-        name = min(missing)
+    if absent := set(spec.collapse_with) - set(ids):
+        name = min(absent)
         raise document.fault("inventory.collapse_with", f"{name} is not in {table.source}. {suggest(name, ids)}")
     components: list[LibraryComponent | LossFunctionComponent] = []
     faults, skipped, idle = [], [], set(spec.capacity_factors)
