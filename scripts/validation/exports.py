@@ -65,7 +65,11 @@ def fragilities(folder: Path) -> Gaps:
 
 def sampled(folder: Path, what: str, files: list[str]) -> Gaps:
     """A c.o.v. that a beta distribution cannot have stops the job."""
-    jobs = [job_for(Path(file), at_and_between(Path(file)), events) for file in files for events in (1, 1000)]
+    jobs = []
+    for file in map(Path, files):
+        levels = at_and_between(file)
+        # So many losses give their mean to about 0.3 %.
+        jobs += [job_for(file, levels), job_for(file, levels, 200_000 // len(levels))]
     sums = np.array([own.sum() for own in openquake(folder, jobs)])
     yield (
         f"OpenQuake, {what}: sampled against mean loss, in {len(files)} files",
