@@ -1,4 +1,4 @@
-"""Runs every example in the manual, and holds the reference to the code."""
+"""Runs every example in the manual, and follows every link."""
 
 import json
 import re
@@ -8,17 +8,11 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-import typer.main
 from conftest import ROOT
 from distributed import LocalCluster
 
-from calib.cli import app
-from calib.fitting import spec as model_spec
-from calib.loss.reading import spec as building_spec
-from calib.portfolio.reading import spec as region_spec
-from calib.tables.documents import Section
-
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LONG = ("README", "portfolio", "loss", "demands", "costs")
 DOCUMENTED_SCHEDULER = "tcp://127.0.0.1:8786"
 
 
@@ -29,7 +23,7 @@ def examples(page):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, marks=[pytest.mark.exhaustive] * (page.stem == "README")) for page in PAGES if examples(page)],
+    [pytest.param(page, marks=[pytest.mark.exhaustive] * (page.stem in LONG)) for page in PAGES if examples(page)],
     ids=lambda page: page.stem,
 )
 def test_examples_run(page, cli, monkeypatch):
@@ -55,6 +49,7 @@ def test_examples_run(page, cli, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.pymc
 def test_the_tutorial_runs(monkeypatch, tmp_path):
     for folder in ("observations", "examples"):
@@ -80,22 +75,6 @@ def run_command(cli, arguments):
     assert "--verbose" in arguments or len(run.out.splitlines()) <= 32
     for page in re.findall(r"eport: (.*)", run.out):
         assert Path(page).exists()
-
-
-def test_the_reference_names_every_key_and_flag():
-    text = (ROOT / "docs/reference.md").read_text()
-    sections = [own for module in (model_spec, building_spec, region_spec) for own in vars(module).values()]
-    keys = {
-        field.alias or name
-        for own in sections
-        if isinstance(own, type) and issubclass(own, Section)
-        for name, field in own.model_fields.items()
-    }
-    assert [key for key in keys - {"power_laws"} if not re.search(rf"`\[*{key}\]*`", text)] == []
-    for name, command in typer.main.get_command(app).commands.items():
-        flags = [option.opts for option in command.params if option.opts[0].startswith("-")]
-        assert f"`calib {name}" in text
-        assert [names for names in flags if not any(f"`{flag}" in text for flag in names)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

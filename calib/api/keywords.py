@@ -1,4 +1,4 @@
-"""What the public functions take, for an editor to complete. docs/reference/spec.md says what each key means."""
+"""What the public functions take, for an editor to complete. docs/reference-spec.md says what each key means."""
 
 import os
 from collections.abc import Mapping, Sequence
