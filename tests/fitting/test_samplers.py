@@ -17,13 +17,8 @@ from calib.fitting.samplers.collapsed import proposal
 
 TERMS = {"terms": ["1", "drift_pct", "rho_v_pct"], "eliminate": False}
 SPALL = {"value": "spall_area_ratio", "floor": 0, "transform": "sqrt", **TERMS}
-# Each takes about a minute to compile and sample.
-FURTHER = (
-    "a survey by town",
-    "states of a specimen, with their own betas and run-outs",
-    "nested groups, constraint far from the data",
-    "crossed groups, intervals and a constant in the formula",
-)
+# Each case takes up to a minute to compile and sample, so the others are left to --all.
+USUAL = "nested groups and a floor"
 
 
 def assert_same_posterior(ours, theirs):
@@ -56,9 +51,7 @@ def test_samplers_agree_on_a_prior_alone():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "case", [pytest.param(own, marks=[pytest.mark.exhaustive] * (own in FURTHER)) for own in CASES]
-)
+@pytest.mark.parametrize("case", [pytest.param(own, marks=[pytest.mark.exhaustive] * (own != USUAL)) for own in CASES])
 def test_the_collapsed_sampler_agrees_with_the_pymc_model(case):
     ours, theirs = calib.fit(CASES[case], draws=24_000), calib.fit(CASES[case], sampler="nuts", draws=8000)
     assert [model.summary()["sampler"] for model in (ours, theirs)] == ["metropolis", "nuts"]

@@ -37,6 +37,7 @@ def test_format_version_2_opens_whole():
     assert "loading" in model._repr_html_()
 
 
+@pytest.mark.slow
 def test_format_version_3_opens_whole():
     model = calib.load(ROOT / "tests/saved/version_3.nc")
     assert list(model.draws) == ["1", "log(drift)", "sigma", "tau[lab]", "tau[specimen]"]
