@@ -9,12 +9,13 @@ from calib.loss.building.building import Building
 from calib.loss.building.fitted_component import Action, FittedComponent
 from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.building.prices import Lognormal
+from calib.loss.moments.by_draw import BAND
 from calib.loss.moments.integration import annual_levels, onto, representative_draws
 from calib.loss.moments.marginals import Marginals
 from calib.parallel import stream
 from calib.results.loss import Damage, RepairQuantity, StateProbability, StateRate
 
-_DRAWS, _DRAWS_IF_UNCERTAIN, _BAND = 400, 100, (0.05, 0.95)
+_DRAWS, _DRAWS_IF_UNCERTAIN = 400, 100
 _SAMPLES, _MOST_UNITS = 20_000, 64  # for the quantity; so many units of a place stand for any greater number
 
 
@@ -33,7 +34,7 @@ def assess_damage(building: Building, seed: int) -> Damage:
             continue
         at_least = marginals.average(component, component.reached)
         exactly = np.clip(-np.diff(at_least, axis=1, prepend=1, append=0), 0, 1)
-        mean, (low, high) = exactly.mean(axis=2), np.quantile(exactly, _BAND, axis=2)
+        mean, (low, high) = exactly.mean(axis=2), np.quantile(exactly, BAND, axis=2)
         for level, at in zip(im.tolist(), stripes, strict=True):
             found["damage"] += [
                 StateProbability(component=component.name, im=level, state=state, probability=p, q05=q05, q95=q95)
@@ -43,7 +44,7 @@ def assess_damage(building: Building, seed: int) -> Damage:
             assert cells is not None
             rates = cells.rates @ (standing * onto(np.clip(cells.im, im[0], im[-1]), levels, exactly[:, state]))
             weights = np.repeat(cells.weights, rates.shape[1]) / rates.shape[1]
-            q05, q95 = weighted_quantile(rates.ravel(), weights, _BAND).tolist()
+            q05, q95 = weighted_quantile(rates.ravel(), weights, BAND).tolist()
             rate = float(weights @ rates.ravel())
             found["damage_rates"].append(StateRate(component=component.name, state=state, rate=rate, q05=q05, q95=q95))
         if isinstance(component, FittedComponent) and not component.is_stepped:
