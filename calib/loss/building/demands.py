@@ -56,9 +56,8 @@ class Demands:
     non_directional: dict[str, float] | None = None  # by type, where the file states them
     periods: dict[str, float] = field(default_factory=dict)  # of the spectral types
     unusable: dict[str, str] = field(default_factory=dict)  # by type, what a component that needs it is told
-    uncertainty: FewAnalyses | FittedDemands | None = (
-        None  # the medians and dispersions above are then a typical draw's
-    )
+    # With it, the medians and dispersions above are a typical draw's.
+    uncertainty: FewAnalyses | FittedDemands | None = None
     has_analyses: bool = False  # some stripe comes from raw results
     error: Shift | None = None  # of the structural model, so in every demand but those of the ground's motion
     holds_error: bool = False  # the dispersions above include it
@@ -102,11 +101,8 @@ class Demands:
 
     def as_analysed(self, im: Array, normals: Array, draws: Sequence[Posterior]) -> Array:
         """The same, before the structural model's error."""
-        nearest, normals, uncertainty = (
-            self.nearest(im),
-            normals[:, : self.factors],
-            self.uncertainty if draws else None,
-        )
+        nearest, normals = self.nearest(im), normals[:, : self.factors]
+        uncertainty = self.uncertainty if draws else None
         if isinstance(uncertainty, FittedDemands):
             return uncertainty.log_values(im, normals, draws[uncertainty.index])
         normals = uncertainty.normals(normals, nearest, draws[uncertainty.index]) if uncertainty else normals

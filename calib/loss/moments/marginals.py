@@ -122,9 +122,8 @@ class Marginals:
             return self._nodes[columns]
         demands = self.building.demands
         root = demands.root[:, list(columns) or [0]]
-        if (
-            isinstance(demands.uncertainty, FittedDemands) and demands.uncertainty.model.limit
-        ):  # it truncates the first factor
+        if isinstance(demands.uncertainty, FittedDemands) and demands.uncertainty.model.limit:
+            # The collapse limit truncates the first factor.
             root = np.concatenate([root, np.broadcast_to(np.eye(1, demands.factors), root[:, :1].shape)], axis=1)
         _, sizes, directions = np.linalg.svd(root, full_matrices=False)
         rank = max(int((sizes > 1e-6).sum(axis=1).max()), 1)

@@ -91,7 +91,8 @@ def convert_demands(settings: Settings, response: Response, collapse: str) -> tu
         settings.log.notices.append(unused("DL/DemandAssessment", f"as in pelicun 3.10, only {_CALIBRATION} acts"))
     available = periods_in(response.table.names)
     periods = sorted({period for own in available.values() for period in own})
-    held = {name: own.kind.among(held_periods(available, periods)) for name, own in response.types.items()}
+    period_of = held_periods(available, periods)
+    held = {name: own.kind.among(period_of) for name, own in response.types.items()}
     with settings.document.at("DL/Demands/DemandFilePath"):
         im_name, im = _intensity(response, find_type(collapse.split("-")[0]))
         factors = {name: own.to_inside for name, own in response.types.items()}
