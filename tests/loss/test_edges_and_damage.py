@@ -30,6 +30,16 @@ def test_damage_is_continuous_at_the_low_end_and_repair_has_a_threshold(method):
     assert means(repair_above=0.5) == pytest.approx([0, 0.6, 1.4994, 1.5, 3], rel=1e-3, abs=1e-9)
 
 
+@pytest.mark.parametrize("method", ["simulation", "moments"])
+def test_a_curve_in_intensity_takes_no_scatter_from_the_demands(method):
+    tank = calib.fit(data={"im": [0.3, 0.45, 0.5, 0.6, 0.8]}, kind="fragility", value="im", unit="g")
+    result = calib.assess_building(building({"model": tank, "demand": "im", "costs": [1000]}), method=method)
+    centre, beta = tank.draws.to_numpy().T
+    loss = 1000 * stats.norm.cdf((np.log(0.5) - centre) / beta)
+    assert result["intensities"][0]["mean"] == pytest.approx(loss.mean(), rel=0.005)
+    assert result["intensities"][0]["sd_epistemic"] == pytest.approx(loss.std(), rel=0.05)
+
+
 @pytest.mark.slow
 def test_the_other_treatments_of_the_ends_by_quadrature():
     levels = np.geomspace(0.1, 3, 9)

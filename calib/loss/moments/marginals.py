@@ -121,15 +121,17 @@ class Marginals:
         if columns in self._nodes:
             return self._nodes[columns]
         demands = self.building.demands
-        root = demands.root[:, list(columns) or [0]]
+        if not columns:
+            # It sees the intensity alone, so there is nothing to average.
+            return [np.zeros((1, demands.factors))] * len(self.levels), np.ones((len(self.levels), 1))
+        root = demands.root[:, list(columns)]
         if isinstance(demands.uncertainty, FittedDemands) and demands.uncertainty.model.limit:
             # The collapse limit truncates the first factor.
             root = np.concatenate([root, np.broadcast_to(np.eye(1, demands.factors), root[:, :1].shape)], axis=1)
         _, sizes, directions = np.linalg.svd(root, full_matrices=False)
         rank = max(int((sizes > 1e-6).sum(axis=1).max()), 1)
-        is_sparing = self.rough and (
-            demands.uncertainty is not None or demands.beta[:, list(columns) or [0]].max() < _NARROW
-        )
+        is_narrow = demands.beta[:, list(columns)].max() < _NARROW
+        is_sparing = self.rough and (demands.uncertainty is not None or is_narrow)
         if rank > 2 or demands.is_empirical:
             points, weights = demands.rule(rank, 64 if is_sparing else 256 if demands.uncertainty else 1024)
         elif rank == 2:
