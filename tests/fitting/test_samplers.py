@@ -90,6 +90,11 @@ def test_a_fit_that_fails_its_diagnostics_says_so_in_the_saved_file(tmp_path):
     assert not said(calib.fit(WALLS, **SPALL), "NOT CONVERGED")
 
 
+def test_too_few_draws_to_pass_are_reported_without_a_wait_for_nuts(monkeypatch):
+    monkeypatch.delattr("calib.fitting.samplers.nuts.attempts")
+    assert said(calib.fit(WALLS, draws=200, **SPALL), "Try more draws")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("group", [[], ["program"]])
 def test_the_seed_fixes_the_result_whatever_the_number_of_cores(monkeypatch, group):

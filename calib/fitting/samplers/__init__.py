@@ -13,7 +13,7 @@ from calib.fitting.samplers import exact, metropolis, nuts
 from calib.fitting.samplers.collapsed import chains
 from calib.fitting.samplers.collapsed.hierarchy import MOST_CROSSED_LEVELS, Hierarchy
 from calib.fitting.samplers.collapsed.proposal import Proposal
-from calib.fitting.samplers.sample import CHAINS, Sample
+from calib.fitting.samplers.sample import CHAINS, ESS_LIMIT, Sample
 from calib.parallel import stream
 from calib.tables import limits
 
@@ -98,7 +98,9 @@ class Sampler:
                 yield sample
             if sample is None:
                 raise _nothing_allowed(problem)
-        if self.name != "metropolis":
+        is_hopeless = draws is not None and draws <= ESS_LIMIT and _collapses(problem)
+        # NUTS takes a minute to compile, and cannot make more effective draws than there are draws.
+        if self.name == "nuts" or (self.name != "metropolis" and not is_hopeless):
             yield from nuts.attempts(problem, mode, draws or _long_run(problem) or 4000, rng)
 
 
