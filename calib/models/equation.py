@@ -175,11 +175,20 @@ class Equation:
         """T(y) = shift + stretch·T(y / f), so T(y) itself is normal, and a factor needs no method of its own."""
         if self.factor is None:
             return 0.0, 1.0
+        factor, power = self._factor_and_power(columns, posterior)
+        shift = box_cox(factor, power) if self.transform in ("log", "boxcox") else 0.0
+        return shift, factor**power
+
+    def stretch(self, columns: Mapping[str, Any], posterior: Posterior) -> Any:
+        if self.factor is None:
+            return 1.0
+        factor, power = self._factor_and_power(columns, posterior)
+        return factor**power
+
+    def _factor_and_power(self, columns: Mapping[str, Any], posterior: Posterior) -> tuple[Array, Any]:
         factor = self.factor_at(columns, posterior)
         factor = np.where(factor < 0, np.nan, np.maximum(factor, _LEAST_FACTOR))
-        power = posterior.power if self.fits_power else self.factor_power
-        assert power is not None
-        return box_cox(factor, power) if self.transform in ("log", "boxcox") else 0.0, factor**power
+        return factor, posterior.power if self.fits_power else self.factor_power
 
     def offset(self, columns: Mapping[str, Any], posterior: Posterior) -> Array:
         if self.deterministic is None:
@@ -220,7 +229,7 @@ class Equation:
         """The deviation of T(y) for a new specimen of a new programme, with any change to its effects' `variance`."""
         scatter = posterior.scatter(state, self.scatter_factor(columns, posterior))
         scatter = scatter if variance is None else np.sqrt(scatter**2 + variance)
-        return scatter if self.factor is None else scatter * self.rescaling(columns, posterior)[1]
+        return scatter if self.factor is None else scatter * self.stretch(columns, posterior)
 
 
 def by_row(columns: Mapping[str, Any]) -> dict[str, Array]:

@@ -61,7 +61,7 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
     score, information = shift_score(low, high, intervals.exact[:, None])
     # The states of one specimen are tested apart; states seen at a single look are already one each.
     strata = np.where(intervals.single_look, 0, intervals.upper_state)
-    found, stretch = [], equation.rescaling(columns, posterior)[1]
+    found, stretch = [], equation.stretch(columns, posterior)
     for stratum in np.unique(strata):
         own, tests = strata == stratum, len(np.unique(strata))
         weight = intervals.weight[own, None] * information[own]

@@ -110,7 +110,7 @@ def _starting_scores(spec: Spec, equation: Equation, records: Records, intervals
         x = np.column_stack([states, equation.explanatory(columns, len(some), drawn)])
         t = to_explain(equation, y[some], columns, drawn)
         # In the scale of T(y), or the greatest factor would fit best.
-        t = t * np.exp(np.mean(np.log(equation.rescaling(columns, drawn)[1])))
+        t = t * np.exp(np.mean(np.log(equation.stretch(columns, drawn))))
         if not np.isfinite(t).all() or not (np.abs(x) < 1e100).all():
             return np.inf
         x = x / np.maximum(np.abs(x).max(axis=0, initial=0), 1e-90)

@@ -128,7 +128,7 @@ class Problem:
 
     def log_stretch(self, posterior: Posterior) -> Array:
         """Of T(y) over T(y / f)."""
-        stretch = self.equation.rescaling(by_row(self.columns), posterior)[1]
+        stretch = self.equation.stretch(by_row(self.columns), posterior)
         return np.log(stretch) + np.zeros((len(self.weight), 1))
 
     def mean_log_stretch(self, posterior: Posterior) -> Array:

@@ -79,7 +79,7 @@ def programme_statistics(
         change = equation.offset(columns, moved) - equation.offset(columns, middle)
         if equation.factor:
             change = equation.location(columns, moved) - equation.location(columns, middle)
-            change = change / equation.rescaling(columns, middle)[1]
+            change = change / equation.stretch(columns, middle)
         offset = np.broadcast_to(change, len(specimen))
         terms += [np.nan_to_num(own) for own in (equation.explanatory(columns, len(specimen), moved), offset[:, None])]
     matrix = np.hstack(terms)
