@@ -145,11 +145,13 @@ class FittedComponent:
         mean_beyond: Any = 0.0
         of_units = self._unit_moments(realisations) if controlled else []
         for at, place in enumerate(self.places):
-            variables = realisations.variables(place.demand_sources)
-            response = self.use.respond(variables, realisations.edges)
-            scores = self._scores(realisations, variables) if self.is_stepped else []
-            centre = None if self.is_stepped else self.use.location(realisations, response.inputs)
-            scatter = None if self.is_stepped else self.use.scatter(realisations, response.inputs)
+            # Stories often share one demand.
+            if at == 0 or place.demand_sources != self.places[at - 1].demand_sources:
+                variables = realisations.variables(place.demand_sources)
+                response = self.use.respond(variables, realisations.edges)
+                scores = self._scores(realisations, variables) if self.is_stepped else []
+                centre = None if self.is_stepped else self.use.location(realisations, response.inputs)
+                scatter = None if self.is_stepped else self.use.scatter(realisations, response.inputs)
             for error, price_error, stands_for in self._errors(realisations, rng, place.count):
                 if centre is None or scatter is None:
                     reached = [error < score for score in scores]
