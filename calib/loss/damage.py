@@ -12,7 +12,7 @@ from calib.loss.building.prices import Lognormal
 from calib.loss.moments.by_draw import BAND
 from calib.loss.moments.integration import annual_levels, onto, representative_draws
 from calib.loss.moments.marginals import Marginals
-from calib.parallel import stream
+from calib.parallel import run_chunks, stream
 from calib.results.loss import Damage, RepairQuantity, StateProbability, StateRate
 
 _DRAWS, _DRAWS_IF_UNCERTAIN = 400, 100
@@ -29,7 +29,7 @@ def assess_damage(building: Building, seed: int) -> Damage:
     if cells is not None:
         collapse = building.with_causes(cells.im, building.collapse_at(cells.im, draws))
         standing = (1 - collapse.T) * building.counts(cells.im)[:, None]
-    for number, component in enumerate(building.components):
+    for component in building.components:
         if isinstance(component, LossFunctionComponent):
             continue
         at_least = marginals.average(component, component.reached)
@@ -47,13 +47,17 @@ def assess_damage(building: Building, seed: int) -> Damage:
             q05, q95 = weighted_quantile(rates.ravel(), weights, BAND).tolist()
             rate = float(weights @ rates.ravel())
             found["damage_rates"].append(StateRate(component=component.name, state=state, rate=rate, q05=q05, q95=q95))
-        if isinstance(component, FittedComponent) and not component.is_stepped:
-            found["quantities"] += _quantities(building, component, seed, number)
+    for rows in run_chunks(_quantities, (building, seed), range(len(building.components))):
+        found["quantities"] += rows
     return found
 
 
-def _quantities(building: Building, component: FittedComponent, seed: int, number: int) -> list[RepairQuantity]:
-    """Of all its units together, with every uncertainty: the cost at a price of one."""
+def _quantities(shared: tuple[Building, int], number: int) -> list[RepairQuantity]:
+    """Of all the units of a damage model together, with every uncertainty: the cost at a price of one."""
+    building, seed = shared
+    component = building.components[number]
+    if not isinstance(component, FittedComponent) or component.is_stepped:
+        return []
     one = (Action(component.actions[0].above, unit_cost=Lognormal(1.0, 0.0)),)
     rng, rows = stream(seed, "quantities", number), []
     draws = [model.posterior.take(rng.integers(len(model.posterior), size=(1, _SAMPLES))) for model in building.models]

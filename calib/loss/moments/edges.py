@@ -10,7 +10,9 @@ from calib.loss.building.fitted_component import FittedComponent
 from calib.loss.building.realisations import Edges
 from calib.loss.moments.expected import Quadrature
 from calib.loss.moments.integration import representative_draws
+from calib.models.posterior import Posterior
 from calib.notices import Notice, warning
+from calib.parallel import run_chunks
 from calib.results.loss import Edge
 
 _DRAWS, _MATTERS = 48, 0.1
@@ -32,18 +34,22 @@ def edge_sensitivity(building: Building, annual: float, seed: int) -> list[Edge]
     if cells is None or not ranged or not annual:
         return []
     part, draws = replace(building, components=ranged), representative_draws(building, _DRAWS, seed)
-
-    def repair(edges: Edges) -> float:
-        found = Quadrature(part, edges, rough=False).under(draws, (), range(len(draws)))
-        return float(found.parts[:-1].sum(axis=0).mean())
-
-    usual, rows = repair(Edges()), []
-    for edges, (end, treatment) in _TREATMENTS.items():
+    usual, *others = run_chunks(_annual_repair, (part, draws), [Edges(), *_TREATMENTS])
+    rows = []
+    for repair, (end, treatment) in zip(others, _TREATMENTS.values(), strict=True):
         # An equation that has no value out there is no treatment.
-        with np.errstate(all="ignore"), suppress(ValueError):
-            if np.isfinite(change := max((repair(edges) - usual) / annual, -1.0)):
-                rows.append(Edge(end=end, treatment=treatment, annual=annual * (1 + change), change=change))
+        if np.isfinite(repair):
+            change = max((repair - usual) / annual, -1.0)
+            rows.append(Edge(end=end, treatment=treatment, annual=annual * (1 + change), change=change))
     return rows
+
+
+def _annual_repair(shared: tuple[Building, list[Posterior]], edges: Edges) -> float:
+    building, draws = shared
+    with np.errstate(all="ignore"), suppress(ValueError):
+        found = Quadrature(building, edges, rough=False).under(draws, (), range(len(draws)))
+        return float(found.parts[:-1].sum(axis=0).mean())
+    return np.nan
 
 
 def edge_warnings(rows: list[Edge]) -> list[Notice]:
