@@ -27,11 +27,23 @@ def _has_known_prices(component: Component) -> bool:
     return component.cost_model is None
 
 
+def _share_on_demands(building: Building) -> float:
+    """Of the collapses: those that a capacity causes in buildings which the curve leaves standing."""
+    if not building.collapse.causes:
+        return 0.0
+    cells = building.cells()
+    im, rates = (cells.im, cells.mean) if cells else (building.demands.im, np.ones(len(building.demands.im)))
+    on_curve = building.mean_on_curve(im)
+    every = rates @ building.with_causes(im, on_curve)
+    return float(1 - rates @ on_curve / every) if every else 0.0
+
+
 def band_scope(building: Building, parts: Sequence[float] | Array) -> Scope:
     """`parts` are the mean loss of each component, by irreparable drift and by collapse; all zero for damage alone."""
     *components, irreparable, collapse = np.asarray(parts) / (np.sum(parts) or 1)
     pairs = list(zip(building.components, components, strict=True))
     demands, curve, causes = building.demands, building.collapse.curve, building.collapse.causes
+    on_demands = collapse * _share_on_demands(building)
     covers = [model.name for at, model in enumerate(building.models) if at not in building.stated]
     known: dict[str, float] = {}
     kinds = {stated.kind for stated in building.stated.values()}
@@ -46,15 +58,13 @@ def band_scope(building: Building, parts: Sequence[float] | Array) -> Scope:
     if demands.error:
         covers.append("demands")
     elif demands.is_structural.any() and not demands.uncertainty and (pairs or irreparable or causes):
-        known["demands"] = sum(components) + irreparable + (collapse if causes and curve is None else 0.0)
+        known["demands"] = sum(components) + irreparable + on_demands
     if building.collapse.error:
         covers.append("collapse")
-    elif (
-        isinstance(curve, StatedCurve)
-        or causes
-        or (curve is None and demands.collapsed is not None and demands.collapsed.any())
-    ):
+    elif isinstance(curve, StatedCurve) or (curve is None and np.any(demands.collapsed)):
         known["collapse"] = collapse
+    elif causes:
+        known["collapse"] = on_demands
     if building.hazard and len(building.hazard.weights) > 1:
         covers.append("hazard")
     elif building.hazard:

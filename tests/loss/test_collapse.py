@@ -16,13 +16,18 @@ def frame():
     return demand_model(cloud(150), collapse_above=0.025, thresholds=[0.005], states=["yield"])
 
 
+@pytest.fixture(scope="module")
+def own(frame):
+    return assessed(frame)
+
+
 def assessed(frame, **keys):
     document = building(failures(failure_model(), story=1), hazard=HAZARD, replacement_cost=1e6, **keys)
     return calib.assess_building(document | {"demands": {"model": frame, "im": LEVELS}}, method="moments")
 
 
-def test_a_demand_model_named_for_collapse_gives_its_collapse_and_not_its_last_state(frame):
-    own, named = assessed(frame), assessed(frame, collapse={"model": frame})
+def test_a_demand_model_named_for_collapse_gives_its_collapse_and_not_its_last_state(frame, own):
+    named = assessed(frame, collapse={"model": frame})
     for key in ("mean", "collapse_rate", "q95"):
         assert named["annual"][key] == pytest.approx(own["annual"][key], rel=1e-6)
 
@@ -33,11 +38,14 @@ def test_a_demand_model_with_no_collapse_says_what_is_taken_for_it():
 
 
 @pytest.mark.parametrize(("median", "least", "most"), [(0.2, 1.0, 1.001), (0.04, 1.0, 1.1), (0.015, 2.5, 6)])
-def test_a_capacity_adds_to_the_collapses_that_censored_the_analyses(frame, median, least, most):
+def test_a_capacity_adds_to_the_collapses_that_censored_the_analyses(frame, own, median, least, most):
     """Under this hazard a capacity of 0.015, for one of 0.025, multiplies the rate by (0.025 / 0.015)^2.5 = 3.6."""
-    own = assessed(frame)["annual"]["collapse_rate"]
     both = assessed(frame, collapse={"demand": "PID", "median": median, "beta": 0.1})
-    assert least - 1e-9 <= both["annual"]["collapse_rate"] / own <= most
+    ratio = both["annual"]["collapse_rate"] / own["annual"]["collapse_rate"]
+    assert least - 1e-9 <= ratio <= most
+    known = {row["name"]: row["share_of_mean"] for row in both["taken_as_known"]}
+    assert known["collapse"] == pytest.approx(both["causes"][2]["share_of_mean"] * (1 - 1 / ratio), abs=1e-3)
+    assert said(both, "understated") == (median < 0.025)
     assert both["causes"][2]["mean"] == pytest.approx(1e6 * both["annual"]["collapse_rate"], rel=0.03)
 
 

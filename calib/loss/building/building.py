@@ -161,12 +161,16 @@ class Building:
         return self.collapse.on_intensity(realisations, im, self.demands)
 
     def mean_collapse(self, im: Array) -> Array:
-        """The predictive probability of collapse at each intensity. It takes every draw, since a few can own a rate."""
+        """The predictive probability of collapse at each intensity."""
+        return self.with_causes(im, self.mean_on_curve(im))
+
+    def mean_on_curve(self, im: Array) -> Array:
+        """The same by the curve alone. It takes every draw, since a few can own a rate."""
         posteriors = [model.posterior for model in self.models]
         count = even_count([posteriors[at] for at in self.structural_models])
         draws = [own.take(paired_draws(own, at, count, 0)[:, None]) for at, own in enumerate(posteriors)]
         parts = np.array_split(im, 1 + len(im) // 32)
-        return self.with_causes(im, np.concatenate([self.collapse_at(some, draws).mean(axis=0) for some in parts]))
+        return np.concatenate([self.collapse_at(some, draws).mean(axis=0) for some in parts])
 
     def with_causes(self, im: Array, chance: Array) -> Array:
         """Adds to the curve's `chance` of collapse the mean one that the demands cause."""
