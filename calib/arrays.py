@@ -9,6 +9,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 Array: TypeAlias = NDArray[Any]
 
 LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
+BAND = (0.05, 0.95)  # the quantiles that every result gives as q05 and q95
 
 
 def log_between(lower: Array, upper: Array) -> Array:

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.arrays import latin_normals, weighted_quantile
+from calib.arrays import BAND, latin_normals, weighted_quantile
 from calib.loss.building.building import Building
 from calib.loss.building.fitted_component import Action, FittedComponent
 from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.building.prices import Lognormal
-from calib.loss.moments.by_draw import BAND
 from calib.loss.moments.integration import annual_levels, onto, representative_draws
 from calib.loss.moments.marginals import Marginals
 from calib.parallel import run_chunks, stream

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from calib.arrays import Array
+from calib.arrays import BAND, Array
 from calib.errors import InputError, listing
 from calib.models.effects import NEW, find_levels
 from calib.models.equation import Equation, by_row
@@ -74,8 +74,8 @@ def _bands(shared: tuple[FittedModel, slice, int], rows: _Rows) -> Array:
     location, scale = rows.normal(model, draws, state)
     found = np.column_stack([mixture_quantile(location, scale, level, posterior.power) for level in LEVELS])
     if posterior.power is None:
-        return equation.response(np.column_stack([found, *np.quantile(location, (0.05, 0.95), axis=1)]), posterior)
-    medians = np.quantile(equation.response(location, posterior), (0.05, 0.95), axis=1)
+        return equation.response(np.column_stack([found, *np.quantile(location, BAND, axis=1)]), posterior)
+    medians = np.quantile(equation.response(location, posterior), BAND, axis=1)
     return np.column_stack([equation.bounded(equation.pivot * np.exp(found) * (found > LOG_NOTHING + 1)), *medians])
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from calib.arrays import BAND
 from calib.models.demands import DemandModel
 from calib.models.model import FittedModel
 from calib.models.records import upper_end
@@ -75,10 +76,8 @@ def _panel(model: FittedModel, demand: DemandModel, at: int, axes: Any) -> None:
     im, stood = np.geomspace(*demand.span, 80), columns[upper_end(demand.names[0])] != np.inf
     centre = demand.location(im[:, None], drawn, at)
     scatter = np.broadcast_to(demand.scatter(im[:, None], drawn, at), centre.shape)
-    axes.fill_between(
-        im, *(np.exp(mixture_quantile(centre, scatter, q)) for q in (0.05, 0.95)), color=BLUE, alpha=0.12, lw=0
-    )
-    axes.fill_between(im, *np.exp(np.quantile(centre, (0.05, 0.95), axis=1)), color=BLUE, alpha=0.35, lw=0)
+    axes.fill_between(im, *(np.exp(mixture_quantile(centre, scatter, q)) for q in BAND), color=BLUE, alpha=0.12, lw=0)
+    axes.fill_between(im, *np.exp(np.quantile(centre, BAND, axis=1)), color=BLUE, alpha=0.35, lw=0)
     axes.plot(im, np.exp(np.median(centre, axis=1)), color=BLUE, label="Median")
     axes.plot(columns[demand.intensity][stood], columns[name][stood], "o", ms=3, color=GREY, label="Analyses")
     if not at and not stood.all():
@@ -110,7 +109,7 @@ def _fragilities(model: FittedModel, figure: Any) -> None:
     im = np.linspace(demand.span[1] / 400, demand.span[1], 200)
     for at, curve in enumerate([*summary.get("states", []), *([summary["collapse"]] if demand.has_collapse else [])]):
         chance = demand.probability(im[:, None], demand.draws.thinned(1000), at)
-        axes.fill_between(im, *np.quantile(chance, (0.05, 0.95), axis=1), color=colour(at), alpha=0.2, lw=0)
+        axes.fill_between(im, *np.quantile(chance, BAND, axis=1), color=colour(at), alpha=0.2, lw=0)
         axes.plot(im, chance.mean(axis=1), color=colour(at), label=curve["name"][:40])
         if curve["classical"]["median"] and curve["classical"]["beta"]:
             classical = ndtr(np.log(im / curve["classical"]["median"]) / curve["classical"]["beta"])

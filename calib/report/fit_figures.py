@@ -12,6 +12,7 @@ from calib.models.equation import by_row
 from calib.models.model import FittedModel
 from calib.models.prediction import bands, is_finite
 from calib.models.records import is_empty
+from calib.models.statistics import LEVELS
 from calib.report.axes import BLUE, GREY, RED, label
 from calib.report.content import with_unit
 
@@ -145,7 +146,7 @@ def against_input(model: FittedModel, figure: Any) -> None:
 
 def group_effects(effects: GroupEffects, figure: Any) -> None:
     axes = figure.subplots()
-    low, middle, high = np.quantile(effects.draws[:: -(-len(effects.draws) // 2000)], (0.05, 0.5, 0.95), axis=0)
+    low, middle, high = np.quantile(effects.draws[:: -(-len(effects.draws) // 2000)], LEVELS, axis=0)
     order, y, named = np.argsort(middle), np.arange(len(middle)), len(middle) <= 25
     axes.axvline(0, color=GREY, lw=1)
     axes.hlines(y, low[order], high[order], color=BLUE, alpha=0.5, lw=2.5 if named else 1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from calib.arrays import Array
+from calib.arrays import BAND, Array
 from calib.models.equation import by_row
 from calib.models.model import FittedModel
 from calib.models.posterior import Posterior
@@ -53,7 +53,7 @@ def curves(model: FittedModel, figure: Any) -> None:
     for at, state in enumerate(states):
         centre = posterior.theta[:, at] + typical
         draws = ndtr((np.log(x)[:, None] - centre) / posterior.scatter(at))
-        axes.fill_between(x, *np.quantile(draws, (0.05, 0.95), axis=1), color=colour(at), alpha=0.2, lw=0)
+        axes.fill_between(x, *np.quantile(draws, BAND, axis=1), color=colour(at), alpha=0.2, lw=0)
         axes.plot(
             x,
             draws.mean(axis=1),

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from calib.arrays import Array, normal_grid, weighted_quantile
+from calib.arrays import BAND, Array, normal_grid, weighted_quantile
 from calib.errors import InputError
 from calib.loss import breakdown
 from calib.loss.building.building import Building
@@ -179,7 +179,7 @@ def _annual(
             known = cells.rates @ (level.replaced * whole + (1 - level.replaced) * chance[:, :, None])
             values = (interpolation @ known.reshape(len(nodes), -1)).ravel()
             deviation = np.sqrt(weights @ (values - weights @ values) ** 2)
-            figures.append([*weighted_quantile(values, weights, (0.05, 0.95)), deviation])
+            figures.append([*weighted_quantile(values, weights, BAND), deviation])
         return np.transpose(figures)
 
     losses = building.losses

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from calib.arrays import Array, weighted_quantile
+from calib.arrays import BAND, Array, weighted_quantile
 from calib.loss import breakdown
 from calib.loss.building.building import Building
 from calib.loss.building.collapse import AnalysedCurve, FittedCurve, StatedCurve
@@ -58,7 +58,7 @@ class _Draws:
         both = np.outer(self._cells.weights, self.weight)
         values, weights = np.broadcast_to(self._cells.rates @ by_cell, both.shape).ravel(), both.ravel()
         mean = float(weights @ values)
-        low, high = weighted_quantile(values, weights, (0.05, 0.95))
+        low, high = weighted_quantile(values, weights, BAND)
         return _Band(mean, float(np.sqrt(weights @ (values - mean) ** 2)), float(low), float(high))
 
     def rate(self, loss: float) -> _Band:

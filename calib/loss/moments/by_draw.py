@@ -6,13 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.arrays import Array, weighted_quantile
+from calib.arrays import BAND, Array, weighted_quantile
 from calib.loss.building.building import Building
 from calib.loss.building.epistemic_draws import BUILDING, HAZARD, EpistemicDraws
 from calib.loss.moments.expected import Expected, Quadrature
 from calib.parallel import run_chunks
 
-BAND = (0.05, 0.95)
 _CHUNK, _CHUNK_IF_UNCERTAIN = 500, 250  # draws at a time
 
 

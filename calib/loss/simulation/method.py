@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from calib import progress
-from calib.arrays import Array, weighted_quantile
+from calib.arrays import BAND, Array, weighted_quantile
 from calib.loss import breakdown
 from calib.loss.building.building import Building
-from calib.loss.moments.by_draw import BAND, Correction, LossByDraw
+from calib.loss.moments.by_draw import Correction, LossByDraw
 from calib.loss.moments.sources import Sources
 from calib.loss.simulation.distribution import LossDistribution, LossParts, sample_distribution
 from calib.loss.simulation.epistemic import ConditionalMeans, epistemic_variance, exceedance_curves

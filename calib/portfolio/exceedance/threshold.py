@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.arrays import Array, cached_rows
+from calib.arrays import BAND, Array, cached_rows
 from calib.portfolio.exceedance.losses import PortfolioLoss
 from calib.reliability import DesignPoint, form
 from calib.reliability.sampling import CentredSampling, sample_by_draw
@@ -63,7 +63,7 @@ def sampled(thresholds: Sequence[Threshold], sampling: Sampling) -> list[Sampled
     margins = _Margins(losses, [own.ratio for own in thresholds], centres, losses.field.residuals(centres))
     rows: list[SampledExceedance] = []
     for threshold, (estimate, by_draw) in zip(thresholds, sample_by_draw(margins, plans, losses.seed), strict=True):
-        design, (low, high) = threshold.design, np.quantile(by_draw, (0.05, 0.95)).tolist()
+        design, (low, high) = threshold.design, np.quantile(by_draw, BAND).tolist()
         rows.append(
             {
                 "loss_ratio": threshold.ratio,
