@@ -64,7 +64,8 @@ class Formulas:
             return
         values, sign = formula(medians), None
         if span and span[1] > 0 and (values.min() > _FAR * span[1] or 0 < values.max() < span[0] / _FAR):
-            sign = f"far outside the model's {span[0]:.3g} to {span[1]:.3g}"
+            ends = dict.fromkeys(f"{end:.3g}" for end in span)
+            sign = f"far from the model's {' to '.join(ends)}"
         elif len(formula.names) == 1 and formula.names[0] != "im":
             sign = self._slip(self.demand(formula.names[0]), values / medians[formula.names[0]], wanted)
             if span and not wanted.quantity and values.max() < span[0] and formula.tree[0] == "name":
