@@ -1,5 +1,9 @@
-"""The office building against pelicun: agreement, speed and memory. pelicun's two runs take about ten minutes."""
+"""The office building against pelicun: agreement, speed and memory. pelicun's two runs take about ten minutes.
 
+An argument sets the number of samples at each stripe.
+"""
+
+import sys
 import tempfile
 from pathlib import Path
 
@@ -7,7 +11,7 @@ import pandas as pd
 
 from scripts.benchmarks.harness import ROOT, STRIPES, median_run, office, pelicun_python, reference, run, run_calib
 
-SAMPLES = 20_000
+SAMPLES = int(sys.argv[1]) if sys.argv[1:] else 20_000
 folder = reference("office")
 pairs = [f"{number}:{sa}" for number, sa in enumerate(STRIPES, 1)]
 TOTAL_LOSSES = {
