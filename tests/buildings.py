@@ -1,5 +1,7 @@
 """Buildings that several test modules share. All their figures are illustrative."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from conftest import reference
@@ -10,6 +12,7 @@ STRIPES = [0.158, 0.387, 0.615, 0.843, 1.071, 1.299, 1.528, 1.756]
 HAZARD = {"k0": 2e-4, "k": 2.5}
 
 
+@cache
 def crack_model(rows=60, seed=0, name="cracks"):
     """log y = 1 + log(drift) + 0.3 ε, on simulated tests that span every drift of `building`."""
     rng = np.random.default_rng(seed)
@@ -18,6 +21,7 @@ def crack_model(rows=60, seed=0, name="cracks"):
     return calib.fit(data=table, value="y", terms=["1", "log(drift)"], transform="log", eliminate=False, name=name)
 
 
+@cache
 def failure_model(rows=8, seed=0, name="failure", median=1.0):
     table = pd.DataFrame({"drift": median * np.exp(np.random.default_rng(seed).normal(0, 0.4, rows))})
     return calib.fit(table, kind="fragility", value="drift", demand_type="PID", unit="%", name=name)

@@ -5,6 +5,7 @@ Only calib's public names are used, so the tests of this folder can be run again
 
 import os
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -157,6 +158,11 @@ LEVELS = np.array([0.05, 0.2, 0.6, 1.5])
 SHAKING, RATES = np.array([0.02, 0.1, 0.4, 1.0, 3.0]), np.array([0.1, 0.01, 1e-3, 1e-4, 2e-6])
 
 
+@cache
+def shared_fragility(values, kind, unit, name):
+    return calib.fit(data={"x": list(values)}, kind="fragility", value="x", demand_type=kind, unit=unit, name=name)
+
+
 @dataclass(frozen=True)
 class House:
     """Illustrative. Its units, and the way that its hazard is given, can be changed."""
@@ -177,7 +183,7 @@ class House:
 
     def fragility(self, median, kind, unit, size, name, at):
         values = median * np.exp(0.3 * np.random.default_rng([self.seed, at]).normal(size=20)) / size
-        return calib.fit(data={"x": values}, kind="fragility", value="x", demand_type=kind, unit=unit, name=name)
+        return shared_fragility(tuple(values), kind, unit, name)
 
     def on_intensity(self, median, name, at, kind=None):
         sizes = SIZES[self.intensity[1]]
