@@ -19,6 +19,16 @@ settings.register_profile("long", deadline=None, database=None, max_examples=20_
 settings.load_profile(os.environ.get("CALIB_FUZZ", "seeded"))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test marked first_case, every other case is exhaustive."""
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("first_case") and item.function in seen:
+            item.add_marker(pytest.mark.exhaustive)
+        seen.add(item.function)
+
+
 def reference(name):
     path = Path(os.environ.get("CALIB_REFERENCE_DATA", ROOT.parent / "shared/data")) / name
     if not path.exists():

@@ -12,7 +12,6 @@ from conftest import ROOT
 from distributed import LocalCluster
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LONG = ("README", "portfolio", "loss", "demands", "costs")
 DOCUMENTED_SCHEDULER = "tcp://127.0.0.1:8786"
 
 
@@ -20,12 +19,8 @@ def examples(page):
     return re.findall(r"^```(sh|python|toml|csv|json)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(page, marks=[pytest.mark.exhaustive] * (page.stem in LONG)) for page in PAGES if examples(page)],
-    ids=lambda page: page.stem,
-)
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
 def test_examples_run(page, cli, monkeypatch):
     if page.stem != "README":
         for folder in ("observations", "examples", "fitted_models"):
@@ -48,7 +43,6 @@ def test_examples_run(page, cli, monkeypatch):
                     assert command in ("pip", "dask") or (ROOT / command).exists()
 
 
-@pytest.mark.slow
 @pytest.mark.exhaustive
 @pytest.mark.pymc
 def test_the_tutorial_runs(monkeypatch, tmp_path):

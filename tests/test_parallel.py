@@ -24,7 +24,7 @@ def address():
         yield cluster.scheduler_address
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_results_are_identical(address):
     house = building(failures(failure_model()), im=[0.2, 0.5], hazard=HAZARD)
     assert calib.assess_building(house, samples=2000, scheduler=address) == calib.assess_building(house, samples=2000)
@@ -39,6 +39,7 @@ def test_results_are_identical(address):
     assert calib.fit(WALLS, scheduler=address, **keys).summary() == calib.fit(WALLS, **keys).summary()
 
 
+@pytest.mark.slow
 def test_the_loss_of_a_worker_changes_nothing(address, tmp_path):
     def work(mark, chunk):
         if chunk == 5 and not Path(mark).exists():
@@ -54,6 +55,7 @@ def test_the_loss_of_a_worker_changes_nothing(address, tmp_path):
     assert list(values) == [parallel.stream(0, chunk).random() for chunk in range(12)]
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as silent:
@@ -62,6 +64,7 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
             calib.assess_portfolio(region(), scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
+@pytest.mark.slow
 def test_threads_that_silence_warnings_do_not_silence_the_caller(monkeypatch):
     monkeypatch.setattr(parallel, "cores", lambda: 2)
     first_in, second_in, first_out = (threading.Event() for _ in range(3))

@@ -48,7 +48,7 @@ def test_bad_input_exits_with_2_and_one_message(cli, arguments, message):
     assert message in run.err
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_users_text_stays_text(cli):
     run = cli(*FIT, "--name", "<script>[bold]\x1b[31m$x^$", "--report", "page")
     assert "<script>[bold]" in run.out and "\x1b" not in run.out
@@ -57,6 +57,7 @@ def test_users_text_stays_text(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [

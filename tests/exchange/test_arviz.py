@@ -29,7 +29,7 @@ def elpd(loo):
     return loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_loo_is_the_closed_form_and_compares_transforms(az):
     fits = {name: calib.fit(TABLE, transform=name, **KEYS).to_arviz() for name in ("log", "none", "boxcox")}
     x, t = np.column_stack([np.ones(40), np.log(DRIFT)]), np.log(TABLE.y.to_numpy())
@@ -43,6 +43,7 @@ def test_loo_is_the_closed_form_and_compares_transforms(az):
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("name", ["wall_crack_length", "wall_spall_area", "wall_spalling", "masonry_survey"])
 def test_summary_loo_and_plots_work_as_they_stand(az, name):
     import matplotlib.pyplot as plt
@@ -65,7 +66,7 @@ def test_summary_loo_and_plots_work_as_they_stand(az, name):
         assert list(found["posterior"][f"effect_{group}"][f"level_{group}"].values) == list(levels)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_pymc_model_has_its_data_and_can_be_extended(az):
     import pymc as pm
 

@@ -24,6 +24,7 @@ def test_draws(tmp_path):
     assert pd.read_csv(tmp_path / "draws.csv")[["1", "sigma"]].to_numpy() == pytest.approx(model.draws.to_numpy())
 
 
+@pytest.mark.slow
 def test_pelicun_gets_the_predictive_curve_in_its_units_at_the_covariates(cli):
     keys = {"kind": "fragility", "value": "a", "demand_type": "PID", "unit": "%", "terms": ["load"], "eliminate": False}
     load = np.linspace(0, 0.5, 40)

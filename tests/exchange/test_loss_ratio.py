@@ -29,6 +29,7 @@ def read_xml(path):
     return [np.array(found[tag].text.split(), dtype=float) for tag in ("imls", "meanLRs", "covLRs")]
 
 
+@pytest.mark.slow
 def test_the_function_has_the_mean_and_scatter_of_simulated_losses(model, tmp_path):
     model.export(tmp_path / "v.xml", "openquake", over="pga", at={"old": "true"}, branches=True)
     im, mean, cov = read_xml(tmp_path / "v.xml")
@@ -45,6 +46,7 @@ def test_the_function_has_the_mean_and_scatter_of_simulated_losses(model, tmp_pa
     assert (np.interp(between, im, cov) ** 2 < 1 / np.interp(between, im, mean) - 1).all()
 
 
+@pytest.mark.exhaustive
 def test_other_units_give_the_same_file(model, tmp_path):
     table = losses().assign(pga=losses().pga * 980.665, loss=losses().loss * 100)
     other = calib.fit(table, **KEYS | TYPED | {"ceiling": 100, "unit": "%", "units": {"pga": "cm/s2"}})
@@ -55,6 +57,7 @@ def test_other_units_give_the_same_file(model, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.xml", "b.xml"]
 
 
+@pytest.mark.slow
 def test_a_loss_function_gives_the_loss_of_the_model_itself(model, tmp_path):
     model.export(tmp_path / "f.csv", "pelicun", over="pga", at={"old": 1})
     inventory = pd.DataFrame({"ID": ["homes"], "Units": "ea", "Location": 1, "Direction": 1, "Theta_0": 1})
@@ -77,6 +80,7 @@ def test_a_building_of_another_intensity_is_refused(model):
         )
 
 
+@pytest.mark.exhaustive
 def test_a_depth_of_water_goes_out_under_a_name_that_openquake_has(tmp_path):
     flood = calib.fit(losses(), **KEYS | TYPED | {"demand_type": "PIH", "units": {"pga": "ft"}})
     with pytest.warns(calib.CalibWarning, match="calls it LSD"):

@@ -32,6 +32,7 @@ def tobit(table, forth, floor, ceiling):
     return [found[0], found[1], np.exp(found[2])]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "transform, floor, ceiling", [("none", 0, 1), ("sqrt", 0, 1), ("log", 0.01, 1), ("logit", 0.01, 0.99)]
 )
@@ -48,6 +49,7 @@ def test_each_transform_matches_tobit_and_stays_within_its_bounds(transform, flo
     assert predicted["mean"][1] == pytest.approx(y.mean(), rel=0.004)
 
 
+@pytest.mark.slow
 def test_box_cox_with_groups_finds_the_root():
     model = calib.fit(losses(), transform="boxcox", group="event", **BOUNDED)
     power = model.parameters.loc["lambda"]
@@ -56,6 +58,7 @@ def test_box_cox_with_groups_finds_the_root():
     assert row.q95 == 1 and row.probability_ceiling == pytest.approx(stats.norm.sf(1, 0.95, 0.2), abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_ceiling_is_an_open_interval_and_an_update_keeps_it():
     table = losses()
     whole = calib.fit(table, transform="sqrt", **BOUNDED)
@@ -70,6 +73,7 @@ def test_a_ceiling_is_an_open_interval_and_an_update_keeps_it():
     pd.testing.assert_frame_equal(whole.predict({"pga": [1.4]}), late.predict({"pga": [1.4]}))
 
 
+@pytest.mark.slow
 def test_hurricane_sandy_matches_the_independent_tobit_fit():
     model = calib.fit(
         reference("claims/flood_claims.csv"),
@@ -84,6 +88,7 @@ def test_hurricane_sandy_matches_the_independent_tobit_fit():
     assert model.parameters.sd[:4].tolist() == pytest.approx([0.0032, 0.0038, 0.0044, 0.0051], rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit, whole", [(None, 1), ("%", 100)])
 def test_a_ratio_predicted_past_its_bounds_is_given_the_lines(unit, whole):
     table = losses()
@@ -106,6 +111,8 @@ def test_a_bound_that_cannot_be_is_refused(keys, message):
         calib.fit(losses(), **BOUNDED | keys)
 
 
+@pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", ["moments", "simulation", "compare"])
 def test_a_loss_run_has_the_predicted_mean_and_a_state_of_total_loss(method):
     model = calib.fit(losses(), transform="sqrt", **BOUNDED)

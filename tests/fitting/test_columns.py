@@ -19,6 +19,7 @@ def fragility(data, **keys):
     return calib.fit(data=data, kind="fragility", **{"value": "drift"} | keys)
 
 
+@pytest.mark.slow
 def test_a_header_is_converted_and_the_terminal_says_so_only_then(cli, tmp_path):
     pd.DataFrame({"PFA (m/s2)": 9.80665 * DRIFTS}).to_csv(tmp_path / "a.csv", index=False)
     fit = ("fit", "a.csv", "--kind", "fragility", "--value", "PFA (m/s2)", "--demand-type", "PFA")
@@ -76,6 +77,7 @@ def walls(crossed):
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize(("crossed", "kind", "levels"), [(False, "nested_groups", 24), (True, "crossed_groups", 3)])
 def test_recurring_labels_are_nested_or_crossed_by_their_likelihood(crossed, kind, levels, tmp_path):
     model = calib.fit(walls(crossed), value="y", group=["lab", "name"])
@@ -106,6 +108,7 @@ def test_an_unused_column_of_run_outs_is_named():
     assert notices(fragility({"drift": DRIFTS, "remark": [""] * 5 + ["Run-out"]}), "unused_column")[0]["rows"] == [6]
 
 
+@pytest.mark.slow
 def test_the_outlier_test_against_statsmodels():
     import statsmodels.formula.api as smf
 
@@ -117,7 +120,7 @@ def test_the_outlier_test_against_statsmodels():
     assert notices(model, "influential")[0]["rows"] == [4]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_few_sound_tables_warn_and_a_slip_is_found():
     assert sum(bool(study.warned((study.failures, 8, seed, None))) for seed in range(40)) <= 4
     assert sum("influential" in study.warned((study.failures, 8, seed, 0)) for seed in range(40)) >= 28

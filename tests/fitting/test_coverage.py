@@ -16,6 +16,7 @@ from scripts.validation.coverage import band_on_annual_loss, small_sample, true_
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize(("kind", "sampler"), CASES)
 def test_simulation_based_calibration(kind, sampler):
     ranks = np.array([replicate(kind, sampler, seed)[0] for seed in range(60 if (kind, sampler) in CASES[:8] else 20)])
@@ -23,7 +24,6 @@ def test_simulation_based_calibration(kind, sampler):
     assert stats.binomtest(int((abs(ranks - 0.5) < 0.45).sum()), ranks.size, 0.9).pvalue > 0.01 / len(CASES)
 
 
-@pytest.mark.slow
 @pytest.mark.exhaustive
 def test_the_band_on_annual_loss_holds_the_truth():
     truth = true_annual_loss()
@@ -52,13 +52,14 @@ def test_averaging_against_fitting_every_set():
         assert model.parameters["mean"][name] == pytest.approx(mean, abs=0.005)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_averaging_covers_better_than_elimination():
     (_, eliminated, _), (_, averaged, _), _ = np.mean([small_sample(15, seed) for seed in range(25)], axis=0)
     assert averaged > eliminated
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("keys", [{}, {"floor": 1.0}, {"group": "lab"}])
 def test_an_averaged_model_is_an_ordinary_model(tmp_path, keys):
     table = table_of(30)
@@ -86,6 +87,7 @@ def test_validation_against_the_closed_form():
     assert found["coverage_90"] == pytest.approx(np.mean(inside), abs=1.01 / 40)
 
 
+@pytest.mark.slow
 def test_validation_repeats_the_elimination_and_prefers_the_right_transform():
     result = calib.validate(SPEC, SPEC | {"transform": "none"}, data=table_of(30))
     right, wrong = result["specs"]
@@ -101,7 +103,6 @@ def test_a_fold_that_cannot_be_fitted_is_reported():
     assert said(calib.validate(SPEC, data=table, leave_out="lab"), "NOT SCORED: without 0")
 
 
-@pytest.mark.slow
 @pytest.mark.exhaustive
 def test_the_wall_spec_covers_left_out_programmes_and_an_ungrouped_one_does_not(cli):
     spec = ROOT / "observations/wall_crack_length.toml"
@@ -124,6 +125,7 @@ def test_the_column_spec_covers_left_out_programmes():
     assert 0.85 <= result["specs"][0]["coverage_90"] <= 0.95
 
 
+@pytest.mark.slow
 def test_an_inspection_log_is_left_out_by_specimen():
     result = calib.validate(ungrouped_spalling())
     assert (result["leave_out"], result["specs"][0]["n"]) == ("specimen", 72)

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 import calib
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("intensity", "expected"),
     [
@@ -31,6 +32,7 @@ def test_the_real_cloud_agrees_with_censored_maximum_likelihood(intensity, expec
         assert abs(state["median"]["q50"] - median) < state["median"]["sd"] / 3
 
 
+@pytest.mark.slow
 def test_several_demands_have_the_multivariate_posterior(tmp_path):
     table = cloud(60)
     demand_model(table).save(tmp_path / "m.nc")
@@ -46,6 +48,7 @@ def test_several_demands_have_the_multivariate_posterior(tmp_path):
     assert draws.filter(like="log(sa)").corr().to_numpy() == pytest.approx(correlation, abs=0.04)
 
 
+@pytest.mark.slow
 def test_collapses_do_not_bias_the_other_demands():
     table = cloud(3000)
     table.loc[table["1-PID-1-1"] > 0.012, ["1-PID-1-1", "1-PID-2-1", "1-PFA-1-1"]] = np.nan
@@ -53,6 +56,7 @@ def test_collapses_do_not_bias_the_other_demands():
     assert [own["mean"] for own in second.values()] == pytest.approx([np.log(0.01), 1, 0.4], abs=0.035)
 
 
+@pytest.mark.slow
 def test_separate_collapses_against_a_probit_and_least_squares(tmp_path):
     table = cloud(400)
     model = demand_model(table, collapse_above=0.02, collapses="separate", thresholds=0.012, capacity_beta=0.2)
@@ -68,6 +72,7 @@ def test_separate_collapses_against_a_probit_and_least_squares(tmp_path):
         model.export(tmp_path / "f.xml", "openquake")
 
 
+@pytest.mark.slow
 def test_repeated_records_are_groups():
     error = np.random.default_rng(1).normal(size=(12, 1)) * 0.4 + np.random.default_rng(2).normal(size=(12, 8)) * 0.1
     sa = np.tile(np.geomspace(0.1, 2, 8), 12)
@@ -82,6 +87,7 @@ def test_repeated_records_are_groups():
     )
 
 
+@pytest.mark.slow
 def test_a_bilinear_cloud_and_a_ranking():
     table = cloud(300).assign(noisy=lambda own: own.sa * np.exp(np.random.default_rng(5).normal(0, 0.5, 300)))
     table["drift"] = table["1-PID-1-1"] * np.maximum(table.sa / 0.5, 1)
@@ -92,6 +98,7 @@ def test_a_bilinear_cloud_and_a_ranking():
     assert [summary["states"][0][key]["q50"] for key in ("median", "beta")] == pytest.approx([1, 0.2], rel=0.1)
 
 
+@pytest.mark.slow
 def test_an_update_equals_a_fit_to_all_analyses():
     table, keys = cloud(60), {"collapse_above": 0.025, "thresholds": 0.01}
     updated, whole = demand_model(table[:30], **keys).update(table[30:]), demand_model(table, **keys)
@@ -118,6 +125,7 @@ def test_refusals(keys, message):
         demand_model(cloud(20).assign(gap=[np.nan] + [1.0] * 19), **keys)
 
 
+@pytest.mark.slow
 def test_a_saved_demand_model_of_format_version_2_opens_whole(tmp_path):
     model = calib.load(ROOT / "tests/saved/version_2_demand.nc")
     model.export(tmp_path / "draws.csv")

@@ -26,6 +26,7 @@ def probit(formula):
     return smf.glm(f"damaged + I(houses - damaged) ~ {formula}", SURVEY, family=family).fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("beyond", "rule"), [(None, "keep_beyond"), (np.inf, "tolerance")])
 def test_wall_type_is_kept_although_beta_falls_without_it(beyond, rule, tmp_path):
     calib.fit(SURVEY, keep_beyond=beyond, **COUNTED).save(tmp_path / "m.nc")
@@ -45,6 +46,7 @@ def many_rows(seed=0, rows=4000):
     return table.assign(y=2 + 0.1 * table.x + 0.22 * (table.kind == "d") + rng.normal(size=rows))
 
 
+@pytest.mark.slow
 def test_a_certain_effect_stays_however_little_it_moves_sigma(tmp_path):
     table, keys = many_rows(), {"value": "y", "terms": ["1", "x", "idle", "kind"]}
     assert calib.fit(table, **keys).summary()["dropped"] == ["idle"]
@@ -52,6 +54,7 @@ def test_a_certain_effect_stays_however_little_it_moves_sigma(tmp_path):
     assert len(calib.load(tmp_path / "paper.nc").update(many_rows(1, 10), reselect=True).summary()["dropped"]) == 3
 
 
+@pytest.mark.slow
 def test_a_category_takes_the_wald_test_of_the_same_size():
     table, keys = many_rows(), {"value": "y", "terms": ["1", "kind"]}
     deviations = stats.norm.isf(smf.ols("y ~ kind", table).fit().f_pvalue / 2)
@@ -89,6 +92,7 @@ def sparse_table():
     return table.assign(y=np.exp(1 + 0.8 * np.log(table.d) + 0.3 * rng.normal(size=43)))
 
 
+@pytest.mark.slow
 def test_a_dropped_term_gives_back_the_rows_that_lack_it(tmp_path):
     table, keys = sparse_table(), {"value": "y", "transform": "log", "terms": ["1", "log(d)", "z"], "keep": ["1"]}
     model = calib.fit(table[:40], tolerance=0.2, **keys)
@@ -101,6 +105,7 @@ def test_a_dropped_term_gives_back_the_rows_that_lack_it(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_rows_that_a_kept_term_left_out_are_saved_for_a_later_choice(tmp_path):
     table, keys = sparse_table(), {"value": "y", "transform": "log", "terms": ["1", "log(d)", "z"], "keep": ["1"]}
     model = calib.fit(table[:40], eliminate=False, tolerance=0.2, **keys)
@@ -109,6 +114,7 @@ def test_rows_that_a_kept_term_left_out_are_saved_for_a_later_choice(tmp_path):
     assert calib.load(tmp_path / "m.nc").update(table[40:], reselect=True).summary()["n"] == 43
 
 
+@pytest.mark.slow
 def test_each_level_has_its_own_curve_and_a_number_is_said_to_be_at_its_mean(cli):
     SURVEY.assign(age=[30, 10, 50, 20, 40, 10, 30, 50]).to_csv("survey.csv", index=False)
     fit = ("fit", "survey.csv", "--kind", "fragility", "--demand", "pga", "--failed", "damaged", "--of", "houses")

@@ -18,6 +18,7 @@ def cracks(rows=240, seed=0):
     return pd.DataFrame({"drift": drift, "load": load, "lab": lab, "y": -np.expm1(-drift / 0.6) * root**2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"transform": "none"}, {"transform": "log"}, {"transform": "sqrt", "group": "lab"}])
 def test_a_known_factor_is_a_division_of_the_response(keys):
     table, new = cracks(), {"drift": [0.1, 2.0], "load": 0.5, "lab": 3}
@@ -29,6 +30,7 @@ def test_a_known_factor_is_a_division_of_the_response(keys):
         assert ours.to_numpy() == pytest.approx(theirs.mul(np.tanh(new["drift"]), axis=0).to_numpy(), rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_constant_and_a_power_match_maximum_likelihood():
     table = cracks()
     model = calib.fit(table, value="y", transform="boxcox", **FACTOR, **PLAIN)
@@ -44,6 +46,7 @@ def test_a_constant_and_a_power_match_maximum_likelihood():
     assert (abs(model.parameters.q50 - best) < 0.3 * model.parameters.sd).all()
 
 
+@pytest.mark.slow
 def test_there_is_no_damage_at_no_drift_and_such_rows_tell_nothing():
     table = cracks(80)
     keys = {"value": "y", "floor": 0, "transform": "sqrt", **FACTOR, **PLAIN}
@@ -55,6 +58,7 @@ def test_there_is_no_damage_at_no_drift_and_such_rows_tell_nothing():
         calib.fit(pd.concat([table, table[:1].assign(drift=0.0)]), **keys)
 
 
+@pytest.mark.exhaustive
 def test_elimination_updates_and_saved_files_keep_the_factor(tmp_path):
     table = cracks().assign(noise=np.random.default_rng(1).normal(size=240))
     keys = {"value": "y", "transform": "sqrt", "terms": ["1", "load", "noise"], "group": "lab", **FACTOR}
@@ -65,6 +69,7 @@ def test_elimination_updates_and_saved_files_keep_the_factor(tmp_path):
     assert (abs(whole.parameters["mean"] - updated.parameters["mean"]) < 0.08 * whole.parameters.sd).all()
 
 
+@pytest.mark.slow
 def test_scores_are_densities_of_y_with_or_without_a_factor():
     spec = {"data": cracks(), "transform": "log", "observed": {"value": "y"}, **PLAIN}
     result = calib.validate(*[spec | {key: "tanh(drift)"} for key in ("factor", "deterministic")], folds=4)
@@ -76,6 +81,7 @@ def test_scores_are_densities_of_y_with_or_without_a_factor():
     assert scores[0]["score"] == pytest.approx(scores[1]["score"], abs=0.002)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("method", ["moments", "simulation"])
 def test_a_loss_run_scales_the_building_effect_by_the_factor(method):
     model = calib.fit(cracks(), value="y", transform="sqrt", group="lab", **FACTOR, **PLAIN)

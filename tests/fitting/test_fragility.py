@@ -52,6 +52,7 @@ AWKWARD = {
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_data_gets_the_posterior_of_a_grid(case):
     lower, upper = AWKWARD[case]
@@ -69,6 +70,7 @@ def test_nothing_failed_is_refused_unless_there_is_a_prior():
     assert first_state(fragility(prior={"median": 2, "beta": 0.4, "worth": 5}, **passes))["median"]["q50"] > 2
 
 
+@pytest.mark.slow
 def test_the_forms_of_observation_agree():
     demand, failed = np.array([0.5, 1, 1.5, 2]), np.array([0, 2, 3, 5])
     counts = fragility({"x": demand, "k": failed}, demand="x", failed="k", of="5")
@@ -82,6 +84,7 @@ def test_the_forms_of_observation_agree():
         assert other.parameters.to_numpy() == pytest.approx(counts.parameters.to_numpy())
 
 
+@pytest.mark.slow
 def test_states_of_one_specimen_are_not_independent_specimens():
     first = np.exp(np.random.default_rng(0).normal(0, 0.4, 12))
     table = pd.DataFrame({"a": first, "b": 2 * first, "c": 3 * first})
@@ -90,6 +93,7 @@ def test_states_of_one_specimen_are_not_independent_specimens():
     assert three["median"]["sd"] == pytest.approx(one["median"]["sd"], rel=0.15)
 
 
+@pytest.mark.slow
 def test_states_share_a_beta_unless_asked():
     rng = np.random.default_rng(0)
     table = {"a": np.exp(rng.normal(0, 0.2, 80)), "b": np.exp(rng.normal(2.5, 0.6, 80))}
@@ -108,6 +112,7 @@ def test_total_beta_describes_the_predictive_curve():
     assert state["beta_total"] > state["beta"]["q50"]
 
 
+@pytest.mark.slow
 def test_by_reports_what_it_cannot_fit_and_goes_on(tmp_path):
     table = {"kind": ["a/b"] * 3 + ["c"] * 2, "drift": [1, 2, 1.5, 1, 2], "reached": [1, 1, 1, 0, 0]}
     models = fragility(table, value="drift", reached="reached", by="kind")
@@ -123,6 +128,7 @@ def test_a_drift_in_the_wrong_unit_draws_a_warning(unit, values, doubt):
     assert said(fragility({"drift": values}, value="drift", demand_type="PID", unit=unit), doubt)
 
 
+@pytest.mark.slow
 def test_wall_spalling_against_lifelines(walls):
     from lifelines import LogNormalFitter
 
@@ -135,6 +141,7 @@ def test_wall_spalling_against_lifelines(walls):
     assert list(state["classical"].values()) == pytest.approx([np.exp(theirs.mu_), theirs.sigma_], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_tians_published_curves():
     where = "reference == 'Tian_SprinklerTeeJoints-2012' and test_type == 'Quasi-static Cyclic, uniaxial'"
     where += " and material == '{}'"
@@ -151,6 +158,7 @@ def test_tians_published_curves():
             assert classical["beta"] == pytest.approx(row.beta, abs=5e-4 + 1.3 * 5e-5 / row.median)
 
 
+@pytest.mark.slow
 def test_wood_frame_stripes_against_pyfragility():
     import pyFragility
 
@@ -165,7 +173,7 @@ def test_wood_frame_stripes_against_pyfragility():
     assert found == pytest.approx([2.238, 2.537, 0.511, 0.641], rel=0.012)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_laquila_against_an_ordered_probit():
     from statsmodels.miscmodels.ordinal_model import OrderedModel
 
@@ -180,6 +188,7 @@ def test_laquila_against_an_ordered_probit():
     assert states[0]["beta"]["q50"] == pytest.approx(beta, rel=0.01)
 
 
+@pytest.mark.slow
 def test_aci_axial_failure_fits_as_it_is_and_matches_lifelines():
     from lifelines import LogNormalAFTFitter
 

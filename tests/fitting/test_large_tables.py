@@ -16,6 +16,7 @@ def fitted(growth, rows=16_000, slip=0.0):
     return summary["checks"], {notice["kind"]: notice for notice in summary["notices"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("growth, level", [(0.15, "note"), (0.9, "warning")])
 def test_a_certain_departure_is_judged_by_its_size(growth, level):
     checks, notices = fitted(growth)
@@ -25,11 +26,13 @@ def test_a_certain_departure_is_judged_by_its_size(growth, level):
     assert f"{checks['scatter_ratio']:.2f} times" in notices["unequal_scatter"]["text"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slip, level", [(7, "note"), (100, "warning")])
 def test_a_far_row_is_judged_by_how_far_it_moves_the_fit(slip, level):
     assert fitted(0, slip=slip)[1]["influential"]["level"] == level
 
 
+@pytest.mark.slow
 def test_one_great_event_that_spoils_the_coverage_is_named():
     rng = np.random.default_rng(0)
     event = np.repeat(np.arange(13), [100] * 12 + [1800])

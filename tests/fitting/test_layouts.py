@@ -81,6 +81,7 @@ def survey(rows, least, seed=0):
     return table.assign(state=state)[state >= least]
 
 
+@pytest.mark.slow
 def test_a_survey_with_no_low_states_fits_the_others_under_their_own_names(tmp_path):
     table, keys = survey(80, 2), {"kind": "fragility", "demand": "depth", "state": "state"}
     calib.fit(table, **keys).save(tmp_path / "m.nc")

@@ -18,6 +18,7 @@ def simulated(rows=60, seed=0, sigma=0.3):
     return table.assign(y=1 + 0.8 * table.x + sigma * rng.normal(size=rows))
 
 
+@pytest.mark.slow
 def test_wall_crack_length_matches_the_independent_result():
     found = calib.fit(WALLS, terms=["1", "log(drift_pct)", "drift_pct", *WALL_PROPERTIES], **CRACKS).summary()
     assert found["sampler"] == "exact"
@@ -48,6 +49,7 @@ def test_exact_posterior_and_predictions_match_statsmodels():
     assert model.predict(table)[["q05", "q50", "q95", "median_q05"]].to_numpy() == pytest.approx(theirs, abs=0.015)
 
 
+@pytest.mark.slow
 def test_group_effects_match_a_mixed_model():
     rng = np.random.default_rng(1)
     table = simulated(400).assign(lab=np.arange(400) % 40)
@@ -86,6 +88,7 @@ def test_known_parameters_are_recovered_from_intervals(observed):
     assert (abs(model.parameters["mean"] - [1, 0.8, 0.3]) < 3 * model.parameters.sd).all()
 
 
+@pytest.mark.exhaustive
 @settings(max_examples=15)
 @given(st.integers(0, 1000), st.floats(-8, 8), st.floats(-8, 8))
 def test_units_and_row_order_change_nothing(seed, x_power, y_power):
@@ -110,6 +113,7 @@ def test_keep_where_and_empty_cells():
     )
 
 
+@pytest.mark.slow
 def test_checks_speak_only_when_something_is_wrong():
     table, keys = simulated(200), {"value": "y", "terms": ["1", "x"]}
     assert calib.fit(table, **keys).warnings == []

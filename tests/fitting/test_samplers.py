@@ -18,7 +18,6 @@ from calib.fitting.samplers.collapsed import proposal
 TERMS = {"terms": ["1", "drift_pct", "rho_v_pct"], "eliminate": False}
 SPALL = {"value": "spall_area_ratio", "floor": 0, "transform": "sqrt", **TERMS}
 # Each case takes up to a minute to compile and sample, so the others are left to --all.
-USUAL = "nested groups and a floor"
 
 
 def assert_same_posterior(ours, theirs):
@@ -26,6 +25,7 @@ def assert_same_posterior(ours, theirs):
     assert ours.sd.to_numpy() == pytest.approx(theirs.sd.to_numpy(), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["metropolis", pytest.param("nuts", marks=[pytest.mark.slow, pytest.mark.pymc])])
 def test_samplers_agree_with_the_closed_form(walls, sampler):
     keys = {"value": "crack_length_ratio", "transform": "log", **TERMS}
@@ -34,7 +34,7 @@ def test_samplers_agree_with_the_closed_form(walls, sampler):
     assert_same_posterior(found.parameters, calib.fit(walls[::12], sampler="exact", **keys).parameters)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_samplers_agree_on_intervals_with_no_c_compiler(tmp_path):
     flags = ["--value", "spall_area_ratio", "--floor", "0", "--transform", "sqrt", "--terms", ",".join(TERMS["terms"])]
     command = [sys.executable, "-m", "calib", "fit", WALLS, *flags, "--no-eliminate", "--sampler", "nuts"]
@@ -44,14 +44,14 @@ def test_samplers_agree_on_intervals_with_no_c_compiler(tmp_path):
     assert_same_posterior(calib.load(tmp_path / "m.nc").parameters, calib.fit(WALLS, **SPALL).parameters)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_samplers_agree_on_a_prior_alone():
     spec = {"kind": "fragility", "prior": {"median": 1, "beta": 0.4, "worth": 6}}
     assert_same_posterior(*(calib.fit(spec, sampler=name).parameters for name in ("nuts", "metropolis")))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("case", [pytest.param(own, marks=[pytest.mark.exhaustive] * (own != USUAL)) for own in CASES])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("case", CASES)
 def test_the_collapsed_sampler_agrees_with_the_pymc_model(case):
     ours, theirs = calib.fit(CASES[case], draws=24_000), calib.fit(CASES[case], sampler="nuts", draws=8000)
     assert [model.summary()["sampler"] for model in (ours, theirs)] == ["metropolis", "nuts"]
@@ -61,6 +61,7 @@ def test_the_collapsed_sampler_agrees_with_the_pymc_model(case):
         assert_same_posterior(*(pd.DataFrame(model.summary()["effects"][group]).T for model in (ours, theirs)))
 
 
+@pytest.mark.slow
 def test_one_group_against_a_grid():
     """With the constant integrated out, the likelihood of σ and τ is that of a one-way analysis of variance."""
     table = tests(48).assign(y=lambda own: np.log(own.y) + own.lab / 10)
@@ -82,6 +83,7 @@ def test_a_quadrature_that_is_too_coarse_is_not_passed_as_converged(monkeypatch)
     assert said(calib.fit(WALLS, group=["program", "specimen"], sampler="metropolis", **SPALL), "NOT CONVERGED")
 
 
+@pytest.mark.slow
 def test_a_fit_that_fails_its_diagnostics_says_so_in_the_saved_file(tmp_path):
     calib.fit(WALLS, draws=80, sampler="metropolis", **SPALL).save(tmp_path / "short.nc")
     opened = calib.load(tmp_path / "short.nc")

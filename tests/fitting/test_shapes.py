@@ -50,6 +50,7 @@ def test_the_power_against_a_grid():
     assert_matches_the_grid(draws, grid, [log_marginal(x, special.boxcox(y, power))[0] for power in grid])
 
 
+@pytest.mark.slow
 def test_scatter_against_a_grid():
     table, grid = tests(60), np.linspace(-2, 2, 400)
     g = np.log(table.drift.to_numpy())
@@ -60,6 +61,7 @@ def test_scatter_against_a_grid():
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     ("prior", "density"),
     [
@@ -79,6 +81,7 @@ def test_a_constant_against_a_grid(prior, density):
     assert_matches_the_grid(model.draws["d0"], grid, log_p)
 
 
+@pytest.mark.slow
 def test_a_threshold_is_found_though_its_prior_reaches_past_the_data():
     table = tests(150).assign(
         y=lambda own: np.maximum(own.drift - 1.5, 0) + np.random.default_rng(1).normal(0, 0.1, 150)
@@ -93,6 +96,7 @@ def test_a_fixed_power_of_a_half_is_the_square_root():
     assert ours.predict(new).to_numpy(float) == pytest.approx(theirs.predict(new).to_numpy(float))
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.floats(-6, 6), st.integers(0, 99))
 def test_box_cox_does_not_depend_on_the_unit_or_the_order_of_rows(exponent, seed):
@@ -107,6 +111,7 @@ def test_box_cox_does_not_depend_on_the_unit_or_the_order_of_rows(exponent, seed
     assert second.parameters["mean"].to_numpy() == pytest.approx(first.parameters["mean"].to_numpy(), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_constraint_against_rejection_of_the_exact_posterior():
     table, terms = tests(30).assign(y=lambda own: np.log(own.y)), ["1", "log(drift)", "drift"]
     free = fit(table, terms=terms, draws=200_000).draws
@@ -149,6 +154,7 @@ def test_a_constraint_holds_for_every_value_of_the_other_inputs():
     assert (draws["drift"] >= abs(draws["drift * x"])).all()
 
 
+@pytest.mark.slow
 def test_categories_against_statsmodels_and_dropped_whole():
     table = tests().assign(y=lambda own: np.sqrt(own.y))
     model = calib.fit(table, value="y", terms=["1", "log(drift)", "loading", "idle", "C(inspector)"])
@@ -162,6 +168,7 @@ def test_categories_against_statsmodels_and_dropped_whole():
     )
 
 
+@pytest.mark.slow
 def test_a_level_that_the_model_lacks_is_never_taken_for_another():
     model = fit(tests(), terms=["1", "drift", "loading"])
     with pytest.warns(calib.CalibWarning, match="row 2: no prediction"):
@@ -211,7 +218,7 @@ def test_predictions_against_brute_force(everything, drift):
     assert ours == pytest.approx(np.quantile(simulated(everything, drift), (0.05, 0.5, 0.95)), rel=0.01, abs=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_known_level_takes_its_own_effect(everything, cli):
     everything.save("m.nc")
     pd.DataFrame({"drift": 2, "loading": "cyclic", "lab": [3, 99]}).to_csv("new.csv", index=False)
@@ -224,6 +231,7 @@ def test_a_known_level_takes_its_own_effect(everything, cli):
     assert "effects_1.svg" in [path.name for path in everything.report("page").parent.iterdir()]
 
 
+@pytest.mark.slow
 def test_a_known_specimen_implies_its_programme_and_a_namesake_elsewhere_is_new(walls):
     model = fit(walls, value="crack_length_ratio", transform="sqrt", group=["program", "specimen"])
     own, other = walls.program[0], walls.program.iloc[-1]
@@ -241,6 +249,7 @@ def test_an_update_equals_a_fit_to_all_rows(tmp_path):
     assert not said(updated, "disagree")
 
 
+@pytest.mark.slow
 def test_a_constant_goes_with_its_term_and_can_come_back():
     spec = {"terms": ["1", "drift", "exp(-x / c)"], "keep": "1", "constants": {"c": {"median": 1, "beta": 0.3}}}
     rng = np.random.default_rng(0)
@@ -251,7 +260,7 @@ def test_a_constant_goes_with_its_term_and_can_come_back():
     assert "c" in model.update(new, reselect=True).parameters.index
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_every_loss_method_and_the_plan_take_every_feature(everything):
     wall = {"model": everything, "inputs": {"drift": "100 * PID", "loading": "cyclic"}, "unit_cost": 10}
     truth = 10 * simulated(everything, 1.0, repeats=400).mean(axis=0)

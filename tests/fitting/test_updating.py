@@ -25,6 +25,7 @@ def test_an_update_equals_a_fit_to_all_rows_without_the_old_table(cli, walls, ke
     assert calib.load("old.nc").summary()["n"] == 120
 
 
+@pytest.mark.slow
 def test_rows_already_seen_are_refused_unless_forced(walls):
     model = calib.fit(walls[:100], **CRACKS)
     with pytest.raises(calib.InputError, match="rows 1, 2: the model has already seen"):
@@ -49,6 +50,7 @@ def test_disagreement_is_reported():
     assert said(model.update({"drift": 2 * new}), "lie higher")
 
 
+@pytest.mark.slow
 def test_a_library_curve_is_updated_in_one_command(cli, tmp_path):
     (tmp_path / "six.csv").write_text(SIX_TESTS)
     found = cli(
@@ -92,6 +94,7 @@ def same(first, second):
     return first.parameters.to_numpy() == pytest.approx(second.parameters.to_numpy())
 
 
+@pytest.mark.slow
 def test_a_new_column_of_values_keeps_its_run_outs():
     from lifelines import LogNormalFitter
 
@@ -105,6 +108,7 @@ def test_a_new_column_of_values_keeps_its_run_outs():
     assert said(model.update({"peak": [1.33]}, value="peak"), "every value counts as reached")
 
 
+@pytest.mark.slow
 def test_what_one_update_is_given_ends_with_it():
     first = fragility({"lab": list("AAAAX"), "drift": [1.1, 1.45, 0.95, 1.8, 9]}, value="drift", where="lab != 'X'")
     second = first.update({"lab": list("BBA"), "peak": [1.2, 1.5, 1.1]}, where="lab == 'B'", value="peak")

@@ -56,6 +56,7 @@ def test_the_three_parts_match_the_closed_form(model, method):
         assert row["sd_epistemic"] == pytest.approx(mean.std(), rel=METHODS[method])
 
 
+@pytest.mark.slow
 def test_it_does_not_average_out_unless_asked_to(model):
     one, many, apart = (
         at_one_percent(cracks(model, **keys)) for keys in ({"count": 1}, {"count": 160}, {"count": 160, "shared": []})
@@ -66,6 +67,7 @@ def test_it_does_not_average_out_unless_asked_to(model):
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", METHODS)
 def test_the_building_band_by_brute_force(model, method):
     constant, slope, sigma, shared, own = model.draws.to_numpy().T
@@ -116,6 +118,7 @@ def test_the_rule_for_which_groups_are_shared(model):
         fitted(per_unit="wall")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_known_level_takes_its_fitted_effect(model, method):
     constant, _, sigma, _, own = model.draws.to_numpy().T
@@ -130,6 +133,7 @@ def test_a_known_level_takes_its_fitted_effect(model, method):
     assert 0 < row["sd_building"] / row["mean"] < 0.2
 
 
+@pytest.mark.slow
 def test_two_known_specimens_keep_what_they_have_in_common(model):
     constant, _, sigma, _, _ = model.draws.to_numpy().T
     programme, specimen = model._fitted.effects
@@ -140,7 +144,7 @@ def test_two_known_specimens_keep_what_they_have_in_common(model):
     assert np.hypot(row["sd_building"], row["sd_epistemic"]) == pytest.approx(given.std(), rel=0.04)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_plan_foresees_what_an_inspection_does(model):
     """Against simulating a building, adding six of its walls, and fitting again."""
 

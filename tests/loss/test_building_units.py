@@ -17,6 +17,7 @@ def on_intensity(kind, unit, median):
     return calib.fit(data={"x": values}, kind="fragility", value="x", demand_type=kind, unit=unit)
 
 
+@pytest.mark.slow
 def test_an_expression_stands_and_is_questioned_only_when_far_off():
     model = failure_model()
     plain, own, slip = (assessed(building(failures(model, demand=text))) for text in ("PID", "100 * PID", "1 * PID"))
@@ -25,6 +26,7 @@ def test_an_expression_stands_and_is_questioned_only_when_far_off():
     assert notices(slip, "implausible_size") and slip["intensities"][0]["mean"] < 1
 
 
+@pytest.mark.slow
 def test_a_bare_demand_for_a_model_with_no_unit_is_questioned():
     drift = np.geomspace(0.2, 4, 12)
     model = calib.fit(data={"drift": drift, "y": drift + np.resize([0.1, -0.1], 12)}, value="y", terms=["1", "drift"])
@@ -32,6 +34,7 @@ def test_a_bare_demand_for_a_model_with_no_unit_is_questioned():
     assert not said(assessed(building(cracks(model))), "Check the units")
 
 
+@pytest.mark.slow
 def test_the_default_unit_converts_nothing_for_a_component_and_says_so():
     component = failures(on_intensity("PGA", "m/s2", 5.0), demand="im")
     unstated, stated = assessed(building(component, im=[5.0])), assessed(building(component, im=[5.0], im_unit="m/s2"))
@@ -39,12 +42,14 @@ def test_the_default_unit_converts_nothing_for_a_component_and_says_so():
     assert notices(unstated, "default_unit") and not notices(stated, "default_unit")
 
 
+@pytest.mark.slow
 def test_openquakes_velocities_keep_their_unit_where_the_building_has_none(tmp_path):
     (tmp_path / "h.csv").write_text("#,\"investigation_time=50.0, imt='PGV'\"\nlon,lat,poe-0.1,poe-9\n0,0,0.5,0.01\n")
     result = assessed(building(failures(failure_model()), im=[0.1, 9], hazard={"file": tmp_path / "h.csv"}))
     assert (result["im_name"], result["im_unit"]) == ("PGV", "cm/s") and notices(result, "default_unit")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "kind"), [("SA(0.6)", "near_period"), ("Sa(T1)", None), ("Sa(0.50 s)", None)])
 def test_a_near_period_warns_and_a_free_label_does_not(name, kind):
     document = building(failures(failure_model()), im_name=name, collapse={"model": on_intensity("SA(0.5)", "g", 2)})

@@ -56,6 +56,7 @@ def test_the_stated_sampling_error_is_honest():
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", ["simulation", "moments", "form"])
 def test_annual_results_match_quadrature(method):
     component = cracks(fixed_damage(), count=1)
@@ -80,7 +81,7 @@ def test_annual_results_match_quadrature(method):
         assert row["rate"] == pytest.approx(rate, rel=0.04)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_every_form_of_hazard_gives_the_same_loss(tmp_path):
     rates = 2e-4 * np.array(LEVELS) ** -2.5
     export = tmp_path / "export.csv"
@@ -106,7 +107,7 @@ def test_every_form_of_hazard_gives_the_same_loss(tmp_path):
         assert [annual["q05"], annual["q95"]] == pytest.approx(np.array([0.5, 2.5]) * found[0]["mean"], rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("file", ["logic_tree.csv", "openquake_hazard_curve.csv"])
 def test_real_hazard_files(file):
     document = building(failures(failure_model(median=0.15)), im=LEVELS, hazard={"file": reference(f"hazard/{file}")})
@@ -136,12 +137,14 @@ def test_collapse_from_a_fitted_fragility():
     assert row["sd_epistemic"] > 0.1 * row["mean"]
 
 
+@pytest.mark.slow
 def test_wild_draws_of_a_student_t_cannot_own_the_mean():
     document = building(cracks(crack_model(5)), replacement_cost=2e4)
     means = [at_stripe(document, seed=seed)["mean"] for seed in range(3)]
     assert np.ptp(means) < 0.02 * np.mean(means)
 
 
+@pytest.mark.slow
 def test_a_model_is_held_within_its_range():
     model = calib.fit({"prior": fixed_damage()._fitted.spec["prior"], "ranges": {"drift": [0.5, 2]}})
     result = calib.assess_building(building(cracks(model, count=1, unit_cost=100), im=[0.1, 0.5, 2], beta=0))
@@ -166,7 +169,7 @@ def test_fully_correlated_capacities_fail_together():
     assert row["sd"] == pytest.approx(np.sqrt(row["mean"] * (600 - row["mean"])), rel=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("method", ["simulation", "moments"])
 def test_the_chain_of_damage_action_fitted_cost_and_surge(method):
     price = {"model": fixed_damage(30.0), "inputs": {"drift": "damage"}}
@@ -181,12 +184,14 @@ def test_the_chain_of_damage_action_fitted_cost_and_surge(method):
     assert at_stripe(document | {"surge": surge}, method=method)["mean"] == pytest.approx(26, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_simulated_model_is_labelled_wherever_it_is_used():
     surge = {"model": ROOT / "fitted_models/damage_factor.nc", "inputs": {"df_before": "DF", "m": 8}}
     result = calib.assess_building(building(cracks(fixed_damage()), surge=surge, replacement_cost=5000))
     assert "SIMULATED" in repr(result)
 
 
+@pytest.mark.slow
 def test_raw_analyses_give_their_lognormal_and_count_collapses():
     rng = np.random.default_rng(0)
     drifts = np.exp(rng.multivariate_normal(np.log([0.01, 0.02]), [[0.09, 0.03], [0.03, 0.04]], 40))
@@ -200,6 +205,7 @@ def test_raw_analyses_give_their_lognormal_and_count_collapses():
     assert said(result, "10 of 50 analyses count as collapses")
 
 
+@pytest.mark.slow
 def test_the_seed_fixes_the_result_whatever_the_number_of_cores(monkeypatch):
     document = building(failures(failure_model()))
     first = calib.assess_building(document, seed=5)

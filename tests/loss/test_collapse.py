@@ -26,17 +26,20 @@ def assessed(frame, **keys):
     return calib.assess_building(document | {"demands": {"model": frame, "im": LEVELS}}, method="moments")
 
 
+@pytest.mark.slow
 def test_a_demand_model_named_for_collapse_gives_its_collapse_and_not_its_last_state(frame, own):
     named = assessed(frame, collapse={"model": frame})
     for key in ("mean", "collapse_rate", "q95"):
         assert named["annual"][key] == pytest.approx(own["annual"][key], rel=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_demand_model_with_no_collapse_says_what_is_taken_for_it():
     model = demand_model(cloud(60), thresholds=[0.005], states=["yield"])
     assert said(assessed(model, collapse={"model": model}), "yield, is taken as collapse")
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("median", "least", "most"), [(0.2, 1.0, 1.001), (0.04, 1.0, 1.1), (0.015, 2.5, 6)])
 def test_a_capacity_adds_to_the_collapses_that_censored_the_analyses(frame, own, median, least, most):
     """Under this hazard a capacity of 0.015, for one of 0.025, multiplies the rate by (0.025 / 0.015)^2.5 = 3.6."""
@@ -49,6 +52,7 @@ def test_a_capacity_adds_to_the_collapses_that_censored_the_analyses(frame, own,
     assert both["causes"][2]["mean"] == pytest.approx(1e6 * both["annual"]["collapse_rate"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_surge_acts_on_the_repair_that_happens_and_not_on_its_mean():
     model, surge = failure_model(median=1.2), calib.load(ROOT / "fitted_models/damage_factor.nc")
     document = building(

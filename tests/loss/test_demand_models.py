@@ -84,7 +84,7 @@ def test_thresholds_serve_as_a_collapse_fragility():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_vulnerability_function_gives_our_annual_loss(tmp_path):
     building = frame({"model": demand_model(cloud(30), collapse_above=0.03), "im": [0.1, 0.4, 1.5]}, hazard=HAZARD)
     result = calib.assess_building(building, vulnerability=tmp_path / "v.xml")

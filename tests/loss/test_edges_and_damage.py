@@ -63,6 +63,7 @@ def test_the_other_treatments_of_the_ends_by_quadrature():
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("levels", [STRIPES, [0.8, 1.2]])
 def test_collapse_is_integrated_over_the_whole_hazard_curve(method, levels):
@@ -76,6 +77,7 @@ def test_collapse_is_integrated_over_the_whole_hazard_curve(method, levels):
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("method", METHODS)
 def test_the_band_holds_a_fitted_collapse_model(method):
     falls = calib.fit(
@@ -89,7 +91,7 @@ def test_the_band_holds_a_fitted_collapse_model(method):
     assert result["intensities"][1]["sd_epistemic"] == pytest.approx(1e9 * CDF(-centre / beta).std(), rel=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_collapse_rate_takes_every_draw_as_the_loss_does():
     """Six tests leave a tail so long that a quarter of the draws give a rate 17 % too low."""
     falls = calib.fit(data={"im": [0.9, 1.3, 1.1, 0.7, 1.6, 1.2]}, kind="fragility", value="im", draws=16_000)

@@ -23,6 +23,8 @@ def walls(*rows, **keys):
     return document
 
 
+@pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("included", [[], ["demands", "collapse"]])
 def test_rates_are_those_of_cornells_closed_form(included):
     """Baker and Cornell (2008), Eqs. 38 and 39. The wall's last state has the median 1.3 % and β 0.36."""
@@ -51,7 +53,7 @@ def truth():
     return two_loops.worlds(4000)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("method", "tolerance"), [("simulation", 0.06), ("moments", 0.08)])
 def test_the_band_is_that_of_a_plain_two_loop_simulation(truth, method, tolerance, tmp_path):
     """The loops' own percentiles are good to about 2 %."""
@@ -70,6 +72,7 @@ def test_the_band_is_that_of_a_plain_two_loop_simulation(truth, method, toleranc
     assert sum(row["share_of_epistemic_variance"] for row in result["sources"]) == pytest.approx(1)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("method", ["simulation", "moments"])
 def test_capacity_and_cost_come_out_of_a_total_so_the_mean_stays(method):
     typed = [failures(failure_model(), story=1)]
@@ -85,6 +88,7 @@ def test_capacity_and_cost_come_out_of_a_total_so_the_mean_stays(method):
     assert costs["sd"] == pytest.approx(0.1 * stated["annual"]["mean"], rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_result_says_what_its_band_leaves_out():
     result = calib.assess_building(walls(component=[failures(failure_model(), story=1)]), method="moments")
     known = {row["name"]: row["share_of_mean"] for row in result["annual"]["taken_as_known"]}
@@ -96,6 +100,7 @@ def test_a_result_says_what_its_band_leaves_out():
     assert not notices(calib.assess_building(walls(epistemic={"capacity": 0.2}), method="moments"), "taken_as_known")
 
 
+@pytest.mark.slow
 def test_one_variable_serves_a_class_and_the_longest_start_wins():
     rows = WALL, ["B.10.44.011", *WALL[1:]], PARTITION
     stated = {"capacity": {"default": 0.1, "B": 0.2, "B.10.44": 0.5, "C.10": 0}}
@@ -127,6 +132,7 @@ def test_a_key_with_nothing_to_act_on_says_so():
     assert all(f"epistemic.{key}" in texts for key in ("capacity", "cost", "collapse"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["power law", "model", "analyses"])
 def test_an_error_of_the_demands_is_as_much_added_dispersion_in_the_mean(source):
     model = failure_model(200)
@@ -144,6 +150,7 @@ def test_an_error_of_the_demands_is_as_much_added_dispersion_in_the_mean(source)
         assert row["sd_epistemic"] > 0.7 * expected
 
 
+@pytest.mark.exhaustive
 def test_the_flag_is_the_table_and_form_carries_it(cli, tmp_path):
     document = walls(WALL, collapse={"median": 3.0, "beta": 0.4})
     document["inventory"]["file"].to_csv(tmp_path / "parts.csv", index=False)
@@ -161,6 +168,7 @@ def test_the_flag_is_the_table_and_form_carries_it(cli, tmp_path):
     assert "takes a number" in cli("loss", "plain.toml", "--epistemic", "cost=high").err
 
 
+@pytest.mark.slow
 def test_the_plan_for_a_library_class_is_the_normal_update():
     """Under a power law the log loss is linear in the class's error, so ten tests explain 10 / (10 + β_r² / β_u²)."""
     document = walls(PARTITION, epistemic={"capacity": 0.08})
@@ -172,6 +180,7 @@ def test_the_plan_for_a_library_class_is_the_normal_update():
     assert said(calib.plan_tests(walls(), 10), "capacity = 0.25")
 
 
+@pytest.mark.slow
 def test_a_library_curve_as_a_prior_is_that_curve():
     prior = calib.fit(kind="fragility", prior={"id": "C.10.11.001a", "worth": 4})
     plain = walls(PARTITION)
@@ -181,6 +190,7 @@ def test_a_library_curve_as_a_prior_is_that_curve():
     assert all(row["q05"] > 0.1 * row["rate"] for row in other["damage_rates"])
 
 
+@pytest.mark.slow
 def test_one_test_does_not_widen_a_library_curve_and_a_typed_curve_is_a_sample():
     def total(model):
         centre, beta = model.draws.iloc[:, 0], model.draws.filter(like="sigma").iloc[:, 0]
@@ -193,7 +203,7 @@ def test_one_test_does_not_widen_a_library_curve_and_a_typed_curve_is_a_sample()
     assert total(calib.fit(rows, **keys, prior={"median": 0.55, "beta": 0.36, "worth": 10})) > 0.39
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("cause", ["demand", "component", "demand model"])
 def test_each_cause_of_collapse_has_one_rate_in_every_method(cause, tmp_path):
     document = walls(WALL, epistemic={"capacity": 0.25, "demands": 0.25, "collapse": 0.25}, replacement_cost=1e6)

@@ -22,7 +22,7 @@ def test_the_office_is_within_two_percent_of_pelicun():
         assert ours[key].to_numpy() == pytest.approx(theirs[key].to_numpy(), rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_moments_agree_with_simulation_on_the_office():
     document = office(
         collapse={"median": 1.35, "beta": 0.5}, irreparable={"median": 0.01, "beta": 0.3, "yield_drift": 0.0075}
@@ -34,14 +34,14 @@ def test_moments_agree_with_simulation_on_the_office():
         assert (abs(moments[key] / simulated[key] - 1) < 0.02 + 3 * simulated[f"sampling_error_{key}"]).all()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_raw_analyses_in_pelicuns_layout_give_about_their_stripes_loss():
     demands = {"im": [STRIPES[3]], "file": reference("office/response_samples_stripe4.csv")}
     ours = calib.assess_building(office(demands=demands))["intensities"][0]["mean"]
     assert ours == pytest.approx(pd.read_csv(reference("office/pelicun_results.csv"))["mean"][3], rel=0.15)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_every_complete_p58_component_runs():
     fragility, repair = built_in("FEMA P-58")
     priced = dict(

@@ -20,7 +20,7 @@ def worked_example(mean_cost):
     return calib.assess_building(document, method="moments")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_baker_and_cornells_analytic_solution():
     result = worked_example("1.4 * x^1.8")
     assert [result["closed_form"][key] for key in ("k0", "k", "b", "beta_r")] == pytest.approx(
@@ -31,7 +31,7 @@ def test_baker_and_cornells_analytic_solution():
         assert [row["rate"], row["closed_form"]] == pytest.approx([analytic] * 2, rel=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_baker_and_cornells_numerical_solution():
     for row in worked_example("1 - exp(-2 * x^2)")["exceedance"]:
 
@@ -86,6 +86,7 @@ def test_the_methods_agree_where_they_should():
     assert band.moments.to_numpy() == pytest.approx(band.simulation.to_numpy(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_form_reports_importance_and_its_check():
     for point in calib.assess_building(building(cracks(crack_model(), count=1)), method="form")["design_points"]:
         assert sum(point["importance"].values()) == pytest.approx(1)
@@ -93,7 +94,6 @@ def test_form_reports_importance_and_its_check():
         assert point["sorm"] == pytest.approx(point["sampled"], rel=4 * point["sampled_cov"] + 0.01)
 
 
-@pytest.mark.slow
 @pytest.mark.exhaustive
 def test_shares_of_the_epistemic_variance_and_the_plan_by_brute_force():
     models = {"vague": failure_model(5, 1, "vague"), "known": failure_model(40, 2, "known")}

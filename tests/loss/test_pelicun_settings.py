@@ -18,6 +18,7 @@ def assessed(name, **keys):
     return calib.assess_building(PROJECTS / name / "input.json", **{"samples": 20_000} | keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mean", "error", "words"),
     [

@@ -122,6 +122,7 @@ def test_a_truncated_calibration_against_scipy(project, tmp_path):
     assert row["mean"] == pytest.approx(100 * expected, rel=0.003) and row["collapse_probability"] == 0
 
 
+@pytest.mark.slow
 def test_a_model_takes_the_place_of_an_id(cli, project, tmp_path):
     model = failure_model()
     model.save(tmp_path / "fitted.nc")
@@ -157,6 +158,7 @@ def test_a_script_is_never_run(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "capacity"),
     [
@@ -190,6 +192,7 @@ def test_a_loss_function_against_its_closed_form(tmp_path, method):
     assert [row["mean"], row["sd"], row["sd_epistemic"]] == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_damage_state_that_is_a_collapse(tmp_path):
     library = WALL.replace("Theta_1\n", "Theta_1,LS1-DamageStateWeights\n").replace("0.4\n", "0.4,0.6|0.4\n")
     building = tables(tmp_path, library, COST.format(",100,"), replacement_cost=1000)
@@ -200,6 +203,7 @@ def test_a_damage_state_that_is_a_collapse(tmp_path):
     assert calib.assess_building(building, method="moments")["annual"]["collapse_rate"] == pytest.approx(0.002)
 
 
+@pytest.mark.slow
 def test_an_incomplete_component_is_skipped_only_on_request(tmp_path):
     building = tables(tmp_path, WALL)
     rows = building["inventory"]["file"]

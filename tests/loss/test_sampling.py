@@ -20,6 +20,7 @@ from scripts.validation.sampling import CASES, errors
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("case", CASES)
 def test_the_default_size_gives_the_mean_to_1_and_the_epistemic_deviation_to_10_percent(case, tmp_path):
     document, truth = case(tmp_path)
@@ -30,6 +31,7 @@ def test_the_default_size_gives_the_mean_to_1_and_the_epistemic_deviation_to_10_
     assert not said(result, "Sampling error")
 
 
+@pytest.mark.slow
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(1, 4), st.floats(0, 0.95), st.floats(0, 5), st.integers(0, 1000))
 def test_any_shift_keeps_the_demands_distribution(count, correlation, threshold, seed):
@@ -49,7 +51,7 @@ def wide_price():
     return calib.fit({"prior": {"terms": {"1": {"mean": 50, "cov": 1e-6}}, "sigma": {"mean": 100, "cov": 0.01}}})
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_control_variate_agrees_with_brute_force(monkeypatch):
     """With all that conditional moments only approximate: economy of scale, correlation, surge and the cap."""
     document = inventory_building(
@@ -89,6 +91,7 @@ def test_a_fitted_price_that_is_cut_off_at_zero(method):
     assert priced / free == pytest.approx(expected, rel=0.01 if method == "simulation" else 5e-4)
 
 
+@pytest.mark.slow
 def test_damage_too_rare_to_be_sampled_still_has_a_mean_and_a_deviation():
     model = failure_model(200)
     centre, beta = model.draws.to_numpy().T
@@ -160,7 +163,7 @@ def test_a_run_that_falls_short_says_so(monkeypatch):
     assert said(calib.assess_building(document), "Sampling error: the mean is good to only")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_stated_error_of_few_draws_is_that_of_refitting():
     table = {"drift": np.exp(np.random.default_rng(0).normal(0, 0.4, 12))}
     fits = [
@@ -206,6 +209,7 @@ def test_the_example_building_needs_no_excuse(example_rows, rows, key, limit):
         assert 2 * np.hypot(row["sampling_error"][key], row["draws_error"][key]) < limit
 
 
+@pytest.mark.slow
 def test_group_effects_under_a_log_get_a_long_run():
     rng, lab = np.random.default_rng(0), np.arange(60) % 12
     table = {"lab": lab, "y": np.exp(rng.normal(0, 0.5, 12)[lab] + rng.normal(0, 0.3, 60))}

@@ -56,6 +56,7 @@ def test_arithmetic_agrees_with_python(text):
 _PIECES = st.sampled_from([*"x1.()+-*/^<>,`' e", "==", "and ", "not ", "log(", "if(", "'a'", "9e999"])
 
 
+@pytest.mark.slow
 @given(st.text(max_size=40) | st.lists(_PIECES, max_size=25).map("".join))
 def test_fuzzed_expressions_give_numbers_or_a_message(text):
     try:

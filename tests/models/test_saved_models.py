@@ -13,6 +13,7 @@ import calib
 VERSION_1 = ROOT / "tests/saved/version_1.nc"
 
 
+@pytest.mark.slow
 def test_format_version_1_opens_whole():
     model = calib.load(VERSION_1)
     assert model.summary()["n"] == 12
@@ -23,6 +24,7 @@ def test_format_version_1_opens_whole():
     assert "cracked" in model._repr_html_()
 
 
+@pytest.mark.slow
 def test_format_version_2_opens_whole():
     model = calib.load(ROOT / "tests/saved/version_2.nc")
     assert list(model.draws) == [
@@ -48,6 +50,7 @@ def test_format_version_3_opens_whole():
     assert "log(drift)" in model._repr_html_()
 
 
+@pytest.mark.slow
 def test_format_version_4_opens_whole():
     model = calib.load(ROOT / "tests/saved/version_4.nc")
     assert list(model.draws) == ["1", "d0", "sigma"]
@@ -57,6 +60,7 @@ def test_format_version_4_opens_whole():
     assert "d0" in model._repr_html_()
 
 
+@pytest.mark.slow
 def test_version_1_gets_its_group_effects_by_a_refit():
     model = calib.load(VERSION_1)
     with pytest.warns(calib.CalibWarning, match="fitted again"):
@@ -66,6 +70,7 @@ def test_version_1_gets_its_group_effects_by_a_refit():
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "name",
     ["averaged", "column_spall_area", "damage_factor", "masonry_survey", "updated", "wall_spall_area", "wall_spalling"],
@@ -88,6 +93,7 @@ def test_files_of_the_first_release_predict_update_and_feed_a_loss_run(name):
     assert abs(updated.parameters["mean"].sigma - model.parameters["mean"].sigma) < model.parameters.sd.sigma
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wall_crack_length", "wall_spall_area"])
 def test_the_wall_models_rise_with_drift_in_every_draw(name):
     model = calib.load(ROOT / f"fitted_models/{name}.nc")
@@ -100,6 +106,7 @@ def test_the_wall_models_rise_with_drift_in_every_draw(name):
     assert model.summary()["checks"]["unequal_scatter_p"] > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.pymc
 @pytest.mark.filterwarnings("ignore")
 def test_arviz_opens_a_saved_model():
@@ -109,7 +116,7 @@ def test_arviz_opens_a_saved_model():
     assert posterior["theta"].sel(term="load").values.ravel().tolist() == calib.load(VERSION_1).draws["load"].tolist()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("spec", sorted(ROOT.glob("observations/*.toml")), ids=lambda path: path.stem)
 def test_shipped_models_are_what_their_specs_produce(spec, tmp_path):
     shipped, fresh = calib.load(ROOT / f"fitted_models/{spec.stem}.nc"), calib.fit(spec)
@@ -143,7 +150,7 @@ def test_truncated_foreign_and_newer_files_get_clear_errors(tmp_path):
         calib.load(path)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("mishap", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
 def test_a_full_disk_or_an_interrupt_leaves_earlier_outputs_whole(tmp_path, monkeypatch, mishap):
     calib.load(ROOT / "fitted_models/column_spall_area.nc").report(tmp_path)
@@ -161,6 +168,7 @@ def test_a_full_disk_or_an_interrupt_leaves_earlier_outputs_whole(tmp_path, monk
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.slow
 def test_the_wall_models_tell_one_story_at_low_drift():
     cracks, area, spalling = (
         calib.load(ROOT / f"fitted_models/wall_{name}.nc") for name in ("crack_length", "spall_area", "spalling")

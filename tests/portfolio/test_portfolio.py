@@ -50,6 +50,7 @@ def every_kind_of_loss():
     ]
 
 
+@pytest.mark.slow
 def test_an_asset_draws_its_programme_effect_once():
     """At the median shaking, an asset's loss is a + b Φ((ln drift − θ + τ u) / σ), whatever a and b are."""
     model, table = by_programme(), buildings(2).assign(StructureType="C2")
@@ -67,6 +68,7 @@ def test_an_asset_draws_its_programme_effect_once():
     assert (first - first[0]) / np.ptp(first) == pytest.approx((reached - reached[0]) / np.ptp(reached), abs=0.05)
 
 
+@pytest.mark.slow
 def test_gradients_against_finite_differences():
     for losses in every_kind_of_loss():
         points, steps = np.random.default_rng(0).normal(size=(2, losses.size)), 1e-5 * np.eye(losses.size)
@@ -76,7 +78,7 @@ def test_gradients_against_finite_differences():
             assert gradient == pytest.approx(differenced, rel=1e-4, abs=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_means_by_quadrature_against_sampling():
     for losses in every_kind_of_loss():
         u = np.random.default_rng(0).normal(size=(10_000, losses.aleatory))
@@ -124,6 +126,7 @@ def test_one_building_against_the_hazus_tables_by_hand():
     assert whole.by_asset(np.zeros(whole.size)) == pytest.approx(1e6 * repair + contents + others, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_form_and_sorm_against_openturns():
     threshold = Threshold(opened(region(buildings(3)))[1], 0.55)
     size = threshold.losses.size
@@ -140,6 +143,7 @@ def test_form_and_sorm_against_openturns():
     assert ours == pytest.approx(analysis.getResult().getEventProbabilityHohenbichler(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_sorm_by_probes_against_the_whole_hessian():
     threshold = Threshold(opened(region(buildings(80)))[1], 0.5)
     u, design = threshold.design.point, threshold.design
@@ -163,7 +167,7 @@ def test_importance_against_crude_sampling_and_what_independence_does():
     assert high["evaluations"] < crude["exceedance"][-1]["evaluations"] / 5
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_threshold_gets_the_answer_that_it_would_get_alone():
     uncertain = EARTHQUAKE | {"magnitude": [6.0, 7.0]}
     together = calib.assess_portfolio(region(ratios=(0.05, 0.3, 0.7), earthquake=uncertain))["exceedance"]
@@ -173,6 +177,7 @@ def test_a_threshold_gets_the_answer_that_it_would_get_alone():
         assert alone == pytest.approx(row, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_demand_models_threshold_is_a_fragility_in_intensity():
     """Drift is 0.02·Sa with β 0.4, so a drift of 0.008 is reached at a median of 0.4 g."""
     model = demand_model(cloud(2000), value="1-PID-1-1", thresholds=[0.008])
@@ -186,7 +191,7 @@ def test_a_demand_models_threshold_is_a_fragility_in_intensity():
     assert fitted.mean_by_asset.sum() / losses.whole == pytest.approx((0.234 - 0.117) * reached, rel=0.04)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_epistemic_band_against_one_run_for_each_draw():
     """Ten like buildings far apart share the model's draws, so the band must not average out."""
     model = fragility("PGA", "g", [0.2, 0.3, 0.45, 0.25])
@@ -341,7 +346,6 @@ def test_faults_are_named(change, message):
         calib.assess_portfolio(region(**change))
 
 
-@pytest.mark.slow
 @pytest.mark.exhaustive
 def test_the_example_town(cli):
     result = cli("portfolio", ROOT / "examples/town.toml", "--samples", 200, "-o", "town", "--json").json
@@ -354,7 +358,7 @@ def test_the_example_town(cli):
     assert points == pytest.approx(assets[["longitude", "latitude"]].to_numpy())
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_berkeley_as_the_design_writes_it():
     earthquake = EARTHQUAKE | {"magnitude": 7.0, "trace": [[-122.37, 38.00], [-121.85, 37.45]]}
     result = calib.assess_portfolio(
@@ -366,6 +370,7 @@ def test_berkeley_as_the_design_writes_it():
     assert 100 * row["evaluations"] < 1 / (row["sampled"] * row["sampled_cov"] ** 2)
 
 
+@pytest.mark.slow
 def test_a_band_says_what_it_covers():
     def assessed(**keys):
         return calib.assess_portfolio(region(buildings(6), analysis={"loss_ratios": [0.1]}, **keys), samples=400)

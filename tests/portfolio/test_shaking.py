@@ -44,6 +44,7 @@ def test_distances_against_the_haversine():
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("gmm", ["BooreStewartSeyhanAtkinson2014", "CampbellBozorgnia2014", "ChiouYoungs2014"])
 def test_medians_and_dispersions_are_pygmms(gmm):
     table = buildings(12, reach=0.25).assign(Vs30=np.linspace(250, 700, 12))
@@ -60,6 +61,7 @@ def test_medians_and_dispersions_are_pygmms(gmm):
         assert field.deviation[point[at]] == pytest.approx(model.interp_ln_stds([period])[0], abs=0.005)
 
 
+@pytest.mark.slow
 def test_the_covariance_against_the_published_coefficients():
     published = pd.read_csv(reference("region/loth_baker_coefficients.csv"))
     known = published.period[:9].to_numpy()
@@ -77,6 +79,7 @@ def test_the_covariance_against_the_published_coefficients():
     assert covariance(apart) == pytest.approx(within * rho * (h == 0) + between, abs=2e-4)
 
 
+@pytest.mark.slow
 def test_many_sites_keep_their_variance_and_the_stated_error():
     sites = np.random.default_rng(0).uniform(0, 3, (900, 2))
     source = CovarianceTerm(20.0, np.ones((1, 1)), np.ones(900))
@@ -86,7 +89,7 @@ def test_many_sites_keep_their_variance_and_the_stated_error():
     assert np.abs(covariance(field) - np.exp(-3 * cdist(sites, sites) / 20)).max() <= field.correlation_error < 0.05
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_random_magnitude_position_and_soil_against_pygmm():
     table = buildings(1).assign(Longitude=0.0, Latitude=0.0)
     random = {"magnitude": [6, 7], "rupture_km": 10, "vs30_beta": 0.2, "vs30_range_km": 5}
@@ -147,6 +150,7 @@ def test_every_capacity_curve_meets_its_points_and_gives_a_rising_drift():
         ).all()
 
 
+@pytest.mark.slow
 def test_extrapolation_of_the_ground_motion_model_is_reported():
     assert said(
         calib.assess_portfolio(region(earthquake=EARTHQUAKE | {"vs30": 100}), samples=50), "v_s30 = 100 is outside"
@@ -163,6 +167,7 @@ def test_distances_to_a_dipping_plane_by_brute_force(dip, depth, width, east, no
     assert found["dist_rup"] == pytest.approx(np.hypot(flat, depth + down * np.sin(np.radians(dip))).min(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_hanging_wall_shakes_as_pygmm_says():
     import pygmm
 

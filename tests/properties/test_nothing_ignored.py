@@ -56,6 +56,7 @@ def numbers(fields):
     return json.dumps({key: own for key, own in fields.items() if key not in ("warnings", "notices", "read_as")})
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("form", ["value", "run-outs", "demand"])
 @seeds()
 def test_each_key_of_a_spec(form, seed):
@@ -72,6 +73,7 @@ def test_each_key_of_a_spec(form, seed):
     assert ignored == []
 
 
+@pytest.mark.exhaustive
 @seeds()
 def test_each_key_of_a_building(seed, tmp_path):
     document = House(seed).document(tmp_path) | {"replacement_cost": 1e4, "collapse": {"median": 2.0, "beta": 0.4}}

@@ -13,6 +13,7 @@ def place_for(form, seed, turn):
     return PLACES[(FORMS.index(form) + seed + turn) % len(PLACES)]
 
 
+@pytest.mark.first_case
 @forms
 @seeds(2)
 def test_other_units_in_a_fit_an_update_and_a_prediction(form, seed, tmp_path):
@@ -29,6 +30,7 @@ def test_other_units_in_a_fit_an_update_and_a_prediction(form, seed, tmp_path):
     assert predicted(expected, restated(given.probes, 1)) == pytest.approx(predicted(expected, given.probes))
 
 
+@pytest.mark.first_case
 @forms
 @seeds()
 def test_a_unit_that_the_table_alone_states_becomes_the_models(form, seed, tmp_path):
@@ -41,6 +43,7 @@ def test_a_unit_that_the_table_alone_states_becomes_the_models(form, seed, tmp_p
     assert_same_fit(found, given.fit(), given.probes)
 
 
+@pytest.mark.first_case
 @forms
 @seeds()
 def test_other_names_and_another_order(form, seed):
@@ -54,6 +57,7 @@ def test_other_names_and_another_order(form, seed):
     assert_same_fit(other.fit(table), given.fit(), given.probes, other.probes.replace(levels))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("form", ["failed", "counts"])
 @seeds()
 def test_counts_in_place_of_repeated_rows(form, seed):

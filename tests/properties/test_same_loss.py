@@ -24,6 +24,7 @@ def usual_losses(house):
     return losses(house.document(Path()))
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("change", CHANGES)
 @seeds()
 def test_other_units(change, seed, tmp_path):
@@ -38,6 +39,7 @@ def test_other_units(change, seed, tmp_path):
     )
 
 
+@pytest.mark.first_case
 @pytest.mark.parametrize("default", ["demand", "direction", "story"])
 @seeds()
 def test_a_default_spelled_out(default, seed, tmp_path):
@@ -52,6 +54,7 @@ def test_a_default_spelled_out(default, seed, tmp_path):
     assert losses(spelled) == pytest.approx(usual_losses(House(seed)), rel=1e-6)
 
 
+@pytest.mark.exhaustive
 @seeds()
 def test_components_in_another_order_and_by_simulation(seed, tmp_path):
     plain = House(seed).document(tmp_path)
@@ -141,6 +144,7 @@ def test_a_model_its_export_and_a_project_give_one_loss(seed, tmp_path):
     assert [row["time"]["mean"] for row in found] == pytest.approx([found[0]["time"]["mean"]] * 4, rel=0.03)
 
 
+@pytest.mark.exhaustive
 @seeds()
 def test_a_region_in_other_units(seed, tmp_path):
     rng, house = np.random.default_rng(seed), House(3 * seed)

@@ -55,6 +55,7 @@ def browser():
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", RESULTS)
 def test_a_page_is_whole_silent_and_fits(browser, tmp_path, kind):
     result = RESULTS[kind]()
@@ -81,6 +82,7 @@ def test_a_page_is_whole_silent_and_fits(browser, tmp_path, kind):
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize("kind", ["fragility", "moments", "portfolio"])
 def test_a_notebook_shows_tables_and_a_figure(kind):
     shown = RESULTS[kind]()._repr_html_()

@@ -19,6 +19,7 @@ def content(*blocks):
     return Content("Title", "Subtitle", ["SIMULATED"], [], blocks)
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(1, 60), min_size=1, max_size=5), st.integers(24, 32))
 def test_any_tables_fit_and_what_is_left_out_is_said(sizes, lines):
     tables = [table("abcde"[at], size) for at, size in enumerate(sizes)]

@@ -157,6 +157,7 @@ def test_percent_format_and_dates_in_a_workbook(tmp_path):
         sheet.numbers("typed")
 
 
+@pytest.mark.slow
 def test_typed_bounds_are_censored_values_and_survive_saving(tmp_path):
     typed = {"drift": ["1.2", "<1.0", "1.5-2.0", "1/50", ">3.0", "2.4%", "1.7*"]}
     tidy = {"low": [1.2, None, 1.5, 2, 3, 2.4, 1.7], "high": [1.2, 1, 2, 2, None, 2.4, 1.7]}
@@ -194,6 +195,7 @@ def test_an_unknown_state_is_named():
         curves({"pga": [0.1, 0.2], "seen": ["Slight", "Heavy"]}, demand="pga", state="seen")
 
 
+@pytest.mark.slow
 def test_a_survey_of_counts_is_its_buildings_one_by_one(tmp_path, cli):
     path = saved(tmp_path, "pga,None,Slight,Heavy\n0.1,18,2,-\n0.3,9,8,3\n0.6,2,8,10\nTotal,29,18,13\n")
     counts = [[18, 2, 0], [9, 8, 3], [2, 8, 10]]
@@ -207,6 +209,7 @@ def test_a_survey_of_counts_is_its_buildings_one_by_one(tmp_path, cli):
         curves(path, demand="pga", counts=["Slight", "Heavy"])
 
 
+@pytest.mark.slow
 def test_a_column_of_survivors_is_suspected():
     data = {"pga": [0.2, 0.4, 0.6, 0.8], "k": [12, 8, 5, 2], "n": 20}
     warnings = calib.fit(pd.DataFrame(data), kind="fragility", demand="pga", failed="k", of="n").warnings
@@ -214,6 +217,7 @@ def test_a_column_of_survivors_is_suspected():
     assert not calib.fit(pd.DataFrame(data), kind="fragility", demand="pga", failed="n - k", of="n").warnings
 
 
+@pytest.mark.slow
 def test_a_flag_gives_the_units_of_inputs(tmp_path, cli):
     path = saved(tmp_path, "fc,y\n30,3.1\n5 ksi,3.4\n40 MPa,4.1\n45,4.4\n50,5.1\n60,5.9\n")
     assert cli("fit", path, "--value", "y", "--terms", "1,fc", "--units", "fc=MPa", "-o", "m.nc").code == 0

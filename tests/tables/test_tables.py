@@ -120,6 +120,7 @@ def test_sizes_past_the_limits_are_refused(tmp_path):
         read_table(tmp_path / "sparse.xlsx")
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.tuples(*[st.floats(-1e6, 1e6).map(lambda x: round(x, 2))] * 2), min_size=1, max_size=12),
     st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", ".")]),
