@@ -3,11 +3,13 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${CALIB_VENV:-$root/.venv}
 
-# With CALIB_UV set, that uv is tried first: it takes a fifth of pip's time. Like pip, it is to leave bytecode,
-# without which every run compiles its imports anew where Python may not write any.
+# uv is tried first, since it takes a fraction of pip's time. It does not read pip's settings, so where those name
+# another index, pip does the work. Like pip, uv is to leave bytecode, without which every run compiles its imports
+# anew where Python may not write any.
 install_in() {
-    [ -n "${CALIB_UV:-}" ] &&
-        "$CALIB_UV" pip install --quiet --native-tls --compile-bytecode --python "$1" "${@:2}" >&2 && return
+    ! "$1/bin/python" -m pip config list | grep -qE '\.(index-url|no-index)=' &&
+        "$1/bin/python" -m pip install --quiet uv >&2 &&
+        "$1/bin/uv" pip install --quiet --native-tls --compile-bytecode --python "$1" "${@:2}" >&2 && return
     "$1/bin/python" -m pip install --quiet "${@:2}" >&2
 }
 
