@@ -44,12 +44,11 @@ def loss(
         from calib.api import building as api
 
         api.write_building(building, models, write_building, stated)
-    present(
-        result,
-        as_json,
-        output,
-        *([] if output or as_json else ["For the page and CSV tables, add -o DIR."]),
-        *([f"Building file: {write_building}"] if write_building else []),
-        *([f"Vulnerability: {vulnerability}, with its branches beside it."] if vulnerability else []),
-        verbose=verbose,
-    )
+    closing = []
+    if not (output or as_json):
+        closing.append("For the page and CSV tables, add -o DIR.")
+    if write_building:
+        closing.append(f"Building file: {write_building}")
+    if vulnerability:
+        closing.append(f"Vulnerability: {vulnerability}, with its branches beside it.")
+    present(result, as_json, output, *closing, verbose=verbose)

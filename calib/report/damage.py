@@ -43,7 +43,11 @@ def damage_blocks(result: LossResult) -> Iterator[Grid]:
 
 
 def _chance(value: float) -> str:
-    return "0" if value == 0 else "<0.001" if value < 0.001 else number(value, 2 if value < 0.1 else 3)
+    if value == 0:
+        return "0"
+    if value < 0.001:
+        return "<0.001"
+    return number(value, 2 if value < 0.1 else 3)
 
 
 def _probabilities(damage: list[StateProbability], im: str, scope: str, page_only: bool) -> Grid:

@@ -218,9 +218,14 @@ def _checks(model: FittedModel) -> Grid:
         name, statistic = _CHECKS[key]
         kind = _TESTED_BY.get(key)
         failed = "influential" in levels if key == "outlier_p" else value < 0.01
-        verdict = "passes" if not failed else "fails, by little" if levels.get(kind or "") == "note" else "fails"
+        if not kind:
+            verdict = "–"
+        elif failed:
+            verdict = "fails, by little" if levels.get(kind) == "note" else "fails"
+        else:
+            verdict = "passes"
         name = "Goodness of fit to a lognormal" if key == "normality_p" and model.is_fragility else name
-        rows.append((name, statistic, number(value, 2), verdict if kind else "–"))
+        rows.append((name, statistic, number(value, 2), verdict))
     return Grid(
         "Checks",
         ("Check", "Statistic", "Value", "Verdict"),
@@ -316,8 +321,12 @@ def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_lev
     caption = "q05 to q95 holds 90 % of new specimens."
     if not several:
         caption += " median_q05 to median_q95 is the band on their median."
-    ends = {"probability_floor": model.equation.floor, "probability_ceiling": model.equation.ceiling}
-    header = [f"P({'≤' if 'floor' in key else '≥'} {ends[key]:g})" if key in ends else key for key in keys]
+    titles = {}
+    if model.equation.floor is not None:
+        titles["probability_floor"] = f"P(≤ {model.equation.floor:g})"
+    if model.equation.ceiling is not None:
+        titles["probability_ceiling"] = f"P(≥ {model.equation.ceiling:g})"
+    header = [titles.get(key, key) for key in keys]
     grid = Grid(fit_figures.response_label(model), ["Row", *header, ""], cells, caption)
     return Content(
         model.name,

@@ -151,8 +151,11 @@ def group_effects(effects: GroupEffects, figure: Any) -> None:
     axes.axvline(0, color=GREY, lw=1)
     axes.hlines(y, low[order], high[order], color=BLUE, alpha=0.5, lw=2.5 if named else 1)
     axes.plot(middle[order], y, "o", ms=5 if named else 2, color=BLUE)
-    axes.set_yticks(*((y, [effects.levels[at][:34] for at in order]) if named else ([],)))
-    axes.set_ylabel("" if named else f"{len(y):,} levels, in order")
+    if named:
+        axes.set_yticks(y, [effects.levels[at][:34] for at in order])
+    else:
+        axes.set_yticks([])
+        axes.set_ylabel(f"{len(y):,} levels, in order")
     label(axes, "Effect on the transformed response", None)
 
 

@@ -13,7 +13,13 @@ SCREEN_LINES = 32
 
 def printable(text: str) -> str:
     """Control characters from a file would otherwise command the terminal."""
-    return "".join(sign if sign.isprintable() or sign == "\n" else " " if sign.isspace() else "�" for sign in text)
+    return "".join(map(_printable_sign, text))
+
+
+def _printable_sign(sign: str) -> str:
+    if sign.isprintable() or sign == "\n":
+        return sign
+    return " " if sign.isspace() else "�"
 
 
 def _wrap(text: str) -> str:
@@ -22,18 +28,24 @@ def _wrap(text: str) -> str:
 
 def _widths(grid: Grid) -> list[int]:
     """Headings take as few lines as the screen's width allows."""
-    least = [
-        max([*(len(" ".join(row[at].split())) for row in grid.rows), *map(len, head.split()), 1])
-        for at, head in enumerate(grid.header)
-    ]
     for depth in (1, 2, 3):
-        widths = [
-            next(width for width in range(own, own + len(head) + 1) if len(textwrap.wrap(head, width)) <= depth)
-            for own, head in zip(least, grid.header, strict=True)
-        ]
+        widths = [_width(head, [row[at] for row in grid.rows], depth) for at, head in enumerate(grid.header)]
         if _across(widths) <= _WIDTH:
             break
     return widths
+
+
+def _width(head: str, cells: list[str], depth: int) -> int:
+    """The least that holds each cell on a line, and the heading on `depth` lines."""
+    unbroken = [*head.split(), *map(_on_one_line, cells)]
+    width = max([1, *map(len, unbroken)])
+    while len(textwrap.wrap(head, width)) > depth:
+        width += 1
+    return width
+
+
+def _on_one_line(cell: str) -> str:
+    return " ".join(cell.split())
 
 
 def _across(widths: list[int]) -> int:
@@ -44,18 +56,19 @@ def _table(grid: Grid) -> list[str]:
     widths = _widths(grid)
     heads = [textwrap.wrap(head, width) for head, width in zip(grid.header, widths, strict=True)]
     depth = max(map(len, heads))
-    lines = [
-        *zip(*([""] * (depth - len(head)) + head for head in heads), strict=True),
-        ["-" * width for width in widths],
-        *([" ".join(cell.split()) for cell in row] for row in grid.rows),
-    ]
-    return [
-        "  ".join(
-            cell.ljust(width) if at < grid.labels else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(line, widths, strict=True))
-        ).rstrip()
-        for line in lines
-    ]
+    lowered = [[""] * (depth - len(head)) + head for head in heads]
+    lines = [list(line) for line in zip(*lowered, strict=True)]
+    lines.append(["-" * width for width in widths])
+    lines += [list(map(_on_one_line, row)) for row in grid.rows]
+    return [_aligned(line, widths, grid.labels) for line in lines]
+
+
+def _aligned(cells: list[str], widths: list[int], labels: int) -> str:
+    """Labels go to the left, and numbers to the right."""
+    padded = []
+    for at, (cell, width) in enumerate(zip(cells, widths, strict=True)):
+        padded.append(cell.ljust(width) if at < labels else cell.rjust(width))
+    return "  ".join(padded).rstrip()
 
 
 def _text(content: Content, blocks: list[Text | Grid]) -> str:
@@ -111,7 +124,9 @@ def one_screen(content: Content, lines: int = SCREEN_LINES) -> str:
 
     # A line that stands for one row would save nothing.
     cuts = range(min(len(tables[0].rows) - 2, SCREEN_LINES), _FEWEST_ROWS - 1, -1) if tables else ()
-    for count, rows in [*((count, SCREEN_LINES) for count in range(len(tables) or 1, 0, -1)), *((1, n) for n in cuts)]:
+    fewer_tables = [(count, SCREEN_LINES) for count in range(len(tables) or 1, 0, -1)]
+    fewer_rows = [(1, rows) for rows in cuts]
+    for count, rows in fewer_tables + fewer_rows:
         if (text := laid_out(count, rows)).count("\n") < lines:
             break
     return text
