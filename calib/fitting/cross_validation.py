@@ -261,7 +261,8 @@ def _compare(rows: list[SpecScore], scored: list[_Scored]) -> list[Notice]:
                 "not_comparable", "The specs do not describe the same observations, so their scores cannot be compared."
             )
         ]
-    weight, _, unit = (np.array(column) for column in zip(*(seen[0][key] for key in common), strict=True))
+    weight = np.array([seen[0][key][0] for key in common])
+    unit = np.array([seen[0][key][2] for key in common])
     scores = np.array([[own[key][1] for key in common] for own in seen])
     for row, own in zip(rows, scores - scores[np.argmax(scores @ weight)], strict=True):
         row["difference"], row["difference_error"] = _mean(own, weight, unit)

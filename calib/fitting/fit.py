@@ -103,8 +103,5 @@ def _costing_rows(spec: Spec, design: Design, selection: Selection, records: Rec
         return []
     usable = records.take(is_complete(records, selection.problem.equation, spec.group))
     terms = as_typed(design.equation).terms
-    return [
-        term
-        for term in selection.dropped
-        if any(name in usable.columns and is_empty(usable.columns[name]).any() for name in parse(terms[term]).names)
-    ]
+    with_gaps = {name for name, values in usable.columns.items() if is_empty(values).any()}
+    return [term for term in selection.dropped if with_gaps.intersection(parse(terms[term]).names)]

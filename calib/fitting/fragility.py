@@ -46,10 +46,8 @@ def _tested_levels(rows: Problem) -> list[dict[str, str]]:
     if not names or not len(rows.weight):
         return [{}]
     first = np.unique(codes(*(rows.columns[name] for name in names)), return_index=True)[1]
-    found = [
-        dict(zip(names, own, strict=True))
-        for own in zip(*(labels(rows.columns[name][first]) for name in names), strict=True)
-    ]
+    columns = [labels(rows.columns[name][first]) for name in names]
+    found = [dict(zip(names, own, strict=True)) for own in zip(*columns, strict=True)]
     found.sort(key=lambda own: [fold(own[name]) != fold(levels[0]) for name, levels in order.items()])
     return found[: limits.CATEGORY_LEVELS]
 

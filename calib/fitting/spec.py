@@ -291,7 +291,8 @@ class Spec(Section):
             raise ValueError("a logit takes no 'factor'. Divide the observed value by it, or use sqrt with a ceiling")
         if self.power == 0 and self.observed and self.observed.floor == 0:
             raise ValueError("power = 0 is the logarithm, which never reaches a floor of 0")
-        if "1" in (scatter := [tight(term) for term in self.scatter]) or len(set(scatter)) < len(scatter):
+        scatter = [tight(term) for term in self.scatter]
+        if "1" in scatter or len(set(scatter)) < len(scatter):
             raise ValueError("'scatter' lists each term once, and not 1: sigma is its constant")
         for name in self.constants:
             if not name.isidentifier() or name in RESERVED:

@@ -74,11 +74,12 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
         describe_fragility(summary, problem, selection.problem, sample.posterior)
         log.extend(_fragility_warnings(spec, design, summary["states"]))
     packages = ["numpy", "scipy", *(["pymc", "nutpie"] if sample.sampler == "nuts" else [])]
+    innermost = specimen_group(design.problem.levels, len(records))
     provenance = {
         "seed": spec.seed,
         "versions": {"calib": __version__, **{package: metadata.version(package) for package in packages}},
         "candidates": as_typed(candidates).terms,
-        "specimen_group": (innermost := specimen_group(design.problem.levels, len(records))),
+        "specimen_group": innermost,
         "like_specimens": [at for at, name in enumerate(groups) if at == innermost or names_a_specimen(name)],
         "updated_from": [],
     }
@@ -172,10 +173,9 @@ def _convergence(selection: Selection) -> list[Notice]:
                 f"there are {found['divergences']} divergences. Try more draws, fewer terms or groups, or a prior.",
             )
         )
-    if (
-        not all(step["converged"] for step in selection.path[: sum(step["accepted"] for step in selection.path) + 1])
-        and found["converged"]
-    ):
+    accepted = sum(step["accepted"] for step in selection.path)
+    deciding = selection.path[: accepted + 1]
+    if found["converged"] and not all(step["converged"] for step in deciding):
         warnings.append(
             warning(
                 "step_not_converged", "A step of the elimination did not converge, so the choice of terms is uncertain."

@@ -52,8 +52,10 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
         log.extend(_continued(model, spec, new))
         if reselect and (model.demand or not everything.terms):
             log.notices.append(unused("--reselect", "this model has no terms to choose among"))
-        # Unless elimination was asked for, a prior's terms stand, as in the first fit.
-        eliminate = (None if spec.eliminate is None else True) if reselect and not model.demand else False
+        eliminate: bool | None = False
+        if reselect and not model.demand:
+            # Unless elimination was asked for, a prior's terms stand, as in the first fit.
+            eliminate = None if spec.eliminate is None else True
         settings = spec if spec.average else spec.model_copy(update={"eliminate": eliminate})
         refit = (calibrate_demands if model.demand else calibrate)(settings, equation, old.join(new), log)
         compare(model, refit, new)

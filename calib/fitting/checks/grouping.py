@@ -73,13 +73,14 @@ def _alike(spec: Spec, design: Design, residual: Array) -> str | None:
     if spec.group or (intervals.weight != 1).any():
         return None
     first = np.unique(intervals.record, return_index=True)[1]
-    # Numbers may be a property that the model lacks, but a demand model has no properties.
-    labelled = {
-        column: level
-        for column, marks in records.marks.items()
-        if (marks % 2 == 1).all() or spec.kind == "demand"
-        if 2 < (level := codes(marks[intervals.record[first]])).max() + 1 <= len(level) / 2
-    }
+    labelled = {}
+    for column, marks in records.marks.items():
+        is_text = (marks % 2 == 1).all()
+        # Numbers may be a property that the model lacks, but a demand model has no properties.
+        if is_text or spec.kind == "demand":
+            level = codes(marks[intervals.record[first]])
+            if 2 < level.max() + 1 <= len(level) / 2:
+                labelled[column] = level
     for column, level in labelled.items():
         is_log = intervals.single_look.all() and _never_heals(design, first, level)
         if is_log or _differ(residual[first], level) < max(_SIGNIFICANCE / len(labelled), 0.001):

@@ -42,8 +42,10 @@ def has_collapsed(spec: Spec, records: Records) -> Array:
 
 
 def _values(table: Table, text: str) -> tuple[Array, Array]:
-    if name := bare_column(text, table) or (text if full_label(text) or looks_like_label(text) else None):
+    if name := bare_column(text, table):
         return table.bounds(name)
+    if full_label(text) or looks_like_label(text):
+        return table.bounds(text)
     expression = parse(resolve(text, table, "observed.value"))
     values = np.broadcast_to(expression({name: table.numbers(name) for name in expression.names}), len(table))
     return values, values

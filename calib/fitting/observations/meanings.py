@@ -16,7 +16,10 @@ def _measured_texts(spec: Spec) -> list[str]:
     observed = spec.observed
     if observed is None:
         return []
-    return [*(observed.value or []), *(observed.lower or []), *(observed.upper or []), *filter(None, [observed.demand])]
+    texts = [*(observed.value or []), *(observed.lower or []), *(observed.upper or [])]
+    if observed.demand:
+        texts.append(observed.demand)
+    return texts
 
 
 def measured_columns(spec: Spec, table: Table) -> list[str]:
@@ -51,7 +54,11 @@ def units_key(spec: Spec, table: Table, name: str) -> str | None:
             return key
     label = any_label(name) if spec.kind == "demand" and name not in spec.intensity else None
     own = label and find_type(label.name)
-    return next((key for key in spec.units if own and (other := find_type(key)) and other.code == own.code), None)
+    for key in spec.units:
+        other = find_type(key)
+        if own and other and other.code == own.code:
+            return key
+    return None
 
 
 def lab_sheet(spec: Spec, table: Table, model: FittedModel | None = None) -> Table:

@@ -16,14 +16,19 @@ def _free_terms(spec: Spec, problem: Problem) -> list[str]:
     if spec.eliminate is False or not len(problem.weight):
         return []
     equation = problem.equation
+    kept = set(map(tight, spec.keep))
     # A published model's terms stand unless elimination is asked for.
-    kept = {tight(term) for term in (*spec.keep, *(() if spec.eliminate else spec.prior_terms))}
+    if not spec.eliminate:
+        kept.update(map(tight, spec.prior_terms))
     kept |= {tight(equation.typed(name)) for name in equation.terms if tight(name) in kept}
     typed = list(dict.fromkeys(map(equation.typed, equation.terms)))
     categories = [term for term in typed if term in equation.categories]
     if categories and not equation.states:
         # It stands for the other categories' first levels, which would otherwise be tied to zero.
-        kept |= {"1"} if "1" in typed else set(map(tight, categories[:1] * (len(categories) > 1)))
+        if "1" in typed:
+            kept.add("1")
+        elif len(categories) > 1:
+            kept.add(tight(categories[0]))
     if equation.transform == "boxcox":
         # y is divided by its own geometric mean, so a constant near zero says nothing of whether the level is known.
         kept.add("1")

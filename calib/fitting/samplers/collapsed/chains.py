@@ -50,7 +50,11 @@ def attempts(
     """
     proposal, batch = _suited(proposal, rng)
     proposal = proposal.refitted(batch).checked(batch)
-    first = 1 if not proposal.is_cheap else 4 if precise else 2 if draws <= 8000 else 1
+    first = 1
+    if proposal.is_cheap and precise:
+        first = 4
+    elif proposal.is_cheap and draws <= 8000:
+        first = 2
     for dof, tails, thinning in ((6, 20, first), (4, 8, min(4 * first, 8)), (3, 4, 16)):
         target = replace(proposal.target, tails=tails)
         length = WARM_UP + thinning * draws // CHAINS
@@ -78,6 +82,5 @@ def _has_a_wild_tail(batch: Batch) -> bool:
     """Then part of the posterior may lie where the proposal hardly goes, which the chains cannot show."""
     if batch.weights().max() < 0.005:
         return False
-    return (pareto_tail(batch.log_weight[np.isfinite(batch.log_weight)]) or 0) > PARETO_LIMIT and len(
-        batch.points
-    ) > 2000
+    shape = pareto_tail(batch.log_weight[np.isfinite(batch.log_weight)]) or 0
+    return shape > PARETO_LIMIT and len(batch.points) > 2000
