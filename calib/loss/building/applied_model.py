@@ -90,9 +90,14 @@ class AppliedModel:
     def scatter(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
         """Of what each unit draws for itself."""
         draws = realisations.draws[self.index]
-        if drawn := [at for at in self.drawn_once if realisations.effects or at not in self.shared]:
+        drawn, left = self.drawn_once, None
+        if not realisations.effects:
+            # The building's own effects are not drawn, so they stay in each unit's scatter.
+            drawn = [at for at in drawn if at not in self.shared]
+            if self.known:
+                left = sum(size**2 for size in self._loadings.values())
+        if drawn:
             draws = replace(draws, tau=np.delete(draws.tau, drawn, axis=-1))
-        left = sum(size**2 for size in self._loadings.values()) if self.known and not realisations.effects else None
         return self.model.equation.scatter(inputs, draws, state, left)
 
     def threshold(self, realisations: Realisations, y: Array | float) -> Array:

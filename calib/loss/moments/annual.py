@@ -28,7 +28,8 @@ class _Band(NamedTuple):
     q95: float
 
     def about(self, mean: float) -> "_Band":
-        return _Band(mean, *(value * (mean / self.mean if self.mean else 1) for value in self[1:]))
+        factor = mean / self.mean if self.mean else 1
+        return _Band(mean, self.sd * factor, self.q05 * factor, self.q95 * factor)
 
 
 def if_repaired(repaired: Array, first: Array, second: Array) -> tuple[Array, Array]:

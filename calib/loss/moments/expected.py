@@ -78,15 +78,14 @@ class Quadrature:
         """Each of `draws` is (draws, 1), or the `centre` if it is not `varying`."""
         building, marginals = self.building, self._marginals(draws, effects)
         demands, count = building.demands, max((len(own) for own in draws), default=1)
-        moves_all = bool(demands.uncertainty and demands.uncertainty.index in varying) or bool(
-            demands.error and demands.error.model in varying
-        )
-        costs = [
-            marginals.average(own, partial(self._costs, own))
-            if moves_all or not own.models.isdisjoint(varying)
-            else self._at_centre[at]
-            for at, own in enumerate(building.components)
-        ]
+        fit_varies = demands.uncertainty and demands.uncertainty.index in varying
+        error_varies = demands.error and demands.error.model in varying
+        costs = []
+        for at, own in enumerate(building.components):
+            if fit_varies or error_varies or own.models.intersection(varying):
+                costs.append(marginals.average(own, partial(self._costs, own)))
+            else:
+                costs.append(self._at_centre[at])
         raw = sum((own[:, 0] for own in costs), np.zeros((len(self.levels), 1)))
         repair = raw * self._surge(costs, draws, effects)
         repair = capped(repair, (_REPAIR_COV * repair) ** 2, building.binding_cap)[0]

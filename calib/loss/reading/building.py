@@ -162,12 +162,13 @@ def _irreparable(spec: IrreparableSpec, context: Context) -> Irreparable:
     at_yield = spec.yield_drift or {"ALL": 0.0}
     if bad := sorted(at_yield.keys() - {"ALL", "1", "2"}):
         raise InputError(f"'yield_drift' is a number, or one for each of the directions 1 and 2, not for '{bad[0]}'.")
-    found = {
-        at: at_yield.get(str(way), at_yield.get("ALL", max(at_yield.values()) if way is None else None))
-        for at, (own, _, way) in enumerate(context.demands.keys)
-        if own == kind
-    }
-    drifts = {at: drift for at, drift in found.items() if drift is not None}
+    drifts = {}
+    for at, (own, _, way) in enumerate(context.demands.keys):
+        drift = at_yield.get(str(way), at_yield.get("ALL"))
+        if drift is None and way is None:
+            drift = max(at_yield.values())
+        if own == kind and drift is not None:
+            drifts[at] = drift
     if not drifts:
         raise InputError("needs residual drifts (RID) among the demands, or peak drifts (PID) and yield_drift.")
     if max(spec.median, *at_yield.values()) > 0.2:

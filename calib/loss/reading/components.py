@@ -95,7 +95,9 @@ def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
     actions = _states(spec, use, context, variables) if demand else _repairs(spec, use, context, variables)
     prices = [price for action in actions for price in vars(action).values() if isinstance(price, Modelled)]
     formulas = [*use.formulas.values(), *(f for price in prices for f in price.use.formulas.values())]
-    named = {variable for formula in [*formulas, *([demand] if demand else [])] for variable in formula.names}
+    named = {variable for formula in formulas for variable in formula.names}
+    if demand:
+        named.update(demand.names)
     for kind in named & context.demands.unusable.keys():
         context.demands.require(kind)
     places = _places(spec, name, [kind for kind in context.demands.types if kind in named], context)
@@ -181,11 +183,13 @@ def _repairs(spec: ComponentSpec, use: AppliedModel, context: Context, variables
     variables = [*variables, "damage", "quantity"]
     actions = [
         Action(
-            max(r.above, spec.repair_above, use.model.equation.least),
-            *(context.price(price, variables) for price in (r.unit_cost, r.cost)),
-            *(context.price(price, variables, is_time=True) for price in (r.unit_time, r.time)),
+            above=max(repair.above, spec.repair_above, use.model.equation.least),
+            unit_cost=context.price(repair.unit_cost, variables),
+            cost=context.price(repair.cost, variables),
+            unit_time=context.price(repair.unit_time, variables, is_time=True),
+            time=context.price(repair.time, variables, is_time=True),
         )
-        for r in repairs
+        for repair in repairs
     ]
     return tuple(_with_total_loss(actions, use, context.log))
 

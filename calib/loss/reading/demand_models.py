@@ -56,7 +56,8 @@ def _key(name: str) -> Key | None:
 def _demand_meaning(fitted: FittedModel, name: str, kind: str, spec: DemandsSpec) -> Meaning:
     """The model's own unit comes first, then that of [demands], then a guess from the name."""
     label, source = any_label(read_header(name).name), f"the model '{fitted.name}'"
-    period = found.period if label and (found := find_type(label.name)) else None
+    found = find_type(label.name) if label else None
+    period = found.period if found else None
 
     def stated(units: dict[str, str]) -> str | None:
         by_type = (unit for key, unit in units.items() if (own := find_type(key)) and own.code == kind)

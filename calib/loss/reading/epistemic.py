@@ -172,7 +172,10 @@ def _with_costs(component: Component, wanted: float, sources: _Sources) -> Compo
         return beta
 
     def of_library(price: UnitCost) -> UnitCost:
-        if not any(price.values) or not (beta := part(0.0 if price.factor else price.dispersion)):
+        if not any(price.values):
+            return price
+        beta = part(0.0 if price.factor else price.dispersion)
+        if not beta:
             return price
         narrowed = replace(price, dispersion=_random_part(price.dispersion, beta), beta_u=beta)
         ratio = scatter_moments(price)[0] / scatter_moments(narrowed)[0]

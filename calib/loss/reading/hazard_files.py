@@ -108,7 +108,9 @@ def _measure(name: str) -> Measure | None:
 
 def _years(name: str) -> float | None:
     found = re.search(r"(\d+\.?\d*)[ -]?(?:y(?:ea)?rs?|y)\b|^poe? ?(\d+)$", _words(name))
-    return float(found[1] or found[2]) if found else 1.0 if re.search(r"annual|\b(aep|ape)\b", _words(name)) else None
+    if found:
+        return float(found[1] or found[2])
+    return 1.0 if re.search(r"annual|\b(aep|ape)\b", _words(name)) else None
 
 
 def _first(table: Table, names: tuple[str, ...]) -> Array:

@@ -211,13 +211,14 @@ def _component(
 
 def _priced(consequence: Consequence, states: int, size: float, money: float) -> tuple[UnitCost, ...]:
     """For a unit `size` times the consequence's own."""
+    padded = [*consequence.states, *[_FREE] * states]
     return tuple(
         replace(
             own,
             values=tuple(value * size * money for value in own.values),
             quantities=tuple(quantity / size for quantity in own.quantities),
         )
-        for own in (*consequence.states, *[_FREE] * states)[:states]
+        for own in padded[:states]
     )
 
 

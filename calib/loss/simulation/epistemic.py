@@ -123,12 +123,12 @@ def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int],
     done.update(zip(tiles, run_chunks(_tile, task, tiles, distribute=True), strict=True))
     fractiles = np.concatenate([task.fractiles(block) for block in range(blocks)])
     order = np.argsort(fractiles)
-    tables = Tables._make(
-        np.concatenate(
-            [np.stack([done[block, batch][at] for batch in range(batches)], axis=1) for block in range(blocks)]
-        )[order]
-        for at in range(len(Tables._fields))
-    )
+
+    def joined(field: int) -> Array:
+        rows = [np.stack([done[block, batch][field] for batch in range(batches)], axis=1) for block in range(blocks)]
+        return np.concatenate(rows)[order]
+
+    tables = Tables._make(map(joined, range(len(Tables._fields))))
     chosen, weight = task.plan.epistemic.pick(fractiles[order])
     weight /= weight.sum()
     draws, guide = task.plan.epistemic, None

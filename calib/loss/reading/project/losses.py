@@ -77,10 +77,8 @@ def _automatic_map(project: Project) -> dict[str, str] | None:
 def replacement(project: Project, consequences: dict[str, str] | None, can_be_lost: bool) -> dict[str, Any]:
     settings, log = project.settings, project.settings.log
     priced_as = (consequences or _usual_map(project)).values()
-    costs, times = (
-        [entry for name in priced_as if (entry := project.libraries.entry(f"{name}-{what}"))]
-        for what in ("Cost", "Time")
-    )
+    costs = [entry for name in priced_as if (entry := project.libraries.entry(f"{name}-Cost"))]
+    times = [entry for name in priced_as if (entry := project.libraries.entry(f"{name}-Time"))]
     _check_loss_functions(project, costs, can_be_lost)
     if can_be_lost and project.process not in (P58, BUILDINGS, LIFELINES):
         log.warn(
