@@ -32,16 +32,15 @@ def inference_data(model: FittedModel) -> Any:
     coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws.shape[1])}
 
     def dataset(variables: dict[str, tuple[Array, str | None, Any]]) -> Any:
-        named = {dimension: np.array(names) for _, dimension, names in variables.values() if dimension}
-        return xarray.Dataset(
-            {
-                name: (["chain", "draw", dimension], values.reshape(*draws.shape, -1))
-                if dimension
-                else (["chain", "draw"], values.reshape(draws.shape))
-                for name, (values, dimension, _) in variables.items()
-            },
-            coords | named,
-        )
+        arrays = {}
+        named = dict(coords)
+        for name, (values, dimension, names) in variables.items():
+            if dimension:
+                arrays[name] = ["chain", "draw", dimension], values.reshape(*draws.shape, -1)
+                named[dimension] = np.array(names)
+            else:
+                arrays[name] = ["chain", "draw"], values.reshape(draws.shape)
+        return xarray.Dataset(arrays, named)
 
     groups = {"posterior": dataset(_parameters(model, draws.ravel()))}
     if len(rows):

@@ -179,7 +179,8 @@ class Entry:
         """The numbers of the limit or damage states that the row fills in."""
         pattern = re.compile(rf"{prefix}(\d+)-(Family|Theta_0)", re.IGNORECASE)
         cells = zip(self.table.names, self.table.cells[0], strict=True)
-        return sorted({int(found[1]) for name, cell in cells if cell != "" and (found := pattern.fullmatch(name))})
+        matches = [pattern.fullmatch(name) for name, cell in cells if cell != ""]
+        return sorted({int(found[1]) for found in matches if found})
 
 
 def read_fragility(entry: Entry, replaced: int = 0) -> Fragility:

@@ -78,12 +78,11 @@ def is_empty(values: Array) -> Array:
 def _stack(parts: Sequence[dict[str, Array]], sizes: Sequence[int]) -> dict[str, Array]:
     like = {name: values for part in parts for name, values in part.items()}
     blank = {"O": "", "f": np.nan, "u": 0}
-    return {
-        name: np.concatenate(
-            [
-                part[name] if name in part else np.full(size, blank[sample.dtype.kind], sample.dtype)
-                for part, size in zip(parts, sizes, strict=True)
-            ]
-        )
-        for name, sample in like.items()
-    }
+    stacked = {}
+    for name, sample in like.items():
+        pieces = [
+            part[name] if name in part else np.full(size, blank[sample.dtype.kind], sample.dtype)
+            for part, size in zip(parts, sizes, strict=True)
+        ]
+        stacked[name] = np.concatenate(pieces)
+    return stacked

@@ -45,10 +45,9 @@ class ModelRegistry:
     def as_curves(self, given: Any) -> tuple[FittedModel, int]:
         """For use as a component's model. A demand model's curves are then their lognormal stand-ins."""
         model, index = self.open(given)
-        if (
-            model.demand
-            and (gap := max((own["lognormal_gap"] for own in model.summary.get("states", [])), default=0)) > 0.03
-        ):
+        states = model.summary.get("states", []) if model.demand else []
+        gap = max((own["lognormal_gap"] for own in states), default=0)
+        if gap > 0.03:
             self._log.warn(
                 "not_lognormal",
                 f"The curves of '{model.name}' are taken as lognormal, which is off by up to {gap:.2f} in probability.",

@@ -23,9 +23,13 @@ def response_moments(
 ) -> tuple[Array, Array, Array]:
     """The mean, the mean square and the covariance with ε. A y under `least` counts as that."""
     least = max(least, equation.least, -np.inf if equation.transform == "none" else 0.0)
+
+    def error_at(y: float) -> Array:
+        return np.clip((equation.transformed(y, posterior) - location) / scale, *_REACH)
+
     ends = [
-        np.clip((equation.transformed(y, posterior) - location) / scale, *_REACH) if np.isfinite(y) else reach
-        for y, reach in zip((least, np.inf if equation.ceiling is None else equation.ceiling), _REACH, strict=True)
+        error_at(least) if np.isfinite(least) else _REACH[0],
+        _REACH[1] if equation.ceiling is None else error_at(equation.ceiling),
     ]
     mean: Any = 0.0
     square: Any = 0.0

@@ -45,7 +45,9 @@ def split(means: Array, weight: Array, guide: Array | None = None) -> Split:
         return Split(0.0, 0.0, 0.0)
     variance = max(covariance(means, means, weight), 0.0)
     draw_error = _systematic_error(weight * (departures**2 / raw - 1) / 2)
-    if guide is not None and (seen := float(weight @ (squares := (guide - weight @ guide) ** 2))) > 0:
+    squares = np.zeros(len(weight)) if guide is None else (guide - weight @ guide) ** 2
+    seen = float(weight @ squares)
+    if seen > 0:
         guided = _systematic_error(weight * (departures**2 / raw - squares / seen) / 2)
         if guided < draw_error:
             variance, draw_error = variance / seen, guided

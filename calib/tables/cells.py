@@ -143,12 +143,10 @@ def _require_no_doubt(cell: Any, at: int, own: Unit, typed: list[str], sizes: Ar
         own != measure("%") and (plain.min() / 3 <= sizes).all() and (sizes <= 3 * plain.max()).all()
     )
     if not (alone and alike):
-        doubt = (
-            "could be meant in percent or as a ratio"
-            if own.quantity == "ratio"
-            else "may not be in its neighbours' unit"
-        )
+        cause = "may not be in its neighbours' unit"
+        if own.quantity == "ratio":
+            cause = "could be meant in percent or as a ratio"
         raise BadNumber(
             at,
-            f"'{cell}' {doubt}. State the column's unit in its header, as in 'drift (%)', or with --unit or --units.",
+            f"'{cell}' {cause}. State the column's unit in its header, as in 'drift (%)', or with --unit or --units.",
         )

@@ -99,11 +99,10 @@ def _short_labels(cells: Array, labelled: dict[int, int]) -> dict[int, int]:
             continue  # a column of such names
         for step in (-1, 1):
             at = row + step
-            while (
-                0 <= at < len(cells)
-                and is_short(cells[at, column])
-                and not re.match(r"(?i)p\d", cells[at, column] * (step < 0))
-            ):
+            while 0 <= at < len(cells) and is_short(cells[at, column]):
+                # Above a summary, P1 is a specimen's name and no percentile.
+                if step < 0 and re.match(r"(?i)p\d", cells[at, column]):
+                    break
                 found[at] = column
                 at += step
     return found

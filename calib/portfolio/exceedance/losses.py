@@ -110,11 +110,10 @@ class PortfolioLoss:
         added: dict[Any, LossTerm] = {}
         for at, part in enumerate(map(_joined, alike.values())):
             arrays = (part.asset, part.point, part.weight, part.spread, part.curve, part.recovery_beta)
-            key: Any = (
-                at
-                if part.fitted or not part.curves
-                else (part.curves.grid, *(own is None or np.asarray(own).tobytes() for own in arrays))
-            )
+            key: Any = at
+            if part.curves and not part.fitted:
+                contents = [None if own is None else np.asarray(own).tobytes() for own in arrays]
+                key = (part.curves.grid, *contents)
             if (earlier := added.get(key)) and earlier.curves and part.curves:
                 part = replace(part, curves=Splines(part.curves.grid, earlier.curves.table + part.curves.table))
             added[key] = part

@@ -50,22 +50,16 @@ def read_seismic(spec: RegionSpec, assets: Assets, document: Document, log: Log)
                 raise InputError(f"no building is of the class '{own.of_class}'.")
             calibrated.append(read_calibrated(own, registry, log))
     upgraded = [own.retrofitted(spec.retrofit.level) if spec.retrofit else own for own in assets.classes]
-    variants = [
-        (
-            classes,
-            [
-                None if at is None else calibrated[at]
-                for at in first_matching([f.of_class for f in spec.fragility], classes)
-            ],
-        )
-        for classes in (assets.classes, upgraded)
-    ]
-    periods = [
-        [own.period for own in assets.classes],
-        *([(own and own.period) or np.nan for own in uses] for _, uses in variants),
-    ]
+    variants = []
+    periods = [[own.period for own in assets.classes]]
+    for classes in (assets.classes, upgraded):
+        matches = first_matching([own.of_class for own in spec.fragility], classes)
+        uses = [None if at is None else calibrated[at] for at in matches]
+        variants.append((classes, uses))
+        periods.append([own.period if own and own.period else np.nan for own in uses])
     elastic = spec.earthquake.floor_acceleration == "elastic"
-    periods += [] if elastic else [[PGA_PERIOD] * len(assets.classes)]
+    if not elastic:
+        periods.append([PGA_PERIOD] * len(assets.classes))
     points = SitePeriods.of(assets.site, [assets.each(own) for own in periods])
     with document.at("retrofit"):
         cost = _retrofit_cost(spec.retrofit, assets) if spec.retrofit else np.full(len(assets), np.nan)
