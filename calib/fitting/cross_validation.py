@@ -93,7 +93,8 @@ class _Scored:
 
     def observations(self) -> dict[tuple, tuple[float, float, str]]:
         """Each one's weight, score and unit, by a key that does not depend on the transform."""
-        design, inverse = self.case.design, TRANSFORMS[self.case.equation.transform].inverse
+        design = self.case.design
+        inverse = TRANSFORMS[self.case.equation.transform].inverse
         intervals = design.intervals
         ends = [
             [f"{y:.6g}" for y in np.where(np.isfinite(t), inverse(t), t)] for t in (intervals.lower, intervals.upper)
@@ -172,7 +173,8 @@ def _fold(case: _Case, units: list[str]) -> _Fold | str:
         return str(error)
     which = np.flatnonzero(left_out[case.design.intervals.record])
     posterior, figures = selection.sample.posterior.thinned(2000), []
-    problem, between = case.design.problem.keeping(selection.problem.terms), (posterior.tau**2).sum(axis=1)
+    problem = case.design.problem.keeping(selection.problem.terms)
+    between = (posterior.tau**2).sum(axis=1)
     for part in np.array_split(which, len(which) // 500 + 1):
         test = problem.take(part)
         scatters = [np.sqrt(sigma**2 + between) for sigma in test.sigmas(posterior)]
@@ -201,7 +203,8 @@ def _score(case: _Case, folds: list[list[str]]) -> _Scored:
             failure = f"without {listing(units)} there is no fit: {outcome}"
             log.warn("not_scored", f"NOT SCORED: {failure}")
             continue
-        figures[:, outcome.intervals], rough = outcome.predictive, rough + (not outcome.converged)
+        figures[:, outcome.intervals] = outcome.predictive
+        rough = rough + (not outcome.converged)
         kept.append(outcome.kept)
     if np.isnan(figures).all():
         raise InputError(f"{case.spec.name}: no fold could be fitted. {failure}")

@@ -37,7 +37,9 @@ def _with_states(spec: Spec, equation: Equation, records: Records) -> tuple[Equa
     seen = states_seen(records) if len(names) > 1 and not spec.prior else None
     if seen is None or len(seen) < 2:
         return replace(equation, states=names), []
-    below, fitted, above = names[: seen[0]], names[seen[0] : seen[-1]], names[seen[-1] :]
+    below = names[: seen[0]]
+    fitted = names[seen[0] : seen[-1]]
+    above = names[seen[-1] :]
     notices = [
         warning(
             "state_not_fitted",

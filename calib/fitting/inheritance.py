@@ -74,7 +74,8 @@ def read_new_table(model: FittedModel, data: Any, keys: dict[str, Any]) -> NewTa
             for key in without:
                 log.warn("key_not_inherited", f"{table.source} lacks the first fit's '{key}', so {_WITHOUT[key]}.")
     elif lacking and not model.demand and (form := _later_form(model, sheet)):
-        spec, slots = spec_with({key: own for key, own in form.items() if key != "states"}), form.get("states")
+        spec = spec_with({key: own for key, own in form.items() if key != "states"})
+        slots = form.get("states")
         log.note("later_columns", f"{table.source} lacks the first fit's columns, and is read as a later table was.")
     return NewTable(spec, table, slots, log)
 

@@ -225,7 +225,8 @@ class Spec(Section):
     def in_intensity(self, terms: list[str]) -> list[str]:
         """`im`, or any of the candidates, stands for the first of them."""
         names = "|".join(map(re.escape, sorted([*self.intensity, "im"], key=len, reverse=True)))
-        pattern, own = rf"`({names})`|(?<![\w.`])({names})(?![\w.`])", quoted(self.intensity[0])
+        pattern = rf"`({names})`|(?<![\w.`])({names})(?![\w.`])"
+        own = quoted(self.intensity[0])
         return [re.sub(pattern, lambda _: own, term) for term in terms]
 
     @property

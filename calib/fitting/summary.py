@@ -34,7 +34,9 @@ from calib.tables.table import labels
 
 
 def describe(spec: Spec, design: Design, selection: Selection, log: Log, candidates: Equation) -> FittedModel:
-    records, sample, equation = design.records, selection.sample, selection.problem.equation
+    records = design.records
+    sample = selection.sample
+    equation = selection.problem.equation
     problem, remedy = design.problem.keeping(selection.problem.terms), None
     groups = tuple(spec.group) if len(records) else ()
     names = parameter_names(equation, groups, sample.posterior)

@@ -81,7 +81,8 @@ def _with_bounds(equation: Equation, spec: Spec) -> Equation:
 def _new_records(
     model: FittedModel, given: NewTable, equation: Equation, everything: Equation, has_where: bool
 ) -> tuple[Spec, Records, Log]:
-    spec, log = given.spec, given.log + Log(list(given.table.notices), model.summary["read_as"])
+    spec = given.spec
+    log = given.log + Log(list(given.table.notices), model.summary["read_as"])
     whole = _own_rows(model, lab_sheet(spec, given.table, model))
     table, left_out = select(whole, spec.where)
     log.extend(left_out)
@@ -145,7 +146,8 @@ def _unnamed_run_outs(new: Records) -> Array:
 
 def _continued(model: FittedModel, spec: Spec, new: Records) -> list[Notice]:
     """New rows under the name of a specimen that the model has."""
-    both, old = model.records.join(replace(new, nested=model.records.nested)), len(model.records)
+    both = model.records.join(replace(new, nested=model.records.nested))
+    old = len(model.records)
     if "specimen" in new.forms[0]:
         names = specimen_names(both)
         specimen = codes(*(both.columns[name] for name in spec.group), names)

@@ -46,7 +46,8 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
     if not len(intervals):
         return []
     rows = new.take(intervals.record)
-    columns, shape = by_row({name: rows.columns[name] for name in equation.inputs}), (len(rows), len(posterior))
+    columns = by_row({name: rows.columns[name] for name in equation.inputs})
+    shape = (len(rows), len(posterior))
     centres, scatters = (
         np.array([np.broadcast_to(part(columns, posterior, state), shape) for state in range(states)])
         for part in (equation.location, equation.scatter)
@@ -57,7 +58,8 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
         t = equation.transformed_bound(bound[:, None], posterior) if equation.transform == "boxcox" else bound[:, None]
         return np.asarray((t - centres[own]) / scatters[own])
 
-    low, high = scores(intervals.lower, intervals.lower_state), scores(intervals.upper, intervals.upper_state)
+    low = scores(intervals.lower, intervals.lower_state)
+    high = scores(intervals.upper, intervals.upper_state)
     score, information = shift_score(low, high, intervals.exact[:, None])
     # The states of one specimen are tested apart; states seen at a single look are already one each.
     strata = np.where(intervals.single_look, 0, intervals.upper_state)

@@ -76,27 +76,25 @@ def _counts_agree(
     With the greatest gap between a bin's share and its probability.
     """
     looks = design.intervals.single_look
-    intervals, (low, high) = (
-        design.intervals.take(looks),
-        (z[looks] for z in scores),
-    )
-    theta, sigma = sample.posterior.theta.mean(axis=0), np.median(sample.posterior.sigma, axis=0)
+    intervals = design.intervals.take(looks)
+    low, high = (z[looks] for z in scores)
+    theta = sample.posterior.theta.mean(axis=0)
+    sigma = np.median(sample.posterior.sigma, axis=0)
     damaged = np.isfinite(high)
     state = np.where(damaged, intervals.upper_state, intervals.lower_state)
     scale = np.minimum(np.arange(intervals.lower_state.max() + 1), len(sigma) - 1)
     margin = np.where(damaged, high, low) * sigma[scale[state]]
     columns = {name: values[looks] for name, values in problem.columns.items()}
-    factor, found = problem.equation.scatter_factor(columns, sample.posterior.median()), []
+    factor = problem.equation.scatter_factor(columns, sample.posterior.median())
+    found = []
     gap = 0.0
     for level in range(len(scale)):
         shift = theta[state] - theta[level] if len(scale) > 1 else 0.0
         expected = ndtr((margin + shift / factor) / sigma[scale[level]])
         order = np.argsort(expected)
-        weight, expected, reached = (
-            intervals.weight[order],
-            expected[order],
-            (damaged & (state >= level))[order],
-        )
+        weight = intervals.weight[order]
+        expected = expected[order]
+        reached = (damaged & (state >= level))[order]
         variance = np.cumsum(weight * expected * (1 - expected))
         # Bins hold equal variance, at least 2 each, and never part the rows of one demand.
         last = np.flatnonzero(np.append(np.diff(expected) > 1e-9, True))
@@ -118,11 +116,13 @@ def _falls_with_demand(design: Design, problem: Problem, sample: Sample) -> list
     if not len(looks):
         return []
     damaged = np.isfinite(looks.upper)
-    demand, state = np.where(damaged, looks.upper, looks.lower), (looks.upper_state + 1.0) * damaged
+    demand = np.where(damaged, looks.upper, looks.lower)
+    state = (looks.upper_state + 1.0) * damaged
     columns = {name: values[design.intervals.single_look] for name, values in problem.columns.items()}
     terms = problem.equation.explanatory(columns, len(looks), sample.posterior.median())
     root = np.sqrt(looks.weight)[:, None]
-    x, both = root * np.column_stack([np.ones(len(looks)), terms]), root * np.column_stack([demand, state])
+    x = root * np.column_stack([np.ones(len(looks)), terms])
+    both = root * np.column_stack([demand, state])
     a, b = (both - x @ np.linalg.lstsq(x, both)[0]).T
     if min(a @ a, b @ b) < 1e-12 or a @ b * np.sqrt(looks.weight.sum() / (a @ a) / (b @ b)) > -1.645:
         return []

@@ -21,8 +21,10 @@ def unbounded_ratio(spec: Spec, model: FittedModel) -> list[Notice]:
     if whole is None:
         return []
     rows = model.records.take(np.arange(len(model.records))[:: -(-len(model.records) // 2000)])
-    posterior, columns = model.posterior.thinned(200), by_row({name: rows.columns[name] for name in equation.inputs})
-    location, scale = equation.location(columns, posterior), equation.scatter(columns, posterior)
+    posterior = model.posterior.thinned(200)
+    columns = by_row({name: rows.columns[name] for name in equation.inputs})
+    location = equation.location(columns, posterior)
+    scale = equation.scatter(columns, posterior)
     passed = {}
     if equation.floor is None and equation.transform == "none":
         passed["floor = 0"] = ndtr(-location / scale)

@@ -51,7 +51,8 @@ def cumulative_counts(design: Design, chance: Array) -> list[Notice]:
         return []
     damaged = np.isfinite(looks.upper)
     _, first, level = np.unique(np.where(damaged, looks.upper, looks.lower), return_index=True, return_inverse=True)
-    total, count = np.bincount(level, looks.weight), np.bincount(level, looks.weight * damaged)
+    total = np.bincount(level, looks.weight)
+    count = np.bincount(level, looks.weight * damaged)
     if len(total) < 4 or np.ptp(total) or total[0] < _FEWEST or (np.diff(count) < 0).any():
         return []
     trials = stream(0, "counts").binomial(int(total[0]), chance[first], (_TRIALS, len(total)))

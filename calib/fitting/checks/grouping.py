@@ -112,7 +112,8 @@ def _never_heals(design: Design, first: Array, level: Array) -> bool:
     """Whether damage never falls as the demand rises within a label, as it does once the labels are shuffled."""
     looks = design.intervals.take(first)
     damaged = np.isfinite(looks.upper)
-    demand, state = np.where(damaged, looks.upper, looks.lower), (looks.upper_state + 1) * damaged
+    demand = np.where(damaged, looks.upper, looks.lower)
+    state = (looks.upper_state + 1) * damaged
 
     def heals(label: Array) -> bool:
         order = np.lexsort((-state, demand, label))

@@ -31,7 +31,9 @@ def _unit_likelihood(problem: Problem, sample: Sample, unit: Array, draws: Array
     part, posterior = problem.take(rows), sample.posterior.take(draws)
     starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
 
-    margins, sigmas, jacobian = part.margins(posterior), part.sigmas(posterior), np.zeros((len(rows), 1))
+    margins = part.margins(posterior)
+    sigmas = part.sigmas(posterior)
+    jacobian = np.zeros((len(rows), 1))
     if part.equation.fits_power or part.equation.factor:
         jacobian = np.zeros((len(rows), len(draws)))
         jacobian[part.exact] = np.nan_to_num(part.log_jacobian(posterior), posinf=0.0)

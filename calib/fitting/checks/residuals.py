@@ -42,7 +42,8 @@ def fitted_scores(problem: Problem, sample: Sample) -> tuple[Array, Array]:
 def quantile_residuals(low: Array, high: Array, exact: Array, rng: np.random.Generator) -> Array:
     """The score itself for an exact value, a random point of an interval otherwise (Dunn and Smyth 1996)."""
     flip = np.where(low > -high, -1.0, 1.0)
-    bottom, top = np.minimum(flip * low, flip * high), np.maximum(flip * low, flip * high)
+    bottom = np.minimum(flip * low, flip * high)
+    top = np.maximum(flip * low, flip * high)
     inside = np.log(rng.uniform(size=len(low))) + log_between(bottom, top)
     return np.where(exact, high, flip * ndtri_exp(np.logaddexp(log_ndtr(bottom), inside)))
 

@@ -44,7 +44,8 @@ def non_normal(residual: Array, records: Records, record: Array) -> tuple[Checks
     # In order, so that the rows taken from a large table do not depend on the table's own.
     step = -(-len(residual) // 5000)
     p = float(shapiro(np.sort(residual)[step // 2 :: step]).pvalue)
-    below, above = float((residual < ndtri(0.05)).mean()), float((residual > ndtri(0.95)).mean())
+    below = float((residual < ndtri(0.05)).mean())
+    above = float((residual > ndtri(0.95)).mean())
     checks: Checks = {"normality_p": p, "share_below": below, "share_above": above}
     if p >= SIGNIFICANCE:
         return checks, []

@@ -41,7 +41,9 @@ def _crossings(model: DemandModel, drawn: Posterior, curve: int) -> list[Array]:
     outer = np.array([0.3, 0.7, 1.5, 3, 6, 12])
     grid = np.concatenate([least - outer[::-1], np.linspace(least, greatest, 60), greatest + outer])
     chance = np.maximum.accumulate(model.probability(np.exp(grid)[:, None], drawn, curve))
-    score, each, found = ndtri(np.clip(chance, ndtr(-8), ndtr(8))), np.arange(len(drawn)), []
+    score = ndtri(np.clip(chance, ndtr(-8), ndtr(8)))
+    each = np.arange(len(drawn))
+    found = []
     for level in (-1, 0, 1):
         above = np.clip((score < level).sum(axis=0), 1, len(grid) - 1)
         before, after = score[above - 1, each], score[above, each]
@@ -70,7 +72,8 @@ def classical_draw(model: DemandModel, problem: Problem, collapse: ClassicalFit 
     own = model.parameters(one)
     own.coefficients[0, 0], own.scatter[0, 0] = theta, scatter
     if collapse:
-        own.log_median[0, -1], own.beta[0, -1] = np.log(collapse["median"] or 1), collapse["beta"]
+        own.log_median[0, -1] = np.log(collapse["median"] or 1)
+        own.beta[0, -1] = collapse["beta"]
     return with_lognormals(model, own.packed(one))
 
 

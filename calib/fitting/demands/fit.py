@@ -47,7 +47,8 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
         )
         log_median, beta = np.ones((2, len(posterior), len(model.curves)))
         if collapse:
-            log_median[:, -1], beta[:, -1] = collapse.posterior.theta[:, 0], collapse.posterior.scatter()
+            log_median[:, -1] = collapse.posterior.theta[:, 0]
+            beta[:, -1] = collapse.posterior.scatter()
         share = None if posterior.gamma is None else (posterior.sigma[:, 0] / posterior.scatter()) ** 2
         parameters = DemandParameters(log_median, beta, joint.theta, joint.scatter, share)
         model = replace(model, draws=with_lognormals(model, parameters.packed(posterior)))
@@ -57,7 +58,9 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
         summary["collapse"] = described.pop()
     if described:
         summary["states"] = described
-    summary["n"], summary["intensity"], summary["collapsed"] = len(records), intensity, int(collapsed.sum())
+    summary["n"] = len(records)
+    summary["intensity"] = intensity
+    summary["collapsed"] = int(collapsed.sum())
     summary["residual_correlation"] = joint.correlation.tolist()
     summary["demands"] = [
         {

@@ -34,12 +34,14 @@ class JointDraws:
 
 
 def join_demands(spec: Spec, first: FittedModel) -> JointDraws:
-    names, records = demand_names(spec), first.records.take(~has_collapsed(spec, first.records))
+    names = demand_names(spec)
+    records = first.records.take(~has_collapsed(spec, first.records))
     regressor = f"log({quoted(names[0])})"
     equation = replace(first.equation, terms=first.equation.terms | {regressor: regressor})
     posteriors, residuals, notices, converged = [], [], [], True
     for at, name in enumerate(names[1:], 1):
-        x, y = equation.explanatory(records.columns, len(records), first.posterior), np.log(records.columns[name])
+        x = equation.explanatory(records.columns, len(records), first.posterior)
+        y = np.log(records.columns[name])
         known = np.isfinite(y)
         y = y + _READ_TO * stream(0, "read to", at).standard_normal(len(y))
         own = replace(records, columns=records.columns | {name: np.exp(y)}, forms=({"value": [quoted(name)]},))

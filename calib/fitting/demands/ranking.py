@@ -39,9 +39,11 @@ def _judged(spec: Spec, table: Table) -> tuple[RankedIntensity, Array]:
     equation = demand_equation(spec, table)
     records, _ = complete(read_analyses(table, spec), equation, spec.group)
     records = records.take(~has_collapsed(spec, records)) if spec.collapses == "separate" else records
-    collapsed, y = has_collapsed(spec, records), np.log(records.columns[demand_names(spec)[0]])
+    collapsed = has_collapsed(spec, records)
+    y = np.log(records.columns[demand_names(spec)[0]])
     unit = codes(records.columns[spec.group[0]]) if spec.group else np.arange(len(records))
-    fold, scores = stream(spec.seed, "folds").permutation(unit.max() + 1)[unit] % _FOLDS, np.empty(len(y))
+    fold = stream(spec.seed, "folds").permutation(unit.max() + 1)[unit] % _FOLDS
+    scores = np.empty(len(y))
     for out in (fold == number for number in np.unique(fold)):
         fitted, drawn = _fitted(spec, equation, records.take(~out))
         inputs = by_row({name: records.columns[name][out] for name in fitted.inputs})

@@ -58,7 +58,9 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
         levels, remarks = group_levels(records, spec.group)
     else:
         intervals, notices, remarks = no_intervals(), [], []
-        terms, offset, levels = np.empty((0, len(equation.terms))), np.empty(0), np.empty((0, 0), dtype=int)
+        terms = np.empty((0, len(equation.terms)))
+        offset = np.empty(0)
+        levels = np.empty((0, 0), dtype=int)
     at = intervals.record
     columns = {name: records.columns[name][at] if len(at) else np.empty(0) for name in equation.inputs}
 
@@ -67,7 +69,8 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
         value = to_explain(equation, bound, columns, reference)
         return Side(np.column_stack([constants, terms[at]]), value, np.minimum(state, scales - 1), bound)
 
-    lower, upper = side(intervals.lower, intervals.lower_state), side(intervals.upper, intervals.upper_state)
+    lower = side(intervals.lower, intervals.lower_state)
+    upper = side(intervals.upper, intervals.upper_state)
     typical = np.zeros(terms.shape[1] + 1)
     if len(at):
         typical = np.average(np.column_stack([terms[at], offset[at]]), axis=0, weights=intervals.weight)
@@ -102,7 +105,8 @@ def _starting_scores(spec: Spec, equation: Equation, records: Records, intervals
     """
     y = np.where(np.isfinite(intervals.upper), intervals.upper, intervals.lower)
     some = np.argsort(y, kind="stable")[:: -(-len(y) // 2000)]
-    columns, count = records.take(intervals.record[some]).columns, len(equation.constants)
+    columns = records.take(intervals.record[some]).columns
+    count = len(equation.constants)
     states = intervals.upper_state[some, None] == np.arange(len(equation.states))
 
     def misfit(scores: Array) -> float:

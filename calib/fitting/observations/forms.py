@@ -104,7 +104,9 @@ def _informative(found: Intervals) -> Intervals:
 class _Reader:
     def __init__(self, records: Records, transform: str, equation: Equation | None = None) -> None:
         self.equation = equation
-        self.records, self.name, self.transform = records, transform, TRANSFORMS[transform]
+        self.records = records
+        self.name = transform
+        self.transform = TRANSFORMS[transform]
         self.index = np.arange(len(records))
         self.notices: list[Notice] = []
 
@@ -182,7 +184,9 @@ class _Reader:
 
     def values(self, form: dict) -> Intervals:
         self._require_reachable(form)
-        parts, floor, ceiling = [], form.get("floor", -np.inf), form.get("ceiling", np.inf)
+        parts = []
+        floor = form.get("floor", -np.inf)
+        ceiling = form.get("ceiling", np.inf)
         before, unknown, early = np.full(len(self.index), -np.inf), {}, {}
         for at, (state, text) in sorted(
             enumerate(zip(_slots(form), form["value"], strict=True)), key=lambda own: own[1][0]
@@ -297,7 +301,8 @@ class _Reader:
 
     def looks(self, state: Array, t: Array, weight: Array | float, states: int) -> Intervals:
         # The state seen was reached at or under this demand, and the next one was not.
-        lower, upper = np.where(state < states, t, -np.inf), np.where(state > 0, t, np.inf)
+        lower = np.where(state < states, t, -np.inf)
+        upper = np.where(state > 0, t, np.inf)
         found = make_intervals(self.index, lower, upper, weight, np.maximum(state - 1, 0), single_look=True)
         return replace(found, lower_state=np.minimum(state, states - 1))
 

@@ -94,8 +94,11 @@ def _log_likelihood(problem: Problem, y: Array, levels: list[Array]) -> float:
     root, rows = np.sqrt(problem.weight), np.arange(len(y))
     fixed = np.linalg.qr(problem.upper.x * root[:, None])[0]
     parts = [sparse.csc_array(fixed), *(sparse.csc_array((root, (rows, own))) for own in levels)]
-    columns, sizes = sparse.hstack(parts, format="csc"), [part.shape[1] for part in parts]
-    square, right, total = (columns.T @ columns).tocsc(), columns.T @ (root * y), (root * y) @ (root * y)
+    columns = sparse.hstack(parts, format="csc")
+    sizes = [part.shape[1] for part in parts]
+    square = (columns.T @ columns).tocsc()
+    right = columns.T @ (root * y)
+    total = (root * y) @ (root * y)
     freedom = problem.weight.sum() - sizes[0]
 
     def deviance(log_ratios: Array) -> float:

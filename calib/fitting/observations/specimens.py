@@ -64,7 +64,8 @@ class Specimens:
         specimen, t, state = self.specimen, self.at, self.state
         parts, healed = [], np.zeros(len(t), dtype=bool)
         for level in range(states):
-            lower, upper = np.full(len(self.first), -np.inf), np.full(len(self.first), np.inf)
+            lower = np.full(len(self.first), -np.inf)
+            upper = np.full(len(self.first), np.inf)
             np.minimum.at(upper, specimen[state > level], t[state > level])
             before = t < upper[specimen]
             np.maximum.at(lower, specimen[before], t[before])
@@ -93,20 +94,25 @@ class Specimens:
         """Each row is where its state began. One of state 0 is a demand that was passed with no further damage."""
         specimen, seen, count = self.specimen, self.seen, len(self.first)
         is_reached = np.isfinite(seen.upper) & (self.state > 0)
-        highest, last, passed = np.zeros(count), np.full(count, -np.inf), np.full(count, -np.inf)
+        highest = np.zeros(count)
+        last = np.full(count, -np.inf)
+        passed = np.full(count, -np.inf)
         np.maximum.at(highest, specimen[is_reached], self.state[is_reached])
         np.maximum.at(last, specimen[is_reached], self.at[is_reached])
         np.maximum.at(passed, specimen[self.state == 0], self.at[self.state == 0])
         # Of a state's rows, the one to go by comes first: the earliest onset, or else the furthest run-out.
         order = np.lexsort((np.where(is_reached, self.at, -self.at), ~is_reached))
         repeated, early = np.zeros((2, len(specimen)), dtype=bool)
-        parts, lacking, before = [], np.zeros(count, dtype=bool), np.full(count, -np.inf)
+        parts = []
+        lacking = np.zeros(count, dtype=bool)
+        before = np.full(count, -np.inf)
         for level in range(states):
             rows = order[self.state[order] == level + 1]
             chosen = rows[np.unique(specimen[rows], return_index=True)[1]]
             lower = np.where((passed > last) & (highest <= level), passed, -np.inf)
             upper = np.full(count, np.inf)
-            lower[specimen[chosen]], upper[specimen[chosen]] = seen.lower[chosen], seen.upper[chosen]
+            lower[specimen[chosen]] = seen.lower[chosen]
+            upper[specimen[chosen]] = seen.upper[chosen]
             repeated[rows] = is_reached[rows] & (seen.upper[rows] > upper[specimen[rows]])
             early[chosen] = seen.upper[chosen] < before[specimen[chosen]]
             lacking |= np.isinf(lower) & np.isinf(upper)

@@ -40,7 +40,8 @@ class Likelihood:
 
     @classmethod
     def of(cls, problem: Problem) -> "Likelihood":
-        has_lower, has_upper = np.isfinite(problem.lower.value), np.isfinite(problem.upper.value)
+        has_lower = np.isfinite(problem.lower.value)
+        has_upper = np.isfinite(problem.upper.value)
         both = has_lower & has_upper & ~problem.exact
         prior = problem.prior
         ones = np.ones(len(prior.value))

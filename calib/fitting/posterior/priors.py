@@ -144,7 +144,8 @@ def _from_curve(prior: Prior, curve: PriorSpec, typical: Array) -> Prior:
     given = np.arange(scales) < len(beta)
     beta = np.concatenate([beta, np.full(scales - len(beta), BETA_MEDIAN)])
     rows = np.column_stack([np.eye(known, states), np.tile(typical[:-1], (known, 1))])
-    scale, root = np.minimum(np.arange(known), scales - 1), np.sqrt(curve.worth) * np.eye(known)
+    scale = np.minimum(np.arange(known), scales - 1)
+    root = np.sqrt(curve.worth) * np.eye(known)
     for state in range(1, known) if library else ():
         # This row is of the state's median given the one before it.
         root[state, state - 1] = -STATE_CORRELATION * root[state, state] * beta[scale[state]] / beta[scale[state - 1]]

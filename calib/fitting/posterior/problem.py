@@ -148,7 +148,8 @@ class Problem:
 
     def sigmas(self, posterior: Posterior) -> tuple[Array, Array]:
         """At the lower and the upper end."""
-        factor, sigma = self.equation.scatter_factor(by_row(self.columns), posterior), posterior.sigma.T
+        factor = self.equation.scatter_factor(by_row(self.columns), posterior)
+        sigma = posterior.sigma.T
         if self.scales == 1:
             return (sigma * factor,) * 2
         return sigma[self.lower.scale] * factor, sigma[self.upper.scale] * factor

@@ -156,7 +156,8 @@ def build_model(problem: Problem, mode: Mode, levels: Mapping[str, Any]) -> Any:
         means = [pt.dot(side.x, theta) + shift for side in (problem.lower, problem.upper)]
         if equation.factor:
             lift, stretch = symbolic.rescaling(problem.columns)
-            means, sigmas = [lift + stretch * own for own in means], [stretch * own for own in sigmas]
+            means = [lift + stretch * own for own in means]
+            sigmas = [stretch * own for own in sigmas]
             if not len(prior.value):  # θ is flat in the scale that T(y / f) has
                 share = problem.weight / problem.weight.sum()
                 pm.Potential("factor_scale", len(problem.names) * (share * pt.log(stretch)).sum())
@@ -197,7 +198,8 @@ def _rough_deviations(problem: Problem, mode: Mode) -> tuple[float, Array]:
         for side in (problem.lower, problem.upper)
     )
     residual = np.where(high - low < 3, 0.5 * (low + high), np.clip(0, low + 0.5, high - 0.5))
-    shares, total = np.zeros(problem.levels.shape[1]), np.average(residual**2, weights=weight) or 1.0
+    shares = np.zeros(problem.levels.shape[1])
+    total = np.average(residual**2, weights=weight) or 1.0
     for group in np.argsort(problem.level_counts):
         level = problem.levels[:, group]
         count = np.maximum(np.bincount(level, weight), 1e-9)
@@ -238,7 +240,8 @@ def _coefficients(
 def _constrained(problem: Problem, constraint: Constraint, symbolic: _Equation, theta: Any, root: Array) -> Any:
     """NUTS takes a wall for a divergence. So where a term goes one way, its coefficient is mapped onto the values that
     the others allow; the wall stays for whatever that does not cover."""
-    terms, walls = list(enumerate(problem.equation.terms.values(), len(problem.equation.states))), []
+    terms = list(enumerate(problem.equation.terms.values(), len(problem.equation.states)))
+    walls = []
     for steps in constraint.steps:
         slopes = {
             at: steps.change(symbolic.term(text, steps.inputs)) for at, text in terms if steps.name in parse(text).names
@@ -251,7 +254,8 @@ def _constrained(problem: Problem, constraint: Constraint, symbolic: _Equation, 
             continue
         at = max(one_way, key=lambda own: np.count_nonzero(usual[own]))
         sign, width = np.sign(usual[at].sum()), np.linalg.norm(root[at])
-        rest, rate = offset + sum(own * theta[other] for other, own in slopes.items() if other != at), sign * slopes[at]
+        rest = offset + sum(own * theta[other] for other, own in slopes.items() if other != at)
+        rate = sign * slopes[at]
         least: Any = 0.0
         if not isinstance(rest, np.ndarray) or rest.any():  # PyTensor's rewrites go round in circles on 0 / x
             least = pt.max(pt.switch(pt.gt(rate, 0), -rest / pt.maximum(rate, 1e-100), -1e100))
@@ -267,10 +271,8 @@ def _constrained(problem: Problem, constraint: Constraint, symbolic: _Equation, 
 
 def _observe(problem: Problem, symbolic: _Equation, means: list[Any], sigmas: list[Any]) -> None:
     """The variable y holds T(y) of the exact rows, or y itself where λ is fitted."""
-    equation, exact = (
-        problem.equation,
-        np.repeat(np.flatnonzero(problem.exact), problem.weight[problem.exact].astype(int)),
-    )
+    equation = problem.equation
+    exact = np.repeat(np.flatnonzero(problem.exact), problem.weight[problem.exact].astype(int))
     if len(exact) and equation.fits_power:
         pivot = equation.pivot
 
@@ -305,7 +307,9 @@ def _observe(problem: Problem, symbolic: _Equation, means: list[Any], sigmas: li
     def log_cdf(z: Any) -> Any:
         return pm.logcdf(pm.Normal.dist(), z)
 
-    has_lower, has_upper, parts = np.isfinite(problem.lower.value), np.isfinite(problem.upper.value), []
+    has_lower = np.isfinite(problem.lower.value)
+    has_upper = np.isfinite(problem.upper.value)
+    parts = []
     if len(rows := np.flatnonzero(~has_lower)):
         parts.append(pt.dot(problem.weight[rows], log_cdf(scores(1, problem.upper, rows))))
     if len(rows := np.flatnonzero(~has_upper)):

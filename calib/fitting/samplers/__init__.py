@@ -31,7 +31,8 @@ class Sampler:
 
     def draw(self, problem: Problem, retry: bool = True, with_effects: bool = True) -> Sample:
         """With `retry`, a run that fails its diagnostics is followed by harder ones; the best is returned."""
-        rng, draws = stream(self.seed, *problem.names), self.draws and CHAINS * -(-self.draws // CHAINS)
+        rng = stream(self.seed, *problem.names)
+        draws = self.draws and CHAINS * -(-self.draws // CHAINS)
         if curve := exact.untested_curve(problem, draws or 4000, rng):
             return curve
         if self.name in ("auto", "exact") and exact.applies(problem):

@@ -30,7 +30,8 @@ def untested_curve(problem: Problem, draws: int, rng: np.random.Generator) -> Sa
         return None
     share = rng.beta(_SHARE_SHAPE, _SHARE_SHAPE * curve.worth, (draws, 1))
     shift = np.sqrt(share) * latin_normals(rng, (1, draws)).T
-    theta, sigma = curve.log_median + curve.beta * shift, curve.beta * np.sqrt(1 - share)
+    theta = curve.log_median + curve.beta * shift
+    sigma = curve.beta * np.sqrt(1 - share)
     return Sample("exact", Posterior(theta, sigma, np.empty((draws, 0)), chains=CHAINS), _independent(draws))
 
 

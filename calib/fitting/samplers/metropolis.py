@@ -63,7 +63,8 @@ def _log_likelihood(evaluate: Evaluator, phi: Array, t: Array) -> Array:
 
 def walk(log_weight: Array, length: int, rng: np.random.Generator) -> Array:
     """The proposal that each chain holds at each step."""
-    weights, hurdles = log_weight.tolist(), (log_weight + rng.exponential(size=len(log_weight))).tolist()
+    weights = log_weight.tolist()
+    hurdles = (log_weight + rng.exponential(size=len(log_weight))).tolist()
     held, visited = 0, []
     for step, hurdle in enumerate(hurdles):
         if hurdle >= weights[held] or step % length == 0:

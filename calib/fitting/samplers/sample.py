@@ -83,6 +83,7 @@ def diagnose(posterior: Posterior, divergences: int = 0) -> Diagnostics:
     found = np.array(list(run_chunks(_diagnose, array_stats, np.array_split(chains, min(len(chains), 4)))))
     rhat, ess = found[:, 0].max(), found[:, 1].min()
     # A chain that never moves leaves both undefined.
-    rhat, ess = float(np.nan_to_num(rhat, nan=99.0, posinf=99.0)), float(np.nan_to_num(ess))
+    rhat = float(np.nan_to_num(rhat, nan=99.0, posinf=99.0))
+    ess = float(np.nan_to_num(ess))
     converged = rhat <= RHAT_LIMIT and ess >= ESS_LIMIT and divergences <= DIVERGENT_SHARE * len(posterior)
     return {"rhat": rhat, "ess": ess, "divergences": divergences, "converged": converged}

@@ -32,7 +32,8 @@ def set_weights(problem: Problem, full: Sample, free: list[str], fewest: int) ->
     columns = [[at for term in out for at in terms[term]] for out in sets]
     wald = np.array([score[out] @ np.linalg.solve(correlation[np.ix_(out, out)], score[out]) for out in columns])
     log_weight = 0.5 * (np.array([*map(len, columns)]) * np.log(rows) - rows * np.log1p(wald / dof))
-    order, weight = np.argsort(-log_weight, kind="stable"), np.exp(log_weight - log_weight.max())
+    order = np.argsort(-log_weight, kind="stable")
+    weight = np.exp(log_weight - log_weight.max())
     return [sets[at] for at in order], weight[order] / weight.sum()
 
 

@@ -43,7 +43,8 @@ def _variation(problem: Problem, sample: Sample) -> dict[str, float]:
         found[term] = float(of_each[columns[0]])
         if len(columns) > 1:
             # √(levels / Wald's statistic) is the c.o.v. for one coefficient, and the same whichever level is first.
-            mean, covariance = posterior.theta[:, columns].mean(axis=0), np.cov(posterior.theta[:, columns].T)
+            mean = posterior.theta[:, columns].mean(axis=0)
+            covariance = np.cov(posterior.theta[:, columns].T)
             found[term] = float(np.sqrt(len(columns) / (mean @ np.linalg.solve(covariance, mean))))
     return found
 
@@ -129,7 +130,8 @@ def eliminate(problem: Problem, rule: Stopping, sampler: Sampler, whole: bool) -
             if not stopped and rise > rule.tolerance:
                 stopped = "tolerance"
             if not stopped:
-                chosen, start = Selection(problem, sample, list(gone), path), replace(sampler)
+                chosen = Selection(problem, sample, list(gone), path)
+                start = replace(sampler)
             path.append(step(problem, sample, gone[-1] if gone else None, not stopped))
             path[-1]["rise"], cov = rise, path[-1]["cov"]
             remaining = [term for term in rule.free if term not in gone]

@@ -39,9 +39,11 @@ def _free_terms(spec: Spec, problem: Problem) -> list[str]:
 
 def choose_terms(spec: Spec, design: Design, for_validation: bool = False) -> Selection:
     """Validation needs no group effects, no long run, and no steps past the chosen one."""
-    problem, sampler = design.problem.merged(), Sampler(spec.sampler, spec.seed, spec.draws)
+    problem = design.problem.merged()
+    sampler = Sampler(spec.sampler, spec.seed, spec.draws)
     require_proper(problem)
-    free, fewest = _free_terms(spec, problem), int(problem.equation.deterministic is None)
+    free = _free_terms(spec, problem)
+    fewest = int(problem.equation.deterministic is None)
     final = Sampler.explore if for_validation else Sampler.draw
     if not free:
         sample = final(sampler, problem)

@@ -44,7 +44,9 @@ class Hierarchy:
 
     @classmethod
     def of(cls, problem: Problem) -> "Hierarchy":
-        rest, inner, outer = np.argsort(-problem.level_counts, kind="stable").tolist(), None, None
+        rest = np.argsort(-problem.level_counts, kind="stable").tolist()
+        inner = None
+        outer = None
         if problem.specimen is not None:
             alone = problem.specimen.max() + np.cumsum(problem.specimen < 0)
             inner = Tier(SPECIMEN, np.where(problem.specimen < 0, alone, problem.specimen))

@@ -167,13 +167,14 @@ class LinearModel:
 
     def _rows_without_effects(self, drawn: Posterior, noise: Noise) -> Array | float:
         """The Gram matrix of the prior's rows, and of the sites on the widths of intervals."""
-        prior, lower, upper, at = self.problem.prior, self.problem.lower, self.problem.upper, self.between_states
+        prior = self.problem.prior
+        lower = self.problem.lower
+        upper = self.problem.upper
+        at = self.between_states
         if not len(at) and not len(prior.value):
             return 0.0
-        x, value = (
-            np.vstack([prior.x, upper.x[at] - lower.x[at]]),
-            np.append(prior.value, upper.value[at] - lower.value[at]),
-        )
+        x = np.vstack([prior.x, upper.x[at] - lower.x[at]])
+        value = np.append(prior.value, upper.value[at] - lower.value[at])
         fixed = np.column_stack([np.zeros((len(x), self.crossed)), x @ self.basis, value - x @ self.origin])
         of_prior = (
             drawn.sigma.T[prior.scale] / noise.unit if self.problem.scales > 1 else np.ones((len(prior.value), 1))
@@ -214,11 +215,10 @@ class LinearModel:
             if tier.group == SPECIMEN:
                 assert drawn.state_correlation is not None
                 sums, total = summed(tier.matrix, weighted), summed(tier.matrix, weight)
-                loaded, coupling = (
-                    summed(tier.matrix, weighted * loading[..., None]),
-                    summed(tier.matrix, weight * loading),
-                )
-                variance, information = drawn.state_correlation, summed(tier.matrix, weight * loading**2)
+                loaded = summed(tier.matrix, weighted * loading[..., None])
+                coupling = summed(tier.matrix, weight * loading)
+                variance = drawn.state_correlation
+                information = summed(tier.matrix, weight * loading**2)
             else:
                 loaded = sums = weighted if at else summed(tier.matrix, weighted)
                 coupling = total = information = weight if at else summed(tier.matrix, weight)
@@ -272,8 +272,10 @@ class LinearModel:
         problem, sites, noise = self.problem, self.sites, state.noise
         columns, variance = state.columns[:, 0], np.zeros(len(problem.weight))
         if (inner := state.inner) and (tier := self.hierarchy.inner):
-            own, pull = (noise.loading / inner.precision[tier.level]), inner.coupling[tier.level]
-            columns, variance = columns - own * inner.columns[tier.level, 0], (own * noise.loading)[:, 0]
+            own = noise.loading / inner.precision[tier.level]
+            pull = inner.coupling[tier.level]
+            columns = columns - own * inner.columns[tier.level, 0]
+            variance = (own * noise.loading)[:, 0]
             if (outer := state.outer) and self.hierarchy.outer:
                 level, left = self.hierarchy.outer.level[tier.level], 1 - own * pull
                 columns = columns - left * outer.columns[level, 0] / outer.precision[level]

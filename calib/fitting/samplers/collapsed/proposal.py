@@ -100,7 +100,9 @@ class Proposal:
         return replace(self, target=self.target.centred(centre, 3), centre=centre, root=root)
 
     def adapted(self, rng: np.random.Generator) -> "Proposal":
-        proposal, count, still = self, (80 if self.is_cheap else 40) * max(len(self.centre), 3), 0
+        proposal = self
+        count = (80 if self.is_cheap else 40) * max(len(self.centre), 3)
+        still = 0
         for _ in range(_MOST_ROUNDS):
             batch = proposal.draw(count, rng, stratified=True)
             before, proposal = proposal, proposal.refitted(batch)

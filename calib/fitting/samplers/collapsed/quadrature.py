@@ -27,11 +27,14 @@ def _table() -> Array:
 
 def _looked_up(terms: Array, powers: Array) -> Array:
     """log Φ(terms @ powers), some ten times quicker than by the function."""
-    scaled, powers = terms.reshape(-1, 3).astype(np.float32), (powers * _STEPS).astype(np.float32)
+    scaled = terms.reshape(-1, 3).astype(np.float32)
+    powers = (powers * _STEPS).astype(np.float32)
     scaled[:, 0] -= _LEAST
-    values, step = np.empty((len(scaled), powers.shape[1]), dtype=np.float32), _BLOCK // powers.shape[1]
+    values = np.empty((len(scaled), powers.shape[1]), dtype=np.float32)
+    step = _BLOCK // powers.shape[1]
     for start in range(0, len(scaled), step):
-        position, own = scaled[start : start + step] @ powers, values[start : start + step]
+        position = scaled[start : start + step] @ powers
+        own = values[start : start + step]
         _table().take(position.astype(np.intp), mode="clip", out=own)
         if not 0 <= position.min() <= position.max() < 1e15:
             far = ~((position >= 0) & (position < 1e15))
@@ -76,7 +79,8 @@ class Effects:
         mean = deviation = np.zeros((1, len(phi)))
         parent = np.zeros(len(inner.precision), dtype=int)
         if state.outer and model.hierarchy.outer:
-            mean, deviation = state.outer.mean(beta), unit / np.sqrt(state.outer.precision)
+            mean = state.outer.mean(beta)
+            deviation = unit / np.sqrt(state.outer.precision)
             parent = model.hierarchy.outer.level
         pull = inner.coupling / inner.precision
         return cls(
@@ -132,20 +136,28 @@ class Quadrature:
         )
 
     def integrand(self, state: Conditional, phi: Array) -> Integrand:
-        model, rows, part, split, rule = self.model, self._rows, self._part, self._open, self.rule
+        model = self.model
+        rows = self._rows
+        part = self._part
+        split = self._open
+        rule = self.rule
         if not len(rows):
             return Integrand(np.zeros(len(phi)))
         sites, noise, tier = model.sites, state.noise, model.hierarchy.inner
         low, high = part.margins(replace(state.drawn, theta=model.theta(phi)))
-        of_low, of_high = 1 / (noise.unit * noise.low[rows]), 1 / (noise.unit * noise.high[rows])
-        widths, total = np.searchsorted(rows[split:], model.between_states) + split, np.zeros(len(phi))
+        of_low = 1 / (noise.unit * noise.low[rows])
+        of_high = 1 / (noise.unit * noise.high[rows])
+        widths = np.searchsorted(rows[split:], model.between_states) + split
+        total = np.zeros(len(phi))
         if len(widths):
             width = ((high - low) * of_high)[widths] + sites.width_offset[rows[widths], None]
             total += 0.5 * (part.weight * sites.width_precision[rows])[widths] @ width**2
         shift = model.hierarchy.indicators[rows] @ phi[:, : model.crossed].T if model.crossed else 0.0
         by_outer = by_inner = np.zeros(low.shape)
         if tier:
-            effects, level, loading = Effects.of(model, state, phi), tier.level[rows], noise.loading[rows]
+            effects = Effects.of(model, state, phi)
+            level = tier.level[rows]
+            loading = noise.loading[rows]
             parent = effects.parent[level]
             shift = shift + effects.outer_mean[parent] + loading * effects.inner_mean[level]
             by_outer = effects.outer_sd[parent] + loading * effects.by_outer[level]
@@ -171,7 +183,9 @@ class Quadrature:
         if not tier:
             return Integrand(total + part.weight @ (log_p[..., 0] + a**2))
 
-        (specimens, matrix), b, c = self._specimens, by_outer * (-root * of_high), by_inner * (-root * of_high)
+        specimens, matrix = self._specimens
+        b = by_outer * (-root * of_high)
+        c = by_inner * (-root * of_high)
         constant = a**2 + log_p[..., log_p.shape[-1] // 2]
         total += part.weight @ constant
         # What is left is near zero at every node, and so safe to exponentiate.
@@ -194,9 +208,11 @@ class Quadrature:
     def draw_effects(self, state: Conditional, phi: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Of the outer and the inner tier. With bounds, they come from the normal that has their true moments."""
         effects, found = Effects.of(self.model, state, phi), self.integrand(state, phi)
-        s, t = rng.standard_normal(effects.outer_mean.shape), rng.standard_normal(effects.inner_mean.shape)
+        s = rng.standard_normal(effects.outer_mean.shape)
+        t = rng.standard_normal(effects.inner_mean.shape)
         if found.outer is not None and found.inner is not None:
-            ((nodes, _), (inner_nodes, inner_weights)), specimens = self.rule.nodes, self._specimens[0]
+            (nodes, _), (inner_nodes, inner_weights) = self.rule.nodes
+            specimens = self._specimens[0]
             mean = found.outer @ nodes
             variance = np.maximum(found.outer @ nodes**2 - mean**2, 1e-12)
             s = mean + np.sqrt(variance) * s
@@ -208,7 +224,8 @@ class Quadrature:
             )
             parent = effects.parent[specimens]
             weight = found.outer[parent] / mass
-            centre, square = (weight * first).sum(axis=-1), (weight * second).sum(axis=-1)
+            centre = (weight * first).sum(axis=-1)
+            square = (weight * second).sum(axis=-1)
             slope = ((weight * first) @ nodes - centre * mean[parent]) / variance[parent]
             spread = np.sqrt(np.maximum(square - centre**2 - slope**2 * variance[parent], 0))
             t[specimens] = centre + slope * (s - mean)[parent] + spread * t[specimens]

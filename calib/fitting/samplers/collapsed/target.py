@@ -94,7 +94,9 @@ class Target:
 
     def scores(self, state: Conditional, rng: np.random.Generator) -> tuple[Array, Array]:
         """Standard scores of the coefficients, and the log of their true density over the proposal's."""
-        z, line, log_ratio = rng.standard_normal(state.mean.shape), None, np.zeros(len(state.mean))
+        z = rng.standard_normal(state.mean.shape)
+        line = None
+        log_ratio = np.zeros(len(state.mean))
         if self.normal is not None:
             line = np.einsum("bij,i->bj", state.root, self.normal)
             line /= np.linalg.norm(line, axis=1, keepdims=True)

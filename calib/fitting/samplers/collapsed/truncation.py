@@ -20,12 +20,14 @@ def nearest_allowed(model: LinearModel, state: Conditional) -> tuple[Array, Arra
     rows = np.zeros((len(offset), len(model.origin)))
     for at, own in columns.items():
         rows[:, at] = own[:, 0]
-    slack, rows = rows @ model.theta(state.mean)[0] + offset[:, 0], rows @ model.basis @ state.root[0, model.crossed :]
+    slack = rows @ model.theta(state.mean)[0] + offset[:, 0]
+    rows = rows @ model.basis @ state.root[0, model.crossed :]
     length = np.linalg.norm(rows, axis=1)
     movable = (length > 0) & np.isfinite(length + slack)
     if not movable.any():
         return state.mean, np.eye(1, model.size)[0]
-    rows, slack = rows[movable] / length[movable, None], slack[movable] / length[movable]
+    rows = rows[movable] / length[movable, None]
+    slack = slack[movable] / length[movable]
     step, direction = np.zeros(model.size), rows[np.argmin(slack)]
     if slack.min() < 0:
         # The shortest step that meets every inequality (Lawson and Hanson 1974, chapter 23).
@@ -47,7 +49,8 @@ def constrained(
     slack = sum((own * start[:, at] for at, own in columns.items()), offset + np.zeros(len(line)))
     rate = sum((own * step[:, at] for at, own in columns.items()), np.zeros(slack.shape))
     edge = -slack / rate
-    low, high = np.where(rate > 0, edge, -np.inf).max(axis=0), np.where(rate < 0, edge, np.inf).min(axis=0)
+    low = np.where(rate > 0, edge, -np.inf).max(axis=0)
+    high = np.where(rate < 0, edge, np.inf).min(axis=0)
     possible = (low < high) & ((rate != 0) | (slack >= 0)).all(axis=0) & np.isfinite(slack).all(axis=0)
     low, high = np.where(possible, low, -np.inf), np.where(possible, high, np.inf)
     # Mirrored onto the negative side, where Φ keeps its digits.
