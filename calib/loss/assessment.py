@@ -164,7 +164,8 @@ def plan_tests(file: BuildingFile, tests: int, analyses: int, seed: int) -> Plan
             "no_hazard", "There is no [hazard], so the loss is the average over the intensities, not an annual one."
         )
     with serial_blas():
-        plan, scope = value_of_tests(rough, tests, analyses), band_scope(file.building, _parts(rough))
+        plan = value_of_tests(rough, tests, analyses)
+        scope = band_scope(file.building, _parts(rough))
     if plan["models"]:
         log.extend(scope_warnings(scope, has_band=True))
     else:

@@ -22,7 +22,8 @@ def assess_damage(building: Building, seed: int) -> Damage:
     """Probabilities and quantities are those of a building that stands. Rates leave out its collapses."""
     im, levels, cells = building.demands.im, annual_levels(building), building.cells()
     count = _DRAWS_IF_UNCERTAIN if building.demands.uncertainty and building.is_costly_by_draw else _DRAWS
-    draws, stripes = representative_draws(building, count, seed), np.searchsorted(levels, im)
+    draws = representative_draws(building, count, seed)
+    stripes = np.searchsorted(levels, im)
     marginals = Marginals(building, levels, draws)
     found = Damage(damage=[], damage_rates=[], quantities=[])
     if cells is not None:

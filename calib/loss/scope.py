@@ -42,7 +42,9 @@ def band_scope(building: Building, parts: Sequence[float] | Array) -> Scope:
     """`parts` are the mean loss of each component, by irreparable drift and by collapse; all zero for damage alone."""
     *components, irreparable, collapse = np.asarray(parts) / (np.sum(parts) or 1)
     pairs = list(zip(building.components, components, strict=True))
-    demands, curve, causes = building.demands, building.collapse.curve, building.collapse.causes
+    demands = building.demands
+    curve = building.collapse.curve
+    causes = building.collapse.causes
     on_demands = collapse * _share_on_demands(building)
     covers = [model.name for at, model in enumerate(building.models) if at not in building.stated]
     known: dict[str, float] = {}

@@ -133,7 +133,9 @@ class Building:
     @cached_property
     def _mean_on_demands(self) -> tuple[Array, Array]:
         """Log intensities, and the chance that the demands bring down a building that the curve leaves standing."""
-        im, factors, stated = self.demands.im, self.demands.factors, sorted(self.structural_models & self.stated.keys())
+        im = self.demands.im
+        factors = self.demands.factors
+        stated = sorted(self.structural_models & self.stated.keys())
         nodes, weights = self.demands.rule(factors + len(stated), 4096)
         levels = np.unique(np.append(im, np.geomspace(im[0], im[-1], 120)))
         draws = [

@@ -53,13 +53,15 @@ class EpistemicDraws:
         members = {at: paired_draws(own, at, size, seed) for at, own in posteriors.items()}
         if most and most < size and BUILDING not in varying:
             ((at, posterior),) = posteriors.items()
-            members, size = {at: ((np.arange(most) + 0.5) * len(posterior) / most).astype(int)}, most
+            members = {at: ((np.arange(most) + 0.5) * len(posterior) / most).astype(int)}
+            size = most
         mass = np.ones(size)
         if BUILDING in varying:
             members[BUILDING] = np.zeros((size, len(building.effects)))
             for at, posterior in posteriors.items():
                 if own := [number for number, effect in enumerate(building.effects) if effect.model == at]:
-                    rng, lean = stream(seed, "effects", at), len(building.effects) ** -0.5
+                    rng = stream(seed, "effects", at)
+                    lean = len(building.effects) ** -0.5
                     members[at], members[BUILDING][:, own], weight = _with_effects(posterior, len(own), size, lean, rng)
                     mass *= weight
         fitted = tuple(at for at in posteriors if at not in building.stated)

@@ -217,7 +217,8 @@ class FittedComponent:
     def _stepped_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> UnitMoments:
         """Baker and Cornell 2008, Eqs. 5-6."""
         scores = [*self._scores(realisations, variables), np.array(-40.0)]
-        chance, density = [ndtr(z) for z in scores], [np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]
+        chance = [ndtr(z) for z in scores]
+        density = [np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]
         sums = UnitMoments()
         for at, action in enumerate(self.actions):
             assert action.cost is not None
@@ -248,7 +249,8 @@ class FittedComponent:
     def cost_if_alike(self, realisations: Realisations, units: Units) -> tuple[Array, Any]:
         """The mean and variance of the whole component's cost, were all of it like these units."""
         of_one = self._stepped_moments if self.is_stepped else self._smooth_moments
-        unit, count = of_one(realisations, self._variables(realisations, units)), sum(p.count for p in self.places)
+        unit = of_one(realisations, self._variables(realisations, units))
+        count = sum(p.count for p in self.places)
         return count * unit.mean, count * np.maximum(unit.square - unit.mean**2, 0)
 
     def log_intact(self, realisations: Realisations) -> Array:
@@ -289,7 +291,8 @@ class FittedComponent:
                 for error, weight, y in nodes(low, high):
                     share = weight * y
                     of_y = of_y.plus((*map(_over_nodes, (share, share * y, share * error)), 0.0))
-                (first, second, covariance), size = action.unit_cost.moments(realisations, variables), self.scale * ramp
+                first, second, covariance = action.unit_cost.moments(realisations, variables)
+                size = self.scale * ramp
                 mean = size * of_y.mean
                 sums = sums.plus(
                     (first * mean, second * size**2 * of_y.square, first * size * of_y.by_capacity, covariance * mean)
@@ -301,7 +304,8 @@ class FittedComponent:
                 for price, amount in ((action.unit_cost, own["quantity"]), (action.cost, 1.0)):
                     if price:
                         first, second, covariance = price.moments(realisations, own)
-                        mean, by_cost = mean + amount * first, by_cost + amount * covariance
+                        mean = mean + amount * first
+                        by_cost = by_cost + amount * covariance
                         deviation = deviation + amount * np.sqrt(np.maximum(second - first**2, 0))
                 parts = UnitMoments(mean, mean**2 + deviation**2, mean * error, by_cost)
                 sums = sums.plus(_over_nodes(weight * part) for part in parts)

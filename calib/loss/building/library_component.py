@@ -90,7 +90,8 @@ class LibraryComponent:
 
     def cost_if_alike(self, realisations: Realisations, units: Units) -> tuple[Array, Any]:
         """The mean cost of the whole component, were all of it like these units. Its variance is left out."""
-        reached, whole = self.reached(realisations, units), sum(group.quantity.values[0] for group in self.groups)
+        reached = self.reached(realisations, units)
+        whole = sum(group.quantity.values[0] for group in self.groups)
         pool = whole if self.economy.across_stories else whole / len({group.story for group in self.groups})
         cost: Any = 0.0
         for state, price in enumerate(self.costs):
@@ -173,7 +174,8 @@ class LibraryComponent:
     def _amounts(self, realisations: Realisations, rng: np.random.Generator) -> tuple[Array, Array]:
         """The quantity in each damage state, (states, groups, draws, samples), and each group's whole quantity."""
         if self._table is None or realisations.capacity.own < 1:
-            common, own = realisations.common("capacity", self.of_class), max(np.sqrt(realisations.capacity.own), 1e-9)
+            common = realisations.common("capacity", self.of_class)
+            own = max(np.sqrt(realisations.capacity.own), 1e-9)
             chance = self._standing([ndtr((z - common) / own) for z in self._group_scores(realisations)])
             chance = chance.astype(np.float32)
         else:
@@ -198,7 +200,9 @@ class LibraryComponent:
         # The moments only approximate economy of scale, so the excess is that of the same damage at their unit costs.
         expected, assumed = self._priced_moments(realisations) if controlled else (None, None)
         amount, whole = self._amounts(realisations, rng)
-        cost, control, time = np.zeros(amount.shape[1:]), np.zeros(amount.shape[1:]), np.zeros(amount.shape[2:])
+        cost = np.zeros(amount.shape[1:])
+        control = np.zeros(amount.shape[1:])
+        time = np.zeros(amount.shape[2:])
         common = np.broadcast_to(realisations.common("cost", self.of_class), len(realisations))
         for state, (here, total) in enumerate(zip(amount, self._pooled(amount, whole), strict=True)):
             price = self.costs[state]

@@ -62,10 +62,8 @@ class LossFunctionComponent:
         time: Any = 0.0
         beyond: Any = 0.0
         for group in self.groups:
-            demand, drawn = (
-                np.atleast_2d(np.exp(realisations.log(group.demand_source))),
-                min(group.blocks, _MOST_BLOCKS),
-            )
+            demand = np.atleast_2d(np.exp(realisations.log(group.demand_source)))
+            drawn = min(group.blocks, _MOST_BLOCKS)
             error = np.sqrt(realisations.cost.own) * rng.standard_normal((drawn, len(realisations)))
             error += realisations.common("cost", self.of_class)
             quantity = group.quantity.values[0] * scatter(group.quantity, rng.standard_normal(len(realisations)), rng)
@@ -92,7 +90,8 @@ class LossFunctionComponent:
             mean = group.quantity.values[0] * size * first * self._median(self.cost, realisations, group.demand_source)
             by_story[group.story] = by_story.get(group.story, 0.0) + mean
             variance = variance + mean**2 * ((1 + relative / group.blocks) * size_square / size**2 - 1)
-            total, squares = total + mean * np.sqrt(relative), squares + mean**2 * relative / group.blocks
+            total = total + mean * np.sqrt(relative)
+            squares = squares + mean**2 * relative / group.blocks
         return Moments(by_story, variance, Loadings(zero, zero), Loadings(total, squares))
 
 

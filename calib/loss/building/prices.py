@@ -53,7 +53,8 @@ class Modelled:
 
     def moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         inputs = self.use.respond(variables).inputs
-        centre, scatter = self.use.location(realisations, inputs), self.use.scatter(realisations, inputs)
+        centre = self.use.location(realisations, inputs)
+        scatter = self.use.scatter(realisations, inputs)
         equation, draws = self.use.model.equation, realisations.draws[self.use.index]
         mean, square, covariance = response_moments(equation, draws, centre, scatter, least=0.0)
         return self.factor * mean, self.factor**2 * square, self.factor * covariance

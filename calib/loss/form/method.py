@@ -87,7 +87,8 @@ def _index(found: Curve, method: Method, repaired: float, log_loss: Array, for_m
     if not known.any():
         index = np.where(log_loss < np.log(curve[0]["loss"] if curve else 1e-300), -_NEVER, _NEVER)
         return np.array([index, 0 * index, 0 * index])
-    x, beta = np.log([point["loss"] for point in curve])[known], np.maximum.accumulate(-ndtri(chance[known]))
+    x = np.log([point["loss"] for point in curve])[known]
+    beta = np.maximum.accumulate(-ndtri(chance[known]))
     slopes = np.maximum(np.diff(beta) / np.diff(x), 0.05) if len(x) > 1 else np.ones(1)
     index = (
         np.interp(log_loss, x, beta)
@@ -164,11 +165,10 @@ def _annual(
 
     def band(loss: Array, combine: Array, with_effects: bool = False) -> Array:
         """The 5th and 95th percentile and the deviation of each combination of rates, over draws and branches."""
-        (index, *shares), level = indices("form", loss, combine.shape[1] < len(loss)), outcomes[with_effects]
-        nodes, combine = (
-            np.linspace(-3, 3, 13) if building.models else np.array([-3.0, 3.0]),
-            combine * (loss < cap)[:, None],
-        )
+        index, *shares = indices("form", loss, combine.shape[1] < len(loss))
+        level = outcomes[with_effects]
+        nodes = np.linspace(-3, 3, 13) if building.models else np.array([-3.0, 3.0])
+        combine = combine * (loss < cap)[:, None]
         of_repair = np.array([counts * _chance(index, shares[with_effects], node) @ combine for node in nodes])
         count = max(1000 // len(level.weight), 50)
         fractiles = ndtri((np.arange(count) + 0.5) / count)

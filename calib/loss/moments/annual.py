@@ -57,14 +57,16 @@ class _Draws:
 
     def band(self, by_cell: Array) -> _Band:
         both = np.outer(self._cells.weights, self.weight)
-        values, weights = np.broadcast_to(self._cells.rates @ by_cell, both.shape).ravel(), both.ravel()
+        values = np.broadcast_to(self._cells.rates @ by_cell, both.shape).ravel()
+        weights = both.ravel()
         mean = float(weights @ values)
         low, high = weighted_quantile(values, weights, BAND)
         return _Band(mean, float(np.sqrt(weights @ (values - mean) ** 2)), float(low), float(high))
 
     def rate(self, loss: float) -> _Band:
         """Eqs. 40-41."""
-        replaced, repair = self._level.replaced, ndtr((self.centre - np.log(loss)) / self.beta)
+        replaced = self._level.replaced
+        repair = ndtr((self.centre - np.log(loss)) / self.beta)
         return self.band(
             replaced * self._building.replacement.above(loss) + (1 - replaced) * repair * (loss < self._building.cap)
         )

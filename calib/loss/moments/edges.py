@@ -33,7 +33,8 @@ def edge_sensitivity(building: Building, annual: float, seed: int) -> list[Edge]
     )
     if cells is None or not ranged or not annual:
         return []
-    part, draws = replace(building, components=ranged), representative_draws(building, _DRAWS, seed)
+    part = replace(building, components=ranged)
+    draws = representative_draws(building, _DRAWS, seed)
     usual, *others = run_chunks(_annual_repair, (part, draws), [Edges(), *_TREATMENTS])
     rows = []
     for repair, (end, treatment) in zip(others, _TREATMENTS.values(), strict=True):

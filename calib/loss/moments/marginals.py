@@ -57,7 +57,9 @@ class Marginals:
         amounts: dict[Units, float] = defaultdict(float)
         for units in component.units:
             amounts[units._replace(amount=1.0)] += units.amount or 1e-100
-        whole, demands, step = sum(amounts.values()), self.building.demands, self._step(component)
+        whole = sum(amounts.values())
+        demands = self.building.demands
+        step = self._step(component)
         alike: dict[tuple[Any, bool], list[tuple[_Weights, float]]] = defaultdict(list)
         total: Any = 0.0
         for units, amount in amounts.items():
@@ -101,7 +103,9 @@ class Marginals:
                 logs.append(np.atleast_2d(every[list(source.columns)].max(axis=0)))
             position = np.clip(np.stack(logs, axis=1) + np.log(source.factor), *_LOG_DEMANDS) / step
             below = np.floor(position).astype(int)
-            t, first, size = position - below, int(below.min()) - 1, int(np.ptp(below)) + 4
+            t = position - below
+            first = int(below.min()) - 1
+            size = int(np.ptp(below)) + 4
             rows = np.arange(len(below) * len(self.levels)).reshape(-1, len(self.levels), 1)
             start = (rows * size + below - first - 1).ravel()
             shares = (

@@ -35,8 +35,11 @@ class _Run(NamedTuple):
 
 def by_moments(rough: LossByDraw, losses: Array | None = None) -> MethodResult:
     """`losses` are where to give the exceedance curve, if not at the building's own."""
-    building, seed = rough.building if losses is None else rough.building.at_losses(losses), rough.seed
-    im, levels, replacement = building.demands.im, annual_levels(building), building.replacement_cost
+    building = rough.building if losses is None else rough.building.at_losses(losses)
+    seed = rough.seed
+    im = building.demands.im
+    levels = annual_levels(building)
+    replacement = building.replacement_cost
     stripes = np.searchsorted(levels, im)
     cells = building.cells() or Cells(im, np.full((1, len(im)), 1 / len(im)), np.ones(1))
 
@@ -77,7 +80,8 @@ def by_moments(rough: LossByDraw, losses: Array | None = None) -> MethodResult:
             summary["sensitivity"] = sensitivity(building, within, levels, seed)
         advance()
 
-    parts, weight = np.tensordot(cells.mean, epistemic.by_cell.components, 1), epistemic.by_cell.weight
+    parts = np.tensordot(cells.mean, epistemic.by_cell.components, 1)
+    weight = epistemic.by_cell.weight
     departures = parts - (parts @ weight)[:, None]
     variances = np.maximum(departures * weight @ departures.sum(axis=0), 0)
     causes = np.array([whole.first, whole.irreparable * replacement, whole.collapse * replacement]) @ whole.weight
@@ -92,7 +96,8 @@ def by_moments(rough: LossByDraw, losses: Array | None = None) -> MethodResult:
 def _sources(rough: LossByDraw, run: _Run, cells: Cells) -> Sources:
     level, cost = run.by_cell, rough.building.replacement_cost
     standing = cells.mean @ (level.first + level.irreparable * cost)
-    annual, weights = cells.rates @ level.mean(cost), np.outer(cells.weights, level.weight)
+    annual = cells.rates @ level.mean(cost)
+    weights = np.outer(cells.weights, level.weight)
     variance = float((weights * (annual - (weights * annual).sum()) ** 2).sum())
     return Sources(rough, rough.correction(run.draws.ranked, run.draws.chosen, standing, level.weight), variance)
 
@@ -120,7 +125,8 @@ def _at_intensity(
     """Eqs. 17-18, with a lognormal for the percentiles of a repair. `level` has the building's effects in its draws."""
     replacement, weight = building.replacement_cost, level.weight
     by_draw, repaired = level.mean(replacement), level.repaired @ weight
-    mean, parameters = by_draw @ weight, by_parameters.variance(by_parameters.mean(replacement))
+    mean = by_draw @ weight
+    parameters = by_parameters.variance(by_parameters.mean(replacement))
     own = max(level.variance(by_draw) - parameters, 0)
     aleatory = own + max((level.second + level.replaced * building.replacement.square - by_draw**2) @ weight, 0)
     epistemic = parameters + (spread * mean) ** 2

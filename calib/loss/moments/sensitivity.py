@@ -16,12 +16,16 @@ FACTORS = (0.0, 0.5, 1.0, 2.0)
 
 def loss_by_demand(building: Building, seed: int) -> list[LossByDemand]:
     """E[L | EDP] for each component that depends on one type of demand (Miranda and Aslani, Eq. 2)."""
-    demands, draws, curves = building.demands, representative_draws(building, 200, seed), []
+    demands = building.demands
+    draws = representative_draws(building, 200, seed)
+    curves = []
     for component in building.components:
         columns = sorted({column for demand_source in component.demand_sources for column in demand_source.columns})
         kinds = {demands.keys[column][0] for column in columns}
         if len(kinds) == 1:
-            centre, beta, kind = demands.log_median[:, columns], demands.beta[:, columns], kinds.pop()
+            centre = demands.log_median[:, columns]
+            beta = demands.beta[:, columns]
+            kind = kinds.pop()
             grid = np.linspace((centre - beta).min() - 0.1, (centre + 2 * beta).max() + 0.1, 40)
             realisations = Realisations(
                 np.full(len(grid), np.median(demands.im)), np.tile(grid, (len(demands.keys), 1)), draws

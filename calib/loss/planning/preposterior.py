@@ -44,7 +44,8 @@ def value_of_tests(rough: LossByDraw, tests: int, analyses: int) -> Plan:
     building, seed = rough.building, rough.seed
     with progress.task("Planning", len(building.models) + 1) as advance:
         found = overall(rough, all_intensities(building, rough.stripes @ rough.draws.mass))
-        sources, mean = found.sources, sample_distribution(building, found.plan, None, seed).loss
+        sources = found.sources
+        mean = sample_distribution(building, found.plan, None, seed).loss
         now = found.by_draw.split.deviation if found.by_draw else 0.0
         band = _log_variance(_Losses.of(found.with_effects.ravel(), rough.with_effects.weights.ravel()))
 
@@ -56,7 +57,8 @@ def value_of_tests(rough: LossByDraw, tests: int, analyses: int) -> Plan:
         for at, (source, *_) in enumerate(sources.by_model):
             if source.kind in ("model", "library"):
                 is_analysed, learnt, in_logs = _learnt(sources, at, tests, analyses)
-                variance, seen = min(source.variance, now**2), _inspection(sources, at, tests)
+                variance = min(source.variance, now**2)
+                seen = _inspection(sources, at, tests)
                 rows.append(
                     {
                         "name": source.name,
@@ -95,7 +97,9 @@ def _some(sources: Sources, own: LossByDraw) -> tuple[_Losses, EpistemicDraws, A
 def _learnt(sources: Sources, at: int, tests: int, analyses: int) -> tuple[bool, float, float]:
     """Whether it takes analyses; the share of this model's variance that they or tests explain; and that in logs."""
     building = sources.whole.building
-    model, uncertainty, rng = building.models[at], building.demands.uncertainty, stream(sources.whole.seed, "tests", at)
+    model = building.models[at]
+    uncertainty = building.demands.uncertainty
+    rng = stream(sources.whole.seed, "tests", at)
     own, ranked, chosen = _some(sources, sources.alone(at))
     drawn = ranked.members[at][chosen]
     is_analysed = bool(model.demand or (uncertainty and uncertainty.index == at))

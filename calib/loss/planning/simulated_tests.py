@@ -69,7 +69,8 @@ def programme_statistics(
     # Where the model does not know how a specimen's states go together, any correlation is as likely.
     alike = rng.random(len(chosen)) if posterior.state_correlation is None else posterior.state_correlation[chosen]
     common, statistics, residuals = rng.standard_normal(shape), [], []
-    inputs, middle = by_row({name: columns[name] for name in equation.inputs}), posterior.median()
+    inputs = by_row({name: columns[name] for name in equation.inputs})
+    middle = posterior.median()
     terms = [equation.explanatory(columns, len(specimen), middle)]
     for at in range(len(equation.constants)):  # what the terms would be under another value tells of that constant
         assert posterior.constants is not None and middle.constants is not None

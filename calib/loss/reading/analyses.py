@@ -160,9 +160,14 @@ def _marginal(values: Array, fit: MarginalSpec, moments: tuple[float, float]) ->
     """By maximum likelihood, where it is truncated."""
     lower, upper = _limits(fit)
     if fit.family == "normal":
-        zero, x, (centre, spread), ends = 0.0, values, (values.mean(), values.std()), np.array([lower, upper])
+        zero = 0.0
+        x = values
+        centre, spread = (values.mean(), values.std())
+        ends = np.array([lower, upper])
     else:
-        zero, x, (centre, spread) = float(np.mean(values == 0)), np.log(values[values > 0]), moments
+        zero = float(np.mean(values == 0))
+        x = np.log(values[values > 0])
+        centre, spread = moments
         ends = np.array([np.log(lower) if lower > 0 else -np.inf, np.log(upper)])
     if np.isfinite(ends).any() and spread > 1e-9:
         from scipy.optimize import minimize

@@ -113,7 +113,8 @@ def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
 
 def _fall_warnings(name: str, use: AppliedModel, place: Place, demands: Demands) -> list[Notice]:
     """From a mild earthquake at the first level to a severe one at the last."""
-    im, score = np.geomspace(demands.im[0], demands.im[-1], 120), np.linspace(-2.5, 2.5, 120)[:, None]
+    im = np.geomspace(demands.im[0], demands.im[-1], 120)
+    score = np.linspace(-2.5, 2.5, 120)[:, None]
     log_demand = demands.between(im, demands.log_median) + score * demands.between(im, demands.beta)
     inputs = use.respond(Realisations(im, log_demand.T, ()).variables(place.demand_sources)).inputs
     if (fall := find_fall(use.model, inputs)) is None:

@@ -63,7 +63,8 @@ def _demand_meaning(fitted: FittedModel, name: str, kind: str, spec: DemandsSpec
         by_type = (unit for key, unit in units.items() if (own := find_type(key)) and own.code == kind)
         return units.get(name) or next(by_type, None)
 
-    own, given = stated(fitted.spec.get("units", {})) or Meaning.of_name(name).stated_unit, stated(spec.units)
+    own = stated(fitted.spec.get("units", {})) or Meaning.of_name(name).stated_unit
+    given = stated(spec.units)
     if convert(Meaning(own, source=f"'{name}' of {source}"), Meaning(given, source="'demands.units'")) != 1:
         raise InputError(f"'{fitted.name}' has {name} in {own}, but 'demands.units' says {given}. Leave that out.")
     return replace(Meaning.of(kind, own or given or Meaning.of_name(name).unit, source), period=period)

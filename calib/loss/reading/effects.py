@@ -54,14 +54,13 @@ class EffectRegistry:
             terms = np.column_stack([np.ones(len(draws)), model.posterior.matrix()])
             explained = terms @ np.linalg.lstsq(terms, draws)[0]
             # For a fragility, a lower capacity is more damage.
-            left, earlier = (
-                (draws - explained) * (-1 if model.is_fragility else 1),
-                self._residuals.setdefault(index, {}),
-            )
+            left = (draws - explained) * (-1 if model.is_fragility else 1)
+            earlier = self._residuals.setdefault(index, {})
             loadings = {at: float(np.mean(left * own)) for at, own in earlier.items()}
             left = left - sum(size * earlier[at] for at, size in loadings.items())
             number, columns = self._number(effect), self._columns.setdefault(index, [])
-            loadings[number], earlier[number] = float(left.std()), left / (left.std() or 1)
+            loadings[number] = float(left.std())
+            earlier[number] = left / (left.std() or 1)
             self._known[effect] = KnownLevels(tuple(levels), model.posterior.theta.shape[1] + len(columns), loadings)
             columns.append(explained)
         return self._known[effect]

@@ -42,7 +42,8 @@ class _Sources:
         for at in self.stated:
             if self.models[at].name == name:
                 return at
-        normals, none = ndtri((np.arange(_DRAWS)[:, None] + 0.5) / _DRAWS), np.empty((_DRAWS, 0))
+        normals = ndtri((np.arange(_DRAWS)[:, None] + 0.5) / _DRAWS)
+        none = np.empty((_DRAWS, 0))
         self.stated[len(self.models)] = stated
         self.models.append(unfitted_model(name, Posterior(normals, none, none)))
         return len(self.models) - 1
@@ -61,7 +62,8 @@ def with_epistemic(building: Building, spec: EpistemicSpec, is_priced: bool, doc
         components = [_with_costs(own, spec.cost, sources) for own in components]
     by_name = {own.name: own for own in components if isinstance(own, LibraryComponent)}
     causes = [by_name[own.name] if isinstance(own, LibraryComponent) else own for own in building.collapse.causes]
-    demands, collapse = building.demands, replace(building.collapse, causes=tuple(causes))
+    demands = building.demands
+    collapse = replace(building.collapse, causes=tuple(causes))
     is_moved = {
         "demands": spec.demands and demands.is_structural.any(),
         "collapse": spec.collapse and (collapse.curve or collapse.causes or demands.collapsed is not None),
@@ -199,7 +201,8 @@ def _with_costs(component: Component, wanted: float, sources: _Sources) -> Compo
     if isinstance(component, LossFunctionComponent):
         cost, time = of_function(component.cost), of_function(component.time)
         return replace(component, cost=cost, time=time, cost_model=variable)
-    costs, times = tuple(map(of_library, component.costs)), tuple(map(of_library, component.times))
+    costs = tuple(map(of_library, component.costs))
+    times = tuple(map(of_library, component.times))
     return replace(component, costs=costs, times=times, cost_model=variable)
 
 

@@ -177,7 +177,8 @@ def _by_column(table: Table, years: float | None) -> list[Curve]:
             (_measure(name) or "rate" for name in labelled), key=("rate", "return_period", "probability").index
         )
         labelled = [name for name in labelled if _measure(name) == measure]
-        labelled, levels = (["rate"] if "rate" in table else labelled), (["im"] if "im" in table else levels)
+        labelled = ["rate"] if "rate" in table else labelled
+        levels = ["im"] if "im" in table else levels
         if len(levels) > 1 and len(labelled) > 1:
             raise InputError(f"{table.source}: several columns of levels and of rates. Keep one of either kind.")
         for im in levels:

@@ -184,7 +184,8 @@ def _component(
         if key is None:
             return None
         idle.discard(key)
-        factors, names = spec.capacity_factors[key], [f"LS{at + 1}" for at in range(len(fragility.medians))]
+        factors = spec.capacity_factors[key]
+        names = [f"LS{at + 1}" for at in range(len(fragility.medians))]
         if unknown := factors.keys() - {"ALL", *names}:
             state = min(unknown)
             raise InputError(f"{name} has a capacity factor for '{state}'. {suggest(state, names)}")

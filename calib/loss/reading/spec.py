@@ -275,7 +275,8 @@ class BuildingSpec(Section):
         needs_it = self.surge or self.losses or any(component.is_priced for component in self.component)
         if self.replacement_cost is None and (needs_it or not (self.component or self.inventory)):
             raise ValueError("'replacement_cost' is required for a loss. For damage alone, give no costs at all")
-        cost, may_be_zero = self.replacement_cost, not (self.cap_repairs or self.hazard or self.surge)
+        cost = self.replacement_cost
+        may_be_zero = not (self.cap_repairs or self.hazard or self.surge)
         if (cost and not (cost.median > 0 or may_be_zero)) or (cost and cost.median > 1e18):
             raise ValueError("'replacement_cost' must be above zero, and at most 1e18")
         if self.replacement_time and not self.replacement_time.median:

@@ -121,7 +121,9 @@ class LossDistribution:
     @property
     def deviation_error(self) -> float:
         """The same for the deviation, which rare damage can make far rougher than the mean."""
-        weight, first, second = self.batches.weight, self.batches.first, self.batches.second
+        weight = self.batches.weight
+        first = self.batches.first
+        second = self.batches.second
         mean = first.sum() / weight.sum()
         variances = second - 2 * mean * first + mean**2 * weight
         sampled = _relative_error(variances, weight) / 2 if variances.sum() > 1e-10 * second.sum() else 0.0

@@ -43,7 +43,8 @@ class Histogram:
         values, weights = self._filled()
         if not len(values):
             return 0.0
-        cumulative, noise = np.cumsum(weights) / weights.sum(), self._noise[self._weight > 0]
+        cumulative = np.cumsum(weights) / weights.sum()
+        noise = self._noise[self._weight > 0]
         at = np.searchsorted(cumulative, share)
         error = np.sqrt((1 - share) ** 2 * noise[:at].sum() + share**2 * noise[at:].sum()) / weights.sum()
         low, high = values[np.searchsorted(cumulative[:-1], [share - error, share + error])]

@@ -101,7 +101,8 @@ def all_intensities(building: Building, size: Array) -> IntensityRates:
     size = np.exp(building.demands.between(cells.im, np.log(size + 1e-6 * size.max() + 1e-300)))
     inside = building.counts(cells.im) & (cells.im <= building.demands.im[-1])
     tails = 0.0 if inside.all() else building.replacement_cost * building.collapse_by_cell * ~inside
-    worth, even = cells.mean * np.maximum(size * building.counts(cells.im), tails), np.where(inside, 1, 0.1)
+    worth = cells.mean * np.maximum(size * building.counts(cells.im), tails)
+    even = np.where(inside, 1, 0.1)
     # A quarter is spread evenly, so that rare intensities still give the exceedance curve its tail.
     return IntensityRates(cells.im, cells.rates, cells.weights, 0.75 * worth / worth.sum() + 0.25 * even / even.sum())
 
@@ -129,7 +130,8 @@ def _at_intensity(
 ) -> IntensityLoss:
     found, means = distribution.statistics(), distribution.means
     epistemic = min(by_draw.split.deviation, found["sd"]) if by_draw else 0.0
-    aleatory, (own, own_error) = float(np.sqrt(found["sd"] ** 2 - epistemic**2)), building_deviation(both, by_draw)
+    aleatory = float(np.sqrt(found["sd"] ** 2 - epistemic**2))
+    own, own_error = building_deviation(both, by_draw)
     row: IntensityLoss = {
         "im": float(plan.intensities.im[0]),
         **found,
@@ -152,7 +154,8 @@ def _at_intensity(
         "draws_error": _draws_error(plan, found["mean"], epistemic),
     }
     if building.has_time:
-        row["time"], row["sampling_error"]["time"] = distribution.time.statistics(), distribution.time_error
+        row["time"] = distribution.time.statistics()
+        row["sampling_error"]["time"] = distribution.time_error
     return row
 
 

@@ -48,7 +48,8 @@ def repair(building: Building, realisations: Realisations, controlled: bool) -> 
         if not realisations.crossed:
             by_story |= {story: by_story.get(story, SampledCost()) + part for story, part in parts.items()}
     whole = sum(by_component, SampledCost(np.zeros((1, len(realisations)))))
-    error, cap = realisations.rng("surge").standard_normal(len(realisations)), building.cap
+    error = realisations.rng("surge").standard_normal(len(realisations))
+    cap = building.cap
 
     def surge(cost: Array) -> Any:
         return building.surge.factor(realisations, cost, error) if building.surge else 1.0
@@ -60,6 +61,7 @@ def repair(building: Building, realisations: Realisations, controlled: bool) -> 
         # a repair of the size that causes most of the loss, and none where the cap usually binds.
         typical = np.maximum(mean + sum(part.variance for part in moments) / np.maximum(mean, 1e-100), 1e-100)
         left = np.minimum(surge(typical), cap / typical)
-        control, square = left * np.maximum(1 - 2 * mean / cap, 0), left**2 * typical * mean
+        control = left * np.maximum(1 - 2 * mean / cap, 0)
+        square = left**2 * typical * mean
     factor = paid / np.maximum(whole.cost, 1e-300)
     return Repairs(paid, factor, control, whole, by_component, by_story, time, beyond, square)

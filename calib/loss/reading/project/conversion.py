@@ -98,7 +98,8 @@ def _building(project: Project) -> dict[str, Any]:
             "as_in_pelicun",
             "As in pelicun, analyses past the CollapseLimits are left out. No CollapseFragility is given.",
         )
-    irreparable, collapse_with = damage.irreparable(project, response), damage.collapse_with(project)
+    irreparable = damage.irreparable(project, response)
+    collapse_with = damage.collapse_with(project)
     consequences = losses.loss_map(project)
     stories = settings.optional("DL/Asset/NumberOfStories")
     building = {

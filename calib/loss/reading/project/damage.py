@@ -84,7 +84,8 @@ def collapse(project: Project, response: Response, scaling: dict[str, float]) ->
             return {}
         curve = _one_curve(entry)
         found = {"median": curve.medians[0], "beta": curve.betas[0]}
-        kind, location = DemandType(curve.demand_type, curve.demand.period), curve.offset
+        kind = DemandType(curve.demand_type, curve.demand.period)
+        location = curve.offset
     elif settings.keys(root):
         with settings.document.at(f"{root}/DemandType"):
             kind, location = read_type(settings.text(f"{root}/DemandType")), 0
@@ -124,7 +125,8 @@ def _collapse_anywhere(
 
 def collapse_with(project: Project) -> list[str]:
     """Hazus's structures, whose fifth damage state is a collapse."""
-    log, start = project.settings.log, {BUILDINGS: "STR.", LIFELINES: "LF."}.get(project.process)
+    log = project.settings.log
+    start = {BUILDINGS: "STR.", LIFELINES: "LF."}.get(project.process)
     if project.process == OLD_HAZUS:
         log.warn(
             "unused",
@@ -157,7 +159,8 @@ def irreparable(project: Project, response: Response) -> dict[str, Any]:
         curve = _one_curve(entry)
         median, beta = curve.medians[0], curve.betas[0]
     elif settings.keys(root):
-        median, beta = settings.number(f"{root}/DriftCapacityMedian"), settings.number(f"{root}/DriftCapacityLogStd")
+        median = settings.number(f"{root}/DriftCapacityMedian")
+        beta = settings.number(f"{root}/DriftCapacityLogStd")
     else:
         return {}
     has_drifts = yield_drift or "RID" in response.types

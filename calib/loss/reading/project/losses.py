@@ -118,7 +118,10 @@ def _stated(project: Project, what: str) -> tuple[dict[str, Any] | None, str]:
         own = read_unit_cost(entry, "DS1-")
         if own.factor:
             raise entry.fault("DS1-Family", "must be normal or lognormal, and not truncated.")
-        family, median, beta, unit = own.family, own.values[0], own.dispersion, entry.text("DV-Unit")
+        family = own.family
+        median = own.values[0]
+        beta = own.dispersion
+        unit = entry.text("DV-Unit")
     else:
         family = settings.choice(f"{root}/Distribution", ("lognormal", "normal", "deterministic"))
         unit, beta = settings.text(f"{root}/Unit"), settings.dispersion(root, family)

@@ -13,7 +13,8 @@ from calib.tables.text import as_listed, fold
 
 # The damage processes.
 P58, OLD_HAZUS = "FEMA P-58", "Hazus Earthquake"
-BUILDINGS, LIFELINES = "Hazus Earthquake - Buildings", "Hazus Earthquake - Lifeline Facilities"
+BUILDINGS = "Hazus Earthquake - Buildings"
+LIFELINES = "Hazus Earthquake - Lifeline Facilities"
 _BLANK: tuple[Any, ...] = (None, "", "N/A", "n/a", "NA", "nan", "NaN", "None", {}, [])
 
 
@@ -87,7 +88,8 @@ class Settings:
 
     def file(self, path: str, default: str = "") -> str:
         """Relative to the project. One that was saved on another computer is looked for beside it."""
-        name, folder = (self.text(path) or default).replace("CustomDLDataFolder", "."), self.document.folder
+        name = (self.text(path) or default).replace("CustomDLDataFolder", ".")
+        folder = self.document.folder
         if not name:
             raise self.fault(path, "this file is required.")
         if name.lower().endswith(".py"):

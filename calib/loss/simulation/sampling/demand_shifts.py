@@ -68,6 +68,7 @@ class DemandShifts:
         """Each part's density over the true one, (samples, parts)."""
         logs = np.zeros((len(normals), len(self.shares)))
         for own in np.unique(stripe):
-            along, length = normals[stripe == own] @ self.directions[own].T, (self.directions[own] ** 2).sum(axis=1)
+            along = normals[stripe == own] @ self.directions[own].T
+            length = (self.directions[own] ** 2).sum(axis=1)
             logs[stripe == own, 1:] = np.hstack([shift * along - shift**2 / 2 * length for shift in _SHIFTS])
         return np.exp(logs)

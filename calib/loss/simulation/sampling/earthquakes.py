@@ -53,7 +53,8 @@ def draw_earthquakes(
     # What carries most of the variance lies on a shifted lattice.
     each = size // batches
     steps, shift = np.arange(size) % each, rng.random((3, batches)).repeat(each, axis=1)
-    even, (first, part, draw) = (steps + rng.random(size)) / each, (steps * _STRIDES[:, None] + shift) % 1
+    even = (steps + rng.random(size)) / each
+    first, part, draw = (steps * _STRIDES[:, None] + shift) % 1
     if len(intensities.im) == 1:
         cell, first, part = np.zeros(size, dtype=int), even, first
     else:
@@ -62,5 +63,6 @@ def draw_earthquakes(
     normals[:, 0] = ndtri(first)
     for column, stride in zip(normals.T[demands.factors :], _EFFECT_STRIDES, strict=False):
         column[:] = ndtri((steps * stride + rng.random(batches).repeat(each)) % 1)
-    im, rates = intensities.im[cell], intensities.rates[:, cell] / intensities.chance[cell]
+    im = intensities.im[cell]
+    rates = intensities.rates[:, cell] / intensities.chance[cell]
     return Earthquakes(im, *shifts.apply(demands.nearest(im), normals, part), rates, intensities.weights @ rates, draw)
