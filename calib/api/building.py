@@ -61,7 +61,8 @@ def assess_building(
 
 def _vulnerability_files(file: BuildingFile, found: LossResult, path: Path) -> dict[Path, str]:
     functions = vulnerability_functions(file.building, [row["mean"] for row in found["intensities"]], found["seed"])
-    paths, imt = function_paths(path, len(functions)), intensity_type(file.intensity, file.spec.im_name, Log())
+    paths = function_paths(path, len(functions))
+    imt = intensity_type(file.intensity, file.spec.im_name, Log())
 
     def write(function: Vulnerability, what: str) -> str:
         description = " ".join([f"{found['name']}: {what}, from calib.", *found["notes"]])

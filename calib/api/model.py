@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
-_OBSERVED_KEYS, _UPDATE_KEYS = tuple(ObservedKeys.__annotations__), tuple(UpdateKeys.__annotations__)
+_OBSERVED_KEYS = tuple(ObservedKeys.__annotations__)
+_UPDATE_KEYS = tuple(UpdateKeys.__annotations__)
 
 
 def nest_observed(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,9 @@ def assess_portfolio(
     region: FileOrDict, *, samples: int | None = None, seed: int = 0, scheduler: str | None = None
 ) -> Result[PortfolioResult]:
     """Loss of a region given as a .toml path or a dict. `samples` is for each threshold."""
-    document, samples, seed = read_document(unwrapped(region), "region"), checked_samples(samples), checked_seed(seed)
+    document = read_document(unwrapped(region), "region")
+    samples = checked_samples(samples)
+    seed = checked_seed(seed)
     with serial_blas():
         assessment = Assessment(read_region(document), samples, seed)
         with on_cluster(scheduler):

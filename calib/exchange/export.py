@@ -243,7 +243,8 @@ def _openquake(model: FittedModel, name: str, curves: list[tuple[float, float]],
     add(body, "limitStates").text = " ".join(states)
     function = add(body, "fragilityFunction", id=name, format="continuous", shape="logncdf")
     # OpenQuake holds the curves flat outside these levels, so they lie where the curves are flat already.
-    least, greatest = (median * np.exp(-6 * beta)).min(), (median * np.exp(6 * beta)).max()
+    least = (median * np.exp(-6 * beta)).min()
+    greatest = (median * np.exp(6 * beta)).max()
     add(
         function,
         "imls",

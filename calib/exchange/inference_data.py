@@ -26,7 +26,8 @@ def inference_data(model: FittedModel) -> Any:
     # A count stands for that many specimens, and leave-one-out takes them one at a time.
     seen = model.observations
     rows = np.repeat(np.arange(len(seen["weight"])), seen["weight"].astype(int)) if seen else np.empty(0, dtype=int)
-    chains, length = model.posterior.chains, len(model.posterior) // model.posterior.chains
+    chains = model.posterior.chains
+    length = len(model.posterior) // model.posterior.chains
     most = np.clip(_MOST_VALUES // max(len(rows), 1), _FEWEST_DRAWS, _MOST_DRAWS)
     draws = np.arange(len(model.posterior)).reshape(chains, length)[:, :: -(-len(model.posterior) // most)]
     coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws.shape[1])}
@@ -84,13 +85,15 @@ def safe(name: str) -> str:
 
 def _pointwise(model: FittedModel, rows: Array, draws: Array) -> tuple[Array, Array, Array]:
     """What was observed; replicates of it, and its log likelihood, (rows, draws). Both are given the group effects."""
-    equation, seen = model.equation, {name: values[rows] for name, values in model.observations.items()}
+    equation = model.equation
+    seen = {name: values[rows] for name, values in model.observations.items()}
     posterior: Posterior = model.posterior.take(draws)
     columns = by_row({name: model.records.columns[name][seen["record"]] for name in equation.inputs})
     shift = sum(
         (own.draws[draws][:, own.of_record[seen["record"]]].T for own in model.effects), np.zeros((len(rows), 1))
     )
-    states, alone = range(max(len(equation.states), 1)), replace(posterior, tau=posterior.tau[:, :0])
+    states = range(max(len(equation.states), 1))
+    alone = replace(posterior, tau=posterior.tau[:, :0])
 
     def normal(state: Array) -> tuple[Array, Array]:
         chosen = [(state == own)[:, None] for own in states]
@@ -99,7 +102,8 @@ def _pointwise(model: FittedModel, rows: Array, draws: Array) -> tuple[Array, Ar
             np.select(chosen, [equation.scatter(columns, alone, own) for own in states]),
         )
 
-    (low_mean, low_sd), (mean, sd) = normal(seen["lower_state"]), normal(seen["upper_state"])
+    low_mean, low_sd = normal(seen["lower_state"])
+    mean, sd = normal(seen["upper_state"])
     lower, upper, look = seen["lower"], seen["upper"], seen["single_look"] == 1
     exact = (lower == upper) & (seen["lower_state"] == seen["upper_state"])
     low = (equation.transformed_bound(lower[:, None], posterior) - low_mean) / low_sd
@@ -115,7 +119,8 @@ def _pointwise(model: FittedModel, rows: Array, draws: Array) -> tuple[Array, Ar
     least = np.where(np.isinf(lower), upper, -np.inf if equation.floor is None else equation.floor)
     predicted = np.clip(predicted, least[:, None], np.where(np.isinf(upper), lower, np.inf)[:, None])
     if look.any():  # what is seen at a single look is a damage state
-        demand, reached = equation.transformed(observed[:, None], posterior), np.zeros(mean.shape)
+        demand = equation.transformed(observed[:, None], posterior)
+        reached = np.zeros(mean.shape)
         for state in states:
             own_mean, own_sd = normal(np.full(len(rows), state))
             reached = np.where(own_mean + own_sd * error <= demand, state + 1, reached)

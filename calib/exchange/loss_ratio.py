@@ -56,7 +56,8 @@ def loss_ratio_functions(model: FittedModel, over: str, inputs: Mapping[str, Any
             f"The mean loss ratio is {at_zero:.2g} at {over} = 0, so every asset that a job reaches has a loss. If "
             "the records hold damaged buildings only, the function is for those. Otherwise give the model a 'factor'.",
         )
-    kept, weight = _needed(im, first.mean(axis=1)), np.full(first.shape[1], 1 / first.shape[1])
+    kept = _needed(im, first.mean(axis=1))
+    weight = np.full(first.shape[1], 1 / first.shape[1])
 
     def function(shares: Array, weight: float) -> Vulnerability:
         mean, square = first[kept] @ shares, second[kept] @ shares
@@ -82,8 +83,11 @@ def _to_ratio(model: FittedModel, log: Log) -> float:
 
 def _moments(model: FittedModel, inputs: Mapping[str, Any], to_ratio: float, log: Log) -> tuple[Array, Array]:
     """The ratio's mean and mean square, (levels, draws). Neither program takes one outside 0 to 1."""
-    equation, posterior, columns = model.equation, model.posterior.thinned(4000), by_row(inputs)
-    location, scale = equation.location(columns, posterior), equation.scatter(columns, posterior)
+    equation = model.equation
+    posterior = model.posterior.thinned(4000)
+    columns = by_row(inputs)
+    location = equation.location(columns, posterior)
+    scale = equation.scatter(columns, posterior)
     if equation.transform != "logit" and (equation.ceiling or np.inf) * to_ratio > 1:
         equation = replace(equation, floor=max(equation.least, 0.0), ceiling=1 / to_ratio)
         beyond = ndtr((location - equation.transformed(1 / to_ratio, posterior)) / scale).mean(axis=-1).max()

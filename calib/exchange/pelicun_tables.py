@@ -31,7 +31,8 @@ class Fragility:
 
     def score(self, state: int, log_demand: Array) -> Array:
         """The standard normal capacity under which this limit state is reached."""
-        ratio, other = log_demand - np.log(self.medians[state]), dict(self.others).get(state)
+        ratio = log_demand - np.log(self.medians[state])
+        other = dict(self.others).get(state)
         return other.score(np.exp(ratio)) if other else ratio / self.betas[state]
 
     def scaled(self, factors: dict[int, float]) -> "Fragility":
@@ -136,7 +137,8 @@ class Entry:
 
     def is_plain(self, prefix: str, *families: str) -> bool:
         """Whether it is of one of these families, and not truncated."""
-        lower, upper = self.number(f"{prefix}TruncateLower", 0), self.number(f"{prefix}TruncateUpper", np.inf)
+        lower = self.number(f"{prefix}TruncateLower", 0)
+        upper = self.number(f"{prefix}TruncateUpper", np.inf)
         return self.family(prefix) in families and (not self.family(prefix) or (lower == 0 and upper == np.inf))
 
     def distribution(self, prefix: str, least: float = -np.inf) -> tuple[float, Distribution]:
@@ -162,7 +164,8 @@ class Entry:
         else:
             known = "normal, normal_std, lognormal, uniform, weibull, multilinear_CDF and deterministic"
             raise self.fault(f"{prefix}Family", f"is {family}; calib reads {known}.")
-        lower, upper = self.number(f"{prefix}TruncateLower", least), self.number(f"{prefix}TruncateUpper", np.inf)
+        lower = self.number(f"{prefix}TruncateLower", least)
+        upper = self.number(f"{prefix}TruncateUpper", np.inf)
         shape = replace(shape, lower=max(lower, least) / typical, upper=upper / typical)
         if shape.kept[1] - shape.kept[0] < 1e-9:
             raise self.fault(column, "has truncation limits that leave nothing between them.")
@@ -199,7 +202,8 @@ def read_fragility(entry: Entry, replaced: int = 0) -> Fragility:
         else:
             fixed = not entry.text(f"{prefix}Family") and not entry.text(f"{prefix}Theta_1")
             fixed |= entry.text(f"{prefix}Family") != "" == entry.family(prefix)
-            median, beta = entry.number(f"{prefix}Theta_0"), 1e-6 if fixed else entry.number(f"{prefix}Theta_1")
+            median = entry.number(f"{prefix}Theta_0")
+            beta = 1e-6 if fixed else entry.number(f"{prefix}Theta_1")
         if median <= 0 or beta <= 0:
             raise entry.fault(f"{prefix}Theta_0", "needs a median and a dispersion above zero.")
         medians.append(median * factor)
@@ -221,13 +225,15 @@ def _demand(entry: Entry) -> tuple[Fragility, float]:
         demand = Meaning.of(entry.text("Demand-Type"), entry.text("Demand-Unit"), source)
     except InputError as error:
         raise entry.fault(None, f"cannot be used: {error}") from None
-    offset, directional = int(entry.number("Demand-Offset", 0)), bool(entry.number("Demand-Directional", 1))
+    offset = int(entry.number("Demand-Offset", 0))
+    directional = bool(entry.number("Demand-Directional", 1))
     return Fragility(entry.id, demand, offset, directional, (), (), ()), to_inside(demand)
 
 
 def read_loss_function(entry: Entry) -> LossFunction:
     entry.require_complete()
-    (demand, factor), (losses, demands) = _demand(entry), entry.pairs("LossFunction-Theta_0")
+    demand, factor = _demand(entry)
+    losses, demands = entry.pairs("LossFunction-Theta_0")
     scatter = _scatter(entry, "LossFunction-", (1.0,), (1.0,))
     return LossFunction(demand, tuple(own * factor for own in demands), losses, scatter, entry.text("DV-Unit"))
 

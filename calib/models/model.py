@@ -76,7 +76,8 @@ class FittedModel:
         """Those of a regression that its `demand_type` could describe, going by their units."""
         if "kind" in self.spec or "demand_type" not in self.spec:
             return []
-        quantity, units = Meaning.of(self.spec["demand_type"]).quantity, self.spec.get("units", {})
+        quantity = Meaning.of(self.spec["demand_type"]).quantity
+        units = self.spec.get("units", {})
         return [name for name in self.equation.inputs if Meaning(units.get(name)).quantity == quantity]
 
     @property

@@ -63,7 +63,8 @@ class NormalPosterior:
             blocks[name] = own if draws.ndim > 1 else own.start
             logged[own] = [*map(_skewed_like_a_lognormal, draws.T)] if name == "constants" else name == "sigma"
             bounded[own] = name in ("constants", "power")
-        least, greatest = np.where(bounded, matrix.min(axis=0), -np.inf), np.where(bounded, matrix.max(axis=0), np.inf)
+        least = np.where(bounded, matrix.min(axis=0), -np.inf)
+        greatest = np.where(bounded, matrix.max(axis=0), np.inf)
         draws = _coordinates(posterior, logged)
         bend = _Bend.of(draws, bounded, posterior.theta.shape[1])
         draws = draws - bend(draws)

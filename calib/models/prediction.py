@@ -49,12 +49,15 @@ class _Rows:
 
     def normal(self, model: FittedModel, draws: slice, state: int) -> tuple[Array, Array]:
         """The mean and deviation of T(y), (rows, draws)."""
-        equation, posterior, columns = model.equation, model.posterior.take(draws), by_row(self.columns)
+        equation = model.equation
+        posterior = model.posterior.take(draws)
+        columns = by_row(self.columns)
         effect: Any = np.zeros((len(self.levels), 1))
         variance: Any = 0.0
         for level, effects, tau in zip(self.levels.T, model.effects, posterior.tau.T, strict=False):
             known = level[:, None] != NEW
-            effect, variance = effect + known * effects.draws[draws][:, level].T, variance - known * tau**2
+            effect = effect + known * effects.draws[draws][:, level].T
+            variance = variance - known * tau**2
         return equation.location(columns, posterior, state, effect), equation.scatter(
             columns, posterior, state, variance
         )
@@ -62,7 +65,8 @@ class _Rows:
 
 def is_finite(model: FittedModel, columns: Mapping[str, Any]) -> Array:
     """For each row of inputs, whether the equation has a value."""
-    posterior, own = model.posterior.thinned(20), by_row({name: columns[name] for name in model.equation.inputs})
+    posterior = model.posterior.thinned(20)
+    own = by_row({name: columns[name] for name in model.equation.inputs})
     with np.errstate(all="ignore"):
         values = model.equation.location(own, posterior) + model.equation.scatter(own, posterior)
     return np.asarray(np.isfinite(values).all(axis=-1))

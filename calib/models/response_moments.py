@@ -36,7 +36,9 @@ def response_moments(
     covariance: Any = 0.0
     for error, weight in _rule(*(end if np.ptp(end) else np.ravel(end)[0] for end in ends)):
         y = np.maximum(equation.response(location + scale * error, posterior), least)
-        mean, square, covariance = mean + weight * y, square + weight * y**2, covariance + weight * error * y
+        mean = mean + weight * y
+        square = square + weight * y**2
+        covariance = covariance + weight * error * y
     for bound, end, side in ((least, ends[0], -1), (equation.ceiling, ends[1], 1)):
         if bound and np.isfinite(bound):
             chance = ndtr(-side * end)

@@ -198,7 +198,8 @@ def _read(file: Any) -> FittedModel:
     equation = _equation(described("equation"))
     groups = tuple(described("groups"))
     draws = {name: _get(variable) for name, variable in file["posterior"].variables.items()}
-    chains, size = draws["sigma"].shape[0], draws["sigma"].shape[0] * draws["sigma"].shape[1]
+    chains = draws["sigma"].shape[0]
+    size = draws["sigma"].shape[0] * draws["sigma"].shape[1]
     posterior = Posterior(
         draws.get("theta", np.empty(0)).reshape(size, len(equation.coefficients)),
         draws["sigma"].reshape(size, -1),

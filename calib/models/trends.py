@@ -80,7 +80,8 @@ def fall_warnings(model: FittedModel) -> list[Notice]:
         if name in (*equation.text_inputs, *model.spec.get("increasing", ()), *model.spec.get("decreasing", ())):
             continue
         swept = sweeps(equation, name, known)
-        x, middle = swept[name][0], {other: np.sort(known[other])[len(known[other]) // 2] for other in swept}
+        x = swept[name][0]
+        middle = {other: np.sort(known[other])[len(known[other]) // 2] for other in swept}
         fall = find_fall(model, middle | {name: x})
         if fall and (fall.rose_first or _DEMAND.search(name.casefold())):
             remedy = f'set increasing = ["{name}"], or use a term that levels off, such as 1 - exp(-{name} / c)'

@@ -41,7 +41,8 @@ def repair_losses(region: Region, seed: int) -> PortfolioLoss:
         return _wind_losses(region, seed)
     seismic, assets = region.seismic, region.assets
     parts = tuple(seismic.standing.repair())
-    parameters, value = Parameters(seismic.registry.models, seed), float(assets.value.sum())
+    parameters = Parameters(seismic.registry.models, seed)
+    value = float(assets.value.sum())
     states = [state for own in seismic.standing.calibrated if own for _, state in own.states]
     shared = tuple(sorted({state.index for state in states if state.asset_effect}))
     return PortfolioLoss(seismic.field, parts, parameters, len(assets), 1, value, seed, shared)
@@ -140,7 +141,8 @@ class Assessment:
     def _retrofit(self, seismic: Seismic, losses: PortfolioLoss, curve: list[Exceedance]) -> Retrofit:
         spec, cost = self.region.spec.retrofit, seismic.retrofit_cost
         assert spec is not None
-        ratio, choice = spec.loss_ratio or _one_in_ten(curve), _choice(losses, seismic.retrofitted.repair())
+        ratio = spec.loss_ratio or _one_in_ten(curve)
+        choice = _choice(losses, seismic.retrofitted.repair())
         with self.region.document.at("retrofit.loss_ratio"):
             gain = budgets.gains(Threshold(losses, ratio), choice.retrofitted)
         self.by_asset |= {"retrofit_cost": cost, "gain": gain + 0 * cost, "gain_per_dollar": gain / cost}
@@ -162,15 +164,14 @@ class Assessment:
     def _resilience(self, seismic: Seismic, repair: PortfolioLoss) -> Resilience:
         spec, economy = self.region.spec.resilience, seismic.economy
         assert spec is not None and economy is not None
-        potential, area = (
-            economy.potential_loss(seismic.standing),
-            resilience.mean_unrecovered(spec.shape, spec.remaining),
-        )
+        potential = economy.potential_loss(seismic.standing)
+        area = resilience.mean_unrecovered(spec.shape, spec.remaining)
         losses = replace(repair, parts=tuple(economy.parts(seismic.standing)), own_variables=2, whole=potential / area)
         ratios = sorted(set(spec.loss_ratios or default_ratios(losses)))
         found = self._curve(losses, seismic.uncorrelated, ratios, "the loss of resilience")
         self.by_asset["mean_total_loss"] = losses.mean_by_asset
-        drop, time = float(losses.mean_by_asset.sum() / potential), np.linspace(0, 1, 41)
+        drop = float(losses.mean_by_asset.sum() / potential)
+        time = np.linspace(0, 1, 41)
         shapes: list[Recovery] = [
             {
                 "shape": shape,

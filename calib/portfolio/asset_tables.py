@@ -50,10 +50,13 @@ def by_asset(assets: Assets, figures: dict[str, Array]) -> list[AssetLoss]:
 
 def by_class(assets: Assets, figures: dict[str, Array]) -> list[ClassLoss]:
     """The costliest first."""
-    names, counts, rows = assets.each([own.name for own in assets.classes]), np.array([*map(len, assets.buildings)]), []
+    names = assets.each([own.name for own in assets.classes])
+    counts = np.array([*map(len, assets.buildings)])
+    rows = []
     for name in np.unique(names):
         own = names == name
-        value, loss = float(assets.value[own].sum()), float(figures["mean_loss"][own].sum())
+        value = float(assets.value[own].sum())
+        loss = float(figures["mean_loss"][own].sum())
         row: ClassLoss = {
             "class": str(name),
             "buildings": int(counts[own].sum()),

@@ -79,7 +79,8 @@ def _chunk(
     for at, values in zip(which, margins(noise, which), strict=True):
         if np.isnan(values).any():
             raise InputError("The limit state is not a number at some of the sampled points.")
-        centre, counted = plans[at].centre, (values.reshape(size, -1) <= 0) != plans[at].count_safe
+        centre = plans[at].centre
+        counted = (values.reshape(size, -1) <= 0) != plans[at].count_safe
         weight = np.exp(-(noise @ centre) - 0.5 * centre @ centre)
         found.append((weight @ counted, float(((weight * counted.mean(axis=1)) ** 2).sum())))
     return found
@@ -105,7 +106,9 @@ def sample_by_draw(margins: Margins, plans: Sequence[CentredSampling], seed: int
         for ((_, size), which), found in zip(chunks, results, strict=True):
             for at, (sums, square) in zip(which, found, strict=True):
                 tally = tallies[at]
-                tally.sums, tally.square, tally.done = tally.sums + sums, tally.square + square, tally.done + size
+                tally.sums = tally.sums + sums
+                tally.square = tally.square + square
+                tally.done = tally.done + size
 
 
 def _about(limit_state: LimitState, centre: Array, noise: Array, _: Sequence[int]) -> list[Array]:

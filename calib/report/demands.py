@@ -72,8 +72,11 @@ def demand_plots(model: FittedModel) -> list[Plot]:
 
 
 def _panel(model: FittedModel, demand: DemandModel, at: int, axes: Any) -> None:
-    columns, name, drawn = model.records.columns, demand.names[at], demand.draws.thinned(1000)
-    im, stood = np.geomspace(*demand.span, 80), columns[upper_end(demand.names[0])] != np.inf
+    columns = model.records.columns
+    name = demand.names[at]
+    drawn = demand.draws.thinned(1000)
+    im = np.geomspace(*demand.span, 80)
+    stood = columns[upper_end(demand.names[0])] != np.inf
     centre = demand.location(im[:, None], drawn, at)
     scatter = np.broadcast_to(demand.scatter(im[:, None], drawn, at), centre.shape)
     axes.fill_between(im, *(np.exp(mixture_quantile(centre, scatter, q)) for q in BAND), color=BLUE, alpha=0.12, lw=0)

@@ -213,7 +213,8 @@ def _before_and_after(summary: FitSummary) -> Grid:
 
 
 def _checks(model: FittedModel) -> Grid:
-    rows, levels = [], {notice["kind"]: notice["level"] for notice in model.summary["notices"]}
+    rows = []
+    levels = {notice["kind"]: notice["level"] for notice in model.summary["notices"]}
     for key, value in cast(dict[str, float], model.summary["checks"]).items():
         name, statistic = _CHECKS[key]
         kind = _TESTED_BY.get(key)

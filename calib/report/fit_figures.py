@@ -163,7 +163,8 @@ def elimination_path(model: FittedModel, figure: Any) -> None:
     path = model.summary["path"]
     dropped = [step["dropped"] or "" for step in path[1:]]
     above, below = figure.subplots(2, sharex=True)
-    errors, chosen = [step["model_error"] for step in path], sum(step["accepted"] for step in path) - 1
+    errors = [step["model_error"] for step in path]
+    chosen = sum(step["accepted"] for step in path) - 1
     seen = model.observations
     by_likelihood = "rise" in path[0] and not ((seen["lower"] == seen["upper"]) & (seen["single_look"] == 0)).any()
     if by_likelihood:

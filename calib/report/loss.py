@@ -19,7 +19,8 @@ def loss_content(result: LossResult) -> Content:
         if result["method"] == "compare"
         else figures.METHOD_NAMES[result["method"]].replace("Sim", "sim").replace("Mom", "mom")
     )
-    subtitle, blocks = "Damage alone, since no costs are given.", [*_shared(result), *damage_blocks(result)]
+    subtitle = "Damage alone, since no costs are given."
+    blocks = [*_shared(result), *damage_blocks(result)]
     if result["intensities"]:
         cost = f" Replacement cost {number(result['replacement_cost'], 4)}." if result["replacement_cost"] else ""
         subtitle = f"Loss by {method}, in {result['currency']}.{cost}"
@@ -89,7 +90,9 @@ def _uncertainties(result: LossResult) -> list[Text]:
 
 
 def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
-    annual, money, compared = result["annual"], result["currency"], "comparison" in result
+    annual = result["annual"]
+    money = result["currency"]
+    compared = "comparison" in result
     if annual:
         yield Text(_headline(annual, money), is_equation=True)
     elif len(result["intensities"]) == 1:

@@ -56,7 +56,8 @@ def by_intensity(result: LossResult, figure: Any) -> None:
 
 
 def exceedance(result: LossResult, figure: Any) -> None:
-    axes, rows = figure.subplots(), [row for row in result["exceedance"] if row["rate"] > 0]
+    axes = figure.subplots()
+    rows = [row for row in result["exceedance"] if row["rate"] > 0]
     loss, rate, low, high = np.transpose([(row["loss"], row["rate"], row["q05"], row["q95"]) for row in rows])
     if (high > low).any():
         axes.fill_between(

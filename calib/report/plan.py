@@ -22,7 +22,8 @@ _REMEDIES = {
 def _inspection(result: PlanResult) -> list[Text | Grid]:
     if not result["shared"]:
         return []
-    both, count = math.hypot(result["sd_epistemic"], result["sd_building"]), result["tests"]
+    both = math.hypot(result["sd_epistemic"], result["sd_building"])
+    count = result["tests"]
     text = (
         f"This building's own effects add a deviation of {number(result['sd_building'])}, which makes {number(both)} "
         "in all. No test elsewhere removes that part."

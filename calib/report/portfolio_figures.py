@@ -63,7 +63,8 @@ def recovery(section: Resilience, figure: Any) -> None:
 
 def _by_site(result: PortfolioResult, key: _Mapped, weight: _Mapped | None = None) -> Array:
     rows = result["by_asset"]
-    site, values = [row["site"] - 1 for row in rows], np.nan_to_num(column(row.get(key) for row in rows))
+    site = [row["site"] - 1 for row in rows]
+    values = np.nan_to_num(column(row.get(key) for row in rows))
     if weight is None:
         return np.bincount(site, values)
     return np.bincount(site, values * column(row[weight] for row in rows)) / _by_site(result, weight)

@@ -186,6 +186,7 @@ def _check_archive(content: bytes, source: str) -> None:
             if "worksheets/" in name and name.endswith(".xml"):
                 rows, letters = 0, (0, b"")
                 for cell in _LAST_CELL.finditer(archive.read(name)):
-                    rows, letters = max(rows, int(cell[2])), max(letters, (len(cell[1]), cell[1]))
+                    rows = max(rows, int(cell[2]))
+                    letters = max(letters, (len(cell[1]), cell[1]))
                 columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters[1])))
                 _check_size(rows, columns, source)

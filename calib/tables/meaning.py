@@ -152,7 +152,8 @@ def implausible_drift(meaning: Meaning, typical: float) -> Notice | None:
     """A warning if a typical drift, in that unit, looks a hundred times off."""
     if not meaning.kind or meaning.quantity != "ratio" or meaning.kind == "RID":
         return None
-    size, said = to_inside(meaning), f"A typical {meaning.kind} of {typical:.3g} {meaning.unit} is"
+    size = to_inside(meaning)
+    said = f"A typical {meaning.kind} of {typical:.3g} {meaning.unit} is"
     if typical * size > 0.2:
         problem = f"a drift of {100 * typical * size:.3g} %. Were the values typed in percent"
     elif typical * size < 6e-4 and size < 1:

@@ -110,7 +110,8 @@ def split_plans(
     choice: RetrofitOption, costs: tuple[Array, Array], budget: float, ratio: float, sampling: Sampling
 ) -> tuple[list[SplitPlan], Array]:
     """A budget spent on retrofit, on faster repair, or on the best split; and that split's measures, (2, assets)."""
-    threshold, everyone = Threshold(choice.standing, ratio), np.ones(choice.standing.assets, dtype=bool)
+    threshold = Threshold(choice.standing, ratio)
+    everyone = np.ones(choice.standing.assets, dtype=bool)
     gain = np.array([gains(threshold, other) for other in (choice.retrofitted, choice.after(~everyone, everyone))])
     cost = np.array(costs)
     plans: list[tuple[SplitPlan, Array]] = []

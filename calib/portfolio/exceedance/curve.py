@@ -22,7 +22,8 @@ def exceedance_curve(
     rows: list[Exceedance] = []
     if thresholds:
         # Only a comparison, so a rougher figure will do.
-        apart, rough = replace(losses, field=uncorrelated), Sampling("importance", 2.5 * sampling.cov, sampling.samples)
+        apart = replace(losses, field=uncorrelated)
+        rough = Sampling("importance", 2.5 * sampling.cov, sampling.samples)
         with progress.task(f"Exceeding {what}", len(thresholds) + 2) as advance:
             found = sampled(thresholds, sampling)
             advance()

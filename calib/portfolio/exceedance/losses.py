@@ -153,7 +153,8 @@ class PortfolioLoss:
 
     def ratio(self, u: Array) -> Array:
         """The loss ratio at each row of all the variables."""
-        (total, histograms), tables = self._sums(*self._split(u)), self._tables_at(u[:, self.aleatory :])
+        total, histograms = self._sums(*self._split(u))
+        tables = self._tables_at(u[:, self.aleatory :])
         return (
             total + sum((histogram * tables[own]).sum(axis=1) for own, histogram in histograms.items())
         ) / self.whole
@@ -177,10 +178,8 @@ class PortfolioLoss:
         """One row's loss, with its slopes by the log intensities and by the variables that follow the field's."""
         normals = own[None, self.aleatory - self.field.size :]
         tables, total = self._tables_at(normals), 0.0
-        by_point, by_own = (
-            np.zeros(len(self.field.deviation)),
-            np.zeros((self.own_variables + len(self.shared), self.assets)),
-        )
+        by_point = np.zeros(len(self.field.deviation))
+        by_own = np.zeros((self.own_variables + len(self.shared), self.assets))
         by_parameter, steps = np.zeros(normals.size), 1e-5 * np.eye(normals.size)
         # The few parameters act through a small table, which is differenced.
         moved = [self._tables_at(normals + side * steps) for side in (1, -1)] if tables else []
@@ -214,7 +213,8 @@ class PortfolioLoss:
         size = self.field.medians.size
         count = (1, 32, 89)[size]
         lattice = (np.arange(count)[:, None] * np.array([1, 55][:size]) % count + 0.5) / count
-        scenarios, (nodes, weights) = self.field.medians(ndtri(lattice)), normal_grid(15 if size else 81, 4.5)
+        scenarios = self.field.medians(ndtri(lattice))
+        nodes, weights = normal_grid(15 if size else 81, 4.5)
         found: dict[str, Array] = {}
         for part in self.parts:
             deviation = np.hypot(self.field.deviation[part.point], 0 if part.spread is None else part.spread)

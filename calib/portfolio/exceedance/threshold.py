@@ -58,7 +58,8 @@ class Threshold:
 
 def sampled(thresholds: Sequence[Threshold], sampling: Sampling) -> list[SampledExceedance]:
     """FORM with its check, for thresholds of one loss. Sampling takes the posteriors' own draws, FORM a normal."""
-    losses, plans = thresholds[0].losses, [threshold.plan(sampling) for threshold in thresholds]
+    losses = thresholds[0].losses
+    plans = [threshold.plan(sampling) for threshold in thresholds]
     centres = np.array([plan.centre for plan in plans])
     margins = _Margins(losses, [own.ratio for own in thresholds], centres, losses.field.residuals(centres))
     rows: list[SampledExceedance] = []
@@ -89,7 +90,9 @@ class _Margins:
 
     def __call__(self, noise: Array, which: Sequence[int]) -> Iterator[Array]:
         field = self.losses.field
-        residuals, scenario, own = field.residuals(noise), slice(field.medians.size), slice(field.size, None)
+        residuals = field.residuals(noise)
+        scenario = slice(field.medians.size)
+        own = slice(field.size, None)
         for at in which:
             centre, found = self.centres[at], []
             for rows in cached_rows(*residuals.shape):

@@ -74,7 +74,8 @@ class Capacity:
         loop = 4 * (d * elastic - a) * (a - d * tangent) / np.maximum(elastic - tangent, 1e-9)
         log_damping = np.log(self.damping + self.kappa[spectrum.duration] * 100 * loop / (2 * np.pi * d * a))
         # Newmark and Hall's (1982) reductions for damping, in the two ranges of the spectrum.
-        by_acceleration, by_velocity = 2.12 / (3.21 - 0.68 * log_damping), 1.65 / (2.31 - 0.41 * log_damping)
+        by_acceleration = 2.12 / (3.21 - 0.68 * log_damping)
+        by_velocity = 1.65 / (2.31 - 0.41 * log_damping)
         plateau = a * np.maximum(by_acceleration, by_velocity * spectrum.decay(_period(d, a)))
         needed = np.maximum.accumulate(np.log(plateau / max(1.0, float(spectrum.decay(period)))))
         return Response(np.interp(log_sa, needed, np.log(d / self.modal_height)), np.interp(log_sa, needed, np.log(a)))

@@ -23,8 +23,10 @@ class Plane:
 
     def __call__(self, degrees: Array) -> Array:
         """Rows of longitude and latitude as rows of kilometres east and north."""
-        across, latitude = np.radians(degrees[:, 0] - self.longitude), np.radians(degrees[:, 1])
-        sine, cosine = np.sin(np.radians(self.latitude)), np.cos(np.radians(self.latitude))
+        across = np.radians(degrees[:, 0] - self.longitude)
+        latitude = np.radians(degrees[:, 1])
+        sine = np.sin(np.radians(self.latitude))
+        cosine = np.cos(np.radians(self.latitude))
         east = np.cos(latitude) * np.sin(across)
         north = cosine * np.sin(latitude) - sine * np.cos(latitude) * np.cos(across)
         angle = np.arctan2(np.hypot(east, north), sine * np.sin(latitude) + cosine * np.cos(latitude) * np.cos(across))
@@ -49,13 +51,15 @@ def beside(line: Array, sites: Array) -> Array:
     steps = [(start, step) for start, step in zip(line, np.diff(line, axis=0), strict=False) if step.any()]
     for at, (start, step) in enumerate(steps):
         length = np.linalg.norm(step)
-        ahead, right = (sites - start) @ step / length, (sites - start) @ [step[1], -step[0]] / length
+        ahead = (sites - start) @ step / length
+        right = (sites - start) @ [step[1], -step[0]] / length
         past = ahead - np.clip(ahead, 0, length)
         distance = np.hypot(right, past)
         # At a bend the line goes on, so a site there is beside it.
         at_end = ((past < 0) & (at == 0)) | ((past > 0) & (at == len(steps) - 1))
         own = np.column_stack([np.where(at_end, right, np.copysign(distance, right)), np.abs(past) * at_end])
-        place[distance < nearest], nearest = own[distance < nearest], np.minimum(nearest, distance)
+        place[distance < nearest] = own[distance < nearest]
+        nearest = np.minimum(nearest, distance)
     return place
 
 

@@ -144,7 +144,8 @@ def _economy(spec: ResilienceSpec, assets: Assets, document: Document, log: Log)
     rows = matching_rows(table, table.text("class"), assets.classes)
     columns = {}
     for name in _ECONOMY:
-        values, greatest = table.filled(name), 1 if name in _SHARES else 2 if name == "recovery_beta" else np.inf
+        values = table.filled(name)
+        greatest = 1 if name in _SHARES else 2 if name == "recovery_beta" else np.inf
         table.require((values >= 0) & (values <= greatest), name, f"must be from 0 to {greatest:g}.")
         columns[name] = values[np.array(rows)]
     return Economy(**columns, contents_damage=np.array(spec.contents_damage))

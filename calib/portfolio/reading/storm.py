@@ -54,7 +54,8 @@ def read_storm(spec: WindSpec, assets: Assets, document: Document, log: Log) -> 
                     "for it. With few assets, that understates the spread of loss.",
                 )
     pattern = np.array([fold(text) or "all" for text in table.optional_text("class")])
-    chosen, parts = pattern[assets.each(matching_rows(table, pattern, assets.classes))], []
+    chosen = pattern[assets.each(matching_rows(table, pattern, assets.classes))]
+    parts = []
     for name in dict.fromkeys(pattern):
         envelope = _envelope(table.take(pattern == name), spec.resistivity, unit, fitted)
         asset = np.flatnonzero(chosen == name)

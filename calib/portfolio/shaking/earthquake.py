@@ -74,7 +74,8 @@ class Earthquake:
 
     def spectrum(self, sites: Array, vs30: Array) -> Spectrum:
         """The shape at the typical site: Hazus's corner period is Sa(1 s) over Sa(0.3 s)."""
-        magnitude, places = float(np.mean(self.magnitude)), np.median(self.places(sites), axis=(0, 1))
+        magnitude = float(np.mean(self.magnitude))
+        places = np.median(self.places(sites), axis=(0, 1))
         short, long = self.motion.at(magnitude, places, np.median(vs30), np.array([0.3, 1.0]), np.arange(2))[0]
         return Spectrum(float(np.exp(long - short)), magnitude)
 

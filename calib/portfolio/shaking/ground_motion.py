@@ -48,7 +48,8 @@ class GroundMotion:
                 raise InputError(
                     f"{self.kind.__name__} takes a {parameter.name} of {parameter.options}, not '{given[0]}'."
                 )
-            least, greatest = getattr(parameter, "min", None), getattr(parameter, "max", None)
+            least = getattr(parameter, "min", None)
+            greatest = getattr(parameter, "max", None)
             found += [
                 warning(
                     "extrapolation",
@@ -66,7 +67,9 @@ class GroundMotion:
 
         try:
             model = self.kind(Scenario(**self._scenario(magnitude, place, vs30)))
-            known, log_median, total = model.periods, np.log(model.spec_accels), model.ln_stds
+            known = model.periods
+            log_median = np.log(model.spec_accels)
+            total = model.ln_stds
         except (Warning, ValueError, TypeError, KeyError, NotImplementedError) as error:
             raise InputError(f"{self.kind.__name__} cannot be evaluated: {error}") from None
         if periods.max() > known.max() or periods[periods > PGA_PERIOD].min(initial=1) < known.min():
@@ -114,5 +117,6 @@ class GroundMotion:
             logging.disable(level)
         if not np.isfinite(table).all():
             raise InputError(f"{self.kind.__name__} gives no finite value for this earthquake.")
-        table, where = table.reshape(*map(len, nodes), 3, -1), np.broadcast_arrays(*positions, period)
+        table = table.reshape(*map(len, nodes), 3, -1)
+        where = np.broadcast_arrays(*positions, period)
         return np.array([map_coordinates(table[..., row, :], where, order=1, mode="nearest") for row in range(3)])

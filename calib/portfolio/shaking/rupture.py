@@ -23,7 +23,9 @@ class Rupture:
 
     def distances(self, across: Any, past: Any) -> dict[str, Any]:
         """Under pygmm's names (Kaklamanos et al. 2011)."""
-        cosine, sine, width = np.cos(np.radians(self.dip)), np.sin(np.radians(self.dip)), self.width_km or 0.0
+        cosine = np.cos(np.radians(self.dip))
+        sine = np.sin(np.radians(self.dip))
+        width = self.width_km or 0.0
         down = np.clip(across * cosine - self.depth_km * sine, 0, width)
         in_section = np.hypot(across - down * cosine, self.depth_km + down * sine)
         found = {
