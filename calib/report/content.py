@@ -12,7 +12,7 @@ from calib.results.fit import DamageState, FitSummary, LevelCurves
 @dataclass(frozen=True)
 class Text:
     text: str
-    is_equation: bool = False
+    stands_out: bool = False
     page_only: bool = False  # or behind --verbose
 
 

@@ -39,7 +39,7 @@ _CHECKS = {
 
 def fit_content(model: FittedModel) -> Content:
     summary = model.summary
-    blocks: list[Text | Grid | Plot] = [Text(_equation(model), is_equation=True)]
+    blocks: list[Text | Grid | Plot] = [Text(_equation(model), stands_out=True)]
     if "states" in summary or "collapse" in summary:
         blocks += [_states(model), *_reference(model)]
     if "before" in summary:

@@ -94,9 +94,9 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
     money = result["currency"]
     compared = "comparison" in result
     if annual:
-        yield Text(_headline(annual, money), is_equation=True)
+        yield Text(_headline(annual, money), stands_out=True)
     elif len(result["intensities"]) == 1:
-        yield Text(_scenario(result), is_equation=True)
+        yield Text(_scenario(result), stands_out=True)
     if not annual:
         yield Text(scope_sentence(result).replace("The band", "The epistemic deviation"))
     yield from _shared(result, page_only=bool(annual))

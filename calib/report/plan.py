@@ -87,7 +87,7 @@ def plan_content(result: PlanResult) -> Content:
     caption = (
         "For one new programme of specimens like each model's own. Fragility specimens are tested through every state."
     )
-    blocks: list[Text | Grid | Plot] = [Text(f"{text} {_advice(result)}{scope_sentence(result)}", is_equation=True)]
+    blocks: list[Text | Grid | Plot] = [Text(f"{text} {_advice(result)}{scope_sentence(result)}", stands_out=True)]
     if rows:
         blocks += [
             Grid("What would narrow the band", header, rows, caption, labels=2),

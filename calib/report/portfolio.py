@@ -33,7 +33,7 @@ def portfolio_content(result: PortfolioResult) -> Content:
 
 
 def _blocks(result: PortfolioResult) -> Blocks:
-    yield Text(f"Mean loss in the {result['hazard']}: {_mean(result)}. {scope_sentence(result)}", is_equation=True)
+    yield Text(f"Mean loss in the {result['hazard']}: {_mean(result)}. {scope_sentence(result)}", stands_out=True)
     yield from _curve("exceedance", f"Loss in the {result['hazard']}", "Loss ratio", result)
     caption = "A circle is a site; its area shows the replacement cost there."
     yield Plot("loss_map", "Map of the mean loss", caption, partial(figures.loss_map, result), 6)
@@ -61,7 +61,7 @@ def _blocks(result: PortfolioResult) -> Blocks:
         yield from _resilience(result["resilience"], money)
     if "wind" in result:
         mean = percent(result["wind"]["mean_loss_ratio"], 1)
-        yield Text(f"Mean loss in the wind: {mean}. It has no outside check.", is_equation=True)
+        yield Text(f"Mean loss in the wind: {mean}. It has no outside check.", stands_out=True)
         yield from _curve("wind", "Loss in the wind", "Loss ratio", result["wind"])
         caption = "Each event's probability of exceedance over its return period, and their sum."
         yield Plot("combined", "Earthquake and wind together", caption, partial(figures.combined, result), 4)
@@ -128,7 +128,7 @@ def _retrofit(result: PortfolioResult) -> Blocks:
         yield Text(
             f"Retrofit {chosen['name']}, for {rounded_down(chosen['cost'])} {money}: P(loss ratio > "
             f"{section['loss_ratio']:g}) goes from {number(none['sampled'], 2)} to {number(chosen['sampled'], 2)}.",
-            is_equation=True,
+            stands_out=True,
         )
     caption = f"{aim} Grey sites have nothing to retrofit."
     yield Plot("retrofit_map", "Map of retrofit priority", caption, partial(figures.retrofit_map, result), 6)
@@ -170,7 +170,7 @@ def _rerun(plan: Rerun, none: Rerun) -> tuple[str, ...]:
 
 
 def _resilience(section: Resilience, money: str) -> Blocks:
-    yield Text(f"Mean loss of resilience, with {section['shape']} recovery: {_mean(section)}.", is_equation=True)
+    yield Text(f"Mean loss of resilience, with {section['shape']} recovery: {_mean(section)}.", stands_out=True)
     yield from _curve("resilience", "Loss of resilience", "Loss of resilience", section)
     caption = "The loss of resilience is the area above a curve. The linear and trigonometric areas are equal."
     yield Plot("recovery", "Mean recovery", caption, partial(figures.recovery, section), 3.4)

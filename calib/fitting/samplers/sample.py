@@ -27,7 +27,6 @@ class Sample:
     effects: Array | None = None  # (draws, levels of all groups)
     closed_form: list[Statistics] = field(default_factory=list)
     closed_correlation: Array | None = None
-    is_rough: bool = False  # good enough to choose terms by, not to report
     log_likelihood: float | None = None  # its posterior mean, as a density of y with the effects integrated out
 
     @property

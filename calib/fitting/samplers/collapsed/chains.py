@@ -35,7 +35,6 @@ def rough(proposal: Proposal, rng: np.random.Generator) -> tuple[Sample | None, 
         "metropolis",
         proposal.target.posterior(batch.points[chosen], batch.phi[chosen]),
         {"rhat": 1.0, "ess": batch.effective(), "divergences": 0, "converged": True},
-        is_rough=True,
         log_likelihood=float(batch.log_likelihood[chosen].mean()),
     )
     return sample, proposal.refitted(batch)
