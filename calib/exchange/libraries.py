@@ -10,7 +10,7 @@ from typing import Any
 from calib.errors import InputError, listing, missing_extra, suggest
 from calib.exchange.pelicun_tables import Entry, Fragility, read_fragility
 from calib.notices import Notice, note, warning
-from calib.tables.reading import read_table
+from calib.tables.reading import read_table, read_tidy
 from calib.tables.table import Table
 from calib.tables.text import fold
 
@@ -32,7 +32,8 @@ def built_in(name: str) -> tuple[Table, Table]:
     if package is None or package.origin is None:
         raise missing_extra(f"The library '{name}'", "p58")
     folder = Path(package.origin).parent / "data/seismic/building" / _BUILT_IN[fold(name)]
-    fragility, repair = (read_table(folder / f"{kind}.csv", _HEADERS) for kind in ("fragility", "consequence_repair"))
+    fragility = read_tidy(folder / "fragility.csv")
+    repair = read_tidy(folder / "consequence_repair.csv")
     return fragility.renamed(name), repair.renamed(f"{name} repair consequences")
 
 

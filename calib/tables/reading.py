@@ -1,5 +1,6 @@
 """Finds the table in a file: its header, and which rows are data."""
 
+import csv
 import os
 import re
 from collections import Counter
@@ -89,6 +90,14 @@ def read_table(
         tuple(number for number, cells in grid.rows[at + 1 :] if grid.delimiter and len(cells) < named),
     )
     return _without_summaries(table)
+
+
+def read_tidy(path: Path) -> Table:
+    """A CSV file that comes with a package. Searching it for titles, units and summaries would slow every run."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        header, *body = csv.reader(file)
+    cells = np.array([[cell.strip() for cell in row] for row in body], dtype=object)
+    return Table(str(path), tuple(header), cells, np.arange(2, len(body) + 2))
 
 
 def _without_summaries(table: Table) -> Table:
