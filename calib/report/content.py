@@ -7,6 +7,7 @@ from typing import Any
 
 from calib.notices import Notice
 from calib.results.fit import DamageState, FitSummary, LevelCurves
+from calib.tables.units import measure, read_header
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,13 @@ def span(low: float, high: float) -> str:
 
 
 def with_unit(name: str, unit: str | None) -> str:
-    """A column's own name often ends in its unit."""
-    return f"{name} [{unit}]" if unit and not name.rstrip("`").endswith((f"[{unit}]", f" ({unit})")) else name
+    """A column's own name often ends in its unit, or in the one that it was converted from."""
+    if not unit or name.rstrip("`").endswith((f"[{unit}]", f" ({unit})")):
+        return name
+    header = read_header(name)
+    old, new = measure(header.unit or ""), measure(unit)
+    is_converted = old and new and old.quantity == new.quantity
+    return f"{header.name.rstrip() if is_converted else name} [{unit}]"
 
 
 def level_name(curves: LevelCurves) -> str:

@@ -102,7 +102,7 @@ def by_level(model: FittedModel, figure: Any) -> None:
             axes.plot(x, chance, style, color=colour(at), label=name)
     axes.set(xlim=(0, x[-1]), ylim=(-0.02, 1.02))
     label(axes, response_label(model), "Probability of reaching the state [–]")
-    figure.legend(loc="outside lower center", ncols=4)
+    figure.legend(loc="outside lower center", ncols=min(len(levels), 4))
 
 
 def _draw_shares(axes: Any, seen: dict[str, Array], state: int) -> None:

@@ -33,8 +33,8 @@ def exceedance(rows: list[Exceedance], quantity: str, band: str, figure: Any) ->
     for values, style, tint, name in others:
         axes.plot(x, np.where(values > 0, values, np.nan), style, ms=4, lw=1, mfc="none", color=tint, label=name)
     axes.set_ylim(min(sampled.min() / 8, 0.1), 1.3)
-    label(axes, f"{quantity} [–]", "Probability of exceedance, given the event [–]", "y")
-    figure.legend(loc="outside lower center", ncols=3)
+    label(axes, f"{quantity} [–]", "Exceedance probability in the event [–]", "y")
+    figure.legend(loc="outside lower center", ncols=2)
 
 
 def combined(result: PortfolioResult, figure: Any) -> None:

@@ -1,5 +1,6 @@
 """What is said of an epistemic band: what it covers, and which sources widen it."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ KINDS = {
 }
 _GENERAL = ("library curves", "costs", "demands", "collapse", "hazard")
 _NAMED, _BARS = 2, 12
+_LEGEND_WIDTH = 64  # in letters
 
 
 def _joined(names: Sequence[str]) -> str:
@@ -45,10 +47,10 @@ def scope_sentence(scope: Scope, with_shares: bool = True) -> str:
 
 def band_label(scope: Scope, what: str = "90 % epistemic band") -> str:
     """For a legend, since a figure travels without its page."""
-    text = f"{what}, of {covered(scope)}"
+    parts = [f"{what}, of {covered(scope)}"]
     if scope["taken_as_known"]:
-        text += f";\nnot of {_joined([row['name'] for row in scope['taken_as_known']])}"
-    return text
+        parts.append(f"not of {_joined([row['name'] for row in scope['taken_as_known']])}")
+    return ";\n".join(textwrap.fill(part, _LEGEND_WIDTH) for part in parts)
 
 
 def ranking(sources: Sequence[EpistemicSource], figure: Any) -> None:
