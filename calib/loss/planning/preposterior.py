@@ -17,7 +17,7 @@ from calib.loss.moments.by_draw import LossByDraw
 from calib.loss.moments.sources import Sources
 from calib.loss.planning.simulated_analyses import analysis_statistics
 from calib.loss.planning.simulated_tests import programme_statistics
-from calib.loss.simulation.distribution import sample_distribution
+from calib.loss.simulation.distribution import sample_distributions
 from calib.loss.simulation.method import all_intensities, building_deviation, overall
 from calib.parallel import stream
 from calib.results.loss import ModelWorth, Plan
@@ -45,7 +45,7 @@ def value_of_tests(rough: LossByDraw, tests: int, analyses: int) -> Plan:
     with progress.task("Planning", len(building.models) + 1) as advance:
         found = overall(rough, all_intensities(building, rough.stripes @ rough.draws.mass))
         sources = found.sources
-        mean = sample_distribution(building, found.plan, None, seed).loss
+        mean = sample_distributions(building, [found.plan], None, seed)[0].loss
         now = found.by_draw.split.deviation if found.by_draw else 0.0
         band = _log_variance(_Losses.of(found.with_effects.ravel(), rough.with_effects.weights.ravel()))
 

@@ -153,11 +153,18 @@ def _relative_error(sums: Array, weight: Array) -> float:
     return float((sums / sums.mean() - weight / weight.mean()).std(ddof=1) / np.sqrt(len(sums)))
 
 
-def _chunk(shared: tuple[Building, SamplingPlan, int], chunk: tuple[int, int]) -> _Chunk:
-    (building, plan, seed), (number, size) = shared, chunk
-    key, replacement = (seed, 0, number), building.replacement
+class _Job(NamedTuple):
+    plan: int
+    number: int  # among that plan's chunks
+    size: int
+
+
+def _chunk(shared: tuple[Building, Sequence[SamplingPlan], int], job: _Job) -> _Chunk:
+    building, plans, seed = shared
+    plan = plans[job.plan]
+    key, replacement = (seed, 0, job.number), building.replacement
     rng = stream(*key, "earthquakes")
-    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_distribution, size, rng, _BATCHES)
+    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_distribution, job.size, rng, _BATCHES)
     chosen, weight = plan.epistemic.pick(quakes.fractile)
     weight = weight * quakes.weight
     realisations = plan.epistemic.realisations(building, quakes.im, quakes.normals, chosen[None], key=key)
@@ -206,14 +213,23 @@ def _enough(building: Building, plan: SamplingPlan, distribution: LossDistributi
     return distribution.samples * max(needs, default=1)
 
 
-def sample_distribution(building: Building, plan: SamplingPlan, samples: int | None, seed: int) -> LossDistribution:
-    distribution = LossDistribution(controlled=plan.controlled)
-    wanted = samples or (_FIRST if len(plan.intensities.im) == 1 else _FIRST_ANNUAL)
-    count = max(2, -(-wanted // _CHUNK))
+def sample_distributions(
+    building: Building, plans: Sequence[SamplingPlan], samples: int | None, seed: int
+) -> list[LossDistribution]:
+    """One for each stripe's plan, or for the hazard's alone. They are sampled together, so that no core waits."""
+    distributions = [LossDistribution(controlled=plan.controlled) for plan in plans]
+    wanted = samples or (_FIRST if len(plans[0].intensities.im) == 1 else _FIRST_ANNUAL)
+    # Large chunks are quicker, but a lone stripe needs two to use two cores.
+    count = max(-(-wanted // _CHUNK), 2 if len(building.demands.im) == 1 else 1)
     size = _BATCHES * -(-wanted // (count * _BATCHES))
-    while count > 0:
-        chunks = [(distribution.samples // size + number, size) for number in range(count)]
-        for chunk in run_chunks(_chunk, (building, plan, seed), chunks, distribute=True):
-            distribution.add(building, chunk, size)
-        count = 0 if samples else -(-(round(_enough(building, plan, distribution)) - distribution.samples) // size)
-    return distribution
+    jobs = [_Job(at, number, size) for at in range(len(plans)) for number in range(count)]
+    while jobs:
+        for job, chunk in zip(jobs, run_chunks(_chunk, (building, plans, seed), jobs, distribute=True), strict=True):
+            distributions[job.plan].add(building, chunk, size)
+        if samples:
+            break
+        jobs = []
+        for at, (plan, distribution) in enumerate(zip(plans, distributions, strict=True)):
+            needed = -(-round(_enough(building, plan, distribution)) // size)
+            jobs += [_Job(at, number, size) for number in range(distribution.samples // size, needed)]
+    return distributions

@@ -1,6 +1,7 @@
 """Loss by simulation, with parameter (epistemic) and model (aleatory) uncertainty kept apart."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from calib.loss import breakdown
 from calib.loss.building.building import Building
 from calib.loss.moments.by_draw import Correction, LossByDraw
 from calib.loss.moments.sources import Sources
-from calib.loss.simulation.distribution import LossDistribution, LossParts, sample_distribution
+from calib.loss.simulation.distribution import LossDistribution, LossParts, sample_distributions
 from calib.loss.simulation.epistemic import ConditionalMeans, epistemic_variance, exceedance_curves
 from calib.loss.simulation.sampling.earthquakes import IntensityRates
 from calib.loss.simulation.sampling.pilot import SamplingPlan, plan_sampling
@@ -25,6 +26,8 @@ from calib.results.loss import (
     MethodResult,
     RelativeErrors,
 )
+
+_STRIPES_AT_ONCE = 16  # each holds its ranked draws and two histograms
 
 
 class Overall(NamedTuple):
@@ -51,18 +54,26 @@ def overall(rough: LossByDraw, intensities: IntensityRates) -> Overall:
     return Overall(plan, by_draw, sources, both, rough.with_effects.annual(both.correction(rough.with_effects, own)))
 
 
+def _sampled_stripes(rough: LossByDraw, samples: int | None) -> Iterator[tuple[SamplingPlan, LossDistribution]]:
+    building, seed = rough.building, rough.seed
+    im = building.demands.im
+    for start in range(0, len(im), _STRIPES_AT_ONCE):
+        plans = [
+            plan_sampling(building, IntensityRates.stripes(im[[at]]), rough.ranked_at(at), seed)
+            for at in range(len(im))[start : start + _STRIPES_AT_ONCE]
+        ]
+        yield from zip(plans, sample_distributions(building, plans, samples, seed), strict=True)
+
+
 def simulate(rough: LossByDraw, samples: int | None) -> MethodResult:
     building, seed = rough.building, rough.seed
     im, rows, by_stripe, roughest = building.demands.im, [], [], []
     with progress.task("Simulating", len(im) + 2) as advance:
-        for at, level in enumerate(im):
-            stripe = IntensityRates.stripes(np.array([level]))
-            plan = plan_sampling(building, stripe, rough.ranked_at(at), seed)
-            distribution = sample_distribution(building, plan, samples, seed)
+        for at, (plan, distribution) in enumerate(_sampled_stripes(rough, samples)):
             by_draw = epistemic_variance(building, plan, seed) if building.models else None
             both = None
             if building.effects:
-                own = plan_sampling(building, stripe, rough.with_effects.ranked_at(at), seed)
+                own = plan_sampling(building, plan.intensities, rough.with_effects.ranked_at(at), seed)
                 both = epistemic_variance(building, own, seed)
             rows.append(_at_intensity(building, plan, distribution, by_draw, both))
             roughest.append(plan.epistemic.draws_error.model)
@@ -79,7 +90,7 @@ def simulate(rough: LossByDraw, samples: int | None) -> MethodResult:
             by_draw, sources = found.by_draw, found.sources.every()
             advance()
             if building.hazard:
-                distribution = sample_distribution(building, found.plan, samples, seed)
+                (distribution,) = sample_distributions(building, [found.plan], samples, seed)
                 means = distribution.means
                 roughest.append(found.plan.epistemic.draws_error.model)
                 annual, exceedance = _annual(rough, found, distribution)
