@@ -39,7 +39,7 @@ def test_results_are_identical(address):
     assert calib.fit(WALLS, scheduler=address, **keys).summary() == calib.fit(WALLS, **keys).summary()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_loss_of_a_worker_changes_nothing(address, tmp_path):
     def work(mark, chunk):
         if chunk == 5 and not Path(mark).exists():

@@ -75,6 +75,7 @@ def test_heavy_libraries_load_only_where_they_are_used(small_building, arguments
 
 
 @pytest.mark.slow
+@pytest.mark.first_case
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -44,7 +44,7 @@ def test_loo_is_the_closed_form_and_compares_transforms(az):
 
 @pytest.mark.slow
 @pytest.mark.first_case
-@pytest.mark.parametrize("name", ["wall_crack_length", "wall_spall_area", "wall_spalling", "masonry_survey"])
+@pytest.mark.parametrize("name", ["wall_spalling", "wall_crack_length", "wall_spall_area", "masonry_survey"])
 def test_summary_loo_and_plots_work_as_they_stand(az, name):
     import matplotlib.pyplot as plt
 

@@ -15,7 +15,7 @@ def counted(collapsed):
     return calib.fit(data=table, kind="fragility", demand="sa", failed="collapsed", of="records")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_counts_over_the_same_records_warn_and_independent_ones_seldom_do():
     rng = np.random.default_rng(0)
 

@@ -26,7 +26,8 @@ def assert_same_posterior(ours, theirs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["metropolis", pytest.param("nuts", marks=[pytest.mark.slow, pytest.mark.pymc])])
+@pytest.mark.first_case
+@pytest.mark.parametrize("sampler", ["metropolis", pytest.param("nuts", marks=pytest.mark.pymc)])
 def test_samplers_agree_with_the_closed_form(walls, sampler):
     keys = {"value": "crack_length_ratio", "transform": "log", **TERMS}
     found = calib.fit(walls[::12], sampler=sampler, **keys)

@@ -26,7 +26,7 @@ def assessed(frame, **keys):
     return calib.assess_building(document | {"demands": {"model": frame, "im": LEVELS}}, method="moments")
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_demand_model_named_for_collapse_gives_its_collapse_and_not_its_last_state(frame, own):
     named = assessed(frame, collapse={"model": frame})
     for key in ("mean", "collapse_rate", "q95"):

@@ -72,7 +72,7 @@ def test_sensitivity_to_the_dispersions():
     assert curve["mean"] == pytest.approx(400 * 100 * np.array(curve["demand"]) * np.exp(1 + 0.09), rel=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_methods_agree_where_they_should():
     components = cracks(crack_model(15)), failures(failure_model())
     document = building(

@@ -177,7 +177,7 @@ def test_the_stated_error_of_few_draws_is_that_of_refitting():
         assert 0.6 < np.std([row[key] for row in rows], ddof=1) / stated < 1.6
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_model_whose_few_draws_own_the_deviation_is_named():
     steady, wild = failures(failure_model(60), name="a"), cracks(crack_model(5, name="five tests"), name="b")
     assert said(calib.assess_building(building(steady, wild)), "Few draws: a refit of 'five tests'")

@@ -143,7 +143,7 @@ def test_form_and_sorm_against_openturns():
     assert ours == pytest.approx(analysis.getResult().getEventProbabilityHohenbichler(), rel=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_sorm_by_probes_against_the_whole_hessian():
     threshold = Threshold(opened(region(buildings(80)))[1], 0.5)
     u, design = threshold.design.point, threshold.design

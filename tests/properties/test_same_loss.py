@@ -39,7 +39,7 @@ def test_other_units(change, seed, tmp_path):
     )
 
 
-@pytest.mark.first_case
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("default", ["demand", "direction", "story"])
 @seeds()
 def test_a_default_spelled_out(default, seed, tmp_path):
