@@ -81,7 +81,7 @@ def _smoothed(x: Array, y: Array, grid: Array, transform: str) -> Array:
         root = np.exp(-0.25 * ((rank - own) / max(0.12, 1 / len(x))) ** 2)
         terms = np.column_stack([root, root * (forth(x) - centre)])
         fitted.append(np.linalg.lstsq(terms, root * forth(y))[0][0])
-    return np.maximum(back(fitted), y.min())
+    return np.clip(back(fitted), y.min(), y.max())
 
 
 def against_prediction(model: FittedModel, figure: Any) -> None:
@@ -95,7 +95,9 @@ def against_prediction(model: FittedModel, figure: Any) -> None:
         axes, grid, {name: _smoothed(x, values, grid, model.equation.transform) for name, values in found.items()}
     )
     _draw_data(axes, x, seen)
-    log = "xy"[not varies :] if model.equation.transform == "log" else ""
+    log = ""
+    if model.equation.transform == "log":
+        log = "xy" if varies else "y"
     label(
         axes,
         f"Predicted median of {response_label(model)}" if varies else "Row",

@@ -1,9 +1,12 @@
-"""A figure's labels name the unit that its numbers are in, and stay within the figure."""
+"""A figure's labels name the unit that its numbers are in, and what it draws stays within its bounds."""
 
 import pytest
+from conftest import ROOT
 from matplotlib.figure import Figure
 
+import calib
 from calib.report.content import with_unit
+from calib.report.fit_figures import against_prediction
 from calib.report.scope import band_label
 
 
@@ -36,3 +39,12 @@ def test_a_legend_that_names_long_models_fits_the_figure():
     legend = figure.legend(loc="outside lower center", ncols=2, fontsize=9)
     figure.draw_without_rendering()
     assert legend.get_window_extent().width < figure.bbox.width
+
+
+@pytest.mark.slow
+def test_a_smoothed_band_stays_under_the_ceiling():
+    keys = {"value": "repair_cost / value", "floor": 0, "ceiling": 1, "terms": ["1", "log(pga)"], "transform": "sqrt"}
+    figure = Figure()
+    against_prediction(calib.fit(ROOT / "examples/losses_simulated.csv", **keys)._fitted, figure)
+    band = figure.axes[0].collections[0].get_paths()[0].vertices[:, 1]
+    assert band.min() >= 0 and band.max() == 1
