@@ -84,7 +84,7 @@ def _blocks(result: PortfolioResult) -> Blocks:
 
 def _mean(section: LossCurve) -> str:
     whole = sum(row["mean"] for row in section["kinds"]) or 1
-    shares = ", ".join(f"{row['name']} {percent(row['mean'] / whole)}" for row in section["kinds"])
+    shares = ", ".join(f"{row['name']} {row['mean'] / whole:.0%}" for row in section["kinds"])
     return percent(section["mean_loss_ratio"], 1) + (f" (of which {shares})" if len(section["kinds"]) > 1 else "")
 
 
