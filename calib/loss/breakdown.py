@@ -85,7 +85,9 @@ def range_warnings(building: Building, means: Sequence[float], annual: float) ->
         return []
     im, warnings = building.demands.im, []
     # Collapse is followed past both ends, if it has a fragility.
-    followed = building.replacement_cost * building.mean_collapse(im) * (building.collapse.curve is not None)
+    followed = np.zeros(len(im))
+    if building.collapse.curve is not None:
+        followed = building.replacement_cost * building.mean_collapse(im)
     first, last = np.interp(np.log(cells.im[[0, -1]]), np.log(im), np.maximum(means - followed, 0))
     # What one halving of the intensity would add, were loss proportional to it.
     below = building.hazard.cells(cells.im[0] / 2, cells.im[0]) if building.hazard.im[0] < im[0] else None

@@ -71,7 +71,7 @@ def sampled(thresholds: Sequence[Threshold], sampling: Sampling) -> list[Sampled
                 "form": design.probability if design.converged else None,
                 "sampled": estimate.probability,
                 "sampled_cov": estimate.cov,
-                "evaluations": estimate.evaluations + design.evaluations * (sampling.method == "importance"),
+                "evaluations": estimate.evaluations + (design.evaluations if sampling.method == "importance" else 0),
                 "q05": low,
                 "q95": high,
             }
