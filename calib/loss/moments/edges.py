@@ -35,21 +35,25 @@ def edge_sensitivity(building: Building, annual: float, seed: int) -> list[Edge]
         return []
     part = replace(building, components=ranged)
     draws = representative_draws(building, _DRAWS, seed)
-    usual, *others = run_chunks(_annual_repair, (part, draws), [Edges(), *_TREATMENTS])
+    usual = _annual_repair(part, draws, Edges())
+    treated = run_chunks(_if_treated, (part, draws), list(_TREATMENTS))
     rows = []
-    for repair, (end, treatment) in zip(others, _TREATMENTS.values(), strict=True):
-        # An equation that has no value out there is no treatment.
-        if np.isfinite(repair):
-            change = max((repair - usual) / annual, -1.0)
+    for repair, (end, treatment) in zip(treated, _TREATMENTS.values(), strict=True):
+        change = max((repair - usual) / annual, -1.0)
+        if np.isfinite(change):
             rows.append(Edge(end=end, treatment=treatment, annual=annual * (1 + change), change=change))
     return rows
 
 
-def _annual_repair(shared: tuple[Building, list[Posterior]], edges: Edges) -> float:
-    building, draws = shared
+def _annual_repair(building: Building, draws: list[Posterior], edges: Edges) -> float:
+    found = Quadrature(building, edges, rough=False).under(draws, (), range(len(draws)))
+    return float(found.parts[:-1].sum(axis=0).mean())
+
+
+def _if_treated(shared: tuple[Building, list[Posterior]], edges: Edges) -> float:
+    """An equation that has no value out there is no treatment, and gives NaN."""
     with np.errstate(all="ignore"), suppress(ValueError):
-        found = Quadrature(building, edges, rough=False).under(draws, (), range(len(draws)))
-        return float(found.parts[:-1].sum(axis=0).mean())
+        return _annual_repair(*shared, edges)
     return np.nan
 
 
