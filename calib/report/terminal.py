@@ -28,17 +28,21 @@ def _wrap(text: str) -> str:
 
 def _widths(grid: Grid) -> list[int]:
     """Headings take as few lines as the screen's width allows."""
+    least = [_least_width(head, [row[at] for row in grid.rows]) for at, head in enumerate(grid.header)]
     for depth in (1, 2, 3):
-        widths = [_width(head, [row[at] for row in grid.rows], depth) for at, head in enumerate(grid.header)]
+        widths = [_widened(own, head, depth) for own, head in zip(least, grid.header, strict=True)]
         if _across(widths) <= _WIDTH:
             break
     return widths
 
 
-def _width(head: str, cells: list[str], depth: int) -> int:
-    """The least that holds each cell on a line, and the heading on `depth` lines."""
+def _least_width(head: str, cells: list[str]) -> int:
     unbroken = [*head.split(), *map(_on_one_line, cells)]
-    width = max([1, *map(len, unbroken)])
+    return max([1, *map(len, unbroken)])
+
+
+def _widened(width: int, head: str, depth: int) -> int:
+    """Until the heading fits on `depth` lines."""
     while len(textwrap.wrap(head, width)) > depth:
         width += 1
     return width
