@@ -165,7 +165,8 @@ def test_correlated_costs_follow_baker_and_cornells_equation_8(method):
 
 
 def test_fully_correlated_capacities_fail_together():
-    row = at_stripe(building(failures(failure_model(), costs=[100]), beta=0, correlation={"capacity": {"class": 1}}))
+    together = building(failures(failure_model(), costs=[100]), beta=0, correlation={"capacity": {"class": 1}})
+    row = at_stripe(together, samples=2_000_000)  # the deviation's standard error is then 0.03 %
     assert row["sd"] == pytest.approx(np.sqrt(row["mean"] * (600 - row["mean"])), rel=1e-3)
 
 

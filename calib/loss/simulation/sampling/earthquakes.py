@@ -8,10 +8,9 @@ from scipy.special import ndtri
 from calib.arrays import Array
 from calib.loss.building.demands import Demands
 from calib.loss.simulation.sampling.demand_shifts import DemandShifts
+from calib.loss.simulation.sampling.lattice import lattice
 
-# Multiples of these, taken modulo 1, fill a cube evenly.
-_STRIDES = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2) - 1, np.sqrt(3) - 1])
-_EFFECT_STRIDES = np.sqrt([7, 11, 13, 19]) % 1
+_EVEN_EFFECTS = 8  # so many of the building's effects lie on the lattice
 
 
 @dataclass(frozen=True)
@@ -50,19 +49,18 @@ def draw_earthquakes(
     batches: int = 1,
 ) -> Earthquakes:
     """The samples come in equal, independent `batches`, one after the other."""
-    # What carries most of the variance lies on a shifted lattice.
-    each = size // batches
-    steps, shift = np.arange(size) % each, rng.random((3, batches)).repeat(each, axis=1)
-    even = (steps + rng.random(size)) / each
-    first, part, draw = (steps * _STRIDES[:, None] + shift) % 1
-    if len(intensities.im) == 1:
-        cell, first, part = np.zeros(size, dtype=int), even, first
-    else:
-        cell = np.searchsorted(np.cumsum(intensities.chance)[:-1], even)
-    normals = rng.standard_normal((size, shifts.directions.shape[2]))
+    # What carries most of the variance lies on a lattice, the weightiest first.
+    variables = shifts.directions.shape[2]
+    effects = min(variables - demands.factors, _EVEN_EFFECTS)
+    is_stripe = len(intensities.im) == 1
+    even = list(lattice(size // batches, effects + (3 if is_stripe else 4), batches, rng))
+    for_intensity = np.zeros(size) if is_stripe else even.pop(0)
+    cell = np.searchsorted(np.cumsum(intensities.chance)[:-1], for_intensity)
+    first, part, draw, *for_effects = even
+    normals = rng.standard_normal((size, variables))
     normals[:, 0] = ndtri(first)
-    for column, stride in zip(normals.T[demands.factors :], _EFFECT_STRIDES, strict=False):
-        column[:] = ndtri((steps * stride + rng.random(batches).repeat(each)) % 1)
+    for column, fractile in enumerate(for_effects, demands.factors):
+        normals[:, column] = ndtri(fractile)
     im = intensities.im[cell]
     rates = intensities.rates[:, cell] / intensities.chance[cell]
     return Earthquakes(im, *shifts.apply(demands.nearest(im), normals, part), rates, intensities.weights @ rates, draw)
