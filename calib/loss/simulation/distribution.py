@@ -1,7 +1,7 @@
 """The distribution of loss with every uncertainty sampled together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -217,8 +217,12 @@ def sample_distributions(
     building: Building, plans: Sequence[SamplingPlan], samples: int | None, seed: int
 ) -> list[LossDistribution]:
     """One for each stripe's plan, or for the hazard's alone. They are sampled together, so that no core waits."""
-    distributions = [LossDistribution(controlled=plan.controlled) for plan in plans]
     wanted = samples or (_FIRST if len(plans[0].intensities.im) == 1 else _FIRST_ANNUAL)
+    if not samples:
+        # Where sampled damage alone would call for more samples, a control variate is the quicker way.
+        tolerable = wanted * TARGET_ERROR**2
+        plans = [replace(plan, controlled=True) if plan.damage_noise > tolerable else plan for plan in plans]
+    distributions = [LossDistribution(controlled=plan.controlled) for plan in plans]
     # Large chunks are quicker, but a lone stripe needs two to use two cores.
     count = max(-(-wanted // _CHUNK), 2 if len(building.demands.im) == 1 else 1)
     size = _BATCHES * -(-wanted // (count * _BATCHES))

@@ -18,7 +18,7 @@ from calib.parallel import stream
 
 _SAMPLES, _DRAWS, _COSTLY_DRAWS = 512, 16, 6
 _DEVIATION = 0.1  # how much the deviation's variance counts beside the mean's
-_NOISY = 0.5  # the squared coefficient of variation, given the demands, at which a control variate pays for its time
+_NOISY = 0.5  # the `damage_noise` at which a control variate pays for its time, however many samples there are
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class SamplingPlan:
     epistemic: EpistemicDraws
     for_distribution: DemandShifts
     for_epistemic: DemandShifts
+    damage_noise: float  # the squared coefficient of variation that sampled damage and prices add to a sample
     controlled: bool  # whether the distribution uses the components' conditional means as a control variate
 
 
@@ -62,8 +63,8 @@ def plan_sampling(
     ):
         noise += _DEVIATION * (spread / (spread @ share) - 1) ** 2 / 4
     for_distribution = wide.optimised(stripe, quakes.normals, noise)
-    controlled = (within * for_distribution.weights(stripe, quakes.normals)) @ share > _NOISY
-    return SamplingPlan(intensities, epistemic, for_distribution, for_epistemic, bool(controlled))
+    damage_noise = float((within * for_distribution.weights(stripe, quakes.normals)) @ share)
+    return SamplingPlan(intensities, epistemic, for_distribution, for_epistemic, damage_noise, damage_noise > _NOISY)
 
 
 def _conditional(building: Building, epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array) -> _Conditional:
