@@ -18,7 +18,8 @@ from calib.reliability.variance import Split, split
 # Draws or batches double until the deviation's standard error is this small; after many tiles, half as much again.
 TARGET_ERROR = 0.02
 _BLOCK, _BATCH = 32, 256  # the epistemic draws and samples of a tile
-_FIRST_BATCHES, _COSTLY_BATCHES, _MANY_TILES, _MOST_TILES = 8, 4, 192, 3072
+_FIRST_BATCHES, _SURE_BATCHES = 4, 8  # fewer than the second give only a rough idea of their own error
+_MANY_TILES, _MOST_TILES = 192, 3072
 _CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_SAMPLES = 512, 128, 1024
 _CANDIDATES, _PICKED = 1024, 48  # earthquakes of a tile that is found by moments
 
@@ -146,14 +147,18 @@ def exceedance_curves(building: Building, plan: SamplingPlan, seed: int, thresho
 
 def epistemic_variance(building: Building, plan: SamplingPlan, seed: int) -> ConditionalMeans:
     """For the epistemic deviation, which a few well-chosen epistemic draws give if each meets enough samples."""
-    task, blocks = _Task(building, plan, np.empty(0), seed), 1
-    batches = _COSTLY_BATCHES if building.is_costly_by_draw else _FIRST_BATCHES
+    task = _Task(building, plan, np.empty(0), seed)
+    blocks, batches = 1, _FIRST_BATCHES
     done: dict[tuple[int, int], Tables] = {}
     while True:
         found = _crossed(task, blocks, batches, done)
-        if found.split.error <= TARGET_ERROR * (1 if len(done) < _MANY_TILES else 1.5) or 2 * len(done) > _MOST_TILES:
+        target = TARGET_ERROR * (1 if len(done) < _MANY_TILES else 1.5)
+        is_unsure = batches < _SURE_BATCHES and not building.is_costly_by_draw
+        if is_unsure and found.split.sample_error > target / 2:
+            batches *= 2
+        elif found.split.error <= target or 2 * len(done) > _MOST_TILES:
             return found
-        if found.split.draw_error > found.split.sample_error:
+        elif found.split.draw_error > found.split.sample_error:
             blocks *= 2
         else:
             batches *= 2
