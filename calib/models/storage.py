@@ -24,6 +24,7 @@ from calib.tables.text import fold, read_bytes
 
 FORMAT_VERSION = 4
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"  # how NetCDF 4 marks one
 
 
 def to_bytes(model: FittedModel) -> bytes:
@@ -126,17 +127,18 @@ def _write_records(group: Any, records: Records, effects: tuple[GroupEffects, ..
 
 
 def load_model(path: Path) -> FittedModel:
-    import h5netcdf
+    # NetCDF is HDF5 underneath. Read as that, it takes a fifth of the time, since no dimensions are looked up.
+    import h5py
 
     content = read_bytes(path, 5 * limits.TABLE_BYTES)
     foreign = InputError(f"{path}: not a model saved by calib. Make one with `calib fit SPEC.toml -o MODEL.nc`.")
     if not content.startswith(_HDF5):
         raise foreign
     try:
-        with h5netcdf.File(io.BytesIO(content), "r", phony_dims="sort") as file:
-            if file.attrs.get("created_by") != "calib":
+        with h5py.File(io.BytesIO(content), "r") as file:
+            if _text(file.attrs.get("created_by")) != "calib":
                 raise foreign
-            version = int(file.attrs["format_version"])
+            version = int(np.asarray(file.attrs["format_version"]).item())
             if version > FORMAT_VERSION:
                 raise InputError(
                     f"{path}: saved by a newer calib, in format version {version}; this one reads up to "
@@ -149,12 +151,25 @@ def load_model(path: Path) -> FittedModel:
         raise InputError(f"{path}: the model file is damaged or cut short. Copy or fit it again.") from None
 
 
+def _text(value: Any) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _variables(group: Any) -> dict[str, Array]:
+    """A dimension that has no labels is an empty stand-in in the file, and is left out."""
+    return {
+        name: _get(variable)
+        for name, variable in group.items()
+        if not _text(variable.attrs.get("NAME")).startswith(_BARE_DIMENSION)
+    }
+
+
 def _get(variable: Any) -> Array:
     if np.prod(variable.shape, dtype=float) > 5 * limits.CELLS:
         raise ValueError("larger than any model")
     values = variable[...]
     if values.dtype == object:
-        return np.array([text.decode() if isinstance(text, bytes) else text for text in values], dtype=object)
+        return np.array([_text(text) for text in values], dtype=object)
     return values
 
 
@@ -197,7 +212,7 @@ def _read(file: Any) -> FittedModel:
 
     equation = _equation(described("equation"))
     groups = tuple(described("groups"))
-    draws = {name: _get(variable) for name, variable in file["posterior"].variables.items()}
+    draws = _variables(file["posterior"])
     chains = draws["sigma"].shape[0]
     size = draws["sigma"].shape[0] * draws["sigma"].shape[1]
     posterior = Posterior(
@@ -214,9 +229,9 @@ def _read(file: Any) -> FittedModel:
         raise ValueError("not a usable model")
 
     def read_records(group: str) -> Records:
-        if group not in file.groups:
+        if group not in file:
             return Records()
-        held = {name: _get(own) for name, own in file[group].variables.items() if not name.startswith("level_")}
+        held = _variables(file[group])
         return Records(
             {name: held[f"column_{at}"] for at, name in enumerate(described("columns"))},
             {name: held["marks"][at] for at, name in enumerate(described("marks"))},
@@ -228,7 +243,7 @@ def _read(file: Any) -> FittedModel:
 
     records, observations, effects = read_records("constant_data"), {}, []
     if len(records):
-        observations = {name: _get(variable) for name, variable in file["observed_data"].variables.items()}
+        observations = _variables(file["observed_data"])
         for at, group in enumerate(groups if "effect_0" in draws else ()):
             levels = tuple(draws[f"level_{at}"])
             own = draws[f"effect_{at}"].reshape(size, len(levels))
@@ -244,7 +259,7 @@ def _read(file: Any) -> FittedModel:
     return FittedModel(
         demand=demand,
         effects=tuple(effects),
-        name=str(file.attrs["name"]),
+        name=_text(file.attrs["name"]),
         equation=equation,
         posterior=posterior,
         groups=groups,
