@@ -9,7 +9,8 @@ from calib.loss.building.building import Building
 from calib.loss.building.fitted_component import Action, FittedComponent
 from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.building.prices import Lognormal
-from calib.loss.moments.integration import annual_levels, onto, representative_draws
+from calib.loss.moments.integration import annual_levels, representative_draws
+from calib.loss.moments.interpolation import onto
 from calib.loss.moments.marginals import Marginals
 from calib.parallel import run_chunks, stream
 from calib.results.loss import Damage, RepairQuantity, StateProbability, StateRate

@@ -13,6 +13,7 @@ from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
 from calib.loss.building.stated import Stated
 from calib.loss.moments.conditional import repair_moments
+from calib.loss.moments.interpolation import onto
 from calib.models.normal import NormalPosterior
 from calib.models.posterior import Posterior
 from calib.parallel import run_chunks, stream
@@ -158,13 +159,3 @@ def annual_levels(building: Building, always: bool = False) -> Array:
         return im
     steps = [np.geomspace(a, b, int(np.ceil(np.log(b / a) / 0.18)) + 1)[1:-1] for a, b in itertools.pairwise(im)]
     return np.sort(np.concatenate([im, *steps]))
-
-
-def onto(im: Array, levels: Array, values: Array) -> Array:
-    """Values by level (first axis) at other intensities: a monotone cubic in logarithms."""
-    if len(levels) == 1:
-        return np.repeat(values, len(im), axis=0)
-    from scipy.interpolate import PchipInterpolator
-
-    floor = 1e-9 * values.max(initial=0) + 1e-300
-    return np.maximum(np.exp(PchipInterpolator(np.log(levels), np.log(values + floor))(np.log(im))) - floor, 0)

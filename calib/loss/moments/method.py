@@ -19,9 +19,9 @@ from calib.loss.moments.integration import (
     annual_levels,
     integrate,
     on_cells,
-    onto,
     representative_draws,
 )
+from calib.loss.moments.interpolation import onto
 from calib.loss.moments.sensitivity import first_order, loss_by_demand, sensitivity
 from calib.loss.moments.sources import Source, Sources
 from calib.results.loss import IntensityLoss, MethodResult

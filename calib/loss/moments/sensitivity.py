@@ -7,7 +7,8 @@ from calib.loss.building.building import Building
 from calib.loss.building.hazard import Cells
 from calib.loss.building.realisations import Realisations
 from calib.loss.moments.conditional import repair_moments
-from calib.loss.moments.integration import Assumptions, integrate, onto, representative_draws
+from calib.loss.moments.integration import Assumptions, integrate, representative_draws
+from calib.loss.moments.interpolation import onto
 from calib.results.loss import FirstOrder, LossByDemand, Sensitivity
 from calib.tables.meaning import Meaning
 
