@@ -123,7 +123,7 @@ class FittedComponent:
         """Each unit's ε for damage and for price, some units at a time, and how many units each stands for."""
         stratified = realisations.crossed and count > _STAND_INS
         units = _STAND_INS if stratified else count
-        step = 4 if realisations.crossed else max(100_000 // len(realisations), 1)
+        step = 8 if realisations.crossed else max(100_000 // len(realisations), 1)
         for start in range(0, units, step):
             shape = (min(step, units - start), 1, len(realisations))
             damage, price = (

@@ -12,7 +12,8 @@ from calib.loss.building.epistemic_draws import BUILDING, HAZARD, EpistemicDraws
 from calib.loss.moments.expected import Expected, Quadrature
 from calib.parallel import run_chunks
 
-_CHUNK, _CHUNK_IF_UNCERTAIN = 500, 250  # draws at a time
+# Draws at a time. On small arrays threads spend their time passing Python's lock, so many draws go in few chunks.
+_CHUNK, _CHUNK_IF_UNCERTAIN, _MOST_CHUNKS = 500, 250, 8
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ class LossByDraw:
 
     @cached_property
     def expected(self) -> Expected:
-        size = _CHUNK_IF_UNCERTAIN if self.building.demands.uncertainty else _CHUNK
+        size = max(_CHUNK, len(self.draws) // _MOST_CHUNKS)
+        if self.building.demands.uncertainty:
+            size = _CHUNK_IF_UNCERTAIN  # each draw has weights of its own, which fill the memory
         chunks = np.array_split(np.arange(len(self.draws)), -(-len(self.draws) // size))
         found = run_chunks(_expected, (self.quadrature, self.draws), chunks, distribute=len(chunks) > 1)
         return Expected._make(map(np.hstack, zip(*found, strict=True)))

@@ -20,7 +20,7 @@ TARGET_ERROR = 0.02
 _BLOCK, _BATCH = 32, 256  # the epistemic draws and samples of a tile
 _FIRST_BATCHES, _SURE_BATCHES = 4, 8  # fewer than the second give only a rough idea of their own error
 _MANY_TILES, _MOST_TILES = 192, 3072
-_CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_SAMPLES = 512, 128, 1024
+_CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_SAMPLES, _CURVE_BLOCKS = 512, 128, 1024, 4
 _CANDIDATES, _PICKED = 1024, 48  # earthquakes of a tile that is found by moments
 
 
@@ -30,11 +30,12 @@ class _Task:
     plan: SamplingPlan
     thresholds: Array
     seed: int
+    block: int = _BLOCK  # draws
 
     def fractiles(self, block: int) -> Array:
         """Even steps through the ranked draws. Each doubling of the blocks halves the steps."""
         offset = int(f"{block:016b}"[::-1], 2) / 2**16
-        return (np.arange(_BLOCK) + (stream(self.seed, "steps").random() + offset) % 1) / _BLOCK
+        return (np.arange(self.block) + (stream(self.seed, "steps").random() + offset) % 1) / self.block
 
 
 class Tables(NamedTuple):
@@ -58,7 +59,7 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
         building, quakes.im, quakes.normals, chosen[:, None], key=key, crossed=True
     )
     rates = plan.epistemic.rates(quakes.rates, quakes.rate, chosen)
-    weight = np.broadcast_to(rates * quakes.weight / _BATCH, (_BLOCK, _BATCH))
+    weight = np.broadcast_to(rates * quakes.weight / _BATCH, (len(chosen), _BATCH))
     repaired, irreparable, collapse = (weight * outcome for outcome in building.outcomes(realisations))
     replaced = (irreparable + collapse).sum(axis=1)
     # A conditional mean that varies with every draw costs more than its samples, so it must be needed.
@@ -66,15 +67,15 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     repairs = repair(building, realisations, plan.controlled or is_cheap)
     parts = [(repaired * repairs.controlled_cost(part)).sum(axis=1) for part in repairs.by_component]
     loss = sum(parts) + replaced * building.replacement_cost
-    exceedance = np.empty((_BLOCK, 0))
+    exceedance = np.empty((len(chosen), 0))
     if len(task.thresholds):
         bins = len(task.thresholds) + 1
-        passed = np.searchsorted(task.thresholds, repairs.total) + bins * np.arange(_BLOCK)[:, None]
-        counts = np.bincount(passed.ravel(), repaired.ravel(), bins * _BLOCK).reshape(_BLOCK, bins)
+        passed = np.searchsorted(task.thresholds, repairs.total) + bins * np.arange(len(chosen))[:, None]
+        counts = np.bincount(passed.ravel(), repaired.ravel(), bins * len(chosen)).reshape(len(chosen), bins)
         above = np.cumsum(counts[:, ::-1], axis=1)[:, -2::-1]
         exceedance = above + replaced[:, None] * building.replacement.above(task.thresholds)
     standing = loss - collapse.sum(axis=1) * building.replacement_cost
-    return Tables(loss, standing, np.reshape(parts, (-1, _BLOCK)).T, exceedance)
+    return Tables(loss, standing, np.reshape(parts, (-1, len(chosen))).T, exceedance)
 
 
 def _by_moments(building: Building, plan: SamplingPlan, chosen: Array, rng: np.random.Generator) -> Tables:
@@ -87,7 +88,7 @@ def _by_moments(building: Building, plan: SamplingPlan, chosen: Array, rng: np.r
     quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, _CANDIDATES, rng)
     typical = draws.realisations(building, quakes.im, quakes.normals, draws.pick(np.full((1, 1), 0.5))[0])
     outcomes, cost = building.outcomes(typical), repair_moments(building, typical).mean
-    weight = np.broadcast_to(draws.rates(quakes.rates, quakes.rate, chosen) * quakes.weight, (_BLOCK, _CANDIDATES))
+    weight = np.broadcast_to(draws.rates(quakes.rates, quakes.rate, chosen) * quakes.weight, (len(chosen), _CANDIDATES))
     repaired, irreparable, collapse = (weight * outcome / _CANDIDATES for outcome in outcomes)
     order = np.argsort(building.demands.log_values(quakes.im, quakes.normals).sum(axis=0), kind="stable")
     worth = (quakes.weight * quakes.rate * outcomes.repaired[0] * cost[0])[order] + 1e-300
@@ -99,7 +100,9 @@ def _by_moments(building: Building, plan: SamplingPlan, chosen: Array, rng: np.r
     paid = repaired[:, picked] * stands_for * moments.mean / np.maximum(moments.raw_mean, 1e-300)
     parts = np.column_stack([(paid * part.mean).sum(axis=1) for part in moments.components])
     standing = parts.sum(axis=1) + irreparable.sum(axis=1) * building.replacement_cost
-    return Tables(standing + collapse.sum(axis=1) * building.replacement_cost, standing, parts, np.empty((_BLOCK, 0)))
+    return Tables(
+        standing + collapse.sum(axis=1) * building.replacement_cost, standing, parts, np.empty((len(chosen), 0))
+    )
 
 
 @dataclass(frozen=True)
@@ -142,7 +145,8 @@ def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int],
 def exceedance_curves(building: Building, plan: SamplingPlan, seed: int, thresholds: Array) -> ConditionalMeans:
     """Under enough draws for a band."""
     draws = _COSTLY_CURVE_DRAWS if building.is_costly_by_draw else _CURVE_DRAWS
-    return _crossed(_Task(building, plan, thresholds, seed), draws // _BLOCK, _CURVE_SAMPLES // _BATCH, {})
+    task = _Task(building, plan, thresholds, seed, block=draws // _CURVE_BLOCKS)
+    return _crossed(task, _CURVE_BLOCKS, _CURVE_SAMPLES // _BATCH, {})
 
 
 def epistemic_variance(building: Building, plan: SamplingPlan, seed: int) -> ConditionalMeans:
