@@ -12,8 +12,8 @@ from calib.errors import InputError, suggest
 from calib.exchange.vulnerability import Vulnerability, branch_shares
 from calib.models.equation import by_row
 from calib.models.model import FittedModel
+from calib.models.normal_response import NormalResponse
 from calib.models.prediction import is_finite
-from calib.models.response_moments import response_moments
 from calib.notices import Log
 from calib.tables.meaning import Meaning, convert
 
@@ -86,8 +86,7 @@ def _moments(model: FittedModel, inputs: Mapping[str, Any], to_ratio: float, log
     equation = model.equation
     posterior = model.posterior.thinned(4000)
     columns = by_row(inputs)
-    location = equation.location(columns, posterior)
-    scale = equation.scatter(columns, posterior)
+    location, scale = equation.normal(columns, posterior)
     if equation.transform != "logit" and (equation.ceiling or np.inf) * to_ratio > 1:
         equation = replace(equation, floor=max(equation.least, 0.0), ceiling=1 / to_ratio)
         beyond = ndtr((location - equation.transformed(1 / to_ratio, posterior)) / scale).mean(axis=-1).max()
@@ -97,7 +96,7 @@ def _moments(model: FittedModel, inputs: Mapping[str, Any], to_ratio: float, log
                 f"The model passes a ratio of 1 with a chance of up to {100 * beyond:.0f} %, and the function stops "
                 f"there. Fit it with ceiling = {1 / to_ratio:g}.",
             )
-    first, second, _ = response_moments(equation, posterior, location, scale, least=0.0)
+    first, second, _ = NormalResponse(equation, posterior, location, scale).moments(never_negative=True)
     return first * to_ratio, second * to_ratio**2
 
 

@@ -227,9 +227,25 @@ class Equation:
 
     def scatter(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0, variance: Any = None) -> Array:
         """The deviation of T(y) for a new specimen of a new programme, with any change to its effects' `variance`."""
-        scatter = posterior.scatter(state, self.scatter_factor(columns, posterior))
-        scatter = scatter if variance is None else np.sqrt(scatter**2 + variance)
+        scatter = self._bare_scatter(columns, posterior, state, variance)
         return scatter if self.factor is None else scatter * self.stretch(columns, posterior)
+
+    def _bare_scatter(self, columns: Mapping[str, Any], posterior: Posterior, state: int, variance: Any) -> Array:
+        scatter = posterior.scatter(state, self.scatter_factor(columns, posterior))
+        return scatter if variance is None else np.sqrt(scatter**2 + variance)
+
+    def normal(
+        self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0, effect: Any = None, variance: Any = None
+    ) -> tuple[Array, Array]:
+        """The `location` and the `scatter`, with the factor worked out once for both."""
+        location = self.predictor(columns, posterior, state)
+        if effect is not None:
+            location = location + effect
+        scatter = self._bare_scatter(columns, posterior, state, variance)
+        if self.factor is None:
+            return location, scatter
+        shift, stretch = self.rescaling(columns, posterior)
+        return shift + stretch * location, stretch * scatter
 
 
 def by_row(columns: Mapping[str, Any]) -> dict[str, Array]:

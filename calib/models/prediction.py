@@ -12,9 +12,9 @@ from calib.errors import InputError, listing
 from calib.models.effects import NEW, find_levels
 from calib.models.equation import Equation, by_row
 from calib.models.model import FittedModel
+from calib.models.normal_response import NormalResponse
 from calib.models.posterior import Posterior
 from calib.models.records import is_empty
-from calib.models.response_moments import response_moments
 from calib.models.statistics import LEVELS, LOG_NOTHING, mixture_quantile
 from calib.notices import Log, Notice, warning
 from calib.parallel import run_chunks
@@ -58,9 +58,7 @@ class _Rows:
             known = level[:, None] != NEW
             effect = effect + known * effects.draws[draws][:, level].T
             variance = variance - known * tau**2
-        return equation.location(columns, posterior, state, effect), equation.scatter(
-            columns, posterior, state, variance
-        )
+        return equation.normal(columns, posterior, state, effect, variance)
 
 
 def is_finite(model: FittedModel, columns: Mapping[str, Any]) -> Array:
@@ -111,7 +109,7 @@ def _of_bounded(model: FittedModel, rows: _Rows) -> dict[str, Array]:
         location, scale = rows.take(part).normal(model, draws, 0)
         found = {}
         if equation.ceiling is not None:
-            found["mean"] = response_moments(equation, posterior, location, scale)[0]
+            found["mean"] = NormalResponse(equation, posterior, location, scale).moments()[0]
         if equation.floor is not None:
             found["probability_floor"] = ndtr((equation.transformed(equation.floor, posterior) - location) / scale)
         if equation.ceiling is not None:

@@ -232,3 +232,20 @@ def test_a_drift_in_percent_draws_a_warning():
 def test_faults_name_their_key(change, message):
     with pytest.raises(calib.InputError, match=message):
         calib.assess_building(building(cracks(fixed_damage(), **change)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["simulation", "moments"])
+def test_damage_that_stops_at_a_ceiling_has_the_mean_of_a_tobit_model(method):
+    drift = np.linspace(0.1, 2, 4000)
+    y = np.clip(0.75 * drift + np.random.default_rng(0).normal(0, 1.0, 4000), 0, 1)
+    observed = {"value": "y", "floor": 0, "ceiling": 1}
+    model = calib.fit(data={"drift": drift, "y": y}, observed=observed, terms=["drift"], eliminate=False)
+    slope, sigma = model.draws.to_numpy().T
+
+    def mean_over(level):
+        z = (slope - level) / sigma
+        return sigma * (z * stats.norm.cdf(z) + stats.norm.pdf(z))
+
+    row = at_stripe(building(cracks(model, count=1, unit_cost=1), beta=0), method=method)
+    assert row["mean"] == pytest.approx((mean_over(0) - mean_over(1)).mean(), rel=2e-4)

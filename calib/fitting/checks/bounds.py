@@ -23,8 +23,7 @@ def unbounded_ratio(spec: Spec, model: FittedModel) -> list[Notice]:
     rows = model.records.take(np.arange(len(model.records))[:: -(-len(model.records) // 2000)])
     posterior = model.posterior.thinned(200)
     columns = by_row({name: rows.columns[name] for name in equation.inputs})
-    location = equation.location(columns, posterior)
-    scale = equation.scatter(columns, posterior)
+    location, scale = equation.normal(columns, posterior)
     passed = {}
     if equation.floor is None and equation.transform == "none":
         passed["floor = 0"] = ndtr(-location / scale)

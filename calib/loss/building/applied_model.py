@@ -10,6 +10,7 @@ from calib.arrays import Array
 from calib.loss.building.realisations import Edges, Realisations
 from calib.models.expressions import Expression
 from calib.models.model import FittedModel
+from calib.models.normal_response import NormalResponse
 
 
 @dataclass(frozen=True)
@@ -83,13 +84,10 @@ class AppliedModel:
     def _loadings(self) -> dict[int, float]:
         return self.known.loadings if self.known else {}
 
-    def location(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
-        effect = self.own_effect(realisations) if self.shared or self.known else None
-        return self.model.equation.location(inputs, realisations.draws[self.index], state, effect)
-
-    def scatter(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> Array:
-        """Of what each unit draws for itself."""
+    def normal(self, realisations: Realisations, inputs: Mapping[str, Any], state: int = 0) -> NormalResponse:
+        """Its scale is that of what each unit draws for itself."""
         draws = realisations.draws[self.index]
+        effect = self.own_effect(realisations) if self.shared or self.known else None
         drawn, left = self.drawn_once, None
         if not realisations.effects:
             # The building's own effects are not drawn, so they stay in each unit's scatter.
@@ -98,24 +96,11 @@ class AppliedModel:
                 left = sum(size**2 for size in self._loadings.values())
         if drawn:
             draws = replace(draws, tau=np.delete(draws.tau, drawn, axis=-1))
-        return self.model.equation.scatter(inputs, draws, state, left)
-
-    def threshold(self, realisations: Realisations, y: Array | float) -> Array:
-        return self.model.equation.threshold(y, realisations.draws[self.index])
-
-    def response(self, realisations: Realisations, transformed: Array) -> Array:
-        return self.model.equation.response(transformed, realisations.draws[self.index])
-
-    def value(self, realisations: Realisations, inputs: Mapping[str, Any], error: Array) -> Array:
-        """y for this ε. Neither damage nor a price can be negative."""
-        transformed = self.location(realisations, inputs) + self.scatter(realisations, inputs) * error
-        return np.maximum(self.response(realisations, transformed), 0)
+        equation = self.model.equation
+        return NormalResponse(equation, draws, *equation.normal(inputs, draws, state, effect, left))
 
     def scores(self, realisations: Realisations, variables: Mapping[str, Any], log_demand: Array) -> list[Array]:
         """For each state of a fragility, the ε under which it is reached."""
         inputs = self.respond(variables).inputs
-        return [
-            (log_demand - self.location(realisations, inputs, state))
-            / (self.scatter(realisations, inputs, state) * realisations.damage_dispersion)
-            for state in range(len(self.model.equation.states))
-        ]
+        capacities = (self.normal(realisations, inputs, state) for state in range(len(self.model.equation.states)))
+        return [(log_demand - own.location) / (own.scale * realisations.damage_dispersion) for own in capacities]

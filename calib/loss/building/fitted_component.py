@@ -4,7 +4,7 @@ Talachian et al., Eqs. 4-6. A fragility's damage states are its repair actions.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +16,10 @@ from calib.loss.building.demands import DemandSource
 from calib.loss.building.prices import Lognormal, Modelled, Price
 from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost, Units
 from calib.models.expressions import Expression
+from calib.models.normal_response import FINE, ROUGH, NormalResponse
 
 # When epistemic draws are compared, this many stratified units stand for a greater number.
 _STAND_INS = 24
-_RULE = (-5.5, 7.5), np.polynomial.legendre.leggauss(28)  # how far ε reaches, and the nodes
-_ROUGH_RULE = (-3.5, 4.5), np.polynomial.legendre.leggauss(10)
 
 
 @dataclass(frozen=True)
@@ -40,10 +39,9 @@ class Place:
 
 
 class _Thresholds(NamedTuple):
-    """Of a damage model's T(y); the factor on y; and the ε beyond which each action is taken."""
+    """A damage model's y; the factor on it; and the ε beyond which each action is taken."""
 
-    centre: Array
-    scatter: Array
+    damage: NormalResponse
     ramp: Array | float
     errors: list[Array]
 
@@ -150,14 +148,13 @@ class FittedComponent:
                 variables = realisations.variables(place.demand_sources)
                 response = self.use.respond(variables, realisations.edges)
                 scores = self._scores(realisations, variables) if self.is_stepped else []
-                centre = None if self.is_stepped else self.use.location(realisations, response.inputs)
-                scatter = None if self.is_stepped else self.use.scatter(realisations, response.inputs)
+                damage = None if self.is_stepped else self.use.normal(realisations, response.inputs)
             for error, price_error, stands_for in self._errors(realisations, rng, place.count):
-                if centre is None or scatter is None:
+                if damage is None:
                     reached = [error < score for score in scores]
                 else:
                     # ε is a capacity, as for a fragility: a strong unit is less damaged.
-                    y = response.ramp * self.use.response(realisations, centre - scatter * error)
+                    y = response.ramp * damage.at(-error)
                     reached = [y > action.above for action in self.actions]
                     variables |= {"damage": y, "quantity": self.scale * y}
                 cost = stands_for * self._spent(realisations, variables, reached, price_error, "cost")
@@ -229,15 +226,13 @@ class FittedComponent:
 
     def _thresholds(self, realisations: Realisations, variables: Mapping[str, Any]) -> _Thresholds:
         response = self.use.respond(variables, realisations.edges)
-        centre = self.use.location(realisations, response.inputs)
-        scatter = self.use.scatter(realisations, response.inputs) * realisations.damage_dispersion
+        damage = self.use.normal(realisations, response.inputs)
+        damage = replace(damage, scale=damage.scale * realisations.damage_dispersion)
         ramp, errors = np.maximum(response.ramp, 1e-100), []
         for action in self.actions:
-            edge = self.use.threshold(realisations, action.above and action.above / ramp)
-            with np.errstate(over="ignore"):
-                error = (edge - centre) / scatter
+            error = damage.error_at(action.above / ramp if action.above else 0.0)
             errors.append(error if np.all(response.ramp) else np.where(response.ramp, error, np.inf))
-        return _Thresholds(centre, scatter, response.ramp, errors)
+        return _Thresholds(damage, response.ramp, errors)
 
     @property
     def units(self) -> list[Units]:
@@ -268,29 +263,14 @@ class FittedComponent:
         return ndtr(-np.stack(np.broadcast_arrays(*self._thresholds(realisations, variables).errors)))
 
     def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> UnitMoments:
-        """Gauss-Legendre over the range of ε that leads to each action."""
-        centre, scatter, ramp, errors = self._thresholds(realisations, variables)
-        reach, (points, weights) = _ROUGH_RULE if realisations.rough else _RULE
-        limits = [np.clip(error, *reach) for error in (*errors, np.array(np.inf))]
-        limits = [limit if np.ptp(limit) else limit.flat[0] for limit in limits]
-
-        def nodes(low: Any, high: Any) -> Iterator[tuple[Array, Array, Array]]:
-            """ε, its weight, and y before the ramp."""
-            middle, half = 0.5 * (low + high), 0.5 * (high - low)
-            # One node at a time, or all at once for few realisations: either way the arrays stay in the cache.
-            for own in np.array_split(np.arange(len(points)), min(centre.size // 2000 + 1, len(points))):
-                error = middle + half * points[own, None, None]
-                weight = np.exp(np.log(weights[own, None, None]) - LOG_ROOT_2PI - 0.5 * error**2) * half
-                yield error, weight, self.use.response(realisations, centre + scatter * error)
-
+        """Quadrature over the range of ε that leads to each action."""
+        damage, ramp, errors = self._thresholds(realisations, variables)
+        rule = ROUGH if realisations.rough else FINE
         sums = UnitMoments()
-        for action, low, high in zip(self.actions, limits, limits[1:], strict=False):
+        for action, low, high in zip(self.actions, errors, [*errors[1:], np.inf], strict=True):
             if action.cost is None and isinstance(action.unit_cost, Lognormal):
                 # The usual case, and several times quicker: the price does not depend on the damage.
-                of_y = UnitMoments()
-                for error, weight, y in nodes(low, high):
-                    share = weight * y
-                    of_y = of_y.plus((*map(_over_nodes, (share, share * y, share * error)), 0.0))
+                of_y = UnitMoments(*damage.moments_between(low, high, rule))
                 first, second, covariance = action.unit_cost.moments(realisations, variables)
                 size = self.scale * ramp
                 mean = size * of_y.mean
@@ -298,7 +278,7 @@ class FittedComponent:
                     (first * mean, second * size**2 * of_y.square, first * size * of_y.by_capacity, covariance * mean)
                 )
                 continue
-            for error, weight, y in nodes(low, high):
+            for error, weight, y in damage.nodes(low, high, rule):
                 own = {**variables, "damage": ramp * y, "quantity": self.scale * ramp * y}
                 mean = deviation = by_cost = 0.0
                 for price, amount in ((action.unit_cost, own["quantity"]), (action.cost, 1.0)):
@@ -308,9 +288,5 @@ class FittedComponent:
                         by_cost = by_cost + amount * covariance
                         deviation = deviation + amount * np.sqrt(np.maximum(second - first**2, 0))
                 parts = UnitMoments(mean, mean**2 + deviation**2, mean * error, by_cost)
-                sums = sums.plus(_over_nodes(weight * part) for part in parts)
+                sums = sums.plus((weight * part).sum(axis=0) for part in parts)
         return sums
-
-
-def _over_nodes(values: Array) -> Array:
-    return values[0] if len(values) == 1 else values.sum(axis=0)

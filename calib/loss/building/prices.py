@@ -10,7 +10,7 @@ from calib.arrays import Array
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.realisations import Realisations
 from calib.loss.building.stated import Shift
-from calib.models.response_moments import response_moments
+from calib.models.normal_response import NormalResponse
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,14 @@ class Modelled:
         return {self.use.index}
 
     def value(self, realisations: Realisations, variables: Mapping[str, Any], error: Array) -> Array:
-        return self.factor * self.use.value(realisations, self.use.respond(variables).inputs, error)
+        """A price cannot be negative."""
+        return self.factor * np.maximum(self._normal(realisations, variables).at(error), 0)
+
+    def _normal(self, realisations: Realisations, variables: Mapping[str, Any]) -> NormalResponse:
+        return self.use.normal(realisations, self.use.respond(variables).inputs)
 
     def moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
-        inputs = self.use.respond(variables).inputs
-        centre = self.use.location(realisations, inputs)
-        scatter = self.use.scatter(realisations, inputs)
-        equation, draws = self.use.model.equation, realisations.draws[self.use.index]
-        mean, square, covariance = response_moments(equation, draws, centre, scatter, least=0.0)
+        mean, square, covariance = self._normal(realisations, variables).moments(never_negative=True)
         return self.factor * mean, self.factor**2 * square, self.factor * covariance
 
 

@@ -157,10 +157,11 @@ def _closed_forms(
     if isinstance(curve, FittedCurve) and not curve.use.formulas:
         every = Realisations(np.ones(1), np.ones(1), [model.posterior for model in building.models])
         use, state = curve.use, len(curve.use.model.equation.states) - 1
-        medians = use.location(every, use.constants, state) + curve.log_unit
+        capacity = use.normal(every, use.constants, state)
+        medians = capacity.location + curve.log_unit
         terms = (
             float(np.exp(medians.mean())),
-            float(np.sqrt(np.mean(use.scatter(every, use.constants, state) ** 2))),
+            float(np.sqrt(np.mean(capacity.scale**2))),
             float(medians.std()),
         )
     elif isinstance(curve, AnalysedCurve):

@@ -1,0 +1,42 @@
+"""The quadrature of a response against SciPy's adaptive one, under every transform and pair of bounds."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from calib.models.equation import Equation
+from calib.models.normal_response import NormalResponse
+from calib.models.posterior import Posterior
+
+NO_DRAWS = Posterior(np.empty((1, 0)), np.ones((1, 1)), np.empty((1, 0)))
+BOUNDS = [(None, None), (0.0, None), (None, 0.7), (0.0, 1.0), (0.2, 0.7), (-0.5, None), (-0.5, 2.0)]
+
+
+def response(transform, floor, ceiling):
+    equation = Equation(transform, {}, floor=floor, ceiling=ceiling, power=0.4 if transform == "boxcox" else None)
+    return NormalResponse(equation, NO_DRAWS, np.array([-0.6, 0.4]), np.array([0.9, 0.5]))
+
+
+def adaptive(own, low, high):
+    def parts(error):
+        y = own.at(error)
+        return np.array([y, y**2, y * error]) * stats.norm.pdf(error)
+
+    return integrate.quad_vec(parts, low, high, epsabs=1e-7, epsrel=1e-7)[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("floor", "ceiling"), BOUNDS)
+@pytest.mark.parametrize("transform", ["none", "log", "sqrt", "logit", "boxcox"])
+def test_the_moments_are_exact_in_spite_of_the_kinks(transform, floor, ceiling):
+    own = response(transform, floor, ceiling)
+    assert np.array(own.moments()) == pytest.approx(adaptive(own, -8, 9), rel=1e-5, abs=1e-6)
+
+
+def test_ranges_of_error_add_up_to_the_whole():
+    own, ends = response("none", 0.2, 0.7), [-np.inf, -1.0, 0.1, 2.0, np.inf]
+    parts = [own.moments_between(low, high) for low, high in pairwise(ends)]
+    assert np.sum(parts, axis=0) == pytest.approx(np.array(own.moments()), rel=1e-7)
+    assert np.array(parts[2]) == pytest.approx(adaptive(own, 0.1, 2.0), rel=1e-5)
