@@ -13,7 +13,7 @@ from calib.loss.moments.expected import Expected, Quadrature
 from calib.parallel import run_chunks
 
 # Draws at a time. On small arrays threads spend their time passing Python's lock, so many draws go in few chunks.
-_CHUNK, _CHUNK_IF_UNCERTAIN, _MOST_CHUNKS = 500, 250, 8
+_CHUNK, _CHUNK_IF_UNCERTAIN, _MOST_CHUNKS = 1000, 250, 8
 
 
 @dataclass(frozen=True)
