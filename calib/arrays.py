@@ -43,6 +43,15 @@ def latin_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     return ndtri((rng.random(shape).argsort(axis=-1) + rng.random(shape)) / shape[-1])
 
 
+def antithetic_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Standard normals, in pairs of opposite sign along the last axis. They take half as long to draw."""
+    normals = np.empty(shape)
+    first, second = normals[..., ::2], normals[..., 1::2]
+    first[:] = rng.standard_normal(first.shape)
+    np.negative(first[..., : second.shape[-1]], out=second)
+    return normals
+
+
 def triangular_factor(rows: Array) -> Array:
     """R of the QR decomposition: rows.T @ rows = R.T @ R, without squaring the condition number."""
     return np.asarray(np.linalg.qr(rows, mode="r"))
