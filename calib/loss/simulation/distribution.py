@@ -1,5 +1,6 @@
 """The distribution of loss with every uncertainty sampled together."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ TARGET_ERROR = 0.002
 _FIRST, _FIRST_ANNUAL, _MANY, _MOST = 20_000, 200_000, 500_000, 16_000_000
 # The deviation and the repair time have no control variate, so at a stripe they may need more samples than the mean.
 _DEVIATION_ERROR, _TIME_ERROR, _MOST_FOR_THOSE = 0.01, 0.005, 1_000_000
-_CHUNK, _BATCHES = 10_000, 10  # the most samples of one chunk, and the batches that give its error
+_CHUNK, _BATCHES = 20_000, 10  # the most samples of one chunk, and the fewest batches that give its error
 _UNSEEN = 0.2  # a sampling error at which too few samples were damaged to rely on
 
 
@@ -164,7 +165,8 @@ def _chunk(shared: tuple[Building, Sequence[SamplingPlan], int], job: _Job) -> _
     plan = plans[job.plan]
     key, replacement = (seed, 0, job.number), building.replacement
     rng = stream(*key, "earthquakes")
-    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_distribution, job.size, rng, _BATCHES)
+    count = math.gcd(job.size, 2 * _BATCHES)
+    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_distribution, job.size, rng, count)
     chosen, weight = plan.epistemic.pick(quakes.fractile)
     weight = weight * quakes.weight
     realisations = plan.epistemic.realisations(building, quakes.im, quakes.normals, chosen[None], key=key)
@@ -195,7 +197,7 @@ def _chunk(shared: tuple[Building, Sequence[SamplingPlan], int], job: _Job) -> _
         time=weighted_days,
         timed=timed,
     )
-    batches = _Batches(*(own.reshape(_BATCHES, -1).sum(axis=1) for own in each))
+    batches = _Batches(*(own.reshape(count, -1).sum(axis=1) for own in each))
     return _Chunk((total, repaired), (days, repaired), sums, batches)
 
 
