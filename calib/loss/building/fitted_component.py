@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from calib.arrays import LOG_ROOT_2PI, Array, antithetic_normals, latin_normals
+from calib.arrays import LOG_ROOT_2PI, Array, antithetic_normals
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import DemandSource
 from calib.loss.building.prices import Lognormal, Modelled, Price
@@ -122,10 +122,9 @@ class FittedComponent:
         stratified = realisations.crossed and count > _STAND_INS
         units = _STAND_INS if stratified else count
         step = 8 if realisations.crossed else max(100_000 // len(realisations), 1)
-        normals = latin_normals if realisations.crossed else antithetic_normals
         for start in range(0, units, step):
             shape = (min(step, units - start), 1, len(realisations))
-            damage, price = normals(rng, (2, *shape))
+            damage, price = antithetic_normals(rng, (2, *shape))
             if stratified:
                 damage = ndtri((start + np.arange(shape[0])[:, None, None] + ndtr(damage)) / units)
             damage = np.sqrt(realisations.capacity.own) * damage + realisations.common("capacity", self.of_class)

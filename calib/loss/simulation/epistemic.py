@@ -15,11 +15,11 @@ from calib.loss.simulation.sampling.pilot import SamplingPlan
 from calib.parallel import run_chunks, stream
 from calib.reliability.variance import Split, split
 
-# Draws or batches double until the deviation's standard error is this small; after many tiles, half as much again.
+# Draws or batches double until the deviation's standard error is this small; in a long run, half as much again.
 TARGET_ERROR = 0.02
-_BLOCK, _BATCH = 32, 256  # the epistemic draws and samples of a tile
+_BLOCK, _BATCH = 32, 256  # the epistemic draws of a block, and the samples of a batch
 _FIRST_BATCHES, _SURE_BATCHES = 4, 8  # fewer than the second give only a rough idea of their own error
-_MANY_TILES, _MOST_TILES = 192, 3072
+_MANY_PAIRS, _MOST_PAIRS = 192, 3072  # of a block and a batch
 _CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_SAMPLES, _CURVE_BLOCKS = 512, 128, 1024, 4
 _CANDIDATES, _PICKED = 1024, 48  # earthquakes of a tile that is found by moments
 
@@ -30,7 +30,8 @@ class _Task:
     plan: SamplingPlan
     thresholds: Array
     seed: int
-    block: int = _BLOCK  # draws
+    block: int  # the draws of a tile
+    batches: int  # of a tile: threads wait less for Python's lock on larger arrays
 
     def fractiles(self, block: int) -> Array:
         """Even steps through the ranked draws. Each doubling of the blocks halves the steps."""
@@ -39,7 +40,7 @@ class _Task:
 
 
 class Tables(NamedTuple):
-    """Means over a batch of samples, by epistemic draw."""
+    """Means over each batch of samples: (draws, batches, ...)."""
 
     loss: Array
     standing: Array  # the part that is not by collapse
@@ -48,34 +49,46 @@ class Tables(NamedTuple):
 
 
 def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
-    """One block of epistemic draws with one batch of samples."""
+    """One block of epistemic draws, with the batches of samples from this one on."""
     building, plan, (block, batch) = task.building, task.plan, tile
     key, chosen = (task.seed, 1, batch), plan.epistemic.pick(task.fractiles(block))[0]
-    if building.is_costly_by_draw and not building.structural_models and not len(task.thresholds):
-        return _by_moments(building, plan, chosen, stream(*key, "earthquakes"))
     rng = stream(*key, "earthquakes")
-    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, _BATCH, rng)
+    if building.is_costly_by_draw and not building.structural_models and not len(task.thresholds):
+        return Tables._make(table[:, None] for table in _by_moments(building, plan, chosen, rng))
+    size = task.batches * _BATCH
+    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, size, rng, task.batches)
     realisations = plan.epistemic.realisations(
         building, quakes.im, quakes.normals, chosen[:, None], key=key, crossed=True
     )
     rates = plan.epistemic.rates(quakes.rates, quakes.rate, chosen)
-    weight = np.broadcast_to(rates * quakes.weight / _BATCH, (len(chosen), _BATCH))
+    weight = np.broadcast_to(rates * quakes.weight / _BATCH, (task.block, size))
     repaired, irreparable, collapse = (weight * outcome for outcome in building.outcomes(realisations))
-    replaced = (irreparable + collapse).sum(axis=1)
     # A conditional mean that varies with every draw costs more than its samples, so it must be needed.
     is_cheap = not building.is_costly_by_draw and all(own.is_stepped for own in building.components)
     repairs = repair(building, realisations, plan.controlled or is_cheap)
-    parts = [(repaired * repairs.controlled_cost(part)).sum(axis=1) for part in repairs.by_component]
-    loss = sum(parts) + replaced * building.replacement_cost
-    exceedance = np.empty((len(chosen), 0))
+
+    def by_batch(values: Array) -> Array:
+        return values.reshape(task.block, task.batches, _BATCH).sum(axis=2)
+
+    parts = np.empty((task.block, task.batches, len(building.components)))
+    for at, part in enumerate(repairs.by_component):
+        parts[..., at] = by_batch(repaired * repairs.controlled_cost(part))
+    standing = parts.sum(axis=2) + by_batch(irreparable) * building.replacement_cost
+    loss = standing + by_batch(collapse) * building.replacement_cost
+    exceedance = np.empty((task.block, task.batches, 0))
     if len(task.thresholds):
-        bins = len(task.thresholds) + 1
-        passed = np.searchsorted(task.thresholds, repairs.total) + bins * np.arange(len(chosen))[:, None]
-        counts = np.bincount(passed.ravel(), repaired.ravel(), bins * len(chosen)).reshape(len(chosen), bins)
-        above = np.cumsum(counts[:, ::-1], axis=1)[:, -2::-1]
-        exceedance = above + replaced[:, None] * building.replacement.above(task.thresholds)
-    standing = loss - collapse.sum(axis=1) * building.replacement_cost
-    return Tables(loss, standing, np.reshape(parts, (-1, len(chosen))).T, exceedance)
+        exceedance = _weight_above(task.thresholds, repairs.total, repaired).reshape(task.block, task.batches, -1)
+        exceedance += by_batch(irreparable + collapse)[..., None] * building.replacement.above(task.thresholds)
+    return Tables(loss, standing, parts, exceedance)
+
+
+def _weight_above(thresholds: Array, loss: Array, weight: Array) -> Array:
+    """In each batch of each draw, by threshold."""
+    bins, batches = len(thresholds) + 1, weight.size // _BATCH
+    passed = np.searchsorted(thresholds, np.broadcast_to(loss, weight.shape)).reshape(batches, _BATCH)
+    passed += bins * np.arange(batches)[:, None]
+    counts = np.bincount(passed.ravel(), weight.ravel(), bins * batches).reshape(batches, bins)
+    return np.cumsum(counts[:, ::-1], axis=1)[:, -2::-1]
 
 
 def _by_moments(building: Building, plan: SamplingPlan, chosen: Array, rng: np.random.Generator) -> Tables:
@@ -107,8 +120,6 @@ def _by_moments(building: Building, plan: SamplingPlan, chosen: Array, rng: np.r
 
 @dataclass(frozen=True)
 class ConditionalMeans:
-    """Each table is (draws, batches, ...)."""
-
     tables: Tables
     chosen: Array  # from the ranked draws
     weight: Array  # these sum to 1
@@ -123,13 +134,14 @@ class ConditionalMeans:
 
 def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int], Tables]) -> ConditionalMeans:
     """Adds to `done` the tiles that it lacks."""
-    tiles = [(block, batch) for block in range(blocks) for batch in range(batches) if (block, batch) not in done]
+    starts = range(0, batches, task.batches)
+    tiles = [(block, batch) for block in range(blocks) for batch in starts if (block, batch) not in done]
     done.update(zip(tiles, run_chunks(_tile, task, tiles, distribute=True), strict=True))
     fractiles = np.concatenate([task.fractiles(block) for block in range(blocks)])
     order = np.argsort(fractiles)
 
     def joined(field: int) -> Array:
-        rows = [np.stack([done[block, batch][field] for batch in range(batches)], axis=1) for block in range(blocks)]
+        rows = [np.hstack([done[block, batch][field] for batch in starts]) for block in range(blocks)]
         return np.concatenate(rows)[order]
 
     tables = Tables._make(map(joined, range(len(Tables._fields))))
@@ -145,22 +157,22 @@ def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int],
 def exceedance_curves(building: Building, plan: SamplingPlan, seed: int, thresholds: Array) -> ConditionalMeans:
     """Under enough draws for a band."""
     draws = _COSTLY_CURVE_DRAWS if building.is_costly_by_draw else _CURVE_DRAWS
-    task = _Task(building, plan, thresholds, seed, block=draws // _CURVE_BLOCKS)
+    task = _Task(building, plan, thresholds, seed, block=draws // _CURVE_BLOCKS, batches=1)
     return _crossed(task, _CURVE_BLOCKS, _CURVE_SAMPLES // _BATCH, {})
 
 
 def epistemic_variance(building: Building, plan: SamplingPlan, seed: int) -> ConditionalMeans:
     """For the epistemic deviation, which a few well-chosen epistemic draws give if each meets enough samples."""
-    task = _Task(building, plan, np.empty(0), seed)
+    task = _Task(building, plan, np.empty(0), seed, block=_BLOCK, batches=1 if building.is_costly_by_draw else 2)
     blocks, batches = 1, _FIRST_BATCHES
     done: dict[tuple[int, int], Tables] = {}
     while True:
         found = _crossed(task, blocks, batches, done)
-        target = TARGET_ERROR * (1 if len(done) < _MANY_TILES else 1.5)
+        target = TARGET_ERROR * (1 if blocks * batches < _MANY_PAIRS else 1.5)
         is_unsure = batches < _SURE_BATCHES and not building.is_costly_by_draw
         if is_unsure and found.split.sample_error > target / 2:
             batches *= 2
-        elif found.split.error <= target or 2 * len(done) > _MOST_TILES:
+        elif found.split.error <= target or 2 * blocks * batches > _MOST_PAIRS:
             return found
         elif found.split.draw_error > found.split.sample_error:
             blocks *= 2
