@@ -6,7 +6,7 @@ import warnings
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -84,6 +84,17 @@ def on_cluster(address: str | None) -> Iterator[None]:
     finally:
         _cluster.reset(token)
         client.close()
+
+
+@contextmanager
+def meanwhile(work: Callable[..., Result], *arguments: Any) -> Iterator[Future[Result]]:
+    """Runs `work` beside the block, on the cores that the block leaves idle. Ask for its result within the block."""
+    pool = ThreadPoolExecutor(1, _WORKER)
+    with serial_blas(), warnings.catch_warnings():
+        try:
+            yield pool.submit(work, *arguments)
+        finally:
+            pool.shutdown(wait=False)  # so that an error in the block is told at once
 
 
 def _run_one(work: Callable[[Any, Any], Any], shared: list, chunk: list) -> Any:

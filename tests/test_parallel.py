@@ -79,3 +79,18 @@ def test_threads_that_silence_warnings_do_not_silence_the_caller(monkeypatch):
     with pytest.warns(calib.CalibWarning):
         list(parallel.run_chunks(work, None, [True, False]))
         warnings.warn("heard", calib.CalibWarning, stacklevel=1)
+
+
+def test_work_beside_a_block_runs_during_it_and_does_not_hold_up_its_error():
+    started, released = threading.Event(), threading.Event()
+
+    def work(answer):
+        started.set()
+        return answer if released.wait(5) else None
+
+    with pytest.raises(calib.InputError), parallel.meanwhile(work, 7) as beside:
+        assert started.wait(5)
+        raise calib.InputError("in the block")
+    assert not beside.done()
+    released.set()
+    assert beside.result() == 7

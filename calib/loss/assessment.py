@@ -8,10 +8,11 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError, suggest
 from calib.loss import breakdown
+from calib.loss.building.realisations import Edges
 from calib.loss.damage import assess_damage
 from calib.loss.form.method import by_form
 from calib.loss.moments.by_draw import Correction, LossByDraw
-from calib.loss.moments.edges import edge_sensitivity, edge_warnings
+from calib.loss.moments.edges import edge_changes, edge_sensitivity, edge_warnings
 from calib.loss.moments.method import by_moments
 from calib.loss.moments.sources import Sources
 from calib.loss.planning.preposterior import value_of_tests
@@ -19,8 +20,8 @@ from calib.loss.reading.building import BuildingFile
 from calib.loss.scope import band_scope, lines_to_add, scope_warnings
 from calib.loss.simulation.method import simulate
 from calib.notices import Log, Notice, unused
-from calib.parallel import serial_blas
-from calib.results.loss import Comparison, Heading, LossResult, MethodResult, PlanResult
+from calib.parallel import meanwhile, serial_blas
+from calib.results.loss import Comparison, Damage, Heading, LossResult, MethodResult, PlanResult
 from calib.tables.text import as_listed
 
 METHODS = ("simulation", "moments", "form", "compare")
@@ -55,26 +56,10 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
     building, rough = file.building, LossByDraw.of(file.building, seed)
-    with serial_blas():
-        if not file.spec.is_priced:
-            found: MethodResult = {
-                "intensities": [],
-                "annual": None,
-                "exceedance": [],
-                "components": [],
-                "notices": [],
-            }
-        elif method == "moments":
-            found = by_moments(rough)
-        elif method == "form":
-            found = by_form(building, min(samples, 200_000) if samples else None, seed)
-            found["sources"] = breakdown.by_source(Sources(rough, Correction()).every())["sources"]
-        else:
-            found = simulate(rough, samples)
-        if method == "compare" and file.spec.is_priced:
-            _compare(rough, found)
-        damage = assess_damage(building, seed)
-        edges = edge_sensitivity(building, found["annual"]["mean"], seed) if found["annual"] else []
+    with meanwhile(_beside_the_loss, file, seed) as beside:
+        found = _by_method(file, rough, method, samples)
+        damage, changes = beside.result()
+        edges = edge_sensitivity(changes, found["annual"]["mean"]) if found["annual"] else []
         scope = band_scope(building, _parts(rough, found))
         if annual := found["annual"]:
             rate = annual["collapse_rate"]
@@ -88,6 +73,27 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
         log.extend(breakdown.range_warnings(building, means, found["annual"]["mean"]))
     log.extend(scope_warnings(scope, has_band=bool(found["annual"] or scope["band_covers"])))
     return {**_heading(file, seed), "method": method, **found, **damage, **scope, "edges": edges, **log.fields()}
+
+
+def _by_method(file: BuildingFile, rough: LossByDraw, method: str, samples: int | None) -> MethodResult:
+    if not file.spec.is_priced:
+        return {"intensities": [], "annual": None, "exceedance": [], "components": [], "notices": []}
+    if method == "moments":
+        return by_moments(rough)
+    if method == "form":
+        found = by_form(file.building, min(samples, 200_000) if samples else None, rough.seed)
+        found["sources"] = breakdown.by_source(Sources(rough, Correction()).every())["sources"]
+        return found
+    found = simulate(rough, samples)
+    if method == "compare":
+        _compare(rough, found)
+    return found
+
+
+def _beside_the_loss(file: BuildingFile, seed: int) -> tuple[Damage, dict[Edges, float]]:
+    """What is the same by every method."""
+    changes = edge_changes(file.building, seed) if file.spec.is_priced else {}
+    return assess_damage(file.building, seed), changes
 
 
 def _parts(rough: LossByDraw, found: MethodResult | None = None) -> Array:

@@ -12,7 +12,6 @@ from calib.loss.moments.expected import Quadrature
 from calib.loss.moments.integration import representative_draws
 from calib.models.posterior import Posterior
 from calib.notices import Notice, warning
-from calib.parallel import run_chunks
 from calib.results.loss import Edge
 
 _DRAWS, _MATTERS = 48, 0.1
@@ -23,24 +22,27 @@ _TREATMENTS = {
 }
 
 
-def edge_sensitivity(building: Building, annual: float, seed: int) -> list[Edge]:
-    """Each change is found by quadrature, on the damage models alone, and added to this annual loss."""
-    cells = building.cells()
+def edge_changes(building: Building, seed: int) -> dict[Edges, float]:
+    """What each treatment adds to the annual loss, by quadrature on the damage models alone."""
     ranged = tuple(
         own
         for own in building.components
         if isinstance(own, FittedComponent) and not own.is_stepped and own.use.formulas.keys() & own.use.model.ranges
     )
-    if cells is None or not ranged or not annual:
-        return []
+    if building.hazard is None or not ranged:
+        return {}
     part = replace(building, components=ranged)
     draws = representative_draws(building, _DRAWS, seed)
     usual = _annual_repair(part, draws, Edges())
-    treated = run_chunks(_if_treated, (part, draws), list(_TREATMENTS))
+    return {edges: _if_treated(part, draws, edges) - usual for edges in _TREATMENTS}
+
+
+def edge_sensitivity(changes: dict[Edges, float], annual: float) -> list[Edge]:
     rows = []
-    for repair, (end, treatment) in zip(treated, _TREATMENTS.values(), strict=True):
-        change = max((repair - usual) / annual, -1.0)
-        if np.isfinite(change):
+    for edges, added in changes.items():
+        if annual and np.isfinite(added):
+            end, treatment = _TREATMENTS[edges]
+            change = max(added / annual, -1.0)
             rows.append(Edge(end=end, treatment=treatment, annual=annual * (1 + change), change=change))
     return rows
 
@@ -50,10 +52,10 @@ def _annual_repair(building: Building, draws: list[Posterior], edges: Edges) -> 
     return float(found.parts[:-1].sum(axis=0).mean())
 
 
-def _if_treated(shared: tuple[Building, list[Posterior]], edges: Edges) -> float:
+def _if_treated(building: Building, draws: list[Posterior], edges: Edges) -> float:
     """An equation that has no value out there is no treatment, and gives NaN."""
     with np.errstate(all="ignore"), suppress(ValueError):
-        return _annual_repair(*shared, edges)
+        return _annual_repair(building, draws, edges)
     return np.nan
 
 
