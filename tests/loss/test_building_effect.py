@@ -172,3 +172,18 @@ def test_a_level_needs_a_file_that_holds_effects(model):
     old = calib.Model(replace(model._fitted, effects=()))
     with pytest.raises(calib.InputError, match="without its group effects"):
         calib.assess_building(building(cracks(old, levels={"program": "P1"})))
+
+
+@pytest.mark.slow
+def test_a_small_effect_beside_an_uncertain_collapse_is_within_its_stated_error():
+    model = fitted(count=80)  # so that τ has no tail that would reach the cap
+    constant, _, sigma, shared, own = model.draws.to_numpy().T
+    repair = 400 * np.exp(constant + (sigma**2 + own**2 + 0.3**2 + shared**2) / 2)
+    standing = stats.norm.cdf(0.3 * stats.norm.ppf((np.arange(1000) + 0.5) / 1000) / 0.4)
+    expected = np.sqrt(np.mean(standing**2) * np.mean(repair**2 * np.expm1(shared**2)))
+    uncertain = {"collapse": {"median": 0.5, "beta": 0.4}, "epistemic": {"collapse": 0.3}}
+    document = building(cracks(model), beta=0, replacement_cost=20_000, **uncertain)
+    rows = [calib.assess_building(document, seed=seed)["intensities"][0] for seed in range(6)]
+    errors = np.array([row["sd_building"] / expected - 1 for row in rows])
+    assert rows[0]["sd_epistemic"] > 5 * expected
+    assert (abs(errors) < [3 * row["sampling_error"]["sd_building"] for row in rows]).all()

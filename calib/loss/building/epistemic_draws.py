@@ -64,6 +64,9 @@ class EpistemicDraws:
                     lean = len(building.effects) ** -0.5
                     members[at], members[BUILDING][:, own], weight = _with_effects(posterior, len(own), size, lean, rng)
                     mass *= weight
+            # The effects' variance is a small difference, which a stated variable's uneven weights would swamp.
+            for at in posteriors.keys() & building.stated.keys():
+                members[at] = _even_by_mass(members[at], len(posteriors[at]), mass)
         fitted = tuple(at for at in posteriors if at not in building.stated)
         return cls(members, mass / mass.sum(), np.full(size, 1 / size), np.arange(size), fitted)
 
@@ -88,6 +91,10 @@ class EpistemicDraws:
 
     def __len__(self) -> int:
         return len(self.chance)
+
+    @property
+    def effective_size(self) -> float:
+        return float(1 / (self.mass**2).sum())
 
     def pick(self, fractile: Array) -> tuple[Array, Array]:
         """Epistemic draws, and the weights that make them stand for all."""
@@ -154,6 +161,14 @@ def _with_effects(
     effects, mixed = shift[:, None] + (1 + 0.5 * lean) * normals, rng.permutation(size)
     weight = np.exp(0.5 * (normals**2 - effects**2).sum(axis=1)) / often[rank]
     return order[rank][mixed], effects[mixed], weight[mixed]
+
+
+def _even_by_mass(draw: Array, draws: int, mass: Array) -> Array:
+    """In the same order as `draw`, but so that equal ranges of the `draws` hold equal mass."""
+    order = np.argsort(draw, kind="stable")
+    fractile = np.empty(len(draw))
+    fractile[order] = (np.cumsum(mass[order]) - mass[order] / 2) / mass.sum()
+    return np.minimum((fractile * draws).astype(int), draws - 1)
 
 
 def _chain_error(draw: Array, values: Array) -> float:

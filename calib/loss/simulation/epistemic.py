@@ -124,6 +124,7 @@ class ConditionalMeans:
     chosen: Array  # from the ranked draws
     weight: Array  # these sum to 1
     split: Split
+    population: float  # the effective number of epistemic draws that these were picked from
 
     def mean(self, table: Array) -> Array:
         return self.weight @ table.mean(axis=1)
@@ -151,7 +152,7 @@ def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int],
     if draws.rough is not None:
         departures = draws.rough - draws.mass @ draws.rough
         guide = draws.rough[chosen] / np.sqrt(draws.mass @ departures**2)
-    return ConditionalMeans(tables, chosen, weight, split(tables.loss, weight, guide))
+    return ConditionalMeans(tables, chosen, weight, split(tables.loss, weight, guide), draws.effective_size)
 
 
 def exceedance_curves(building: Building, plan: SamplingPlan, seed: int, thresholds: Array) -> ConditionalMeans:

@@ -123,7 +123,9 @@ def building_deviation(both: ConditionalMeans | None, epistemic: ConditionalMean
     if both is None or epistemic is None:
         return 0.0, 0.0
     variance = max(both.split.variance - epistemic.split.variance, 0.0)
-    error = math.hypot(*(own.split.variance * own.split.error for own in (both, epistemic)))
+    # Among so many draws, the effects go with the parameters a little by chance.
+    by_chance = math.sqrt(variance * epistemic.split.variance / both.population)
+    error = math.hypot(by_chance, *(own.split.variance * own.split.error for own in (both, epistemic)))
     return float(np.sqrt(variance)), min(error / variance, 1.0) if variance else float(error > 0)
 
 
