@@ -14,12 +14,18 @@ import numpy as np
 from calib.arrays import Array
 from calib.exchange.pelicun_tables import Fragility
 from calib.loss.building.demands import DemandSource
+from calib.loss.building.stated import Shift
 from calib.models.posterior import Posterior
 from calib.parallel import stream
 
 # Log demands 0.2 % apart. Looking a library curve up there is several times quicker than evaluating it.
 DEMAND_STEP = 0.002
 DEMAND_STEPS = np.arange(-14, 7, DEMAND_STEP)
+
+
+def nearest_step(log_demand: Array) -> Array:
+    position = (log_demand - DEMAND_STEPS[0]) / DEMAND_STEP
+    return np.clip(np.rint(position), 0, len(DEMAND_STEPS) - 1).astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -79,11 +85,15 @@ class Realisations:
             )
         return self._seen[demand_source]
 
+    def factor(self, error: Shift) -> Array:
+        """An epistemic error as a factor whose mean is one. Many prices share each."""
+        if ("factor", error) not in self._seen:
+            self._seen["factor", error] = np.exp(error.of(self.draws) - error.beta**2 / 2)
+        return self._seen["factor", error]
+
     def step(self, demand_source: DemandSource) -> Array:
-        """The nearest of `DEMAND_STEPS`."""
         if ("step", demand_source) not in self._seen:
-            position = (self.log(demand_source) - DEMAND_STEPS[0]) / DEMAND_STEP
-            self._seen["step", demand_source] = np.clip(np.rint(position), 0, len(DEMAND_STEPS) - 1).astype(np.intp)
+            self._seen["step", demand_source] = nearest_step(self.log(demand_source))
         return self._seen["step", demand_source]
 
     def variables(self, demand_sources: Mapping[str, DemandSource]) -> dict[str, Any]:

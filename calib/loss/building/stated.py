@@ -6,8 +6,6 @@ Each source is one standard normal variable. It stands among the building's mode
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from calib.arrays import Array
 from calib.models.posterior import Posterior
 
@@ -20,10 +18,6 @@ class Shift(NamedTuple):
 
     def of(self, draws: Sequence[Posterior]) -> Array:
         return self.beta * draws[self.model].theta[..., 0]
-
-    def factor(self, draws: Sequence[Posterior]) -> Array:
-        """The same as a factor whose mean is one."""
-        return np.exp(self.of(draws) - self.beta**2 / 2)
 
 
 class Stated(NamedTuple):

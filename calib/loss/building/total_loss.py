@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from calib.arrays import Array, normal_grid
 from calib.exchange.distributions import Distribution
+from calib.loss.building.realisations import DEMAND_STEPS, nearest_step
 
 RESIDUAL_BETA = 0.2  # FEMA P-58's scatter of residual drift given peak drift, as pelicun applies it
 
@@ -22,13 +23,28 @@ class Irreparable:
     columns: tuple[int, ...]
 
     def probability(self, log_demand: Array) -> Array:
-        drift, beta = np.exp(log_demand[list(self.columns)]), self.beta
+        return 1 - self._repairable(log_demand[list(self.columns)]).prod(axis=0)
+
+    def rough_probability(self, log_demand: Array) -> Array:
+        """At the nearest of `DEMAND_STEPS`, which is several times quicker."""
+        repairable = np.ones(log_demand.shape[1:])
+        for column, chance in zip(self.columns, self._table, strict=True):
+            repairable *= chance.take(nearest_step(log_demand[column]))
+        return 1 - repairable
+
+    @cached_property
+    def _table(self) -> Array:
+        return self._repairable(np.tile(DEMAND_STEPS, (len(self.columns), 1)))
+
+    def _repairable(self, log_drift: Array) -> Array:
+        """The chance, for each column."""
+        drift, beta = np.exp(log_drift), self.beta
         if self.yield_drifts is not None:
             # FEMA P-58, Volume 1, Section 5.4.
             at_yield = np.reshape(self.yield_drifts, (-1, *[1] * (drift.ndim - 1)))
             drift = np.where(drift < 4 * at_yield, 0.3 * (drift - at_yield), drift - 3 * at_yield)
             beta = float(np.hypot(beta, RESIDUAL_BETA))
-        return 1 - ndtr(-np.log(np.maximum(drift, 1e-300) / self.median) / beta).prod(axis=0)
+        return ndtr(-np.log(np.maximum(drift, 1e-300) / self.median) / beta)
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,9 @@ class Quadrature:
         for level in self.levels:
             realisations = building.realisations(np.full(len(nodes), level), nodes, draws, effects=effects)
             collapse = building.collapse.on_demands(realisations)
-            irreparable = building.irreparable.probability(realisations.log_demand) if building.irreparable else 0.0
+            irreparable: Array | float = 0.0
+            if building.irreparable:
+                irreparable = building.irreparable.rough_probability(realisations.log_demand)
             stands = (1 - collapse) @ weights
             both = collapse @ weights, ((1 - collapse) * irreparable) @ weights / np.maximum(stands, 1e-100)
             found.append(np.broadcast_arrays(*both))
