@@ -1,6 +1,7 @@
 """Epistemic uncertainty: the same earthquakes under many draws of the models' parameters."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,13 @@ from calib.loss.simulation.sampling.pilot import SamplingPlan
 from calib.parallel import run_chunks, stream
 from calib.reliability.variance import Split, split
 
-# Draws or batches double until the deviation's standard error is this small; in a long run, half as much again.
+# Draws or samples double until the deviation's standard error is this small; in a long run, half as much again.
 TARGET_ERROR = 0.02
-_BLOCK, _BATCH = 32, 256  # the epistemic draws of a block, and the samples of a batch
-_FIRST_BATCHES, _SURE_BATCHES = 4, 8  # fewer than the second give only a rough idea of their own error
-_MANY_PAIRS, _MOST_PAIRS = 192, 3072  # of a block and a batch
-_CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_SAMPLES, _CURVE_BLOCKS = 512, 128, 1024, 4
+_MANY_PAIRS, _MOST_PAIRS = 1_500_000, 25_200_000  # of a draw and a sample
+_BLOCK, _BATCH = 32, 128  # the epistemic draws of a block, and the samples of a batch
+_FIRST_SAMPLES = 1024  # fewer batches than these make would not tell their own error
+_TILE, _COSTLY_TILE = 512, 256  # samples; threads wait less for Python's lock on larger arrays
+_CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_BLOCKS = 512, 128, 4
 _CANDIDATES, _PICKED = 1024, 48  # earthquakes of a tile that is found by moments
 
 
@@ -31,7 +33,7 @@ class _Task:
     thresholds: Array
     seed: int
     block: int  # the draws of a tile
-    batches: int  # of a tile: threads wait less for Python's lock on larger arrays
+    samples: int  # of a tile
 
     def fractiles(self, block: int) -> Array:
         """Even steps through the ranked draws. Each doubling of the blocks halves the steps."""
@@ -49,35 +51,35 @@ class Tables(NamedTuple):
 
 
 def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
-    """One block of epistemic draws, with the batches of samples from this one on."""
-    building, plan, (block, batch) = task.building, task.plan, tile
-    key, chosen = (task.seed, 1, batch), plan.epistemic.pick(task.fractiles(block))[0]
+    """One block of epistemic draws, with some batches of samples."""
+    building, plan, (block, number) = task.building, task.plan, tile
+    key, chosen = (task.seed, 1, number), plan.epistemic.pick(task.fractiles(block))[0]
     rng = stream(*key, "earthquakes")
     if building.is_costly_by_draw and not building.structural_models and not len(task.thresholds):
         return Tables._make(table[:, None] for table in _by_moments(building, plan, chosen, rng))
-    size = task.batches * _BATCH
-    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, size, rng, task.batches)
+    batches = task.samples // _BATCH
+    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, task.samples, rng, batches)
     realisations = plan.epistemic.realisations(
         building, quakes.im, quakes.normals, chosen[:, None], key=key, crossed=True
     )
     rates = plan.epistemic.rates(quakes.rates, quakes.rate, chosen)
-    weight = np.broadcast_to(rates * quakes.weight / _BATCH, (task.block, size))
+    weight = np.broadcast_to(rates * quakes.weight / _BATCH, (task.block, task.samples))
     repaired, irreparable, collapse = (weight * outcome for outcome in building.outcomes(realisations))
     # A conditional mean that varies with every draw costs more than its samples, so it must be needed.
     is_cheap = not building.is_costly_by_draw and all(own.is_stepped for own in building.components)
     repairs = repair(building, realisations, plan.controlled or is_cheap)
 
     def by_batch(values: Array) -> Array:
-        return values.reshape(task.block, task.batches, _BATCH).sum(axis=2)
+        return values.reshape(task.block, batches, _BATCH).sum(axis=2)
 
-    parts = np.empty((task.block, task.batches, len(building.components)))
+    parts = np.empty((task.block, batches, len(building.components)))
     for at, part in enumerate(repairs.by_component):
         parts[..., at] = by_batch(repaired * repairs.controlled_cost(part))
     standing = parts.sum(axis=2) + by_batch(irreparable) * building.replacement_cost
     loss = standing + by_batch(collapse) * building.replacement_cost
-    exceedance = np.empty((task.block, task.batches, 0))
+    exceedance = np.empty((task.block, batches, 0))
     if len(task.thresholds):
-        exceedance = _weight_above(task.thresholds, repairs.total, repaired).reshape(task.block, task.batches, -1)
+        exceedance = _weight_above(task.thresholds, repairs.total, repaired).reshape(task.block, batches, -1)
         exceedance += by_batch(irreparable + collapse)[..., None] * building.replacement.above(task.thresholds)
     return Tables(loss, standing, parts, exceedance)
 
@@ -133,16 +135,16 @@ class ConditionalMeans:
         return by_draw.correction(plan.epistemic, self.chosen, self.tables.standing.mean(axis=1), self.weight)
 
 
-def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int], Tables]) -> ConditionalMeans:
+def _crossed(task: _Task, blocks: int, samples: int, done: dict[tuple[int, int], Tables]) -> ConditionalMeans:
     """Adds to `done` the tiles that it lacks."""
-    starts = range(0, batches, task.batches)
-    tiles = [(block, batch) for block in range(blocks) for batch in starts if (block, batch) not in done]
+    numbers = range(samples // task.samples)
+    tiles = [tile for tile in product(range(blocks), numbers) if tile not in done]
     done.update(zip(tiles, run_chunks(_tile, task, tiles, distribute=True), strict=True))
     fractiles = np.concatenate([task.fractiles(block) for block in range(blocks)])
     order = np.argsort(fractiles)
 
     def joined(field: int) -> Array:
-        rows = [np.hstack([done[block, batch][field] for batch in starts]) for block in range(blocks)]
+        rows = [np.hstack([done[block, number][field] for number in numbers]) for block in range(blocks)]
         return np.concatenate(rows)[order]
 
     tables = Tables._make(map(joined, range(len(Tables._fields))))
@@ -158,24 +160,22 @@ def _crossed(task: _Task, blocks: int, batches: int, done: dict[tuple[int, int],
 def exceedance_curves(building: Building, plan: SamplingPlan, seed: int, thresholds: Array) -> ConditionalMeans:
     """Under enough draws for a band."""
     draws = _COSTLY_CURVE_DRAWS if building.is_costly_by_draw else _CURVE_DRAWS
-    task = _Task(building, plan, thresholds, seed, block=draws // _CURVE_BLOCKS, batches=1)
-    return _crossed(task, _CURVE_BLOCKS, _CURVE_SAMPLES // _BATCH, {})
+    task = _Task(building, plan, thresholds, seed, draws // _CURVE_BLOCKS, _COSTLY_TILE)
+    return _crossed(task, _CURVE_BLOCKS, _FIRST_SAMPLES, {})
 
 
 def epistemic_variance(building: Building, plan: SamplingPlan, seed: int) -> ConditionalMeans:
     """For the epistemic deviation, which a few well-chosen epistemic draws give if each meets enough samples."""
-    task = _Task(building, plan, np.empty(0), seed, block=_BLOCK, batches=1 if building.is_costly_by_draw else 2)
-    blocks, batches = 1, _FIRST_BATCHES
+    task = _Task(building, plan, np.empty(0), seed, _BLOCK, _COSTLY_TILE if building.is_costly_by_draw else _TILE)
+    blocks, samples = 1, _FIRST_SAMPLES
     done: dict[tuple[int, int], Tables] = {}
     while True:
-        found = _crossed(task, blocks, batches, done)
-        target = TARGET_ERROR * (1 if blocks * batches < _MANY_PAIRS else 1.5)
-        is_unsure = batches < _SURE_BATCHES and not building.is_costly_by_draw
-        if is_unsure and found.split.sample_error > target / 2:
-            batches *= 2
-        elif found.split.error <= target or 2 * blocks * batches > _MOST_PAIRS:
+        found = _crossed(task, blocks, samples, done)
+        pairs = blocks * _BLOCK * samples
+        target = TARGET_ERROR * (1 if pairs < _MANY_PAIRS else 1.5)
+        if found.split.error <= target or 2 * pairs > _MOST_PAIRS:
             return found
-        elif found.split.draw_error > found.split.sample_error:
+        if found.split.draw_error > found.split.sample_error:
             blocks *= 2
         else:
-            batches *= 2
+            samples *= 2
