@@ -1,5 +1,6 @@
 """The array type, and normal probabilities that stay accurate in the tails."""
 
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ Array: TypeAlias = NDArray[Any]
 
 LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
 BAND = (0.05, 0.95)  # the quantiles that every result gives as q05 and q95
+_TABLE_REACH, _TABLE_STEPS = 7, 4096  # in deviations, and the steps in each
 
 
 def log_between(lower: Array, upper: Array) -> Array:
@@ -23,6 +25,19 @@ def log_between(lower: Array, upper: Array) -> Array:
             top = log_ndtr(high[far])
             result[far] = top + np.log(-np.expm1(np.minimum(log_ndtr(low[far]) - top, 0.0)))
     return result
+
+
+def tabled_ndtr(z: Array) -> Array:
+    """Φ in single precision, at the nearest tabled z. It is several times quicker, and enough to sample from."""
+    position = np.clip(z, -_TABLE_REACH, _TABLE_REACH) * _TABLE_STEPS + (_TABLE_REACH * _TABLE_STEPS + 0.5)
+    return _ndtr_table().take(position.astype(np.intp))
+
+
+@cache
+def _ndtr_table() -> Array:
+    table = ndtr(np.linspace(-_TABLE_REACH, _TABLE_REACH, 2 * _TABLE_REACH * _TABLE_STEPS + 1)).astype(np.float32)
+    table[0] = 0
+    return table
 
 
 def normal_grid(points: int = 41, reach: float = 5.0) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from calib.arrays import LOG_ROOT_2PI, Array
+from calib.arrays import LOG_ROOT_2PI, Array, tabled_ndtr
 from calib.exchange.pelicun_tables import Fragility, UnitCost
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.demands import DemandSource
@@ -176,8 +176,8 @@ class LibraryComponent:
         if self._table is None or realisations.capacity.own < 1:
             common = realisations.common("capacity", self.of_class)
             own = max(np.sqrt(realisations.capacity.own), 1e-9)
-            chance = self._standing([ndtr((z - common) / own) for z in self._group_scores(realisations)])
-            chance = chance.astype(np.float32)
+            chance = self._standing([tabled_ndtr((z - common) / own) for z in self._group_scores(realisations)])
+            chance = chance.astype(np.float32, copy=False)
         else:
             steps = np.stack([np.atleast_2d(realisations.step(group.demand_source)) for group in self.groups])
             if self.capacity_error:
