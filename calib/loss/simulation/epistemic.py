@@ -21,9 +21,10 @@ TARGET_ERROR = 0.02
 _MANY_PAIRS, _MOST_PAIRS = 1_500_000, 25_200_000  # of a draw and a sample
 _BLOCK, _BATCH = 32, 128  # the epistemic draws of a block, and the samples of a batch
 _FIRST_SAMPLES = 1024  # fewer batches than these make would not tell their own error
-_TILE, _COSTLY_TILE = 512, 256  # samples; threads wait less for Python's lock on larger arrays
+_TILE, _CURVE_TILE = 512, 256  # samples; threads wait less for Python's lock on larger arrays
 _CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_BLOCKS = 512, 128, 4
-_CANDIDATES, _PICKED = 1024, 48  # earthquakes of a tile that is found by moments
+_CANDIDATES, _PRICED_EVERY, _PICKED = 512, 8, 24  # earthquakes of a batch that is found by moments
+_EVEN_SHARE = 0.25  # of their worth is spread evenly, in case one demand does damage that the rough cost misses
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,9 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     building, plan, (block, number) = task.building, task.plan, tile
     key, chosen = (task.seed, 1, number), plan.epistemic.pick(task.fractiles(block))[0]
     rng = stream(*key, "earthquakes")
-    if building.is_costly_by_draw and not building.structural_models and not len(task.thresholds):
-        return Tables._make(table[:, None] for table in _by_moments(building, plan, chosen, rng))
     batches = task.samples // _BATCH
+    if building.is_costly_by_draw and not building.structural_models and not len(task.thresholds):
+        return _by_moments(building, plan, chosen, batches, rng)
     quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, task.samples, rng, batches)
     realisations = plan.epistemic.realisations(
         building, quakes.im, quakes.normals, chosen[:, None], key=key, crossed=True
@@ -68,20 +69,27 @@ def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     # A conditional mean that varies with every draw costs more than its samples, so it must be needed.
     is_cheap = not building.is_costly_by_draw and all(own.is_stepped for own in building.components)
     repairs = repair(building, realisations, plan.controlled or is_cheap)
+    costs = [repaired * repairs.controlled_cost(part) for part in repairs.by_component]
+    tables = _added_up(building, costs, irreparable, collapse, batches)
+    if not len(task.thresholds):
+        return tables
+    by_repair = _weight_above(task.thresholds, repairs.total, repaired).reshape(task.block, batches, -1)
+    by_replacement = _by_batch(irreparable + collapse, batches)[..., None] * building.replacement.above(task.thresholds)
+    return tables._replace(exceedance=by_repair + by_replacement)
 
-    def by_batch(values: Array) -> Array:
-        return values.reshape(task.block, batches, _BATCH).sum(axis=2)
 
-    parts = np.empty((task.block, batches, len(building.components)))
-    for at, part in enumerate(repairs.by_component):
-        parts[..., at] = by_batch(repaired * repairs.controlled_cost(part))
-    standing = parts.sum(axis=2) + by_batch(irreparable) * building.replacement_cost
-    loss = standing + by_batch(collapse) * building.replacement_cost
-    exceedance = np.empty((task.block, batches, 0))
-    if len(task.thresholds):
-        exceedance = _weight_above(task.thresholds, repairs.total, repaired).reshape(task.block, batches, -1)
-        exceedance += by_batch(irreparable + collapse)[..., None] * building.replacement.above(task.thresholds)
-    return Tables(loss, standing, parts, exceedance)
+def _by_batch(values: Array, batches: int) -> Array:
+    return values.reshape(len(values), batches, -1).sum(axis=2)
+
+
+def _added_up(building: Building, costs: list[Array], irreparable: Array, collapse: Array, batches: int) -> Tables:
+    """Of each component's weighted cost, and of the weights of total loss. All are (draws, samples)."""
+    parts = np.empty((len(collapse), batches, len(costs)))
+    for at, cost in enumerate(costs):
+        parts[..., at] = _by_batch(cost, batches)
+    standing = parts.sum(axis=2) + _by_batch(irreparable, batches) * building.replacement_cost
+    loss = standing + _by_batch(collapse, batches) * building.replacement_cost
+    return Tables(loss, standing, parts, np.empty((*loss.shape, 0)))
 
 
 def _weight_above(thresholds: Array, loss: Array, weight: Array) -> Array:
@@ -93,31 +101,47 @@ def _weight_above(thresholds: Array, loss: Array, weight: Array) -> Array:
     return np.cumsum(counts[:, ::-1], axis=1)[:, -2::-1]
 
 
-def _by_moments(building: Building, plan: SamplingPlan, chosen: Array, rng: np.random.Generator) -> Tables:
+def _by_moments(
+    building: Building, plan: SamplingPlan, chosen: Array, batches: int, rng: np.random.Generator
+) -> Tables:
     """For many components, where only they differ from draw to draw, and by far less than their sampled damage does.
 
     The sum of so many costs is near to lognormal, so moments serve. Total losses are the same in every draw, so the
     draws meet only a few earthquakes, picked by what their repairs add to the loss.
     """
-    draws = plan.epistemic
-    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, _CANDIDATES, rng)
-    typical = draws.realisations(building, quakes.im, quakes.normals, draws.pick(np.full((1, 1), 0.5))[0])
-    outcomes, cost = building.outcomes(typical), repair_moments(building, typical).mean
-    weight = np.broadcast_to(draws.rates(quakes.rates, quakes.rate, chosen) * quakes.weight, (len(chosen), _CANDIDATES))
-    repaired, irreparable, collapse = (weight * outcome / _CANDIDATES for outcome in outcomes)
-    order = np.argsort(building.demands.log_values(quakes.im, quakes.normals).sum(axis=0), kind="stable")
-    worth = (quakes.weight * quakes.rate * outcomes.repaired[0] * cost[0])[order] + 1e-300
-    steps = (np.arange(_PICKED) + rng.random()) / _PICKED * worth.sum()
-    at = np.searchsorted(np.cumsum(worth)[:-1], steps)
-    picked, stands_for = order[at], worth.sum() / worth[at] / _PICKED
+    draws, size = plan.epistemic, batches * _CANDIDATES
+    quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, size, rng, batches)
+    middle = draws.pick(np.full((1, 1), 0.5))[0]
+    typical = draws.realisations(building, quakes.im, quakes.normals, middle)
+    outcomes = building.outcomes(typical)
+    rates = draws.rates(quakes.rates, quakes.rate, chosen)
+    weight = np.broadcast_to(rates * quakes.weight / _CANDIDATES, (len(chosen), size))
+    repaired, irreparable, collapse = (weight * outcome for outcome in outcomes)
+
+    # A rough cost is enough to pick by: that of some earthquakes, carried to those of like severity.
+    severity = building.demands.log_values(quakes.im, quakes.normals).sum(axis=0)
+    priced = np.argsort(severity, kind="stable")[_PRICED_EVERY - 1 :: _PRICED_EVERY]
+    cost = repair_moments(building, draws.realisations(building, quakes.im[priced], quakes.normals[priced], middle))
+    rough_cost = np.interp(severity, severity[priced], cost.mean[0])
+    worth = quakes.weight * quakes.rate * outcomes.repaired[0] * rough_cost + 1e-300
+    worth += _EVEN_SHARE * worth.mean()
+    picked, stands_for = _picked(severity.reshape(batches, -1), worth.reshape(batches, -1), rng)
+
     realisations = draws.realisations(building, quakes.im[picked], quakes.normals[picked], chosen[:, None])
     moments = repair_moments(building, realisations)
     paid = repaired[:, picked] * stands_for * moments.mean / np.maximum(moments.raw_mean, 1e-300)
-    parts = np.column_stack([(paid * part.mean).sum(axis=1) for part in moments.components])
-    standing = parts.sum(axis=1) + irreparable.sum(axis=1) * building.replacement_cost
-    return Tables(
-        standing + collapse.sum(axis=1) * building.replacement_cost, standing, parts, np.empty((len(chosen), 0))
-    )
+    return _added_up(building, [paid * part.mean for part in moments.components], irreparable, collapse, batches)
+
+
+def _picked(severity: Array, worth: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Even steps through the worth of each batch, in order of severity; and how many earthquakes each stands for."""
+    picked, stands_for = [], []
+    for batch, (order, own) in enumerate(zip(np.argsort(severity, kind="stable"), worth, strict=True)):
+        steps = (np.arange(_PICKED) + rng.random()) / _PICKED * own.sum()
+        at = order[np.searchsorted(np.cumsum(own[order])[:-1], steps)]
+        picked.append(batch * len(own) + at)
+        stands_for.append(own.sum() / own[at] / _PICKED)
+    return np.concatenate(picked), np.concatenate(stands_for)
 
 
 @dataclass(frozen=True)
@@ -160,13 +184,13 @@ def _crossed(task: _Task, blocks: int, samples: int, done: dict[tuple[int, int],
 def exceedance_curves(building: Building, plan: SamplingPlan, seed: int, thresholds: Array) -> ConditionalMeans:
     """Under enough draws for a band."""
     draws = _COSTLY_CURVE_DRAWS if building.is_costly_by_draw else _CURVE_DRAWS
-    task = _Task(building, plan, thresholds, seed, draws // _CURVE_BLOCKS, _COSTLY_TILE)
+    task = _Task(building, plan, thresholds, seed, draws // _CURVE_BLOCKS, _CURVE_TILE)
     return _crossed(task, _CURVE_BLOCKS, _FIRST_SAMPLES, {})
 
 
 def epistemic_variance(building: Building, plan: SamplingPlan, seed: int) -> ConditionalMeans:
     """For the epistemic deviation, which a few well-chosen epistemic draws give if each meets enough samples."""
-    task = _Task(building, plan, np.empty(0), seed, _BLOCK, _COSTLY_TILE if building.is_costly_by_draw else _TILE)
+    task = _Task(building, plan, np.empty(0), seed, _BLOCK, _TILE)
     blocks, samples = 1, _FIRST_SAMPLES
     done: dict[tuple[int, int], Tables] = {}
     while True:
