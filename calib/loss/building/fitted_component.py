@@ -157,8 +157,9 @@ class FittedComponent:
                     variables |= {"damage": y, "quantity": self.scale * y}
                 cost = stands_for * self._spent(realisations, variables, reached, price_error, "cost")
                 by_story[place.story] = by_story.get(place.story, 0.0) + cost
-                if not realisations.crossed:
+                if realisations.timed:
                     time = time + stands_for * self._spent(realisations, variables, reached, price_error, "time")
+                if not realisations.crossed:
                     beyond = beyond + cost * response.beyond
             if controlled and not realisations.crossed:
                 mean_beyond = mean_beyond + place.count * of_units[at].mean * response.beyond

@@ -174,10 +174,12 @@ class LibraryComponent:
     def _amounts(self, realisations: Realisations, rng: np.random.Generator) -> tuple[Array, Array]:
         """The quantity in each damage state, (states, groups, draws, samples), and each group's whole quantity."""
         if self._table is None or realisations.capacity.own < 1:
-            common = realisations.common("capacity", self.of_class)
-            own = max(np.sqrt(realisations.capacity.own), 1e-9)
-            chance = self._standing([tabled_ndtr((z - common) / own) for z in self._group_scores(realisations)])
-            chance = chance.astype(np.float32, copy=False)
+            scores = self._group_scores(realisations)
+            if realisations.capacity.own < 1:
+                common = realisations.common("capacity", self.of_class)
+                own = max(np.sqrt(realisations.capacity.own), 1e-9)
+                scores = [(z - common) / own for z in scores]
+            chance = self._standing([tabled_ndtr(z) for z in scores]).astype(np.float32, copy=False)
         else:
             steps = np.stack([np.atleast_2d(realisations.step(group.demand_source)) for group in self.groups])
             if self.capacity_error:
@@ -224,7 +226,7 @@ class LibraryComponent:
             np.add.at(cost.ravel(), damaged, scattered * (_unit(price, total) * factor).take(pool))
             if assumed is not None:
                 np.add.at(control.ravel(), damaged, scattered * assumed[state].take(damaged))
-            if self.times:
+            if self.times and realisations.timed:
                 price = self.times[state]
                 unit_time = _unit(price, total) * price_error(price, self.cost_model, realisations)
                 days = quantity * scatter(price, error, rng) * unit_time.take(pool)

@@ -64,6 +64,7 @@ class Realisations:
     capacity: Sharing = Sharing()
     cost: Sharing = Sharing()
     crossed: bool = False  # every epistemic draw meets every sample
+    timed: bool = False  # repair times are sampled too
     rough: bool = False  # only for ranking draws, where 1 % does not matter
     # A standard normal for each of the building's effects. With none, each unit draws its own, which keeps the means.
     effects: Sequence[Array] = ()

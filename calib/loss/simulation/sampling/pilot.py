@@ -30,6 +30,10 @@ class SamplingPlan:
     damage_noise: float  # the squared coefficient of variation that sampled damage and prices add to a sample
     controlled: bool  # whether the distribution uses the components' conditional means as a control variate
 
+    @property
+    def is_stripe(self) -> bool:
+        return len(self.intensities.im) == 1
+
 
 class _Conditional(NamedTuple):
     """Of loss, given the demands and the parameters: (draws, samples)."""
