@@ -47,6 +47,11 @@ def normal_grid(points: int = 41, reach: float = 5.0) -> tuple[Array, Array]:
     return nodes, weights / weights.sum()
 
 
+def log_interpolation(at: Array, known: Array) -> Array:
+    """Weights, (at, known), that carry values between the `known` points, linearly in their logarithm."""
+    return np.array([np.interp(np.log(at), np.log(known), row) for row in np.eye(len(known))]).T
+
+
 def weighted_quantile(values: Array, weights: Array, levels: tuple[float, ...]) -> Array:
     order = np.argsort(values)
     cumulative = np.cumsum(weights[order])

@@ -207,4 +207,5 @@ def _choice(standing: PortfolioLoss, retrofitted: Sequence[LossTerm]) -> Retrofi
 
 def _one_in_ten(curve: list[Exceedance]) -> float:
     """The threshold that a plan aims at if the file names none."""
-    return float(min(curve, key=lambda row: abs(np.log((row["sampled"] + 1e-300) / 0.1)))["loss_ratio"])
+    nearest = min(curve, key=lambda row: abs(np.log((row["sampled"] + 1e-300) / 0.1)))
+    return float(nearest["loss_ratio"])

@@ -30,6 +30,10 @@ class Action:
     unit_time: Price | None = None
     time: Price | None = None
 
+    @property
+    def prices(self) -> list[Price]:
+        return [own for own in (self.unit_cost, self.cost, self.unit_time, self.time) if own]
+
 
 @dataclass(frozen=True)
 class Place:
@@ -82,7 +86,7 @@ class FittedComponent:
 
     @property
     def prices(self) -> list[Price]:
-        return [price for action in self.actions for price in vars(action).values() if isinstance(price, Price)]
+        return [price for action in self.actions for price in action.prices]
 
     @property
     def models(self) -> set[int]:

@@ -27,7 +27,8 @@ class Hazard:
             parts += [(self.im[0], first, _TAIL_CELLS), (last, self.im[-1], _TAIL_CELLS)]
         if coarse:
             parts = [(a, b, count // 5) for a, b, count in parts]
-        edges = np.unique(np.concatenate([np.geomspace(a, b, count + 1 if b > a else 1) for a, b, count in parts]))
+        spaced = [np.geomspace(a, b, count + 1 if b > a else 1) for a, b, count in parts]
+        edges = np.unique(np.concatenate(spaced))
         occurrence = np.maximum(-np.diff(self.at(edges), append=0, axis=1), 0)
         return Cells(np.append(np.sqrt(edges[:-1] * edges[1:]), edges[-1]), occurrence, self.weights)
 

@@ -231,7 +231,10 @@ class LibraryComponent:
                 unit_time = _unit(price, total) * price_error(price, self.cost_model, realisations)
                 days = quantity * scatter(price, error, rng) * unit_time.take(pool)
                 time += np.bincount(sample, days, len(realisations))
-        excess = {at: own - expected.by_story[at] for at, own in self._by_story(control).items()} if expected else {}
+        excess = {}
+        if expected:
+            for story, sampled in self._by_story(control).items():
+                excess[story] = sampled - expected.by_story[story]
         return Outcome(self._by_story(cost), time, expected=expected, excess=excess)
 
     def _by_story(self, cost: Array) -> dict[int | None, Array]:

@@ -102,4 +102,5 @@ def _sample(
     standing = np.concatenate([cost.building.outcomes(cost.realisations(part))[0][0] for part in parts])
     weight = exceeds * 2 / (1 + np.exp(np.minimum(u @ centre - 0.5 * centre @ centre, 500)))
     error = float((weight * standing).std(ddof=1) / np.sqrt(samples))
-    return float(weight.mean()), error, float(weight @ standing / weight.sum()) if weight.any() else 1.0
+    share_standing = float(weight @ standing / weight.sum()) if weight.any() else 1.0
+    return float(weight.mean()), error, share_standing

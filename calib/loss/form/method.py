@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from calib.arrays import BAND, Array, normal_grid, weighted_quantile
+from calib.arrays import BAND, Array, log_interpolation, normal_grid, weighted_quantile
 from calib.errors import InputError
 from calib.loss import breakdown
 from calib.loss.building.building import Building
@@ -46,7 +46,10 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
     work = [(float(level), float(f.repaired @ f.weight)) for level, f in zip(levels, outcomes[0], strict=True)]
     curves = list(run_chunks(design_points, (building, samples or 2000, seed), work, "Searching", distribute=True))
     stripes = np.searchsorted(levels, im)
-    rows = [_at_intensity(building, float(levels[at]), curves[at], [own[at] for own in outcomes]) for at in stripes]
+    rows = []
+    for at in stripes:
+        at_stripe = [own[at] for own in outcomes]
+        rows.append(_at_intensity(building, float(levels[at]), curves[at], at_stripe))
     points = [point for at in stripes for point in curves[at].points]
 
     found: MethodResult = {
@@ -151,7 +154,7 @@ def _annual(
 ) -> tuple[AnnualLoss, list[ExceedanceRate]]:
     cells, (levels, repaired) = building.cells(), np.transpose(work)
     assert cells is not None
-    between = np.array([np.interp(np.log(cells.im), np.log(levels), row) for row in np.eye(len(levels))]).T
+    between = log_interpolation(cells.im, levels)
     counts, cap = building.counts(cells.im)[:, None], building.replacement_cost
     replaced = (outcomes[0].replaced @ outcomes[0].weight)[:, None]
 

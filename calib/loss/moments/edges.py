@@ -65,7 +65,8 @@ def edge_warnings(rows: list[Edge]) -> list[Notice]:
         ("low", "Check that repair_above is the least damage that would be repaired."),
         ("high", "Only tests at greater demands can settle it."),
     ):
-        worst = max((row for row in rows if row["end"] == end), key=lambda row: abs(row["change"]), default=None)
+        of_end = [row for row in rows if row["end"] == end]
+        worst = max(of_end, key=lambda row: abs(row["change"]), default=None)
         if worst and abs(worst["change"]) > _MATTERS:
             warnings.append(
                 warning(

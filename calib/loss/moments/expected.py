@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.arrays import Array, latin_normals, normal_grid
+from calib.arrays import Array, latin_normals, log_interpolation, normal_grid
 from calib.loss.building.building import Building, Component
 from calib.loss.building.hazard import Cells
 from calib.loss.building.realisations import Edges, Realisations, Units
@@ -92,7 +92,7 @@ class Quadrature:
         on_demands, irreparable = self._lost(draws, effects)
 
         im = np.append(demands.im, self.cells.im)
-        between = np.array([np.interp(np.log(im), np.log(self.levels), row) for row in np.eye(len(self.levels))]).T
+        between = log_interpolation(im, self.levels)
         counts = building.counts(im)[:, None]
 
         def at_each(values: Array) -> Array:

@@ -157,5 +157,8 @@ def annual_levels(building: Building, always: bool = False) -> Array:
     im = building.demands.im
     if building.hazard is None and not always:
         return im
-    steps = [np.geomspace(a, b, int(np.ceil(np.log(b / a) / 0.18)) + 1)[1:-1] for a, b in itertools.pairwise(im)]
-    return np.sort(np.concatenate([im, *steps]))
+    added = []
+    for low, high in itertools.pairwise(im):
+        steps = int(np.ceil(np.log(high / low) / 0.18))
+        added.append(np.geomspace(low, high, steps + 1)[1:-1])
+    return np.sort(np.concatenate([im, *added]))

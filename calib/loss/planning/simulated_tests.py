@@ -26,7 +26,10 @@ def _specimens(model: FittedModel, tests: int, rng: np.random.Generator) -> tupl
     owner = np.arange(len(records))
     if (finest := model.provenance.get("specimen_group")) is not None and not model.is_fragility:
         owner = np.unique(records.columns[model.groups[finest]], return_inverse=True)[1]
-    usable = np.unique(owner[~np.any([is_empty(records.columns[name]) for name in inputs] or [0 * owner], axis=0)])
+    complete = np.ones(len(records), dtype=bool)
+    for name in inputs:
+        complete &= ~is_empty(records.columns[name])
+    usable = np.unique(owner[complete])
     rows = [np.flatnonzero(owner == one) for one in np.resize(rng.permutation(usable), tests)]
     return records.take(np.concatenate(rows)).columns, np.repeat(np.arange(tests), [len(own) for own in rows])
 

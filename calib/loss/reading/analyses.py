@@ -24,7 +24,9 @@ from calib.tables.units import read_header
 def units_row(table: Table) -> tuple[Table, list[str]]:
     """The table without its row of units, which pelicun allows anywhere, and each column's unit."""
     is_units = np.array([fold(label(cell)) in ("units", "unit") for cell in table.cells[:, 0]])
-    row = table.cells[is_units][0] if is_units.any() else table.subheader[0] if table.subheader else None
+    row = table.subheader[0] if table.subheader else None
+    if is_units.any():
+        row = table.cells[is_units][0]
     headers = [read_header(name) for name in table.names]
     under = [""] * len(headers) if row is None else [label(cell) for cell in row]
     # A label may carry its unit, as in `1-PID-1-1 (%)`.

@@ -63,7 +63,10 @@ def building_document(
     inventory = document.content.get("inventory")
     if not isinstance(inventory, dict) or not isinstance(inventory.get("models", {}), dict):
         raise InputError(f"{document.source}: has no [inventory] in which a model could take the place of an ID.")
-    located = {name: Path(own).resolve() if isinstance(own, str | Path) else own for name, own in models.items()}
+    located = dict(models)
+    for name, own in models.items():
+        if isinstance(own, str | Path):
+            located[name] = Path(own).resolve()
     inventory = inventory | {"models": inventory.get("models", {}) | located}
     return replace(document, content=document.content | {"inventory": inventory}), log
 

@@ -93,8 +93,9 @@ def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
     name = spec.name or use.model.name
     demand = _fragility_demand(spec, use, variables, context) if use.model.is_fragility else None
     actions = _states(spec, use, context, variables) if demand else _repairs(spec, use, context, variables)
-    prices = [price for action in actions for price in vars(action).values() if isinstance(price, Modelled)]
-    formulas = [*use.formulas.values(), *(f for price in prices for f in price.use.formulas.values())]
+    prices = [price for action in actions for price in action.prices if isinstance(price, Modelled)]
+    uses = [use, *(price.use for price in prices)]
+    formulas = [formula for own in uses for formula in own.formulas.values()]
     named = {variable for formula in formulas for variable in formula.names}
     if demand:
         named.update(demand.names)

@@ -43,7 +43,9 @@ def held_periods(available: dict[str, list[float]], wanted: Sequence[float]) -> 
     """By the name that the building holds each under. A type's only period needs no choosing."""
     held = {}
     for code, periods in available.items():
-        chosen = periods if len(periods) == 1 else [period for period in dict.fromkeys(wanted) if period in periods]
+        chosen = periods
+        if len(periods) != 1:
+            chosen = [period for period in dict.fromkeys(wanted) if period in periods]
         for at, period in enumerate(chosen):
             held[DemandType(code, period).name if at else code] = period
     return held

@@ -111,7 +111,8 @@ def from_demand_model(spec: DemandsSpec, intensity: Intensity, registry: ModelRe
         raise InputError(next(iter(unusable.values())))
     im_factor = 1 / intensity.factor_from(fitted.meaning, model.intensity)
     span = np.array(model.span) / im_factor
-    im = np.array(spec.im or [float(f"{level:.3g}") for level in np.geomspace(span[0], span[1], _LEVELS)])
+    spaced = np.geomspace(span[0], span[1], _LEVELS)
+    im = np.array(spec.im or [float(f"{level:.3g}") for level in spaced])
     if im[0] < span[0] / 1.1 or im[-1] > span[1] * 1.1:
         log.warn(
             "extrapolation",

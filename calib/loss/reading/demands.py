@@ -42,7 +42,8 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
             raise document.fault(
                 "demands.file", f"{kind}-{location}-{direction} is in only one of stripes 1 and {number}."
             )
-    moments = np.array([[stripe.moments[key] for key in keys] for stripe in stripes]).reshape(len(im), len(keys), 2)
+    by_stripe = [[stripe.moments[key] for key in keys] for stripe in stripes]
+    moments = np.array(by_stripe).reshape(len(im), len(keys), 2)
     for name, law in spec.power_laws.items():
         try:
             key = demand_key(name)
@@ -70,7 +71,8 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
     if not keys:  # Components may see the intensity alone. A nameless demand then gives the methods a variable.
         keys, moments = [("", None, None)], np.zeros((len(im), 1, 2))
     roots = [_root(stripe, len(keys), spec, document) for stripe in stripes]
-    root = np.stack([np.pad(own, ((0, 0), (0, max(r.shape[1] for r in roots) - own.shape[1]))) for own in roots])
+    factors = max(own.shape[1] for own in roots)
+    root = np.stack([np.pad(own, ((0, 0), (0, factors - own.shape[1]))) for own in roots])
     analyses = np.array([spec.analyses or stripe.analyses for stripe in stripes], dtype=float)
     collapsed = np.array([stripe.collapsed for stripe in stripes])
     return Demands(
@@ -137,7 +139,9 @@ def _from_marginals(table: Table, reader: LabelReader) -> dict[int, Stripe]:
         )
     columns = ("Theta_0", "Theta_1") if "Theta_0" in table else ("median", "beta" if "beta" in table else "log_std")
     median = table.positive(columns[0])
-    beta = table.numbers(columns[1]) if columns[1] in table or "Family" not in table else np.full(len(table), np.nan)
+    beta = np.full(len(table), np.nan)
+    if columns[1] in table or "Family" not in table:
+        beta = table.numbers(columns[1])
     labels = reader.read_all(table.ids.tolist(), table.optional_text("Units").tolist(), table.source)
     stripes: dict[int, Stripe] = {}
     for at, own in enumerate(labels):

@@ -196,7 +196,10 @@ def _with_costs(component: Component, wanted: float, sources: _Sources) -> Compo
         return Lognormal(price.median, _random_part(price.beta, beta), Shift(variable, beta))
 
     if isinstance(component, FittedComponent):
-        actions = [replace(own, **{key: typed(price) for key, price in vars(own).items()}) for own in component.actions]
+        actions = []
+        for action in component.actions:
+            prices = {key: typed(price) for key, price in vars(action).items()}
+            actions.append(replace(action, **prices))
         return replace(component, actions=tuple(actions))
     if isinstance(component, LossFunctionComponent):
         cost, time = of_function(component.cost), of_function(component.time)

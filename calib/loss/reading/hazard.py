@@ -51,7 +51,8 @@ def _is_at(curve: Curve, period: str) -> bool:
     """By its type and period or, as in 'rate at 1.0 s', by a period within its name."""
     wanted = named_intensity(period)
     words = re.findall(r"\d+(?:[.p,]\d+)?|pga|pgv", fold(curve.period)) if not curve.meaning.kind else []
-    return any(wanted.kind and own.label == wanted.label for own in (curve.meaning, *map(named_intensity, words[:1])))
+    meanings = [curve.meaning, *map(named_intensity, words[:1])]
+    return bool(wanted.kind) and any(own.label == wanted.label for own in meanings)
 
 
 def _chosen(curves: list[Curve], spec: HazardSpec) -> Curve:
@@ -157,7 +158,9 @@ def _on_common_levels(curves: list[tuple[Array, Array]], weights: Array, source:
     if not all(len(im) for im, _ in curves):
         raise InputError(f"{source}: no level has a probability under 1.")
     levels = np.unique(np.concatenate([im for im, _ in curves]))
-    levels = levels[(levels >= max(im[0] for im, _ in curves)) & (levels <= min(im[-1] for im, _ in curves))]
+    first = max(im[0] for im, _ in curves)
+    last = min(im[-1] for im, _ in curves)
+    levels = levels[(levels >= first) & (levels <= last)]
     logs = [np.interp(np.log(levels), np.log(im), np.log(np.maximum(rate, _NEVER))) for im, rate in curves]
     rates = np.exp(logs)
     # A curve that ends in zeros ends at its last rate above zero.

@@ -80,7 +80,10 @@ def read_inventory(
             else:
                 components.append(_component(name, rows, use, (cost, time), libraries, building, context, idle))
         except InputError as error:
-            faults.append(str(error) if str(error).startswith(table.source) else str(rows.fault(0, None, str(error))))
+            fault = str(error)
+            if not fault.startswith(table.source):
+                fault = str(rows.fault(0, None, fault))
+            faults.append(fault)
     if faults:
         raise InputError(
             faults[0] if len(faults) == 1 else f"{len(faults)} components cannot be used:\n  " + "\n  ".join(faults)

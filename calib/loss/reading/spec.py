@@ -202,7 +202,10 @@ def by_start(given: Any, start: str = "") -> Any:
     """Unquoted, a key such as B.10.41 arrives as tables within tables."""
     if not isinstance(given, dict):
         return {start.rstrip(".") or "default": given}
-    return {key: value for name, own in given.items() for key, value in by_start(own, f"{start}{name}.").items()}
+    flat: dict[str, Any] = {}
+    for name, own in given.items():
+        flat |= by_start(own, f"{start}{name}.")
+    return flat
 
 
 LogDeviation = Annotated[Number, Field(ge=0, le=1.5)]

@@ -168,7 +168,9 @@ def _crossed(task: _Task, blocks: int, samples: int, done: dict[tuple[int, int],
     order = np.argsort(fractiles)
 
     def joined(field: int) -> Array:
-        rows = [np.hstack([done[block, number][field] for number in numbers]) for block in range(blocks)]
+        rows = []
+        for block in range(blocks):
+            rows.append(np.hstack([done[block, number][field] for number in numbers]))
         return np.concatenate(rows)[order]
 
     tables = Tables._make(map(joined, range(len(Tables._fields))))

@@ -46,7 +46,8 @@ class Histogram:
         cumulative = np.cumsum(weights) / weights.sum()
         noise = self._noise[self._weight > 0]
         at = np.searchsorted(cumulative, share)
-        error = np.sqrt((1 - share) ** 2 * noise[:at].sum() + share**2 * noise[at:].sum()) / weights.sum()
+        variance = (1 - share) ** 2 * noise[:at].sum() + share**2 * noise[at:].sum()
+        error = np.sqrt(variance) / weights.sum()
         low, high = values[np.searchsorted(cumulative[:-1], [share - error, share + error])]
         # Where the percentile is zero and might not be, it is wholly uncertain.
         return float(min((high - low) / 2 / values[at], 1) if values[at] else high > 0)
@@ -61,4 +62,6 @@ class Histogram:
     def level_exceeded(self, share: float) -> float:
         """The value that this share of the weight above zero exceeds."""
         values, weights = (part[self._filled()[0] > 0] for part in self._filled())
-        return float(values[np.searchsorted(np.cumsum(weights), (1 - share) * weights.sum())]) if len(values) else 0.0
+        if not len(values):
+            return 0.0
+        return float(values[np.searchsorted(np.cumsum(weights), (1 - share) * weights.sum())])

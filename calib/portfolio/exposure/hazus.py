@@ -91,7 +91,10 @@ def _fragility(name: str) -> tuple[Array, Array]:
 
 @cache
 def occupancies() -> list[str]:
-    return [name[4:-5] for name in built_in("Hazus")[1].text("ID") if name[:4] + name[-5:] == "STR.-Cost"]
+    entries = built_in("Hazus")[1].text("ID")
+    structural = [name for name in entries if name.startswith("STR.")]
+    costs = [name for name in structural if name.endswith("-Cost")]
+    return [name.removeprefix("STR.").removesuffix("-Cost") for name in costs]
 
 
 @cache

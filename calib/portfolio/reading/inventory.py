@@ -63,7 +63,8 @@ def classify(years: dict | None, kind: str, occupancy: str, stories: float, year
 def matching(pattern: str, classes: Sequence[BuildingClass]) -> Array:
     """Which classes have every word of a pattern such as "URM", "C2L-PC", "RES1" or "all"."""
     words = set(re.split(r"[\s./-]+", fold(pattern).upper()))
-    known = {"ALL", *hazus.TYPES, *hazus.LEVELS, *(kind + height for kind in hazus.HEIGHTS for height in "LMH")}
+    known = {"ALL", *hazus.TYPES, *hazus.LEVELS}
+    known |= {kind + height for kind in hazus.HEIGHTS for height in "LMH"}
     known |= {part for occupancy in hazus.occupancies() for part in (occupancy, occupancy[:3])}
     if unknown := words - known:
         word = min(unknown)
@@ -74,7 +75,11 @@ def matching(pattern: str, classes: Sequence[BuildingClass]) -> Array:
 def first_matching(patterns: Sequence[str], classes: Sequence[BuildingClass]) -> list[int | None]:
     """For each class, the number of the first pattern that names it."""
     found = [matching(pattern, classes) for pattern in patterns]
-    return [next((number for number, own in enumerate(found) if own[at]), None) for at in range(len(classes))]
+    first = []
+    for at in range(len(classes)):
+        numbers = (number for number, own in enumerate(found) if own[at])
+        first.append(next(numbers, None))
+    return first
 
 
 def matching_rows(table: Table, patterns: Array, classes: Sequence[BuildingClass]) -> list[int]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from calib.arrays import Array, matrix_root
+from calib.arrays import Array, log_interpolation, matrix_root
 from calib.portfolio.exposure.capacity import Spectrum
 from calib.portfolio.exposure.geometry import along, stretch
 from calib.portfolio.shaking.field import CovarianceTerm, Field, Medians
@@ -30,7 +30,7 @@ def _loth_baker() -> tuple[Array, Array]:
 def within_event(periods: Array) -> Array:
     """Loth and Baker's (2013) three matrices at these periods: bilinear in log period, and scaled to a sum of one."""
     known, matrices = _loth_baker()
-    weights = np.array([np.interp(np.log(periods), np.log(known), row) for row in np.eye(len(known))])
+    weights = log_interpolation(periods, known).T
     found = weights.T @ matrices @ weights
     deviation = np.sqrt(np.diag(found.sum(axis=0)))
     return found / np.outer(deviation, deviation)

@@ -70,7 +70,8 @@ def _automatic_map(project: Project) -> dict[str, str] | None:
             f"Under the DamageProcess '{project.process or None}', pelicun's automatic map finds no cost for "
             f"{listing(unpriced)}. calib takes those that the libraries have.",
         )
-    is_usual = all(own == usual[name] and (own == name or project.occupancy) for name, own in found.items())
+    is_renamed = any(own != name for name, own in found.items())
+    is_usual = found.items() <= usual.items() and (project.occupancy or not is_renamed)
     return None if is_usual else found
 
 

@@ -103,7 +103,9 @@ class Settings:
     def unread(self, path: str) -> list[str]:
         if path in self.asked or (found := self.peek(path)) is None:
             return []
-        return [own for key in found for own in self.unread(f"{path}/{key}")] if isinstance(found, dict) else [path]
+        if not isinstance(found, dict):
+            return [path]
+        return [own for key in found for own in self.unread(f"{path}/{key}")]
 
 
 @dataclass(frozen=True)
