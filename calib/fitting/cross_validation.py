@@ -96,9 +96,10 @@ class _Scored:
         design = self.case.design
         inverse = TRANSFORMS[self.case.equation.transform].inverse
         intervals = design.intervals
-        ends = [
-            [f"{y:.6g}" for y in np.where(np.isfinite(t), inverse(t), t)] for t in (intervals.lower, intervals.upper)
-        ]
+        ends = []
+        for bound in (intervals.lower, intervals.upper):
+            as_measured = np.where(np.isfinite(bound), inverse(bound), bound)
+            ends.append([f"{y:.6g}" for y in as_measured])
         keys = zip(design.records.row[intervals.record], intervals.upper_state, *ends, strict=True)
         rows = zip(keys, self.weight, self.predictive.score, self.unit, strict=True)
         return {key: (weight, score, unit) for key, weight, score, unit in rows if weight}
@@ -227,7 +228,9 @@ def _mean(values: Array, weight: Array, unit: Array) -> tuple[float, float]:
     """With its standard error, for which the rows of one unit count together."""
     mean = float(weight @ np.nan_to_num(values) / weight.sum())
     departures = np.bincount(np.unique(unit, return_inverse=True)[1], weight * (np.nan_to_num(values) - mean))
-    return mean, float(np.sqrt(departures @ departures * len(departures) / max(len(departures) - 1, 1)) / weight.sum())
+    units = len(departures)
+    variance = departures @ departures * units / max(units - 1, 1)
+    return mean, float(np.sqrt(variance) / weight.sum())
 
 
 def _row(name: str, scored: _Scored) -> SpecScore:
@@ -310,7 +313,8 @@ def validate(inputs: list[FitInput], leave_out: str | None, folds: int | None, s
     rows = [_row(name, own) for name, own in zip(names, scored, strict=True)]
     log = Log()
     for name, own in zip(names, scored, strict=True):
-        log.extend(reworded(notice, after=f" ({name})" if len(names) > 1 else "") for notice in own.log.notices)
+        whose = f" ({name})" if len(names) > 1 else ""
+        log.extend(reworded(notice, after=whose) for notice in own.log.notices)
         log.read_as += own.log.read_as
     for row, own in zip(rows, scored, strict=True):
         if row["coverage_90"] < min(0.85, 0.9 - row["coverage_90_error"]):

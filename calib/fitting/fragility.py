@@ -48,7 +48,8 @@ def _tested_levels(rows: Problem) -> list[dict[str, str]]:
     first = np.unique(codes(*(rows.columns[name] for name in names)), return_index=True)[1]
     columns = [labels(rows.columns[name][first]) for name in names]
     found = [dict(zip(names, own, strict=True)) for own in zip(*columns, strict=True)]
-    found.sort(key=lambda own: [fold(own[name]) != fold(levels[0]) for name, levels in order.items()])
+    baselines = {name: fold(levels[0]) for name, levels in order.items()}
+    found.sort(key=lambda own: [fold(own[name]) != baselines[name] for name in baselines])
     return found[: limits.CATEGORY_LEVELS]
 
 

@@ -81,9 +81,11 @@ def read_new_table(model: FittedModel, data: Any, keys: dict[str, Any]) -> NewTa
 
 
 def _listed(observed: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: [own] if key in _BY_STATE and not isinstance(own, list | tuple) else own for key, own in observed.items()
-    }
+    listed = dict(observed)
+    for key, own in observed.items():
+        if key in _BY_STATE and not isinstance(own, list | tuple):
+            listed[key] = [own]
+    return listed
 
 
 def _is_form(keys: set[str]) -> bool:
@@ -175,7 +177,8 @@ def _read(spec: Spec, data: Any, first: dict[str, Any]) -> Table:
 def _has(table: Table, given: str | list[str]) -> bool:
     texts = [given] if isinstance(given, str) else given
     with suppress(InputError):
-        return all(name in table for text in texts for name in parse(quote_if_column(text, table)).names)
+        expressions = (parse(quote_if_column(text, table)) for text in texts)
+        return all(name in table for own in expressions for name in own.names)
     return False
 
 

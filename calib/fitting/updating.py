@@ -141,7 +141,8 @@ def _unnamed_run_outs(new: Records) -> Array:
     form = new.forms[0]
     if new.marks or "reached" not in form or "specimen" in form:
         return np.zeros(len(new), dtype=bool)
-    return np.all([np.broadcast_to(parse(text)(new.columns), len(new)) == 0 for text in form["reached"]], axis=0)
+    reached = [np.broadcast_to(parse(text)(new.columns), len(new)) for text in form["reached"]]
+    return np.all(np.array(reached) == 0, axis=0)
 
 
 def _continued(model: FittedModel, spec: Spec, new: Records) -> list[Notice]:
@@ -210,6 +211,7 @@ def _already_seen(old: Records, new: Records, inputs: list[str]) -> Array:
                 if name in inputs or (name not in observed and not is_empty(both.columns[name][earlier]).all())
             ]
             keys += [both.marks[name][rows] for name in new.marks if both.marks[name][earlier].any()]
-            identity = codes(*(key if key.dtype.kind != "f" else np.char.mod("%.10g", key) for key in keys))
+            rounded = [np.char.mod("%.10g", key) if key.dtype.kind == "f" else key for key in keys]
+            identity = codes(*rounded)
             seen |= np.isin(identity[len(earlier) :], identity[: len(earlier)])
     return seen

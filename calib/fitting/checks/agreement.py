@@ -77,7 +77,10 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
             )
         higher = float(ndtr(-(intervals.weight[own] @ score[own]) / np.sqrt(variance + 1e-300)).mean())
         exact = score[own & intervals.exact]
-        wider = float(chdtrc(len(exact) - 1, len(exact) * exact.var(axis=0)).mean()) if len(exact) > 2 else 1.0
+        wider = 1.0
+        if len(exact) > 2:
+            chi_square = len(exact) * exact.var(axis=0)
+            wider = float(chdtrc(len(exact) - 1, chi_square).mean())
         which = f"for {equation.states[stratum]} " if tests > 1 else ""
         for p, how in ((higher, "lie higher"), (1 - higher, "lie lower"), (wider, "scatter more")):
             if p * tests < SIGNIFICANCE:

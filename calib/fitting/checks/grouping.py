@@ -105,7 +105,9 @@ def _differ(error: Array, level: Array) -> float:
     from scipy.stats import f_oneway
 
     with catch_warnings(action="ignore"):  # of levels whose rows all err alike
-        return float(f_oneway(*np.split(error[np.argsort(level)], np.cumsum(np.bincount(level))[:-1])).pvalue)
+        ends = np.cumsum(np.bincount(level))[:-1]
+        by_level = np.split(error[np.argsort(level)], ends)
+        return float(f_oneway(*by_level).pvalue)
 
 
 def _never_heals(design: Design, first: Array, level: Array) -> bool:

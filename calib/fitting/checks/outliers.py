@@ -64,7 +64,8 @@ def _pull(x: Array, residual: Array, which: Array) -> float:
     basis = np.linalg.qr(x)[0]
     others = np.eye(x.shape[1]) - basis[which].T @ basis[which]
     shift = np.linalg.lstsq(others, basis[which].T @ residual[which])[0]
-    return float(max(np.linalg.norm(shift), (residual[which] ** 2 - 1).sum() / np.sqrt(2 * len(residual))))
+    on_scatter = (residual[which] ** 2 - 1).sum() / np.sqrt(2 * len(residual))
+    return float(max(np.linalg.norm(shift), on_scatter))
 
 
 def _leverage(x: Array) -> Array:
@@ -105,7 +106,8 @@ def _far_levels(groups: list[str], design: Design, effects: Array) -> list[Notic
     ):
         if len(own) < _FEWEST_LEVELS:
             continue
-        p = len(groups) * _surprise(own - own.mean(), own - own.mean(), np.full(len(own), 1 / len(own)))
+        centred = own - own.mean()
+        p = len(groups) * _surprise(centred, centred, np.full(len(own), 1 / len(own)))
         if p.min() < _SIGNIFICANCE / 2:
             rows = design.intervals.record[p[levels] < _SIGNIFICANCE / 2]
             notices.append(_influential(design.records, rows, f"This '{name}' lies far from the others.", name))

@@ -108,7 +108,8 @@ def _marks_unfinished(spec: Spec, table: Table, records: Records, name: str, cou
     if _FLAG_NAME.search(fold(name)) or (spec.kind == "demand" and _follows(flag[~counted], records, spec, ~counted)):
         return [warning("unused_column", text)]
     is_one_value = spec.kind == "demand" or (spec.is_fragility and len(records.forms[0]["value"]) == 1)
-    is_worded = any(word[0].isalpha() and is_number(word) for word in words) or isinstance(cells[0], bool)
+    has_yes_or_no = any(word[0].isalpha() and is_number(word) for word in words)
+    is_worded = has_yes_or_no or isinstance(cells[0], bool)
     return [note("unused_column", text)] if is_worded and is_one_value else []
 
 

@@ -30,9 +30,14 @@ def is_wide(spec: Spec, table: Table) -> bool:
     if len(levels) < _FEWEST_LEVELS or not np.diff(levels).all():
         return False
     # Unscaled records have no round intensities, and no even steps between them.
-    is_round = np.allclose([float(f"{level:.2g}") for level in levels], levels, rtol=1e-6)
+    if np.allclose([float(f"{level:.2g}") for level in levels], levels, rtol=1e-6):
+        return True
     steps = [np.diff(scale(levels)) for scale in (np.asarray, np.log)]
-    return is_round or any(len(np.unique(np.round(own / own.min(), 1))) <= max(len(own) // 4, 1) for own in steps)
+    for own in steps:
+        sizes = np.unique(np.round(own / own.min(), 1))
+        if len(sizes) <= max(len(own) // 4, 1):
+            return True
+    return False
 
 
 def as_long(spec: Spec, table: Table, name: str | None = None) -> tuple[Spec, Table]:
@@ -50,7 +55,8 @@ def as_long(spec: Spec, table: Table, name: str | None = None) -> tuple[Spec, Ta
     for at, column in enumerate(columns):
         lower, upper = sheet.bounds(column)
         sheet.require(~(lower < upper) | (upper == np.inf), column, "a demand is a number, or '>' one at a collapse.")
-        cells[:, at] = [f">{low!r}" if low < high else low for low, high in zip(lower.tolist(), upper, strict=True)]
+        pairs = zip(lower.tolist(), upper, strict=True)
+        cells[:, at] = [f">{low!r}" if low < high else low for low, high in pairs]
     taken = {table.index(column) for column in columns}
     others = [at for at, own in enumerate(table.names) if at not in taken and own not in (name, RECORD)]
     records = np.tile(np.array([read_header(column).name for column in columns], dtype=object), len(table))

@@ -79,7 +79,8 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
     spread = float(np.sort(bounds).std()) if len(bounds) else 0.0
     prior = build_prior(spec, equation.coefficients, scales, spread or 1.0, typical)
     # One deviation of a scatter term is not expected to change σ by more than a factor of e or so.
-    gamma_scale = tuple(1 / float(np.sort(term(records.columns)).std()) for term in equation.scatter_terms.values())
+    deviations = [float(np.sort(term(records.columns)).std()) for term in equation.scatter_terms.values()]
+    gamma_scale = tuple(1 / deviation for deviation in deviations)
     problem = Problem(
         equation=equation,
         columns=columns,

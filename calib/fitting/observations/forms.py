@@ -30,7 +30,8 @@ def count_states(records: Records) -> int:
 
 def _slots(form: dict) -> list[int]:
     """The state of each column. An update may give some of a model's states, in any order."""
-    return form.get("states") or list(range(len(form.get("value") or form.get("lower") or form.get("upper") or [])))
+    columns = form.get("value") or form.get("lower") or form.get("upper") or []
+    return form.get("states") or list(range(len(columns)))
 
 
 def states_seen(records: Records) -> Array | None:

@@ -45,7 +45,10 @@ def make_intervals(
 
 
 def join_intervals(parts: list[Intervals]) -> Intervals:
-    return Intervals(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Intervals)))
+    joined = []
+    for field in fields(Intervals):
+        joined.append(np.concatenate([getattr(part, field.name) for part in parts]))
+    return Intervals(*joined)
 
 
 def no_intervals() -> Intervals:

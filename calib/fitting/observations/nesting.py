@@ -41,7 +41,9 @@ def settle_nesting(groups: list[str], design: Design) -> tuple[Records, list[Not
         if lies_within(first, second) or lies_within(second, first) or cells == len(records):
             continue
         # The outer group is listed first, unless most of its labels lie within one of the other's.
-        outer, inner = pair[::-1] if cells < 1.5 * (first.max() + 1) and first.max() > second.max() else pair
+        outer, inner = pair
+        if cells < 1.5 * (first.max() + 1) and first.max() > second.max():
+            outer, inner = inner, outer
         readings = {
             (outer, inner): _within(records, inner, outer),
             None: records,
@@ -106,7 +108,8 @@ def _log_likelihood(problem: Problem, y: Array, levels: list[Array]) -> float:
         penalty = np.repeat([0.0, *np.exp(-log_ratios)], sizes)
         factor = splu((square + sparse.diags_array(penalty)).tocsc(), permc_spec="MMD_AT_PLUS_A")
         left = max(total - right @ factor.solve(right), 1e-12 * total)
-        return float(np.log(np.abs(factor.U.diagonal())).sum() + log_ratios @ sizes[1:] + freedom * np.log(left))
+        log_determinant = np.log(np.abs(factor.U.diagonal())).sum()
+        return float(log_determinant + log_ratios @ sizes[1:] + freedom * np.log(left))
 
     best = np.zeros(len(levels))
     for at in [*range(len(levels))] * 2:

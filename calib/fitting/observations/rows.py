@@ -43,8 +43,11 @@ def expected_names(spec: Spec) -> set[str]:
         spec.deterministic,
         spec.factor,
     ]
-    texts += [text for given in observed.values() for text in ([given] if isinstance(given, str) else given)]
-    return {name for text in texts if text and text != "1" for name in likely_names(text)} - set(spec.constants)
+    for given in observed.values():
+        texts += [given] if isinstance(given, str) else given
+    formulas = [text for text in texts if text and text != "1"]
+    names = {name for text in formulas for name in likely_names(text)}
+    return names - set(spec.constants)
 
 
 def _unwrapped(term: str) -> str:
@@ -63,8 +66,12 @@ def _category(term: str, table: Table | None, key: str, constants: Collection[st
     cells = [cell for cell in set(table.cells[:, table.index(tree[1])].tolist()) if not is_blank(cell)]
     if marked:
         return Category(tree[1], not all(map(is_number, cells)))
-    is_words = cells and all(isinstance(cell, str) and cell[0].isalpha() and not is_number(cell) for cell in cells)
+    is_words = cells and all(map(_is_word, cells))
     return Category(tree[1], True) if is_words else None
+
+
+def _is_word(cell: object) -> bool:
+    return isinstance(cell, str) and cell[0].isalpha() and not is_number(cell)
 
 
 def read_equation(spec: Spec, table: Table | None) -> Equation:
@@ -116,7 +123,10 @@ def resolve_observed(observed: Observed, table: Table) -> dict:
 
 def observed_expressions(form: dict) -> list[Expression]:
     given = [value for key, value in form.items() if key not in (*BOUNDS, "specimen", "states")]
-    return [parse(text) for value in given for text in (value if isinstance(value, list) else [value])]
+    texts = []
+    for value in given:
+        texts += value if isinstance(value, list) else [value]
+    return [parse(text) for text in texts]
 
 
 def bare_column(text: str, table: Table) -> str | None:
@@ -191,12 +201,15 @@ def read_records(table: Table, equation: Equation, spec: Spec, form: dict, spare
     expressions = equation.expressions + observed_expressions(form)
     constants = (spare or equation).constants
     if spare is not None:
-        expressions += [e for e in spare.expressions if all(name in table or name in constants for name in e.names)]
+        for candidate in spare.expressions:
+            if all(name in table or name in constants for name in candidate.names):
+                expressions.append(candidate)
     observed = _observed_columns(table, form, spec.states or [], equation.inputs)
     columns = _read(table, expressions, [*constants, *observed]) | observed
     for own in (own for own in equation.categories.values() if own.is_text and own.column in columns):
         # "None" is a level like any other, where "n/a" is not.
-        columns[own.column][[is_blank(text) and fold(text) != "none" for text in columns[own.column]]] = ""
+        levels = columns[own.column]
+        levels[[is_blank(text) and fold(text) != "none" for text in levels]] = ""
     for name in [*spec.group, *filter(None, [form.get("specimen")])]:
         columns.setdefault(name, table.text(name))
     for name in (name for name, values in columns.items() if values.dtype == object):

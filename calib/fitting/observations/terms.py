@@ -69,7 +69,8 @@ def expanded(equation: Equation, records: Records, in_prior: Collection[str] = (
         records.require(np.isfinite(values), f"the scatter term '{term}' is not finite (a log of zero?).")
         if not np.ptp(values):
             raise InputError(f"key 'scatter': '{term}' is the same in every row, so it cannot be told from sigma.")
-        scatter[term] = ScatterTerm(text, float(np.sort(values).mean()), float(values.min()), float(values.max()))
+        centre = float(np.sort(values).mean())
+        scatter[term] = ScatterTerm(text, centre, float(values.min()), float(values.max()))
     terms = by_level(equation.terms, bool(equation.states) or "1" in equation.terms)
     return replace(equation, terms=terms, scatter_terms=scatter, categories=categories)
 

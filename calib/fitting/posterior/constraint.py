@@ -43,9 +43,10 @@ class Constraint:
             swept = sweeps(equation, name, columns)
             grid = dict(zip(swept, np.broadcast_arrays(*swept.values()), strict=True))
             ends = (np.s_[:, :-1], np.s_[:, 1:])[:: 1 if name in increasing else -1]
-            steps.append(
-                Steps(name, {key: np.concatenate([own[end].ravel() for end in ends]) for key, own in grid.items()})
-            )
+            at_ends = {}
+            for key, own in grid.items():
+                at_ends[key] = np.concatenate([own[end].ravel() for end in ends])
+            steps.append(Steps(name, at_ends))
         return Constraint(equation, tuple(steps)).on(equation)
 
     def on(self, equation: Equation) -> "Constraint | None":
@@ -61,9 +62,11 @@ class Constraint:
         draws = len(posterior) if equation.constants or equation.fits_power else 1
 
         def slope(function: Callable[[Mapping[str, Array]], Array]) -> Array:
-            return np.vstack(
-                [own.change(np.broadcast_to(function(by_row(own.inputs)), (2 * len(own), draws))) for own in self.steps]
-            )
+            changes = []
+            for own in self.steps:
+                at_ends = np.broadcast_to(function(by_row(own.inputs)), (2 * len(own), draws))
+                changes.append(own.change(at_ends))
+            return np.vstack(changes)
 
         columns = {
             at: slope(lambda inputs, term=term: term(equation.with_constants(inputs, posterior)))  # type: ignore[misc]

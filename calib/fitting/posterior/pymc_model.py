@@ -73,7 +73,8 @@ class _Equation:
                 return np.asarray(evaluate(node, columns), dtype=float)
         if node[0] == "name":
             return self.constants[node[1]]
-        return pt.cast(_OPERATIONS[node[0]](*(self._node(own, columns) for own in node[1:])), "float64")
+        operands = [self._node(own, columns) for own in node[1:]]
+        return pt.cast(_OPERATIONS[node[0]](*operands), "float64")
 
     def term(self, text: str, columns: Mapping[str, Array]) -> Any:
         return self._node(parse(text).tree, columns)
@@ -229,9 +230,8 @@ def _coefficients(
         theta = _constrained(problem, problem.constraint, symbolic, theta, root)
     if changes and not len(problem.prior.value):
         # Flat in the scale that the terms have under these constants (Jeffreys 1961).
-        whole = pt.dot(
-            pt.stack([x[:, at] + changes.get(at, pt.zeros(len(x))) for at in range(size)], axis=1), mode.basis
-        )
+        changed = [x[:, at] + changes.get(at, pt.zeros(len(x))) for at in range(size)]
+        whole = pt.dot(pt.stack(changed, axis=1), mode.basis)
         factor = pt.linalg.cholesky(pt.dot(whole.T * weight, whole))
         pm.Potential("theta_scale", pt.log(pt.diagonal(factor)).sum())
     return pm.Deterministic("theta", theta, dims="term")
@@ -262,9 +262,10 @@ def _constrained(problem: Problem, constraint: Constraint, symbolic: _Equation, 
         room = (sign * theta[at] - least) / width
         theta = pt.set_subtensor(theta[at], sign * (least + width * (pt.softplus(room) + 1e-9)))
         pm.Potential(f"constraint_jacobian_{len(walls)}", -pt.softplus(-room))
-    allowed = [
-        pt.all(pt.ge(offset + sum(own * theta[at] for at, own in slopes.items()), 0)) for slopes, offset in walls
-    ]
+    allowed = []
+    for slopes, offset in walls:
+        margin = offset + sum(own * theta[at] for at, own in slopes.items())
+        allowed.append(pt.all(pt.ge(margin, 0)))
     pm.Potential("constraint", pt.switch(reduce(pt.and_, allowed), 0.0, -np.inf))
     return theta
 

@@ -56,7 +56,9 @@ def attempts(problem: Problem, mode: Mode, draws: int, rng: np.random.Generator)
 def _joined(found: Any, names: list[str], thinning: int) -> Array | None:
     """(draws, the variables' values), or None if the model has none of them."""
     chains = [np.asarray(found[name])[:, ::thinning] for name in names if name in found]
-    return np.hstack([own.reshape(own.shape[0] * own.shape[1], -1) for own in chains]) if chains else None
+    if not chains:
+        return None
+    return np.hstack([own.reshape(own.shape[0] * own.shape[1], -1) for own in chains])
 
 
 def _posterior(problem: Problem, found: Any, thinning: int, draws: int) -> Posterior:

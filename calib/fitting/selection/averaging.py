@@ -26,9 +26,11 @@ def set_weights(problem: Problem, full: Sample, free: list[str], fewest: int) ->
     """
     size, rows = len(problem.names), max(problem.weight.sum(), len(problem.names) + 3)
     described, dof = full.summaries()[:size], rows - size
-    score = np.array([(own["mean"] or 0) / (own["sd"] or 1) for own in described]) * np.sqrt(dof / (dof - 2))
+    in_deviations = np.array([(own["mean"] or 0) / (own["sd"] or 1) for own in described])
+    score = in_deviations * np.sqrt(dof / (dof - 2))
     correlation, terms = full.correlation()[:size, :size], problem.terms
-    sets = [out for count in range(min(len(free), len(terms) - fewest) + 1) for out in combinations(free, count)]
+    most_dropped = min(len(free), len(terms) - fewest)
+    sets = [out for count in range(most_dropped + 1) for out in combinations(free, count)]
     columns = [[at for term in out for at in terms[term]] for out in sets]
     wald = np.array([score[out] @ np.linalg.solve(correlation[np.ix_(out, out)], score[out]) for out in columns])
     log_weight = 0.5 * (np.array([*map(len, columns)]) * np.log(rows) - rows * np.log1p(wald / dof))

@@ -107,7 +107,10 @@ class Proposal:
             batch = proposal.draw(count, rng, stratified=True)
             before, proposal = proposal, proposal.refitted(batch)
             moved = np.linalg.lstsq(before.root, np.column_stack([proposal.centre - before.centre, proposal.root]))[0]
-            still += np.abs(moved[:, 0]).max() < 0.4 and np.abs(np.linalg.norm(moved[:, 1:], axis=1) - 1).max() < 0.25
+            shift = np.abs(moved[:, 0]).max()
+            stretch = np.abs(np.linalg.norm(moved[:, 1:], axis=1) - 1).max()
+            if shift < 0.4 and stretch < 0.25:
+                still += 1
             if batch.effective() >= _EFFECTIVE_SHARE * count or still == 3:
                 break
         return proposal.checked(batch)

@@ -189,9 +189,8 @@ class Quadrature:
         constant = a**2 + log_p[..., log_p.shape[-1] // 2]
         total += part.weight @ constant
         # What is left is near zero at every node, and so safe to exponentiate.
-        terms = np.stack(
-            [matrix @ own for own in (a**2 - constant, 2 * a * b, 2 * a * c, b**2, 2 * b * c, c**2)], axis=-1
-        )
+        of_square = (a**2 - constant, 2 * a * b, 2 * a * c, b**2, 2 * b * c, c**2)
+        terms = np.stack([matrix @ own for own in of_square], axis=-1)
         values = summed(matrix, log_p)
         values += (terms.reshape(-1, 6).astype(values.dtype) @ powers.astype(values.dtype)).reshape(values.shape)
         inner = np.exp(np.clip(values, -80, 80, out=values), out=values).reshape(-1, rule.inner)
