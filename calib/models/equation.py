@@ -223,7 +223,10 @@ class Equation:
     def scatter_factor(self, columns: Mapping[str, Any], posterior: Posterior) -> Any:
         if posterior.gamma is None:
             return 1.0
-        return np.exp(sum(posterior.gamma[..., at] * g(columns) for at, g in enumerate(self.scatter_terms.values())))
+        log_factor: Any = 0
+        for at, term in enumerate(self.scatter_terms.values()):
+            log_factor = log_factor + posterior.gamma[..., at] * term(columns)
+        return np.exp(log_factor)
 
     def scatter(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0, variance: Any = None) -> Array:
         """The deviation of T(y) for a new specimen of a new programme, with any change to its effects' `variance`."""

@@ -104,7 +104,9 @@ def evaluate(node: Node, columns: Mapping[str, Any]) -> Any:
         cells = np.asarray(columns[operands[0]], dtype=object)
         words = labels(cells.ravel())
         wanted = fold(operands[1])
-        same = {word: np.nan if word == "" != wanted else float(fold(word) == wanted) for word in set(words)}
+        same = {word: float(fold(word) == wanted) for word in set(words)}
+        if wanted:
+            same[""] = np.nan  # an empty cell is neither the same nor different
         return np.array([same[word] for word in words]).reshape(cells.shape)
     values = [evaluate(operand, columns) for operand in operands]
     if kind in _COMPARISONS:

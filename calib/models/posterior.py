@@ -60,7 +60,7 @@ class Posterior:
 
     @staticmethod
     def joined(parts: Sequence["Posterior"]) -> "Posterior":
-        blocks: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0].blocks
-        }
+        blocks: dict[str, Any] = {}
+        for name in parts[0].blocks:
+            blocks[name] = np.concatenate([getattr(part, name) for part in parts])
         return Posterior(**blocks)

@@ -16,7 +16,8 @@ def innermost_group(model: FittedModel) -> int | None:
         return int(known)
     levels = [labels(model.records.columns[name]) for name in model.groups]
     finest = levels[at := int(np.argmax([len(set(own)) for own in levels]))]
-    nested = (len(set(zip(finest, own, strict=True))) == len(set(finest)) for own in levels if own is not finest)
+    others = [own for own in levels if own is not finest]
+    nested = (len(set(zip(finest, own, strict=True))) == len(set(finest)) for own in others)
     return at if any(nested) else None
 
 

@@ -96,7 +96,8 @@ def read_column(cells: Sequence[Any], mark: str, declared: bool, unit: str | Non
         remarks.append(
             ("footnote", footnotes, "a footnote mark was passed over. If it means 'not reached', type > in front.")
         )
-    found = ["ratio" if own == _FRACTION else own for own in dict.fromkeys(units[:, is_special].T.ravel()) if own]
+    in_order = dict.fromkeys(units[:, is_special].T.ravel())
+    found = ["ratio" if own == _FRACTION else own for own in in_order if own]
     return Column(lower, upper, remarks, found)
 
 
@@ -139,9 +140,10 @@ def _convert(
 def _require_no_doubt(cell: Any, at: int, own: Unit, typed: list[str], sizes: Array, plain: Array) -> None:
     """A unit may stand for the whole column if it is the only one, and the bare numbers are of its size."""
     alone = all(measure("ratio" if unit == _FRACTION else unit) == own for unit in typed)
-    alike = not len(plain) or (
-        own != measure("%") and (plain.min() / 3 <= sizes).all() and (sizes <= 3 * plain.max()).all()
-    )
+    alike = True
+    if len(plain):
+        of_their_size = (plain.min() / 3 <= sizes) & (sizes <= 3 * plain.max())
+        alike = own != measure("%") and bool(of_their_size.all())
     if not (alone and alike):
         cause = "may not be in its neighbours' unit"
         if own.quantity == "ratio":

@@ -121,7 +121,9 @@ def full_label(text: str) -> DemandLabel | None:
 def any_label(text: str) -> DemandLabel | None:
     """That, or a shorter one: PID, or PID-2 for a location."""
     short = _SHORT_LABEL.fullmatch(text)
-    return DemandLabel(None, short[1], _whole(short[2]), _whole(short[3])) if short else full_label(text)
+    if not short:
+        return full_label(text)
+    return DemandLabel(None, short[1], _whole(short[2]), _whole(short[3]))
 
 
 def looks_like_label(text: str) -> bool:

@@ -121,7 +121,8 @@ class Document:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         first = min(error.errors(), key=lambda e: (e["type"] != "extra_forbidden", -len(e["loc"])))
         steps = [step for step in first["loc"] if step != "power_laws"]
-        key = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
+        spelled = [f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps]
+        key = "".join(spelled).lstrip(".")
         if first["type"] == "extra_forbidden":
             return self.fault(key, f"unknown key. {suggest(str(steps[-1]), _keys_at(schema, steps[:-1]))}")
         if first["type"] == "missing":
@@ -172,7 +173,8 @@ def write_document(document: Document, path: Path, files: Collection[str], comme
 
     def moved(given: Any, is_file: bool) -> Any:
         if isinstance(given, dict):
-            return {key: moved(own, key in files or (is_file and "model" not in given)) for key, own in given.items()}
+            all_are_files = is_file and "model" not in given
+            return {key: moved(own, key in files or all_are_files) for key, own in given.items()}
         if isinstance(given, list):
             return [moved(own, is_file) for own in given]
         if not (is_file and isinstance(given, str | os.PathLike) and (file := document.locate(given)).exists()):

@@ -28,7 +28,11 @@ class Flags:
 def read_flags(table: Table) -> Flags:
     """An empty cell flags nothing. Fractions are a measurement, such as the intensity at collapse, and no flag."""
     # pelicun labels its flag like a demand: 1-ERROR-0-0.
-    errors = {name: own.stripe for name in table.names if (own := full_label(name)) and own.name.upper() == "ERROR"}
+    errors = {}
+    for name in table.names:
+        demand = full_label(name)
+        if demand and demand.name.upper() == "ERROR":
+            errors[name] = demand.stripe
     names = [name for name in _FLAGS if name in table] + list(errors)
     read = {name: table.numbers(name) for name in names}
     with suppress(InputError):  # it may be absent, or hold an error's words

@@ -144,7 +144,10 @@ def _workbook(content: bytes, source: str, sheet: str | None, expected: Collecti
         }
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
         raise InputError(f"{source}: cannot be opened as a workbook ({error}).") from None
-    found = {name: max(count_named(cells, expected) for _, cells in rows[:50]) for name, rows in sheets.items() if rows}
+    found = {}
+    for name, rows in sheets.items():
+        if rows:
+            found[name] = max(count_named(cells, expected) for _, cells in rows[:50])
     best = [name for name in found if found[name] == max(found.values())]
     if len(best) > 1:
         raise InputError(f"{source}: the table could be on any of the sheets {', '.join(best)}. Name the sheet.")

@@ -91,14 +91,19 @@ def parse_numbers(cells: Sequence[Any], mark: str, declared: bool) -> Array:
     texts = [cell for cell in distinct if isinstance(cell, str)]
     other = "," if mark == "." else "."
     # 1,250 among decimal points may be a typo for 1.250, unless its column plainly groups digits.
-    grouped = declared or any(other in t and not _EITHER.fullmatch(t) and _read(t, mark) is not None for t in texts)
-    flags = all(is_blank(cell) or str(cell).casefold() in TRUTH or cell in (0, 1, "0", "1") for cell in distinct)
+    plain_marks = (text for text in texts if other in text and not _EITHER.fullmatch(text))
+    grouped = declared or any(_read(text, mark) is not None for text in plain_marks)
+    flags = all(is_blank(cell) or _is_flag(cell) for cell in distinct)
     for cell in distinct:
         try:
             known[cell] = _one(cell, mark, grouped, flags)
         except ValueError as error:
             raise BadNumber(list(cells).index(cell), str(error)) from None
     return np.array([known.get(cell, math.nan) for cell in cells], dtype=float)
+
+
+def _is_flag(cell: Any) -> bool:
+    return str(cell).casefold() in TRUTH or cell in (0, 1, "0", "1")
 
 
 def _one(cell: Any, mark: str, grouped: bool, flags: bool) -> float:

@@ -116,7 +116,8 @@ def _without_summaries(table: Table) -> Table:
 
 
 def _usual_mark(grid: Grid, body: list[Row]) -> str:
-    commas = any(isinstance(c, str) and "," in c and is_number(c) for _, cells in body[:2000] for c in cells)
+    texts = (cell for _, cells in body[:2000] for cell in cells if isinstance(cell, str))
+    commas = any("," in text and is_number(text) for text in texts)
     return "," if grid.delimiter == ";" and commas else "."
 
 
@@ -130,7 +131,8 @@ def _find_header(rows: list[Row], expected: Collection[str]) -> int:
     # pandas leaves the first name empty, so a header can have one cell fewer than its rows.
     at = wide.index(True)
     above = rows[at - 1][1] if at else []
-    is_header = above and above[0] == "" and len(top[at - 1]) == usual - 1 and len(above) == len(rows[at][1])
+    lacks_first = above and above[0] == "" and len(top[at - 1]) == usual - 1
+    is_header = lacks_first and len(above) == len(rows[at][1])
     return at - 1 if is_header else at
 
 
@@ -159,7 +161,8 @@ def _numeric_columns(body: list[Row], width: int) -> list[int]:
     for at in range(width):
         # Cells repeat, and a frame's may be anything, so each text is judged once.
         texts = Counter(cells[at] for cells in sample if isinstance(cells[at], str))
-        counts = [*texts.items(), *((cells[at], 1) for cells in sample if not isinstance(cells[at], str))]
+        counts = list(texts.items())
+        counts += [(cells[at], 1) for cells in sample if not isinstance(cells[at], str)]
         filled = [(is_quantity(cell), count) for cell, count in counts if not is_blank(cell)]
         if filled and 2 * sum(count for counted, count in filled if counted) >= sum(count for _, count in filled):
             found.append(at)

@@ -31,7 +31,9 @@ def usual_number(text: str) -> int | None:
     found = _NUMBERED.fullmatch(word)
     if found is None or word.startswith(("-", ".")):
         return None
-    return int(found[1]) if found[1].isdigit() else _ROMAN.index(found[1]) if found[1] in _ROMAN else None
+    if found[1].isdigit():
+        return int(found[1])
+    return _ROMAN.index(found[1]) if found[1] in _ROMAN else None
 
 
 def _words(table: Table, column: str) -> list[str]:
@@ -50,7 +52,8 @@ def read_states(table: Table, column: str, names: Sequence[str]) -> Array:
     words, texts = _words(table, column), table.text(column)
     listed = {_spelled(name): number for number, name in enumerate(names, start=1)}
     # Once the list is in use, a word outside it belongs to another scale, unless both scales agree.
-    in_use = any(usual_number(word) != listed[_spelled(word)] for word in words if _spelled(word) in listed)
+    on_list = [word for word in words if _spelled(word) in listed]
+    in_use = any(usual_number(word) != listed[_spelled(word)] for word in on_list)
     numbers = {}
     for word in words:
         number = listed.get(_spelled(word), usual_number(word))

@@ -47,7 +47,8 @@ def find_summary_rows(names: Sequence[str], cells: Array, numeric: list[int]) ->
         return {}, {}
     data = np.delete(cells, list(labelled), axis=0)[:5000]
     full = [column for column in range(cells.shape[1]) if not any(map(is_blank, data[:, column]))]
-    naming = [column for column in full if column not in numeric and len(set(data[:, column])) == len(data)]
+    worded = [column for column in full if column not in numeric]
+    naming = [column for column in worded if len(set(data[:, column])) == len(data)]
     last = max(set(range(len(cells))) - set(labelled))
     alike: dict[tuple[int, str], list[int]] = {}
     for row, column in sorted(labelled.items()):
@@ -79,7 +80,10 @@ def _spelled(cell: str) -> str:
 
 
 def _is_label(cell: str, pattern: re.Pattern[str]) -> bool:
-    text = _spelled(cell) if (cell and not cell[-1].isdigit()) or ":" in cell or "=" in cell or "of" in cell else ""
+    may_hold_figure = ":" in cell or "=" in cell or "of" in cell
+    if not cell or (cell[-1].isdigit() and not may_hold_figure):
+        return False
+    text = _spelled(cell)
     return 0 < len(text) <= 50 and bool(pattern.fullmatch(text.rstrip("%")))
 
 

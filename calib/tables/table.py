@@ -139,7 +139,8 @@ class Table:
         cells = self.cells[:, self.index(name)].tolist()
         mark, other = self.decimal, "," if self.decimal == "." else "."
         if not self.decimal_declared and any(isinstance(cell, str) and other in cell for cell in cells):
-            mark = decimal_mark(part for cell in dict.fromkeys(cells) for part in digits(cell)) or mark
+            numerals = (part for cell in dict.fromkeys(cells) for part in digits(cell))
+            mark = decimal_mark(numerals) or mark
         try:
             return parse(cells, mark, self.decimal_declared)
         except BadNumber as error:

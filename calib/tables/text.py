@@ -82,7 +82,10 @@ def _unmarked(content: bytes, expected: Collection[str]) -> str:
     words = [word.casefold() for word in expected if not word.isascii()]
     if words:
         sample = content[:1_000_000]
-        hits = {page: sum(word in sample.decode(page, "replace").casefold() for word in words) for page in _CODE_PAGES}
+        hits = {}
+        for page in _CODE_PAGES:
+            decoded = sample.decode(page, "replace").casefold()
+            hits[page] = sum(word in decoded for word in words)
         if any(hits.values()):
             return content.decode(max(hits, key=hits.__getitem__), "replace")
     # Detection is unreliable on the few accented letters of a Western table, so it is
@@ -109,4 +112,7 @@ def as_listed(given: Any, choices: Collection[Any]) -> Any:
     """A named choice as its list spells it, whatever its letter case. Anything else is returned as it came."""
     if not isinstance(given, str):
         return given
-    return next((choice for choice in choices if isinstance(choice, str) and fold(choice) == fold(given)), given)
+    for choice in choices:
+        if isinstance(choice, str) and fold(choice) == fold(given):
+            return choice
+    return given

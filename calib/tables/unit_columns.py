@@ -43,7 +43,8 @@ def find_unit_columns(
     unplaced = []
     for at in unit_columns:
         units = [Meaning(unit) for unit in units_in(cells[:, at])]
-        named = [own for own in numeric if _stem(names[at]) and _stem(names[own]) == _stem(names[at])]
+        stem = _stem(names[at])
+        named = [own for own in numeric if stem and _stem(names[own]) == stem]
         fitting = [own for own, meaning in wanted.items() if any(unit.can_become(meaning) for unit in units)]
         sure = [own for own in fitting if wanted[own].quantity]
         if named:
