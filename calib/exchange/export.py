@@ -170,7 +170,9 @@ def _not_for_openquake(model: FittedModel, demand: Meaning) -> InputError:
 
 def _gap(log_median: Array, beta: Array, median: float, beta_total: float) -> float:
     z = np.linspace(-3, 3, 61)
-    return float(np.abs(ndtr((np.log(median) + z[:, None] * beta_total - log_median) / beta).mean(1) - ndtr(z)).max())
+    log_demand = np.log(median) + z[:, None] * beta_total
+    mean_curve = ndtr((log_demand - log_median) / beta).mean(axis=1)
+    return float(np.abs(mean_curve - ndtr(z)).max())
 
 
 def _draws(model: FittedModel) -> str:
@@ -182,7 +184,8 @@ def _draws(model: FittedModel) -> str:
             matrix = np.column_stack(
                 [matrix, demand.coefficients(demand.draws, at), demand.scatter(1.0, demand.draws, at)]
             )
-    return csv_text(["chain", "draw", *names], ([*divmod(at, length), *row] for at, row in enumerate(matrix.tolist())))
+    rows = ([*divmod(at, length), *row] for at, row in enumerate(matrix.tolist()))
+    return csv_text(["chain", "draw", *names], rows)
 
 
 def _identifier(text: str) -> str:

@@ -25,7 +25,8 @@ def inference_data(model: FittedModel) -> Any:
 
     # A count stands for that many specimens, and leave-one-out takes them one at a time.
     seen = model.observations
-    rows = np.repeat(np.arange(len(seen["weight"])), seen["weight"].astype(int)) if seen else np.empty(0, dtype=int)
+    counts = seen["weight"].astype(int) if seen else np.empty(0, dtype=int)
+    rows = np.repeat(np.arange(len(counts)), counts)
     chains = model.posterior.chains
     length = len(model.posterior) // model.posterior.chains
     most = np.clip(_MOST_VALUES // max(len(rows), 1), _FEWEST_DRAWS, _MOST_DRAWS)
@@ -89,9 +90,10 @@ def _pointwise(model: FittedModel, rows: Array, draws: Array) -> tuple[Array, Ar
     seen = {name: values[rows] for name, values in model.observations.items()}
     posterior: Posterior = model.posterior.take(draws)
     columns = by_row({name: model.records.columns[name][seen["record"]] for name in equation.inputs})
-    shift = sum(
-        (own.draws[draws][:, own.of_record[seen["record"]]].T for own in model.effects), np.zeros((len(rows), 1))
-    )
+    shift = np.zeros((len(rows), 1))
+    for effects in model.effects:
+        levels = effects.of_record[seen["record"]]
+        shift = shift + effects.draws[draws][:, levels].T
     states = range(max(len(equation.states), 1))
     alone = replace(posterior, tau=posterior.tau[:, :0])
 

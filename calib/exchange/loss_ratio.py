@@ -65,7 +65,8 @@ def loss_ratio_functions(model: FittedModel, over: str, inputs: Mapping[str, Any
 
     # Levels count by their share of the mean, since no hazard says which of them matter.
     severity = (first[kept] / np.maximum(first[kept].mean(axis=1, keepdims=True), 1e-3)).sum(axis=0)
-    return [function(weight, 1.0), *(function(*branch) for branch in branch_shares(severity, weight))]
+    branches = [function(*branch) for branch in branch_shares(severity, weight)]
+    return [function(weight, 1.0), *branches]
 
 
 def _to_ratio(model: FittedModel, log: Log) -> float:

@@ -60,7 +60,8 @@ def label(axes: Any, x: str | None, y: str | None, log: str = "") -> None:
 def bars(axes: Any, names: list[str], values: list[float], x: str, tint: str = BLUE) -> None:
     """Labelled horizontal bars, the first on top."""
     axes.barh(range(len(names)), values, color=tint, height=0.7)
-    axes.set_yticks(range(len(names)), [name if len(name) < 34 else name[:32] + "…" for name in names])
+    shortened = [name if len(name) < 34 else name[:32] + "…" for name in names]
+    axes.set_yticks(range(len(names)), shortened)
     axes.set_ylim(max(len(names), 4) - 0.4, -0.6)
     axes.grid(axis="y", visible=False)
     axes.locator_params(axis="x", nbins=5)

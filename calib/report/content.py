@@ -97,14 +97,19 @@ def with_unit(name: str, unit: str | None) -> str:
 
 def level_name(curves: LevelCurves) -> str:
     levels = curves["levels"]
-    return ", ".join(level if level[:1].isalpha() else f"{column} {level}" for column, level in levels.items())
+    names = []
+    for column, level in levels.items():
+        names.append(level if level[:1].isalpha() else f"{column} {level}")
+    return ", ".join(names)
 
 
 def named_curves(summary: FitSummary) -> list[tuple[str, DamageState]]:
     """Each state of each level, and a demand model's collapse."""
     if "by_level" in summary:
-        return [
-            (f"{state['name']}, {level_name(own)}", state) for own in summary["by_level"] for state in own["states"]
-        ]
+        by_level = []
+        for level in summary["by_level"]:
+            for state in level["states"]:
+                by_level.append((f"{state['name']}, {level_name(level)}", state))
+        return by_level
     states = [*summary.get("states", []), *([summary["collapse"]] if "collapse" in summary else [])]
     return [(state["name"], state) for state in states]

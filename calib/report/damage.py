@@ -62,7 +62,10 @@ def _probabilities(damage: list[StateProbability], im: str, scope: str, page_onl
             if row["state"] and row["q95"] - row["q05"] >= 0.005:
                 cell += f" ({abs(row['q05']):.2f}–{row['q95']:.2f})"
             by_state.setdefault((row["component"], row["state"]), []).append(cell)
-    rows = [["" if state else name, str(state or "undamaged"), *cells] for (name, state), cells in by_state.items()]
+    rows = []
+    for (component, state), cells in by_state.items():
+        heading = ["", str(state)] if state else [component, "undamaged"]
+        rows.append(heading + cells)
     caption = "With the 90 % epistemic band in brackets. A damage model's states are its repair actions. "
     if len(shown) < len(levels):
         caption += "damage.csv has every level. "

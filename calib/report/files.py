@@ -39,8 +39,12 @@ def _unrolled(row: dict[str, Any]) -> list[dict[str, Any]]:
     """A curve becomes a row for each point; any other list, a column for each entry."""
     lists = {key: value for key, value in row.items() if isinstance(value, list)}
     if len(lists) > 1:
-        return [row | dict(zip(lists, point, strict=True)) for point in zip(*lists.values(), strict=True)]
-    return [row | {key: {str(at): entry for at, entry in enumerate(value, 1)} for key, value in lists.items()}]
+        points = zip(*lists.values(), strict=True)
+        return [row | dict(zip(lists, point, strict=True)) for point in points]
+    numbered = {}
+    for key, entries in lists.items():
+        numbered[key] = {str(at): entry for at, entry in enumerate(entries, 1)}
+    return [row | numbered]
 
 
 def geojson(rows: Sequence[AssetLoss]) -> str:

@@ -126,7 +126,12 @@ def _equation(model: FittedModel) -> str:
     if count:
         parts.append("θ[state]" if count > 1 else _theta(0))
     for at, term in enumerate(equation.terms, count):
-        parts.append(_theta(at) + ("" if term == "1" else f"·({term})" if set(term) & set("+-<>= ") else f"·{term}"))
+        if term == "1":
+            parts.append(_theta(at))
+        elif set(term) & set("+-<>= "):
+            parts.append(f"{_theta(at)}·({term})")
+        else:
+            parts.append(f"{_theta(at)}·{term}")
     parts += [f"u[{group}]" for group in model.groups]
     left = fit_figures.response_label(model) + (" at damage" if count else "")
     left += f" / ({equation.factor})" if equation.factor else ""
@@ -149,9 +154,10 @@ def _parameters(model: FittedModel) -> Grid:
             number(values["cov"]),
         ]
         row.append(span(values["q05"], values["q95"]))
-        rows.append(
-            row + [f"{summary['correlation'][at][other]:.2f}" if other <= at < count else "" for other in correlated]
-        )
+        for other in correlated:
+            is_shown = other <= at < count
+            row.append(f"{summary['correlation'][at][other]:.2f}" if is_shown else "")
+        rows.append(row)
     header = ["Parameter", "Mean", "c.o.v.", "90 % interval", *(f"ρ {_theta(at)}" for at in correlated)]
     caption = "ρ is the correlation between coefficients." if correlated else ""
     repeated = len(summary.get("demands", [])) > 1  # in the table of each demand

@@ -39,9 +39,10 @@ def curves(model: FittedModel, figure: Any) -> None:
     axes, *strip = np.atleast_1d(
         figure.subplots(2, sharex=True, height_ratios=(3, 2)) if measured.any() else figure.subplots()
     )
-    ends = [
-        state["predictive_median"] * np.exp(side * 2.3 * state["beta_total"]) for state in states for side in (-1, 1)
-    ]
+    ends = []
+    for state in states:
+        for deviations in (-2.3, 2.3):
+            ends.append(state["predictive_median"] * np.exp(deviations * state["beta_total"]))
     bounds = np.concatenate([seen["lower"], seen["upper"]]) if seen else np.empty(0)
     ends += list(bounds[np.isfinite(bounds)])
     log = bool(max(ends) > 60 * min(ends))
@@ -85,16 +86,18 @@ def curves(model: FittedModel, figure: Any) -> None:
     if strip:
         strip[0].set(yticks=[], ylabel="Specimens")
     label([axes, *strip][-1], response_label(model), None, "x" if log else "")
-    named = {
-        name: handle for own in (axes, *strip) for handle, name in zip(*own.get_legend_handles_labels(), strict=True)
-    }
+    named: dict[str, Any] = {}
+    for panel in (axes, *strip):
+        handles, texts = panel.get_legend_handles_labels()
+        named |= dict(zip(texts, handles, strict=True))
     figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=4)
 
 
 def by_level(model: FittedModel, figure: Any) -> None:
     axes, levels = figure.subplots(), model.summary["by_level"]
     states = [state for own in levels for state in own["states"]]
-    x = np.linspace(1e-3, 1, 200) * max(own["predictive_median"] * np.exp(1.7 * own["beta_total"]) for own in states)
+    greatest = max(own["predictive_median"] * np.exp(1.7 * own["beta_total"]) for own in states)
+    x = np.linspace(1e-3, 1, 200) * greatest
     for at, own in enumerate(levels):
         for style, state in zip(cycle(["-", "--", ":", "-."]), own["states"], strict=False):
             chance = ndtr(np.log(x / state["predictive_median"]) / state["beta_total"])

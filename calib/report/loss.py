@@ -248,7 +248,10 @@ def _refit_error(rows: list[IntensityLoss], unit: str) -> str:
 
 def _sensitivity(rows: list[Sensitivity]) -> Grid:
     factors = sorted({row["demand_factor"] for row in rows})
-    cells = [[f"× {f:g}", *(f"{row['ratio']:.2f}" for row in rows if row["demand_factor"] == f)] for f in factors]
+    cells = []
+    for factor in factors:
+        ratios = [f"{row['ratio']:.2f}" for row in rows if row["demand_factor"] == factor]
+        cells.append([f"× {factor:g}", *ratios])
     header = ["Demand dispersion", *(f"Damage dispersion × {factor:g}" for factor in factors)]
     return Grid(
         "Sensitivity to the dispersions",
@@ -293,11 +296,12 @@ def _comparison(result: LossResult) -> Grid:
     rows = []
     annual_first = sorted(result["comparison"], key=lambda row: row["at"] is not None)
     for row in [row for row in annual_first if row["quantity"] != "rate"] + rates[::-5][::-1]:
-        name = row["quantity"] + (
-            "" if row["at"] is None else f" of loss {row['at']:,.0f}" if row in rates else f" at {row['at']:g}"
-        )
+        name = row["quantity"]
+        if row["at"] is not None:
+            name += f" of loss {row['at']:,.0f}" if row in rates else f" at {row['at']:g}"
         others = row["moments"], row["fosm"], row["form"], row["sorm"]
-        ratios = [None if other is None or not row["simulation"] else other / row["simulation"] for other in others]
+        simulated = row["simulation"]
+        ratios = [None if other is None or not simulated else other / simulated for other in others]
         rows.append(
             [
                 name,

@@ -98,7 +98,8 @@ def _story_name(row: StoryLoss) -> str:
 def breakdown(result: LossResult, figure: Any) -> None:
     panels = figure.subplot_mosaic([["components", "causes"], ["components", "stories"]], width_ratios=(3, 2))
     x = with_unit("Annual loss" if result["annual"] else "Mean", result["currency"])
-    ranked = sorted(((row["name"], row["mean"]) for row in result["components"]), key=lambda bar: -bar[1])
+    ranked = [(row["name"], row["mean"]) for row in result["components"]]
+    ranked.sort(key=lambda bar: -bar[1])
     if len(ranked) > 15:
         ranked[14:] = [(f"{len(ranked) - 14} others", sum(mean for _, mean in ranked[14:]))]
     for key, rows, title in (
@@ -106,7 +107,8 @@ def breakdown(result: LossResult, figure: Any) -> None:
         ("causes", [(row["name"], row["mean"]) for row in result["causes"]], "By cause"),
         ("stories", [(_story_name(row), row["mean"]) for row in reversed(result["stories"])], "Repair, by story"),
     ):
-        bars(panels[key], [name for name, _ in rows], [mean for _, mean in rows], x, RED if key == "causes" else BLUE)
+        tint = RED if key == "causes" else BLUE
+        bars(panels[key], [name for name, _ in rows], [mean for _, mean in rows], x, tint)
         panels[key].set_title(title, fontsize=10, loc="left")
 
 

@@ -132,9 +132,8 @@ def _retrofit(result: PortfolioResult) -> Blocks:
         )
     caption = f"{aim} Grey sites have nothing to retrofit."
     yield Plot("retrofit_map", "Map of retrofit priority", caption, partial(figures.retrofit_map, result), 6)
-    ranked = sorted(
-        (row for row in result["classes"] if row["retrofit_cost"]), key=lambda row: -(row["gain_per_dollar"] or 0)
-    )
+    ranked = [row for row in result["classes"] if row["retrofit_cost"]]
+    ranked.sort(key=lambda row: -(row["gain_per_dollar"] or 0))
     rows = [
         (
             r["class"],

@@ -76,7 +76,9 @@ def _map(
     """NaN is drawn grey."""
     axes, worth = figure.subplots(), _by_site(result, "replacement_cost")
     x, y = (_by_site(result, key, "replacement_cost") for key in ("longitude", "latitude"))
-    size = np.clip(worth / worth.mean() * min(15_000 / len(worth), 120), 0.5 if len(worth) > 2000 else 6, 500)
+    usual_size = min(15_000 / len(worth), 120)
+    least_size = 0.5 if len(worth) > 2000 else 6
+    size = np.clip(worth / worth.mean() * usual_size, least_size, 500)
     known = np.isfinite(values)
     style = {"lw": 0.3 * (len(worth) < 2000), "edgecolors": "#333333", "rasterized": len(worth) > 2000}
     axes.scatter(x[~known], y[~known], size[~known], "#dddddd", **style)
