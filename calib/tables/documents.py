@@ -34,6 +34,11 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
+def short_for(key: str) -> BeforeValidator:
+    """A bare value stands for a table that has only this key."""
+    return BeforeValidator(lambda given: given if isinstance(given, dict) else {key: given})
+
+
 def _in_scale(value: float) -> float:
     """So that no product of a few numbers overflows."""
     if value and not 1e-30 <= abs(value) <= 1e30:
@@ -97,7 +102,9 @@ class Document:
         if not isinstance(file, str | os.PathLike):
             return file
         path = self.folder / file
-        self.inputs.append(path if os.path.exists(path) else self.folder / os.fspath(file).replace("\\", "/"))
+        if not os.path.exists(path):
+            path = self.folder / os.fspath(file).replace("\\", "/")  # as typed on Windows
+        self.inputs.append(path)
         return self.inputs[-1]
 
     def fault(self, key: str, cause: str) -> InputError:

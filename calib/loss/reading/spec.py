@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from calib.tables import limits
-from calib.tables.documents import Formula, NonNegative, Number, OneOrMore, Positive, Section, Share, Whole
+from calib.tables.documents import Formula, NonNegative, Number, OneOrMore, Positive, Section, Share, Whole, short_for
 
 Dispersion = Annotated[Number, Field(ge=0, le=5)]
 Levels = Annotated[list[Positive], OneOrMore, Field(min_length=1, max_length=limits.INTENSITIES)]
@@ -134,7 +134,7 @@ class CurveOrModel(ModelUse):
 
 
 Price = Annotated[CurveOrModel, BeforeValidator(lambda v: {"median": v} if isinstance(v, int | float) else v)]
-ModelInPlace = Annotated[ModelUse, BeforeValidator(lambda v: v if isinstance(v, dict) else {"model": v})]
+ModelInPlace = Annotated[ModelUse, short_for("model")]
 
 
 class CollapseSpec(CurveOrModel):
@@ -154,7 +154,7 @@ class ReplacementSpec(Section):
     family: Literal["lognormal", "normal"] = "lognormal"
 
 
-ReplacementValue = Annotated[ReplacementSpec, BeforeValidator(lambda v: v if isinstance(v, dict) else {"median": v})]
+ReplacementValue = Annotated[ReplacementSpec, short_for("median")]
 
 
 class IrreparableSpec(Section):

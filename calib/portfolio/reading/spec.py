@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from calib.portfolio.damage import wind
 from calib.tables import limits
-from calib.tables.documents import NonNegative, Number, OneOrMore, Positive, Section, Share, Whole
+from calib.tables.documents import NonNegative, Number, OneOrMore, Positive, Section, Share, Whole, short_for
 
 Place = tuple[Annotated[Number, Field(ge=-180, le=360)], Annotated[Number, Field(ge=-90, le=90)]]
 Line = Annotated[list[Place], Field(min_length=1, max_length=2000)]
@@ -14,7 +14,7 @@ Distance = Annotated[NonNegative, Field(le=10_000)]
 Ratio = Annotated[Number, Field(ge=1e-9, lt=1)]
 Ratios = Annotated[list[Ratio], OneOrMore, Field(min_length=1, max_length=50)]
 Dispersion = Annotated[Number, Field(ge=0, le=2)]
-ByClass = Annotated[dict[str, Positive], BeforeValidator(lambda v: v if isinstance(v, dict) else {"all": v})]
+ByClass = Annotated[dict[str, Positive], short_for("all")]
 Level = Literal["PC", "LC", "MC", "HC"]
 
 
@@ -113,7 +113,7 @@ class WindSpec(Section):
     beta: Annotated[Positive, Field(le=1)] = wind.RESIDUAL_BETA
     decay_per_hour: NonNegative = wind.DECAY_PER_HOUR
     resistivity: Annotated[Positive, Field(le=1)] | None = None
-    models: dict[str, Annotated[ModelUse, BeforeValidator(lambda v: v if isinstance(v, dict) else {"model": v})]] = {}
+    models: dict[str, Annotated[ModelUse, short_for("model")]] = {}
     return_period: Positive | None = None
 
 
