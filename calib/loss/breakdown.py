@@ -90,7 +90,9 @@ def range_warnings(building: Building, means: Sequence[float], annual: float) ->
         followed = building.replacement_cost * building.mean_collapse(im)
     first, last = np.interp(np.log(cells.im[[0, -1]]), np.log(im), np.maximum(means - followed, 0))
     # What one halving of the intensity would add, were loss proportional to it.
-    below = building.hazard.cells(cells.im[0] / 2, cells.im[0]) if building.hazard.im[0] < im[0] else None
+    below = None
+    if building.hazard.im[0] < im[0]:
+        below = building.hazard.cells(cells.im[0] / 2, cells.im[0])
     missed = first * (below.mean[:-1] @ below.im[:-1]) / cells.im[0] if below else 0.0
     if missed > 0.1 * annual:
         warnings.append(

@@ -127,7 +127,9 @@ class Assessment:
         """Only fitted curves are uncertain here. The event itself is given, and its shaking's scatter is aleatory."""
         fitted = tuple(part for part in losses.parts if part.fitted)
         whole = float(losses.mean_by_asset.sum())
-        share = float(replace(losses, parts=fitted).mean_by_asset.sum()) / whole if fitted and whole else 0.0
+        share = 0.0
+        if fitted and whole:
+            share = float(replace(losses, parts=fitted).mean_by_asset.sum()) / whole
         known = [Known(name="library curves", share_of_mean=1 - share)] if share < 1 - 1e-9 else []
         known += [Known(name=name, share_of_mean=1.0) for name in ("costs", "demands", "hazard")]
         if fitted and share < 0.5:

@@ -90,7 +90,8 @@ def _hessian(limit_state: LimitState, u: Array) -> Array:
     rows, columns = np.triu_indices(len(u), 1)
     moves = np.concatenate([np.zeros((1, len(u))), steps, steps[rows] + steps[columns]])
     parts = np.array_split(moves, -(-len(moves) // 1000))
-    bends = np.concatenate([evaluate(limit_state, u + part) + evaluate(limit_state, u - part) for part in parts])
+    both_ways = [evaluate(limit_state, u + own) + evaluate(limit_state, u - own) for own in parts]
+    bends = np.concatenate(both_ways)
     bends = (bends[1:] - bends[0]) / _STEP**2
     diagonal = bends[: len(u)]
     matrix = np.diag(diagonal)

@@ -58,9 +58,10 @@ class AppliedModel:
                     ramp = ramp * np.clip(1 - (least - value) / width, 0, 1)
                 elif low == "none":
                     ramp = ramp * (value >= least - slack)
-                value = np.clip(
-                    value, -np.inf if low == "extrapolated" else least, greatest if high == "held" else np.inf
-                )
+                if low != "extrapolated":
+                    value = np.maximum(value, least)
+                if high == "held":
+                    value = np.minimum(value, greatest)
             inputs[name] = value
         return Response(inputs, ramp, beyond)
 

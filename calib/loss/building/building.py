@@ -71,7 +71,9 @@ class Building:
     @cached_property
     def binding_cap(self) -> float:
         """None where no repair can pass the cap, since a lognormal stand-in for the repair would still be cut by it."""
-        greatest = sum(own.greatest_cost if isinstance(own, FittedComponent) else np.inf for own in self.components)
+        greatest = 0.0
+        for own in self.components:
+            greatest += own.greatest_cost if isinstance(own, FittedComponent) else np.inf
         return self.cap if self.surge or greatest > self.cap * (1 + 1e-9) else 1e100
 
     @property

@@ -169,7 +169,10 @@ class LibraryComponent:
     def _runs(self) -> list[tuple[int, list[int]]]:
         """The groups that have one number of blocks are drawn together."""
         counts = [group.blocks for group in self.groups]
-        return [(blocks, [at for at, own in enumerate(counts) if own == blocks]) for blocks in dict.fromkeys(counts)]
+        runs: dict[int, list[int]] = {}
+        for at, blocks in enumerate(counts):
+            runs.setdefault(blocks, []).append(at)
+        return list(runs.items())
 
     def _amounts(self, realisations: Realisations, rng: np.random.Generator) -> tuple[Array, Array]:
         """The quantity in each damage state, (states, groups, draws, samples), and each group's whole quantity."""
@@ -270,7 +273,8 @@ class LibraryComponent:
         variance = np.maximum(square * size_square / size_mean**2 - mean**2, 0).sum(axis=0)
         by_capacity = np.zeros((len(mean), 1, 1))
         if realisations.capacity.own < 1:
-            density = -np.diff(self._split([np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores]), axis=0, append=0)
+            at_least = self._split([np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores])
+            density = -np.diff(at_least, axis=0, append=0)
             by_capacity = (density * each).sum(axis=0)
         capacity = Loadings((blocks * by_capacity).sum(axis=0), (blocks * by_capacity**2).sum(axis=0))
         cost = Loadings(by_cost.sum((0, 1)), (by_cost**2).sum((0, 1)))

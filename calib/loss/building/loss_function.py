@@ -77,7 +77,9 @@ class LossFunctionComponent:
             by_story[group.story] = by_story.get(group.story, 0.0) + cost
             time, beyond = time + days, beyond + cost * (demand > self.cost.demands[-1])
         expected = self.moments(realisations) if controlled else None
-        excess = {story: cost - expected.by_story[story] for story, cost in by_story.items()} if expected else {}
+        excess = {}
+        if expected:
+            excess = {story: cost - expected.by_story[story] for story, cost in by_story.items()}
         return Outcome(by_story, time, SampledCost(beyond), expected, excess)
 
     def moments(self, realisations: Realisations) -> Moments:

@@ -34,9 +34,10 @@ class RepairCost:
         components = self.building.components
         smoothed: list[tuple[str, list[Component]]] = [(c.name, [c]) for c in components if not c.is_stepped]
         stepped = [component for component in components if component.is_stepped]
-        return smoothed + (
-            [(stepped[0].name if len(stepped) == 1 else "stepped components", stepped)] if stepped else []
-        )
+        if not stepped:
+            return smoothed
+        name = stepped[0].name if len(stepped) == 1 else "stepped components"
+        return [*smoothed, (name, stepped)]
 
     @cached_property
     def variables(self) -> list[tuple[str, Kind]]:
@@ -61,7 +62,8 @@ class RepairCost:
         for (_, components), own in zip(self._smoothed, u[:, -3 - len(self._smoothed) : -3].T, strict=True):
             mean, variance, loadings = combine(realisations, components, [c.moments(realisations) for c in components])
             capacity, cost = (loading / np.sqrt(variance + 1e-300) for loading in loadings)
-            error = capacity * u[:, -3] + cost * u[:, -2] + np.sqrt(np.maximum(1 - capacity**2 - cost**2, 0)) * own
+            rest = np.sqrt(np.maximum(1 - capacity**2 - cost**2, 0))
+            error = capacity * u[:, -3] + cost * u[:, -2] + rest * own
             centre, beta = lognormal(mean, variance)
             total = total + np.exp(np.minimum(centre + beta * error, 200))
         if self.building.surge:

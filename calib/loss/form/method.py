@@ -159,9 +159,10 @@ def _annual(
     replaced = (outcomes[0].replaced @ outcomes[0].weight)[:, None]
 
     def indices(method: Method, loss: Array, for_mean: bool = False) -> Array:
-        return between @ np.stack(
-            [_index(c, method, r, np.log(loss), for_mean) for c, r in zip(curves, repaired, strict=True)], 1
-        )
+        by_level = []
+        for curve, chance in zip(curves, repaired, strict=True):
+            by_level.append(_index(curve, method, chance, np.log(loss), for_mean))
+        return between @ np.stack(by_level, 1)
 
     def rates(method: Method, loss: Array) -> Array:
         return cells.mean @ (replaced + (1 - replaced) * counts * _chance(indices(method, loss)[0])) * (loss < cap)

@@ -33,7 +33,8 @@ def combine(
             by_class[component.of_class] = by_class.get(component.of_class, 0.0) + own.total
             variance = variance - (1 - sharing.own) * own.squares
         loadings.append(np.sqrt(sharing.structure) * sum(by_class.values()))
-        variance = variance + loadings[-1] ** 2 + sharing.of_class * sum(total**2 for total in by_class.values())
+        within_classes = sharing.of_class * sum(total**2 for total in by_class.values())
+        variance = variance + loadings[-1] ** 2 + within_classes
     return mean, np.maximum(variance, 0), loadings
 
 
@@ -49,7 +50,9 @@ def capped(mean: Array, variance: Array, cap: float) -> tuple[Array, Array]:
     centre, beta = lognormal(mean, variance)
     z = (np.log(cap) - centre) / beta
     over = ndtr(-z)
-    return mean * ndtr(z - beta) + cap * over, (mean**2 + variance) * ndtr(z - 2 * beta) + cap**2 * over
+    first = mean * ndtr(z - beta) + cap * over
+    second = (mean**2 + variance) * ndtr(z - 2 * beta) + cap**2 * over
+    return first, second
 
 
 def _surged(surge: Surge, realisations: Realisations, mean: Array, square: Array) -> tuple[Array, Array]:

@@ -49,7 +49,8 @@ class Quadrature:
     def cells(self) -> Cells:
         """Without a hazard, the stripes count alike."""
         im = self.building.demands.im
-        return self.building.cells(coarse=True) or Cells(im, np.full((1, len(im)), 1 / len(im)), np.ones(1))
+        alike = np.full((1, len(im)), 1 / len(im))
+        return self.building.cells(coarse=True) or Cells(im, alike, np.ones(1))
 
     @cached_property
     def centre(self) -> list[Posterior]:
@@ -112,7 +113,8 @@ class Quadrature:
         rate = np.append(0 * demands.im, self.cells.mean)
         by_level = (between.T * rate) @ repaired / (raw + 1e-100)
         parts = [*((by_level * own[:, 0]).sum(axis=0) for own in costs), rate @ lost]
-        return Expected(rows(repaired + lost), rows(collapse), np.array([np.broadcast_to(own, count) for own in parts]))
+        by_part = np.array([np.broadcast_to(own, count) for own in parts])
+        return Expected(rows(repaired + lost), rows(collapse), by_part)
 
     def _surge(self, costs: list[Array], draws: Sequence[Posterior], effects: Sequence[Array]) -> Any:
         """The factor on a repair of the size that causes most of the loss, (levels, draws)."""

@@ -139,7 +139,8 @@ class Marginals:
         if rank > 2 or demands.is_empirical:
             points, weights = demands.rule(rank, 64 if is_sparing else 256 if demands.uncertainty else 1024)
         elif rank == 2:
-            line = normal_grid(9, 4.0) if is_sparing else normal_grid(15 if demands.uncertainty else 31, 5.0)
+            count = 15 if demands.uncertainty else 31
+            line = normal_grid(9, 4.0) if is_sparing else normal_grid(count, 5.0)
             points, both = (np.reshape(np.meshgrid(own, own), (2, -1)).T for own in line)
             weights = both.prod(axis=1)
         else:

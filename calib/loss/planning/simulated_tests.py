@@ -20,9 +20,10 @@ def _specimens(model: FittedModel, tests: int, rng: np.random.Generator) -> tupl
     records, inputs = model.records, model.equation.inputs
     if not len(records):
         spans = {name: model.ranges.get(name, (1.0, 1.0)) for name in inputs}
-        return {n: a + (b - a) * (rng.permutation(tests) + 0.5) / tests for n, (a, b) in spans.items()}, np.arange(
-            tests
-        )
+        spread = {}
+        for name, (low, high) in spans.items():
+            spread[name] = low + (high - low) * (rng.permutation(tests) + 0.5) / tests
+        return spread, np.arange(tests)
     owner = np.arange(len(records))
     if (finest := model.provenance.get("specimen_group")) is not None and not model.is_fragility:
         owner = np.unique(records.columns[model.groups[finest]], return_inverse=True)[1]
@@ -31,7 +32,8 @@ def _specimens(model: FittedModel, tests: int, rng: np.random.Generator) -> tupl
         complete &= ~is_empty(records.columns[name])
     usable = np.unique(owner[complete])
     rows = [np.flatnonzero(owner == one) for one in np.resize(rng.permutation(usable), tests)]
-    return records.take(np.concatenate(rows)).columns, np.repeat(np.arange(tests), [len(own) for own in rows])
+    specimen = np.repeat(np.arange(tests), [len(own) for own in rows])
+    return records.take(np.concatenate(rows)).columns, specimen
 
 
 def _looks(use: AppliedModel, tests: int, rng: np.random.Generator) -> tuple[dict[str, Any], Array]:
@@ -66,9 +68,10 @@ def programme_statistics(
             or group == model.provenance.get("specimen_group")
             or group not in shared_groups(model, None, Log())
         )
-        effects += tau * (
-            rng.standard_normal((tests, len(chosen)))[specimen] if own else rng.standard_normal(len(chosen))
-        )
+        if own:
+            effects += tau * rng.standard_normal((tests, len(chosen)))[specimen]
+        else:
+            effects += tau * rng.standard_normal(len(chosen))
     # Where the model does not know how a specimen's states go together, any correlation is as likely.
     alike = rng.random(len(chosen)) if posterior.state_correlation is None else posterior.state_correlation[chosen]
     common, statistics, residuals = rng.standard_normal(shape), [], []

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtri
 
 from calib.arrays import Array
 from calib.errors import InputError, listing
-from calib.exchange.distributions import Distribution
+from calib.exchange.distributions import Distribution, Family
 from calib.loss.building.demands import LEAST_DEMAND, Empirical, Key, Marginal
 from calib.loss.reading.demand_labels import Label, LabelReader, Stripe
 from calib.loss.reading.spec import DemandsSpec, MarginalSpec
@@ -30,7 +30,9 @@ def units_row(table: Table) -> tuple[Table, list[str]]:
     headers = [read_header(name) for name in table.names]
     under = [""] * len(headers) if row is None else [label(cell) for cell in row]
     # A label may carry its unit, as in `1-PID-1-1 (%)`.
-    names = [own.name if full_label(own.name) else name for own, name in zip(headers, table.names, strict=True)]
+    names = []
+    for header, name in zip(headers, table.names, strict=True):
+        names.append(header.name if full_label(header.name) else name)
     stated = [unit or own.unit or "" for unit, own in zip(under, headers, strict=True)]
     return replace(table.take(~is_units), names=tuple(names)), stated
 
@@ -184,9 +186,8 @@ def _marginal(values: Array, fit: MarginalSpec, moments: tuple[float, float]) ->
         shift, widening = minimize(misfit, [0.0, 0.0], method="Nelder-Mead", bounds=[(-25, 25), (-3, 3)]).x
         centre, spread = centre + shift * spread, spread * np.exp(widening)
     first = centre if fit.family == "normal" else np.exp(centre)
-    own = Distribution(
-        "normal" if fit.family == "normal" else "lognormal", float(first), max(float(spread), 1e-12), lower, upper, zero
-    )
+    family: Family = "normal" if fit.family == "normal" else "lognormal"
+    own = Distribution(family, float(first), max(float(spread), 1e-12), lower, upper, zero)
     if own.kept[1] - own.kept[0] < 1e-9:
         raise InputError("the analyses crowd against the truncation limit, so no truncated distribution fits them.")
     return own

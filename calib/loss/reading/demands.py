@@ -151,7 +151,8 @@ def _from_marginals(table: Table, reader: LabelReader) -> dict[int, Stripe]:
         if own.key in stripe.moments:
             raise table.fault(at, None, f"the demand {entry.id} is given twice.")
         if entry.is_plain("", "lognormal", ""):
-            spread = 0.0 if "Family" in table and not entry.family("") and np.isnan(beta[at]) else beta[at]
+            is_certain = "Family" in table and not entry.family("") and np.isnan(beta[at])
+            spread = 0.0 if is_certain else beta[at]
             if not 0 <= spread <= 5:
                 raise table.fault(at, columns[1], "needs a logarithmic deviation, from 0 to 5.")
             if not entry.family("") and (entry.number("TruncateLower", 0) or entry.number("TruncateUpper", 0)):

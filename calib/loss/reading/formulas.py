@@ -55,7 +55,8 @@ class Formulas:
         """Of each variable at each stripe, where it is greatest."""
         demands, medians = self.demands, {"im": self.demands.im}
         for kind in demands.types:
-            medians[kind] = np.exp(demands.log_median[:, [key[0] == kind for key in demands.keys]].max(axis=1))
+            of_kind = [key[0] == kind for key in demands.keys]
+            medians[kind] = np.exp(demands.log_median[:, of_kind].max(axis=1))
         return medians
 
     def _check_size(self, formula: Expression, wanted: Meaning, span: list[float] | None) -> None:

@@ -161,7 +161,9 @@ def _on_common_levels(curves: list[tuple[Array, Array]], weights: Array, source:
     first = max(im[0] for im, _ in curves)
     last = min(im[-1] for im, _ in curves)
     levels = levels[(levels >= first) & (levels <= last)]
-    logs = [np.interp(np.log(levels), np.log(im), np.log(np.maximum(rate, _NEVER))) for im, rate in curves]
+    logs = []
+    for im, rate in curves:
+        logs.append(np.interp(np.log(levels), np.log(im), np.log(np.maximum(rate, _NEVER))))
     rates = np.exp(logs)
     # A curve that ends in zeros ends at its last rate above zero.
     occurs = (rates > 2 * _NEVER).any(axis=0)

@@ -147,7 +147,8 @@ def _by_row(table: Table, levels: dict[str, float], years: float | None) -> list
     for at, (site, period, lead) in enumerate(
         zip(_first(table, _SITES), _first(table, _PERIODS), table.ids, strict=True)
     ):
-        own = replace(curve, table=table.take(np.array([at])), site=site or str(at + 1), period=period or curve.period)
+        row = table.take(np.array([at]))
+        own = replace(curve, table=row, site=site or str(at + 1), period=period or curve.period)
         if re.search(_INTENSITY, _words(first)):
             own = replace(own, site="", period="" if _measure(lead) else lead)
         if curve.measure == "rate":

@@ -127,7 +127,9 @@ class LossDistribution:
         second = self.batches.second
         mean = first.sum() / weight.sum()
         variances = second - 2 * mean * first + mean**2 * weight
-        sampled = _relative_error(variances, weight) / 2 if variances.sum() > 1e-10 * second.sum() else 0.0
+        sampled = 0.0
+        if variances.sum() > 1e-10 * second.sum():
+            sampled = _relative_error(variances, weight) / 2
         return max(sampled, self._missed(self.loss))
 
     @property

@@ -56,7 +56,8 @@ class Histogram:
         """With a bound on its standard error: that of samples which are not stratified."""
         values, weights = self._filled()
         first = np.searchsorted(values, thresholds * (1 + 1e-9))
-        above, noise = (np.append(np.cumsum(x[::-1])[::-1], 0)[first] for x in (weights, self._noise[self._weight > 0]))
+        above = _sums_from(weights)[first]
+        noise = _sums_from(self._noise[self._weight > 0])[first]
         return above, np.sqrt(noise)
 
     def level_exceeded(self, share: float) -> float:
@@ -65,3 +66,8 @@ class Histogram:
         if not len(values):
             return 0.0
         return float(values[np.searchsorted(np.cumsum(weights), (1 - share) * weights.sum())])
+
+
+def _sums_from(values: Array) -> Array:
+    """From each place to the end, and then zero."""
+    return np.append(np.cumsum(values[::-1])[::-1], 0)

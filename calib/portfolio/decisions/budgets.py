@@ -90,7 +90,8 @@ def retrofit_plans(
     random["beta"] = _reliability_index(random["sampled"])
     # The trials share their samples, so averaging leaves that error as it is; their own spread adds to it.
     if random["sampled_cov"] is not None:
-        spread = np.std([trial["sampled"] for trial in trials], ddof=1) / np.sqrt(len(trials)) / random["sampled"]
+        chances = [trial["sampled"] for trial in trials]
+        spread = np.std(chances, ddof=1) / np.sqrt(len(trials)) / random["sampled"]
         random["sampled_cov"] = float(np.hypot(random["sampled_cov"], spread))
     saving = choice.standing.mean_by_asset - choice.retrofitted.mean_by_asset
     rows = [

@@ -64,7 +64,8 @@ def default_ratios(losses: PortfolioLoss) -> list[float]:
     """Round figures whose probabilities run from about 0.8 down to 0.001."""
     direction = losses.gradients(np.zeros((1, losses.size)))[1][0]
     radii = np.array([-1, 0, 1, 1.7, 2.4, 3.1]) / (np.linalg.norm(direction) or 1)
-    return sorted({float(f"{max(ratio, 1e-9):.2g}") for ratio in losses.ratio(radii[:, None] * direction)})
+    ratios = losses.ratio(radii[:, None] * direction)
+    return sorted({float(f"{max(ratio, 1e-9):.2g}") for ratio in ratios})
 
 
 def sampling_warnings(rows: list[Exceedance], sampling: Sampling, what: str) -> list[Notice]:

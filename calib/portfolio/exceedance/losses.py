@@ -72,7 +72,9 @@ class LossTerm:
 def _joined(parts: list[LossTerm]) -> LossTerm:
     """Parts that differ only in their assets and weights, as one."""
     names = [name for name, values in vars(parts[0]).items() if isinstance(values, np.ndarray)]
-    arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    arrays: dict[str, Any] = {}
+    for name in names:
+        arrays[name] = np.concatenate([getattr(part, name) for part in parts])
     _, first, same = np.unique(arrays["asset"], return_index=True, return_inverse=True)
     arrays = {name: values[first] for name, values in arrays.items()} | {"weight": np.bincount(same, arrays["weight"])}
     return replace(parts[0], **arrays)
@@ -99,7 +101,8 @@ class PortfolioLoss:
 
     def _tables_at(self, normals: Array) -> dict[FittedCurve | None, Array]:
         draws = self.parameters.at(normals)
-        return {own: own.table(draws) for own in dict.fromkeys(part.fitted for part in self.parts) if own}
+        curves = dict.fromkeys(part.fitted for part in self.parts)
+        return {own: own.table(draws) for own in curves if own}
 
     @cached_property
     def _distinct(self) -> list[LossTerm]:
@@ -155,9 +158,8 @@ class PortfolioLoss:
         """The loss ratio at each row of all the variables."""
         total, histograms = self._sums(*self._split(u))
         tables = self._tables_at(u[:, self.aleatory :])
-        return (
-            total + sum((histogram * tables[own]).sum(axis=1) for own, histogram in histograms.items())
-        ) / self.whole
+        of_fitted = sum((histograms[own] * tables[own]).sum(axis=1) for own in histograms)
+        return (total + of_fitted) / self.whole
 
     def ratio_by_draw(self, intensity: Array, own: Array) -> Array:
         """(samples, draws), from the log intensities and the assets' own variables."""
@@ -219,7 +221,8 @@ class PortfolioLoss:
         for part in self.parts:
             deviation = np.hypot(self.field.deviation[part.point], 0 if part.spread is None else part.spread)
             f = part.function(part.over_effect(self.parameters.predictive(part.fitted)) if part.fitted else None)
-            mean = sum(weights @ f(medians[part.point] + nodes[:, None] * deviation) for medians in scenarios) / count
+            offsets = nodes[:, None] * deviation
+            mean = sum(weights @ f(medians[part.point] + offsets) for medians in scenarios) / count
             if part.recovery_beta is not None:
                 mean *= np.exp(part.recovery_beta**2 / 2)
             found.setdefault(part.name, np.zeros(self.assets))[part.asset] += mean * part.weight
@@ -232,7 +235,9 @@ class PortfolioLoss:
         for part in self.parts:
             if part.recovery_beta is not None:
                 return np.inf
-            table = np.matmul(*self.parameters.by_draw(part.fitted)).max(axis=1)[None] if part.fitted else None
+            table = None
+            if part.fitted:
+                table = np.matmul(*self.parameters.by_draw(part.fitted)).max(axis=1)[None]
             total += float(part.weight @ part.function(table)(np.full(len(part.asset), 1e3)))
         return total / self.whole
 

@@ -54,4 +54,5 @@ def _asset_effect(state: FittedState, groups: tuple[int, ...]) -> float:
     """The shared groups' root mean square τ. One figure serves all draws, so it must fit within their whole scatter."""
     posterior, equation = state.model.posterior, state.model.equation
     scatter = np.min([equation.scatter(state.inputs, posterior, at) for at in range(len(equation.states))], axis=0)
-    return float(min(np.sqrt((posterior.tau[:, list(groups)] ** 2).sum(axis=1).mean()), np.quantile(scatter, 0.05)))
+    typical_effect = np.sqrt((posterior.tau[:, list(groups)] ** 2).sum(axis=1).mean())
+    return float(min(typical_effect, np.quantile(scatter, 0.05)))

@@ -174,7 +174,9 @@ def read_inventory(spec: InventorySpec, document: Document, log: Log) -> tuple[A
                 ),
             ]
         )
-    unclassed = [Unclassed(row=int(table.rows[at]), id=ids[at], cause=found[at]) for at in np.flatnonzero(~kept)]
+    unclassed = []
+    for at in np.flatnonzero(~kept):
+        unclassed.append(Unclassed(row=int(table.rows[at]), id=ids[at], cause=found[at]))
     vs30 = columns.within("Vs30", 50, 5000)
     log.include(columns.table.log)
     if spec.design_levels and (columns.text("DesignLevel") != "").all():

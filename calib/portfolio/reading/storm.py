@@ -77,9 +77,9 @@ def _envelope(rows: Table, resistivity: float | None, unit: float, fitted: dict[
         raise rows.fault(0, "bound", "a class has no bounds, or rows for both 'upper' and 'lower'.")
     if bound[0] and resistivity is None:
         raise InputError("upper and lower bounds need 'resistivity', the index that weights their sum.")
-    location = (
-        np.nan_to_num(rows.numbers("location_factor"), nan=1) if "location_factor" in rows else np.ones(len(rows))
-    )
+    location = np.ones(len(rows))
+    if "location_factor" in rows:
+        location = np.nan_to_num(rows.numbers("location_factor"), nan=1)
     share = rows.filled("cost_share")
     rows.require((share >= 0) & (share <= 1) & (location >= 0), "cost_share", "must be from 0 to 1.")
     cost = share * location * (resistivity or 1 if bound[0] else 1)  # Eqs. 7.4-7.5

@@ -89,7 +89,8 @@ class Earthquake:
         (soft, usual, stiff), (_, within, _), (_, between, _) = central
         # A random Vs30 acts by the model's slope over ±1 deviation, and its curvature moves the mean.
         log_median += (soft + stiff) / 2 - usual
-        medians = Medians(log_median.reshape([*(size for size in log_median.shape[:2] if size > 1), -1]))
+        that_vary = [size for size in log_median.shape[:2] if size > 1]
+        medians = Medians(log_median.reshape([*that_vary, -1]))
         sources = [
             CovarianceTerm(range_km, _factors(matrix), within)
             for range_km, matrix in zip(_RANGES.values(), within_event(periods), strict=True)

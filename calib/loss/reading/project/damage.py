@@ -149,7 +149,8 @@ def _yield_drift(settings: Settings) -> dict[str, float] | None:
     root = "DL/Demands/InferResidualDrift"
     settings.choice(f"{root}/method", (P58,))
     ways = {"1": "1", "2": "2", "x-direction": "1", "y-direction": "2"}
-    return {ways[key]: settings.number(f"{root}/{key}") for key in settings.keys(root) if key in ways} or None
+    given = [key for key in settings.keys(root) if key in ways]
+    return {ways[key]: settings.number(f"{root}/{key}") for key in given} or None
 
 
 def irreparable(project: Project, response: Response) -> dict[str, Any]:

@@ -51,7 +51,11 @@ def _by_class(project: Project, name: str) -> str:
 
 
 def _usual_map(project: Project) -> dict[str, str]:
-    return {name: name if project.libraries.entry(f"{name}-Cost") else _by_class(project, name) for name in project.ids}
+    found = {}
+    for name in project.ids:
+        has_own_cost = project.libraries.entry(f"{name}-Cost")
+        found[name] = name if has_own_cost else _by_class(project, name)
+    return found
 
 
 def _automatic_map(project: Project) -> dict[str, str] | None:

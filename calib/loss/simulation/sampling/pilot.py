@@ -79,7 +79,8 @@ def _conditional(building: Building, epistemic: EpistemicDraws, quakes: Earthqua
     mean = repaired * first + sum(lost) * building.replacement.mean
     square = repaired * second + sum(lost) * building.replacement.square
     within = repaired**2 * np.maximum(second - first**2, 0)
-    return _Conditional(*(np.broadcast_to(part, (len(chosen), len(realisations))) for part in (mean, within, square)))
+    shape = (len(chosen), len(realisations))
+    return _Conditional(*(np.broadcast_to(part, shape) for part in (mean, within, square)))
 
 
 def _between(epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array, weight: Array, first: Array) -> Array:
