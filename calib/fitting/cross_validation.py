@@ -122,7 +122,8 @@ def _finest_labels(inputs: list[FitInput]) -> str | None:
     """Of the columns of words that no spec uses and whose words recur, the one with the most."""
     table = inputs[0].table
     assert table is not None
-    used = {table.index(name) for given in inputs for name in expected_names(given.spec) if name in table}
+    expected = set().union(*(expected_names(given.spec) for given in inputs))
+    used = {table.index(name) for name in expected if name in table}
     counts = {}
     for at, name in enumerate(table.names):
         words = set(table.cells[:, at].tolist())
@@ -185,7 +186,8 @@ def _fold(case: _Case, units: list[str]) -> _Fold | str:
         each[test.exact] += np.minimum(test.log_jacobian(posterior), 1e3) - LOG_ROOT_2PI
         score = np.clip(logsumexp(each, axis=1) - np.log(len(posterior)), -1e3, 1e3)
         figures.append([ndtr(low).mean(axis=1), ndtr(high).mean(axis=1), score])
-    shares = {term: float((posterior.theta[:, own[0]] != 0).mean()) for term, own in problem.terms.items()}
+    is_kept = posterior.theta != 0
+    shares = {term: float(is_kept[:, own[0]].mean()) for term, own in problem.terms.items()}
     return _Fold(
         which,
         _Predictive(*np.hstack(figures)),
@@ -280,7 +282,9 @@ def _compare(rows: list[SpecScore], scored: list[_Scored]) -> list[Notice]:
 def _low_coverage(row: SpecScore, scored: _Scored) -> Notice:
     names, shares, inside = scored.by_unit()
     worst = int(np.argmax(shares * (0.9 - inside)))
-    others = np.average(np.delete(inside, worst), weights=np.delete(shares, worst)) if len(names) > 1 else 0.0
+    others = 0.0
+    if len(names) > 1:
+        others = np.average(np.delete(inside, worst), weights=np.delete(shares, worst))
     cause = "Is a group of programmes or specimens missing? With few rows, average = true also helps."
     if shares[worst] > 0.25 and others >= 0.85:
         cause = (
@@ -299,7 +303,8 @@ def validate(inputs: list[FitInput], leave_out: str | None, folds: int | None, s
             raise InputError(f"{given.source}: validation takes one model with a table: give 'data', and no 'by'.")
     leave_out = leave_out or _leave_out(inputs)
     cases = [_case(given, leave_out) for given in inputs]
-    units = stream(seed, "folds").permutation(np.unique(np.concatenate([case.unit for case in cases]))).tolist()
+    every_unit = np.unique(np.concatenate([case.unit for case in cases]))
+    units = stream(seed, "folds").permutation(every_unit).tolist()
     folds = min(folds or (len(units) if len(units) <= _ONE_AT_A_TIME else _FOLDS), len(units))
     if folds < 2:
         raise InputError(f"Validation needs at least two folds, and two values of '{leave_out}' to make them from.")

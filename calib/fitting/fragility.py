@@ -71,7 +71,8 @@ def _states(
 
     factor = 1.0
     if posterior.gamma is not None:
-        factor = np.exp(posterior.gamma @ [np.mean(term(rows.columns)) for term in equation.scatter_terms.values()])
+        at_mean = [np.mean(term(rows.columns)) for term in equation.scatter_terms.values()]
+        factor = np.exp(posterior.gamma @ at_mean)
     classical: list[ClassicalFit | None] = [None] * count
     if len(problem.weight) and problem.exact.all() and not equation.terms and problem.is_linear:
         classical = [_by_moments(problem, state, log_medians(problem.reference)[0, 0]) for state in range(count)]

@@ -99,7 +99,9 @@ def _fitting_with(first: dict[str, Any], given: dict[str, Any]) -> dict[str, Any
     rest = {key: own for key, own in first.items() if key not in given}
     if len(given.get("value", [])) > 1:
         rest = {key: own for key, own in rest.items() if key not in ("state", "specimen")}
-    options = [{key: own for key, own in rest.items() if key in needs | may} for needs, may in FORMS]
+    options = []
+    for needs, may in FORMS:
+        options.append({key: own for key, own in rest.items() if key in needs | may})
     fitting = [option for option in options if _is_form({*option, *given})]
     return max(fitting, key=len, default=rest)
 
@@ -127,7 +129,9 @@ def _by_name(
         names += [counts[at] for at in range(len(names) + 1, size)] if names else []
         return given | {"counts": [counts.get(at, "0") for at in range(size)]}, inherited, None, names
     slots = _slots(columns, [list(model.equation.scale), earlier], log)
-    names += [column for slot, column in sorted(zip(slots, columns, strict=True)) if names and slot >= len(names)]
+    if names:
+        by_slot = sorted(zip(slots, columns, strict=True))
+        names += [column for slot, column in by_slot if slot >= len(names)]
     for other in (other for other in _BY_STATE if other in inherited):
         if max(slots) >= len(inherited[other]):
             raise InputError(

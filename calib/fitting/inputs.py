@@ -164,7 +164,9 @@ def _with_best_intensity(given: FitInput) -> FitInput:
     spec, notices = given.spec, []
     assert given.table is not None
     with given.blame():
-        ranking = rank_intensities(spec, replace(given.table, log=Log())) if len(spec.intensity) > 1 else []
+        ranking = []
+        if len(spec.intensity) > 1:
+            ranking = rank_intensities(spec, replace(given.table, log=Log()))
     best = ranking[0]["intensity"] if ranking else spec.intensity[0]
     if best != spec.intensity[0] and spec.demand_type:
         notices.append(

@@ -231,7 +231,8 @@ class Spec(Section):
 
     @property
     def prior_terms(self) -> dict[str, Estimate]:
-        return {tight(term): estimate for term, estimate in ((self.prior and self.prior.terms) or {}).items()}
+        terms = self.prior.terms if self.prior and self.prior.terms else {}
+        return {tight(term): estimate for term, estimate in terms.items()}
 
     @property
     def candidates(self) -> list[str]:

@@ -124,6 +124,5 @@ class DemandModel:
         """The most that the predictive curve departs from this lognormal, in probability."""
         z = np.linspace(-3, 3, 61)
         im = median * np.exp(np.clip(z * beta, -30, 30))
-        return float(
-            np.abs(self.probability(im[:, None], self.draws.thinned(2000), curve).mean(axis=1) - ndtr(z)).max()
-        )
+        mean_curve = self.probability(im[:, None], self.draws.thinned(2000), curve).mean(axis=1)
+        return float(np.abs(mean_curve - ndtr(z)).max())

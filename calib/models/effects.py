@@ -41,7 +41,8 @@ def find_levels(effects: Sequence[GroupEffects], records: Records, named: Mappin
     found = [NEW] * len(effects)
     for own in (own for own in effects if own.group in rows):
         outer = [at for at, other in enumerate(effects) if own.lies_within(other)]
-        match = np.flatnonzero(np.all([rows[effects[at].group] for at in outer if effects[at].group in rows], axis=0))
+        in_outer = [rows[effects[at].group] for at in outer if effects[at].group in rows]
+        match = np.flatnonzero(np.all(in_outer, axis=0))
         if len(set(own.of_record[match])) > 1:
             others = " and ".join(f"'{effects[at].group}'" for at in outer if effects[at] is not own)
             raise InputError(f"several values of {others} have a {own.group} '{named[own.group]}'. Say which.")

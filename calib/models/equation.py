@@ -30,7 +30,8 @@ class Category:
         return f"`{self.column}` == " + (f"{mark}{level}{mark}" if self.is_text else level)
 
     def knows(self, values: Any) -> Array:
-        return np.any([parse(self.indicator(level))({self.column: values}) == 1 for level in self.levels], axis=0)
+        indicators = [parse(self.indicator(level)) for level in self.levels]
+        return np.any([own({self.column: values}) == 1 for own in indicators], axis=0)
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,9 @@ class Equation:
         return np.where(y >= greatest, 1e300, np.where(y < self.least, -1e300, edge))
 
     def factor_at(self, columns: Mapping[str, Any], posterior: Posterior) -> Array:
-        return np.ones(()) if self.factor is None else parse(self.factor)(self.with_constants(columns, posterior))
+        if self.factor is None:
+            return np.ones(())
+        return parse(self.factor)(self.with_constants(columns, posterior))
 
     @property
     def factor_power(self) -> float | None:

@@ -57,7 +57,8 @@ def single_inputs(model: FittedModel, given: Mapping[str, Any]) -> dict[str, Any
     inputs: dict[str, Any] = {}
     for name in model.equation.inputs:
         try:
-            inputs[name] = str(given[name]) if name in model.equation.text_inputs else _number(given[name])
+            is_text = name in model.equation.text_inputs
+            inputs[name] = str(given[name]) if is_text else _number(given[name])
         except (TypeError, ValueError):
             raise InputError(f"the input '{name}' must be a number, not '{given[name]}'.") from None
     return inputs

@@ -91,7 +91,8 @@ def bands(
         np.column_stack([np.zeros(rows), *keys, given.levels]), axis=0, return_index=True, return_inverse=True
     )
     most = min(max(1000, 4_000_000 // len(distinct)), len(model.posterior))
-    chunks = [given.take(own) for own in np.array_split(distinct, -(-len(distinct) * most // 400_000)) if len(own)]
+    count = -(-len(distinct) * most // 400_000)
+    chunks = [given.take(own) for own in np.array_split(distinct, count) if len(own)]
     found = np.concatenate(list(run_chunks(_bands, (model, model.posterior.every(most), state), chunks, "Predicting")))
     found = found[back.ravel()]
     if model.equation.factor:  # the equation takes a factor of zero for a tiny one
@@ -209,7 +210,9 @@ def unmatched_units(table: Table) -> list[Notice]:
 def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Prediction:
     equation, table = model.equation, as_inputs(model, table)
     table.convertible()  # names the rows in another quantity, which are read as empty
-    columns = {n: table.text(n) if n in equation.text_inputs else table.numbers(n) for n in equation.inputs}
+    columns = {}
+    for name in equation.inputs:
+        columns[name] = table.text(name) if name in equation.text_inputs else table.numbers(name)
     log = Log([*model.alarms, *table.notices])
     usable = np.ones(len(table), dtype=bool)
     extrapolated = np.zeros(len(table), dtype=bool)

@@ -38,7 +38,10 @@ def sweeps(equation: Equation, name: str, columns: Mapping[str, Array]) -> dict[
     extremes = [own if own.dtype == object else own[[0, -1]] for own in extremes]
     tested = sorted(set(zip(*(columns[other].tolist() for other in others), strict=True)))
     cases = [*islice(product(*extremes), _MOST_CASES), *tested[:: len(tested) // 16 + 1]]
-    found = {other: np.sort(columns[other])[[[len(columns[other]) // 2]]] for other in equation.inputs}
+    found = {}
+    for other in equation.inputs:
+        middle = len(columns[other]) // 2
+        found[other] = np.sort(columns[other])[middle : middle + 1, None]
     for other, values in zip(others, zip(*dict.fromkeys(cases), strict=True), strict=True):
         found[other] = np.array(values, dtype=columns[other].dtype)[:, None]
     return found | {name: steps(columns[name].min(), columns[name].max())[None]}
@@ -66,7 +69,8 @@ def find_fall(model: FittedModel, columns: Mapping[str, Any]) -> Fall | None:
     start, notable = int(np.argmax(median[: end + 1])), _NOTABLE * np.abs(median).max()
     if not median[start] - median[end] > notable:
         return None
-    return Fall(start, end, float(median[start]), float(median[end]), bool(median[start] - median[0] > notable))
+    rose_first = bool(median[start] - median[0] > notable)
+    return Fall(start, end, float(median[start]), float(median[end]), rose_first)
 
 
 def fall_warnings(model: FittedModel) -> list[Notice]:

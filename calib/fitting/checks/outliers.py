@@ -116,6 +116,9 @@ def _far_levels(groups: list[str], design: Design, effects: Array) -> list[Notic
 
 def _influential(records: Records, rows: Array, how: str, column: str | None = None) -> Notice:
     rows, column = np.unique(rows), column or specimen_column(records)
-    who = f" ({listing(list(dict.fromkeys(map(label, records.columns[column][rows]))))})" if column else ""
+    who = ""
+    if column:
+        specimens = dict.fromkeys(map(label, records.columns[column][rows]))
+        who = f" ({listing(list(specimens))})"
     text = f"Influential specimens: {records.name_rows(rows)}{who}. {how} {_ADVICE}"
     return warning("influential", text, records.row[rows])

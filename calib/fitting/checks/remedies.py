@@ -39,11 +39,12 @@ def find_remedy(
     if term := _scatter_term(problem, residual):
         line = f"scatter = {json.dumps([*base.scatter_terms, term], ensure_ascii=False)}"
         scatter = base.scatter_terms | {term: ScatterTerm(base.terms[term])}
-        changes |= {
-            (*lines, line): replace(own, scatter_terms=scatter) for lines, own in [((), base), *changes.items()]
-        }
+        for lines, own in [((), base), *changes.items()]:
+            changes[*lines, line] = replace(own, scatter_terms=scatter)
     now = _score(spec, base, records) if changes else None
-    scores = {} if now is None else {lines: _score(spec, own, records) for lines, own in changes.items()}
+    scores = {}
+    if now is not None:
+        scores = {lines: _score(spec, own, records) for lines, own in changes.items()}
     gains = {lines: score - (now or 0) for lines, score in scores.items() if score is not None}
     best = max(gains, key=lambda lines: gains[lines] - _WORTHWHILE * len(lines), default=None)
     if best is None or gains[best] < _WORTHWHILE * len(best):

@@ -75,7 +75,9 @@ def as_long(spec: Spec, table: Table, name: str | None = None) -> tuple[Spec, Ta
             f"The {len(columns)} columns are read as one demand under {len(columns)} records, as in IDA. If they are "
             'different demands, write value_columns = "demands".',
         )
-    units = {own: stated for own, stated in spec.units.items() if own not in columns} | ({name: unit} if unit else {})
+    units = {own: stated for own, stated in spec.units.items() if own not in columns}
+    if unit:
+        units[name] = unit
     changes = {"observed": Observed(value=[quoted(name)]), "group": list(dict.fromkeys([*spec.group, RECORD]))}
     spec = spec.model_copy(update=changes | {"units": units, "value_columns": "records"})
     return spec, lab_sheet(spec, long)

@@ -117,7 +117,9 @@ class _Reader:
 
     def name_silent(self, form: dict, silent: Array) -> None:
         """Rows that give no interval."""
-        at_zero = silent & (self.read(form["demand"]) == 0) if "demand" in form else np.zeros(len(silent), dtype=bool)
+        at_zero = np.zeros(len(silent), dtype=bool)
+        if "demand" in form:
+            at_zero = silent & (self.read(form["demand"]) == 0)
         if at_zero.any():
             cause = "undamaged at zero demand, which tells nothing. The fit is unaffected."
             text = f"{self.records.name_rows(at_zero)}: {cause}"

@@ -63,7 +63,8 @@ def _category(term: str, table: Table | None, key: str, constants: Collection[st
         raise InputError(f"key '{key}': C takes the name of one column of the table, as in C(loading).")
     if tree[0] != "name" or table is None or tree[1] in constants:
         return None
-    cells = [cell for cell in set(table.cells[:, table.index(tree[1])].tolist()) if not is_blank(cell)]
+    distinct = set(table.cells[:, table.index(tree[1])].tolist())
+    cells = [cell for cell in distinct if not is_blank(cell)]
     if marked:
         return Category(tree[1], not all(map(is_number, cells)))
     is_words = cells and all(map(_is_word, cells))
@@ -141,7 +142,8 @@ def with_state_names(spec: Spec, table: Table) -> Spec:
     """A column in Hazus's words names the states, where the spec does not name them all."""
     column = spec.observed and spec.observed.state and bare_column(spec.observed.state, table)
     names, given = hazus_names(table, column) if column else [], spec.states or []
-    is_short = len(names) > len(given) and names[: len(given)] == given and not (spec.prior and spec.prior.median)
+    starts_alike = len(names) > len(given) and names[: len(given)] == given
+    is_short = starts_alike and not (spec.prior and spec.prior.median)
     return spec.model_copy(update={"states": names}) if is_short else spec
 
 
@@ -150,7 +152,8 @@ def _observed_columns(table: Table, form: dict, states: Sequence[str], inputs: C
     columns = {}
     if "state" in form and (name := bare_column(form["state"], table)):
         columns[name] = read_states(table, name, states)
-    counts = {name: table.numbers(name) for text in form.get("counts", []) if (name := bare_column(text, table))}
+    counted = [bare_column(text, table) for text in form.get("counts", [])]
+    counts = {name: table.numbers(name) for name in counted if name}
     some = np.any([~np.isnan(values) for values in counts.values()], axis=0)
     for name, values in counts.items():
         table.remark("empty_count", np.isnan(values) & some, name, "an empty count is read as 0.")
@@ -222,7 +225,8 @@ def read_records(table: Table, equation: Equation, spec: Spec, form: dict, spare
         if name and fold(name) not in used:
             used.add(fold(name))
             marks[fold(name)] = _checksums(table, at)
-    specimen = next((name for name in table.names if fold(name) in marks and names_a_specimen(name)), None)
+    marking = (name for name in table.names if fold(name) in marks)
+    specimen = next(filter(names_a_specimen, marking), None)
     if specimen is not None:
         with suppress(InputError):
             columns[fold(specimen)] = table.text(specimen)

@@ -28,9 +28,8 @@ def _levels(term: str, category: Category, values: Array, in_prior: Collection[s
         levels = tuple(repr(value).removesuffix(".0") for value in np.unique(values).tolist())
     # The first level is the baseline. It stays that of the model, and is never one that a prior sets against it.
     earlier = [level for level in levels if category.levels and fold(level) == fold(category.levels[0])]
-    baseline = next(
-        iter(earlier or [level for level in levels if tight(f"{term}[{level}]") not in in_prior]), levels[0]
-    )
+    without_prior = [level for level in levels if tight(f"{term}[{level}]") not in in_prior]
+    baseline = (earlier or without_prior or levels)[0]
     spelling = {fold(level): level for level in category.levels}
     levels = tuple(spelling.get(fold(level), level) for level in dict.fromkeys([baseline, *levels]))
     if len(levels) < 2:

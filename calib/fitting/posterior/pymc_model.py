@@ -124,9 +124,10 @@ def build_model(problem: Problem, mode: Mode, levels: Mapping[str, Any]) -> Any:
             "sigma_prior", -(prior.dof * log_sigma + 0.5 * (prior.squares * pt.exp(-2 * log_sigma) + pull)).sum()
         )
         sigma = pt.exp(log_sigma)
-        pm.Deterministic(
-            "sigma", sigma if problem.scales > 1 else sigma[0], dims="state" if problem.scales > 1 else None
-        )
+        if problem.scales > 1:
+            pm.Deterministic("sigma", sigma, dims="state")
+        else:
+            pm.Deterministic("sigma", sigma[0])
         factor: Any = np.ones(len(problem.weight))
         if equation.scatter_terms:
             gamma = np.array(prior.gamma_scale) * pm.Normal("scatter_raw", dims="scatter_term")
@@ -149,7 +150,8 @@ def build_model(problem: Problem, mode: Mode, levels: Mapping[str, Any]) -> Any:
             if equation.has_constant(text)
         }
         theta = _coefficients(problem, mode, symbolic, log_sigma, shift, changes)
-        shift = shift + symbolic.offset(problem.columns) + sum(own * theta[at] for at, own in changes.items())
+        by_constants = sum(own * theta[at] for at, own in changes.items())
+        shift = shift + symbolic.offset(problem.columns) + by_constants
         if len(prior.value):
             pm.Potential(
                 "theta_prior", pm.logp(pm.Normal.dist(pt.dot(prior.x, theta), sigma[prior.scale]), prior.value).sum()

@@ -54,7 +54,9 @@ def sample(problem: Problem, draws: int, rng: np.random.Generator) -> Sample:
         for mean, error in zip(centre, errors, strict=True)
     ]
     factor = mean_sigma_factor(dof)
-    closed.append(summary(s * factor, s * np.sqrt(widening**2 - factor**2), s * np.sqrt(dof / chdtri(dof, LEVELS))))
+    deviation = s * np.sqrt(widening**2 - factor**2)
+    quantiles = s * np.sqrt(dof / chdtri(dof, LEVELS))
+    closed.append(summary(s * factor, deviation, quantiles))
     correlation = np.eye(size + 1)
     correlation[:size, :size] = (basis / errors[:, None]) @ (basis / errors[:, None]).T
     posterior = Posterior(theta, sigma, np.empty((draws, 0)), chains=CHAINS)

@@ -52,7 +52,8 @@ class Sample:
         """The mean of σ, with the group deviations added in quadrature."""
         if self.closed_form:
             return float(self.closed_form[-1]["mean"] or 0)
-        return float(np.mean([self.posterior.scatter(k) for k in range(self.posterior.sigma.shape[1])]))
+        states = range(self.posterior.sigma.shape[1])
+        return float(np.mean([self.posterior.scatter(state) for state in states]))
 
 
 def pareto_tail(log_weights: Array) -> float | None:

@@ -32,7 +32,9 @@ def set_weights(problem: Problem, full: Sample, free: list[str], fewest: int) ->
     most_dropped = min(len(free), len(terms) - fewest)
     sets = [out for count in range(most_dropped + 1) for out in combinations(free, count)]
     columns = [[at for term in out for at in terms[term]] for out in sets]
-    wald = np.array([score[out] @ np.linalg.solve(correlation[np.ix_(out, out)], score[out]) for out in columns])
+    wald = np.empty(len(sets))
+    for at, out in enumerate(columns):
+        wald[at] = score[out] @ np.linalg.solve(correlation[np.ix_(out, out)], score[out])
     log_weight = 0.5 * (np.array([*map(len, columns)]) * np.log(rows) - rows * np.log1p(wald / dof))
     order = np.argsort(-log_weight, kind="stable")
     weight = np.exp(log_weight - log_weight.max())
@@ -64,7 +66,8 @@ def average(problem: Problem, free: list[str], fewest: int, sampler: Sampler, rn
                 advance()
     order = rng.permutation(counts.sum())
     mixed = Posterior.joined(parts).take(order)
-    share = {term: float((mixed.theta[:, columns[0]] != 0).mean()) for term, columns in problem.terms.items()}
+    is_kept = mixed.theta != 0
+    share = {term: float(is_kept[:, own[0]].mean()) for term, own in problem.terms.items()}
     posterior = replace(mixed, theta=mixed.theta[:, mixed.theta.any(axis=0)], chains=full.posterior.chains)
     runs = [sample.diagnostics for sample in samples]
     diagnostics = Diagnostics(

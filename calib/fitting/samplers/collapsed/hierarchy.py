@@ -21,7 +21,8 @@ def summing(level: Array, weight: Array, levels: int) -> Any:
 
 def summed(matrix: Any, values: Array) -> Array:
     """Along the first axis."""
-    return np.asarray(matrix @ values.reshape(len(values), -1)).reshape(matrix.shape[0], *values.shape[1:])
+    flat = np.asarray(matrix @ values.reshape(len(values), -1))
+    return flat.reshape(matrix.shape[0], *values.shape[1:])
 
 
 @dataclass(frozen=True)

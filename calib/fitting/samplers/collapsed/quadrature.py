@@ -171,7 +171,9 @@ class Quadrature:
         powers, ends, pairs = rule.powers, slice(split), slice(split, None)
         under = np.isinf(part.lower.value[ends, None])
         single = scores(np.where(under, high[ends], low[ends]), np.where(under, of_high[ends], -of_low[ends]), ends)
-        log_p = _looked_up(single, powers[:3]) if rule.tabulated and split else log_ndtr(single @ powers[:3])
+        linear = powers[:3]
+        is_tabled = rule.tabulated and split
+        log_p = _looked_up(single, linear) if is_tabled else log_ndtr(single @ linear)
         if split < len(rows):
             both = (
                 scores(end[pairs], factor[pairs], pairs) @ powers[:3]

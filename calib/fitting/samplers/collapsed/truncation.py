@@ -56,5 +56,6 @@ def constrained(
     # Mirrored onto the negative side, where Φ keeps its digits.
     side, log_p = np.where(low > -high, -1.0, 1.0), log_between(low, high)
     bottom = np.minimum(side * low, side * high)
-    along = side * ndtri_exp(np.logaddexp(log_ndtr(bottom), np.log(rng.uniform(1e-9, 1 - 1e-9, len(line))) + log_p))
+    log_share = np.log(rng.uniform(1e-9, 1 - 1e-9, len(line)))
+    along = side * ndtri_exp(np.logaddexp(log_ndtr(bottom), log_share + log_p))
     return across + along[:, None] * line, np.where(possible, log_p, -np.inf)
