@@ -68,13 +68,17 @@ class ModelSet(dict[str, Model]):
 
     def save(self, folder: PathLike) -> None:
         names = self._file_names()
-        write_files({Path(folder, f"{names[value]}.nc"): to_bytes(model._fitted) for value, model in self.items()})
+        files = {}
+        for value, model in self.items():
+            files[Path(folder, f"{names[value]}.nc")] = to_bytes(model._fitted)
+        write_files(files)
 
     def report(self, folder: PathLike) -> Path:
         """An overview, and a folder with a page for each model."""
         files = {Path(folder, name): data for name, data in page_files(self._content()).items()}
         for value, stem in self._file_names().items():
-            files |= {Path(folder, stem, name): data for name, data in page_files(self[value]._content()).items()}
+            for name, data in page_files(self[value]._content()).items():
+                files[Path(folder, stem, name)] = data
         write_files(files)
         return Path(folder, "report.html")
 

@@ -49,7 +49,9 @@ def _copy_examples(folder: Path) -> None:
 
     package = Path(calib.__file__).parent
     home = package / "bundled" if (package / "bundled").is_dir() else package.parent
-    files = [path for part in ("observations", "examples") for path in (home / part).rglob("*") if path.is_file()]
+    files = []
+    for part in ("observations", "examples"):
+        files += [path for path in (home / part).rglob("*") if path.is_file()]
     files += [path for path in (home / "fitted_models").glob("*.nc") if path.stem not in _MODELS]
     copies = {folder / path.relative_to(home): path.read_bytes() for path in files}
     for path, content in copies.items():

@@ -124,7 +124,8 @@ def _fragility(model: FittedModel, request: Request, log: Log) -> str:
     if not np.isfinite(curves).all():
         raise InputError(f"a term of '{model.name}' is not finite at these values.")
     if model.demand and (model.demand.is_separate or not model.demand.is_power_law):
-        gap = max(own["lognormal_gap"] for own in model.summary.get("states") or [model.summary["collapse"]])
+        states = model.summary.get("states") or [model.summary["collapse"]]
+        gap = max(own["lognormal_gap"] for own in states)
         log.warn(
             "not_lognormal",
             f"These curves are not lognormal. Their lognormal stand-ins differ by up to {gap:.3f} in probability.",
@@ -215,7 +216,8 @@ def _pelicun_loss_function(name: str, function: Vulnerability, demand: Meaning, 
     levels = np.append(function.im, 1e3 * function.im[-1]) * factor
     series = (np.append(function.mean, function.mean[-1]), levels)
     row = _pelicun_demand(name, demand, {}) | {"ID": f"{name}-Cost", "DV-Unit": "loss_ratio"}
-    row["LossFunction-Theta_0"] = "|".join(",".join(f"{value:.7g}" for value in own) for own in series)
+    listed = [",".join(f"{value:.7g}" for value in own) for own in series]
+    row["LossFunction-Theta_0"] = "|".join(listed)
     return csv_text(list(row), [list(row.values())])
 
 

@@ -36,7 +36,8 @@ class Fragility:
         return other.score(np.exp(ratio)) if other else ratio / self.betas[state]
 
     def scaled(self, factors: dict[int, float]) -> "Fragility":
-        return replace(self, medians=tuple(own * factors.get(at, 1.0) for at, own in enumerate(self.medians)))
+        medians = [own * factors.get(at, 1.0) for at, own in enumerate(self.medians)]
+        return replace(self, medians=tuple(medians))
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,9 @@ class Entry:
         """Whether it is of one of these families, and not truncated."""
         lower = self.number(f"{prefix}TruncateLower", 0)
         upper = self.number(f"{prefix}TruncateUpper", np.inf)
-        return self.family(prefix) in families and (not self.family(prefix) or (lower == 0 and upper == np.inf))
+        family = self.family(prefix)
+        is_truncated = family and (lower != 0 or upper != np.inf)
+        return family in families and not is_truncated
 
     def distribution(self, prefix: str, least: float = -np.inf) -> tuple[float, Distribution]:
         """A typical value, and the distribution of the quantity over it."""

@@ -35,9 +35,9 @@ def _tick(value: float, _: Any = None) -> str:
     for size, suffix in ((1e9, " bn"), (1e6, " M"), (1e3, " k")):
         if 1e4 <= abs(value) >= size and abs(value) < 1e13:
             return f"{value / size:.4g}{suffix}"
-    return (
-        f"{value:.6g}" if abs(value) >= 1e-3 or not value else f"{value:.1e}".replace(".0e", "e").replace("e-0", "e-")
-    )
+    if abs(value) >= 1e-3 or not value:
+        return f"{value:.6g}"
+    return f"{value:.1e}".replace(".0e", "e").replace("e-0", "e-")
 
 
 def label(axes: Any, x: str | None, y: str | None, log: str = "") -> None:
@@ -50,7 +50,11 @@ def label(axes: Any, x: str | None, y: str | None, log: str = "") -> None:
         if name in log:
             getattr(axes, f"set_{name}scale")("log")
             low, high = getattr(axes, f"get_{name}lim")()
-            steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
+            steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 6, 8)
+            if high > 100 * low:
+                steps = (1,)
+            elif high > 5 * low:
+                steps = (1, 2, 5)
             axis.set_major_locator(LogLocator(subs=steps))
             axis.set_minor_formatter(NullFormatter())
         axis.set_major_formatter(FuncFormatter(_tick))

@@ -32,9 +32,9 @@ def demand_tables(model: FittedModel) -> list[Text | Grid | Plot]:
             for own in summary["demands"]
         ]
         blocks.append(Grid("Each demand", ["Demand", *terms], lines, "Means, with their 90 % intervals."))
-        lines = [
-            [name, *(f"{rho:.2f}" for rho in row)] for name, row in zip(demand.names, demand.correlation, strict=True)
-        ]
+        lines = []
+        for name, correlations in zip(demand.names, demand.correlation, strict=True):
+            lines.append([name, *(f"{rho:.2f}" for rho in correlations)])
         blocks.append(Grid("Correlation of the residuals", ["", *demand.names], lines, page_only=True))
     if "ranking" in summary:
         rows = [

@@ -204,7 +204,10 @@ def _reference(model: FittedModel) -> list[Text]:
 
 def _before_and_after(summary: FitSummary) -> Grid:
     def figures(side: Estimates) -> dict[str, Statistics]:
-        of_states = {f"{s['name']} {key}": s[key] for s in side.get("states", []) for key in ("median", "beta")}
+        of_states = {}
+        for state in side.get("states", []):
+            of_states[f"{state['name']} median"] = state["median"]
+            of_states[f"{state['name']} beta"] = state["beta"]
         return of_states or side["parameters"]
 
     before, after = figures(summary["before"]), figures(summary)

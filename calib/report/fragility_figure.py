@@ -36,9 +36,10 @@ def curves(model: FittedModel, figure: Any) -> None:
     posterior, states = model.posterior.thinned(2000), model.summary["states"]
     seen, typical = _as_average_specimen(model, posterior)
     measured = seen["single_look"] == 0 if seen else np.zeros(0, dtype=bool)
-    axes, *strip = np.atleast_1d(
-        figure.subplots(2, sharex=True, height_ratios=(3, 2)) if measured.any() else figure.subplots()
-    )
+    if measured.any():
+        axes, *strip = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    else:
+        axes, strip = figure.subplots(), []
     ends = []
     for state in states:
         for deviations in (-2.3, 2.3):
@@ -115,9 +116,9 @@ def _draw_shares(axes: Any, seen: dict[str, Array], state: int) -> None:
     levels, group = np.unique(demand, return_inverse=True)
     if len(levels) > 30:
         before = np.cumsum(np.bincount(group, weight)) - np.bincount(group, weight)
-        group = np.unique((before * min(20, weight.sum() // 6) / weight.sum()).astype(int)[group], return_inverse=True)[
-            1
-        ]
+        bins = min(20, weight.sum() // 6)
+        bin_of_group = (before * bins / weight.sum()).astype(int)
+        group = np.unique(bin_of_group[group], return_inverse=True)[1]
     total = np.bincount(group, weight)
     reached = np.bincount(group, weight * (damaged & (seen["upper_state"] >= state)))
     axes.plot(

@@ -147,9 +147,10 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
             page_only=True,
         )
     if result["edges"]:
-        cells = [
-            (r["treatment"].capitalize(), number(r["annual"]), f"{100 * r['change']:+.1f} %") for r in result["edges"]
-        ]
+        cells = []
+        for edge in result["edges"]:
+            change = f"{100 * edge['change']:+.1f} %"
+            cells.append((edge["treatment"].capitalize(), number(edge["annual"]), change))
         caption = "As assessed, damage falls in a line to nothing under a model's range, and is held above it."
         header = ("Other treatment", with_unit("Annual loss", money), "Change")
         yield Grid("What the ends of the models' ranges decide", header, cells, caption, page_only=True)

@@ -69,7 +69,8 @@ def exceedance(result: LossResult, figure: Any) -> None:
             lw=0,
             label=band_label(result),
         )
-    compared = [row for row in result.get("comparison", []) if row["quantity"] == "rate" and row["simulation"] > 0]
+    side_by_side = result.get("comparison", [])
+    compared = [row for row in side_by_side if row["quantity"] == "rate" and row["simulation"] > 0]
     axes.plot(loss, rate, color=BLUE, label=METHOD_NAMES["simulation" if compared else result["method"]])
     others = {
         "Moments": [row["moments"] for row in compared],
@@ -92,7 +93,9 @@ def exceedance(result: LossResult, figure: Any) -> None:
 
 
 def _story_name(row: StoryLoss) -> str:
-    return "whole building" if row["story"] is None else "roof" if row["is_roof"] else f"story {row['story']}"
+    if row["story"] is None:
+        return "whole building"
+    return "roof" if row["is_roof"] else f"story {row['story']}"
 
 
 def breakdown(result: LossResult, figure: Any) -> None:

@@ -56,7 +56,8 @@ def recovery(section: Resilience, figure: Any) -> None:
     axes = figure.subplots()
     for at, row in enumerate(section["shapes"]):
         name = f"{row['shape'].capitalize()}: {100 * row['mean_loss_ratio']:.1f} % lost"
-        axes.plot([-0.1, 0, *row["time"]], 100 * np.array([1, 1, *row["performance"]]), color=colour(at), label=name)
+        performance = 100 * np.array([1, 1, *row["performance"]])
+        axes.plot([-0.1, 0, *row["time"]], performance, color=colour(at), label=name)
     label(axes, "Time over the recovery time [–]", "Performance [%]")
     axes.legend(loc="lower right")
 
@@ -87,7 +88,8 @@ def _map(
     shown = axes.scatter(x[order], y[order], size[order], values[order], cmap=palette, vmin=low, vmax=high, **style)
     figure.colorbar(shown, label=name, extend="both", shrink=0.8)
     if marked is not None and marked.any():
-        axes.scatter(x[marked], y[marked], size[marked], "none", edgecolors=RED, lw=1.5 if len(worth) < 2000 else 0.5)
+        width = 1.5 if len(worth) < 2000 else 0.5
+        axes.scatter(x[marked], y[marked], size[marked], "none", edgecolors=RED, lw=width)
         axes.plot([], [], "o", ms=9, mfc="none", color=RED, label="Has assets in the plan")
     margin = 0.12 * max(np.ptp(x), np.ptp(y), 0.01)
     axes.set(xlim=(x.min() - margin, x.max() + margin), ylim=(y.min() - margin, y.max() + margin))

@@ -79,7 +79,10 @@ def _text(content: Content, blocks: list[Text | Grid]) -> str:
     text = "\n".join(map(_wrap, [content.title, content.subtitle, *content.notes]))
     for before, block in zip([None, *blocks], blocks, strict=False):
         if isinstance(block, Grid):
-            text += "\n\n" + "\n".join([block.title, *_table(block), *filter(None, [_wrap(block.caption)])])
+            lines = [block.title, *_table(block)]
+            if caption := _wrap(block.caption):
+                lines.append(caption)
+            text += "\n\n" + "\n".join(lines)
         else:
             text += ("\n" if isinstance(before, Text) else "\n\n") + _wrap(block.text)
     return printable(text)

@@ -72,7 +72,8 @@ def read_column(cells: Sequence[Any], mark: str, declared: bool, unit: str | Non
     """In `unit`, the column's own. Without one, the cells must leave no doubt."""
     special = {cell: typed for cell in dict.fromkeys(cells) if (typed := _split(cell))}
     is_special = np.array([cell in special or isinstance(cell, Percent) for cell in cells], dtype=bool)
-    lower = parse_numbers(["" if own else cell for cell, own in zip(cells, is_special, strict=True)], mark, declared)
+    bare = ["" if own else cell for cell, own in zip(cells, is_special, strict=True)]
+    lower = parse_numbers(bare, mark, declared)
     upper, plain = lower.copy(), lower[np.isfinite(lower)].tolist()
     units = np.full((2, len(cells)), "", dtype=object)
     for at in np.flatnonzero(is_special).tolist():
@@ -122,7 +123,8 @@ def _convert(
         own = measure("ratio" if unit == _FRACTION else unit)
         assert own is not None
         if target is None:
-            sizes = np.abs(np.concatenate([values[units[side] == unit] for side, values in enumerate(ends)]))
+            in_unit = [values[units[side] == unit] for side, values in enumerate(ends)]
+            sizes = np.abs(np.concatenate(in_unit))
             _require_no_doubt(cells[at], at, own, typed, sizes, plain)
             how = "as a ratio, so 1/50 or 2 % is 0.02" if own == measure("ratio") else f"in {unit}"
             remarks.append(

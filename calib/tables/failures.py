@@ -38,7 +38,10 @@ def read_flags(table: Table) -> Flags:
     with suppress(InputError):  # it may be absent, or hold an error's words
         read["error"] = table.numbers("error")
     read = {name: values for name, values in read.items() if not np.any(np.nan_to_num(values) % 1)}
-    failed = [~np.isnan(values) & ((values != 0) == _FLAGS.get(name, True)) for name, values in read.items()]
+    failed = []
+    for name, values in read.items():
+        means_failed = _FLAGS.get(name, True)
+        failed.append(~np.isnan(values) & ((values != 0) == means_failed))
     return Flags(
         [table.index(name) for name in read],
         [errors.get(name) for name in read],

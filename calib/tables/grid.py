@@ -154,7 +154,8 @@ def _workbook(content: bytes, source: str, sheet: str | None, expected: Collecti
     if not best:
         return Grid(source, [], None)
     _mark_percents(content, best[0], sheets[best[0]])
-    return Grid(source if len(book.sheet_names) == 1 else f"{source} [{best[0]}]", sheets[best[0]], None)
+    named = source if len(book.sheet_names) == 1 else f"{source} [{best[0]}]"
+    return Grid(named, sheets[best[0]], None)
 
 
 def _mark_percents(content: bytes, sheet: str, rows: list[Row]) -> None:
@@ -191,5 +192,7 @@ def _check_archive(content: bytes, source: str) -> None:
                 for cell in _LAST_CELL.finditer(archive.read(name)):
                     rows = max(rows, int(cell[2]))
                     letters = max(letters, (len(cell[1]), cell[1]))
-                columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters[1])))
+                columns = 0
+                for letter in letters[1]:
+                    columns = 26 * columns + letter - ord("A") + 1
                 _check_size(rows, columns, source)

@@ -74,9 +74,10 @@ def read_table(
         raise InputError(f"{grid.source}: no rows of data under the header.")
     telling = [at for at, name in enumerate(header) if fold(label(name)) not in map(fold, lists)]
     parts = (part for _, cells in body[:2000] for at in telling for part in digits(cells[at]))
-    mark = decimal or (
-        "." if grid.delimiter == "," else decimal_mark(parts) or usual_decimal or _usual_mark(grid, body)
-    )
+    if decimal or grid.delimiter == ",":
+        mark = decimal or "."
+    else:
+        mark = decimal_mark(parts) or usual_decimal or _usual_mark(grid, body)
     table = Table(
         grid.source,
         tuple(label(cell) for cell in header),

@@ -44,7 +44,8 @@ def _words(table: Table, column: str) -> list[str]:
 def hazus_names(table: Table, column: str) -> list[str]:
     """Up to the highest seen, if the column is in Hazus's words."""
     seen = [_spelled(word).removesuffix(" damage").capitalize() for word in _words(table, column)]
-    return list(HAZUS_STATES[: max((HAZUS_STATES.index(name) + 1 for name in seen if name in HAZUS_STATES), default=0)])
+    numbers = [HAZUS_STATES.index(name) + 1 for name in seen if name in HAZUS_STATES]
+    return list(HAZUS_STATES[: max(numbers, default=0)])
 
 
 def read_states(table: Table, column: str, names: Sequence[str]) -> Array:
