@@ -151,10 +151,10 @@ class Equation:
             return y
         return np.clip(y, self.least, self.ceiling)
 
-    def response(self, transformed: Array, posterior: Posterior) -> Array:
-        """Back to the units of y."""
+    def response(self, transformed: Array, posterior: Posterior, single: bool = False) -> Array:
+        """Back to the units of y. `single` precision is enough for samples, but not for derivatives."""
         if self.transform == "boxcox":
-            return self.bounded(self.pivot * inverse_box_cox(transformed, self._power(posterior)))
+            return self.bounded(self.pivot * inverse_box_cox(transformed, self._power(posterior), single))
         return self.bounded(TRANSFORMS[self.transform].inverse(transformed))
 
     def threshold(self, y: Array | float, posterior: Posterior) -> Array:

@@ -21,9 +21,11 @@ class Rule(NamedTuple):
     reach: tuple[float, float]
     nodes: int
     nodes_for_logit: int
+    single: bool  # precision
 
 
-FINE, ROUGH = Rule((-5.5, 7.5), 20, 28), Rule((-3.5, 4.5), 8, 10)
+FINE = Rule((-5.5, 7.5), nodes=20, nodes_for_logit=28, single=False)
+ROUGH = Rule((-3.5, 4.5), nodes=8, nodes_for_logit=10, single=True)
 
 
 class Nodes(NamedTuple):
@@ -43,8 +45,8 @@ class NormalResponse:
     location: Array
     scale: Array
 
-    def at(self, error: Array) -> Array:
-        return self.equation.response(self.location + self.scale * error, self.posterior)
+    def at(self, error: Array, single: bool = False) -> Array:
+        return self.equation.response(self.location + self.scale * error, self.posterior, single)
 
     def error_at(self, y: Array | float) -> Array:
         """The ε beyond which the response is over y."""
@@ -97,8 +99,8 @@ class NormalResponse:
         for start in range(0, count, step):
             own = slice(start, start + step)
             error = middle + half * points[own]
-            weight = np.exp(log_weights[own] - 0.5 * error**2) * half
-            yield Nodes(error, weight, self.at(error))
+            weight = np.exp(log_weights[own] - 0.5 * error**2, dtype=np.float32 if rule.single else float) * half
+            yield Nodes(error, weight, self.at(error, rule.single))
 
 
 @cache

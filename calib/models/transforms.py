@@ -31,6 +31,7 @@ TRANSFORMS = {
     "boxcox": Transform(lambda y: np.where(y >= 0, y, np.nan), np.asarray, np.zeros_like, "zero or more"),
 }
 _LEAST_POWER = 1e-9  # the logarithm, to eight digits
+_LEAST_SINGLE_POWER = 0.02  # under it, 1 + λt keeps too few of t's digits in single precision
 
 
 def box_cox(ratio: Array, power: Array | float) -> Array:
@@ -39,15 +40,24 @@ def box_cox(ratio: Array, power: Array | float) -> Array:
         return np.expm1(power * np.log(ratio)) / power
 
 
-def inverse_box_cox(transformed: Array, power: Array | float) -> Array:
-    """Zero at and under the transform's lower end."""
+def inverse_box_cox(transformed: Array, power: Array | float, single: bool = False) -> Array:
+    """Zero at and under the transform's lower end.
+
+    In `single` precision it has five digits, and takes a third of the time on most processors.
+    """
     power = np.maximum(power, _LEAST_POWER)
-    # The floor keeps the logarithm off its slow path at zero.
-    base = np.asarray(np.maximum(1 + power * transformed, 1e-300))
-    above = base > 1e-300
+    base = np.asarray(1 + power * transformed)
+    above = base > 0
+    # The floor keeps the logarithm off its slow path at zero, and the bounds on log y keep y finite.
+    if single and np.min(power) >= _LEAST_SINGLE_POWER:
+        base = np.clip(base, 1e-30, 1e30, out=base).astype(np.float32)
+        log_bounds = (-80.0, 80.0)
+    else:
+        np.maximum(base, 1e-300, out=base)
+        log_bounds = (-300.0, 100.0)
     # In place, since a loss run spends much of its time here.
     np.log(base, out=base)
-    base *= 1 / power
-    np.exp(np.clip(base, -300.0, 100.0, out=base), out=base)
+    base *= np.asarray(1 / power, dtype=base.dtype)
+    np.exp(np.clip(base, *log_bounds, out=base), out=base)
     base *= above
-    return base
+    return base.astype(float, copy=False)

@@ -9,6 +9,7 @@ from scipy import integrate, stats
 from calib.models.equation import Equation
 from calib.models.normal_response import NormalResponse
 from calib.models.posterior import Posterior
+from calib.models.transforms import box_cox, inverse_box_cox
 
 NO_DRAWS = Posterior(np.empty((1, 0)), np.ones((1, 1)), np.empty((1, 0)))
 BOUNDS = [(None, None), (0.0, None), (None, 0.7), (0.0, 1.0), (0.2, 0.7), (-0.5, None), (-0.5, 2.0)]
@@ -40,3 +41,12 @@ def test_ranges_of_error_add_up_to_the_whole():
     parts = [own.moments_between(low, high) for low, high in pairwise(ends)]
     assert np.sum(parts, axis=0) == pytest.approx(np.array(own.moments()), rel=1e-7)
     assert np.array(parts[2]) == pytest.approx(adaptive(own, 0.1, 2.0), rel=1e-5)
+
+
+@pytest.mark.parametrize("power", [0, 0.001, 0.02, 0.3, 1, 2])
+def test_single_precision_keeps_five_digits_of_box_cox_and_stays_finite(power):
+    y = np.geomspace(0.01, 1e4, 200)
+    assert inverse_box_cox(box_cox(y, power), power, single=True) == pytest.approx(y, rel=1e-5)
+    least, greatest = inverse_box_cox(np.array([-1e300, 1e300]), power, single=True)
+    assert least == 0
+    assert 1e14 < greatest < np.inf

@@ -156,7 +156,7 @@ class FittedComponent:
                     reached = [error < score for score in scores]
                 else:
                     # ε is a capacity, as for a fragility: a strong unit is less damaged.
-                    y = response.ramp * damage.at(-error)
+                    y = response.ramp * damage.at(-error, single=True)
                     reached = [y > action.above for action in self.actions]
                     variables |= {"damage": y, "quantity": self.scale * y}
                 cost = stands_for * self._spent(realisations, variables, reached, price_error, "cost")

@@ -31,7 +31,8 @@ class Lognormal:
         return self.median * np.exp(self.error.of(realisations.draws)) if self.error else self.median
 
     def value(self, realisations: Realisations, variables: Mapping[str, Any], error: Array) -> Array:
-        return self._median(realisations) * np.exp(self.beta * error)
+        factor = np.exp(self.beta * error, dtype=np.float32)  # several times quicker, and enough for a sample
+        return self._median(realisations) * factor.astype(float)
 
     def moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> tuple[Any, Any, Any]:
         """The mean, the mean square, and the covariance with ε."""
