@@ -15,7 +15,7 @@ from calib.loss.moments.sources import Sources
 from calib.loss.simulation.distribution import LossDistribution, LossParts, sample_distributions
 from calib.loss.simulation.epistemic import ConditionalMeans, epistemic_variance, exceedance_curves
 from calib.loss.simulation.sampling.earthquakes import IntensityRates
-from calib.loss.simulation.sampling.pilot import SamplingPlan, plan_sampling
+from calib.loss.simulation.sampling.pilot import SamplingPlan, plan_each, plan_sampling
 from calib.loss.simulation.sampling_error import simulation_warnings
 from calib.reliability.variance import covariance
 from calib.results.loss import (
@@ -58,10 +58,11 @@ def _sampled_stripes(rough: LossByDraw, samples: int | None) -> Iterator[tuple[S
     building, seed = rough.building, rough.seed
     im = building.demands.im
     for start in range(0, len(im), _STRIPES_AT_ONCE):
-        plans = [
-            plan_sampling(building, IntensityRates.stripes(im[[at]]), rough.ranked_at(at), seed)
-            for at in range(len(im))[start : start + _STRIPES_AT_ONCE]
-        ]
+        stripes = {at: IntensityRates.stripes(im[[at]]) for at in range(len(im))[start : start + _STRIPES_AT_ONCE]}
+        if building.models:
+            plans = [plan_sampling(building, own, rough.ranked_at(at), seed) for at, own in stripes.items()]
+        else:
+            plans = plan_each(building, list(stripes.values()), rough.draws, seed)
         yield from zip(plans, sample_distributions(building, plans, samples, seed), strict=True)
 
 

@@ -3,6 +3,7 @@
 A poor plan costs time but never biases a result, since every sample is weighted by its true chance.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,16 +44,40 @@ class _Conditional(NamedTuple):
     square: Array
 
 
+class _Pilot(NamedTuple):
+    quakes: Earthquakes
+    chosen: Array  # epistemic draws
+    weight: Array  # of those
+    loss: _Conditional
+
+
 def plan_sampling(
     building: Building, intensities: IntensityRates, epistemic: EpistemicDraws, seed: int
 ) -> SamplingPlan:
     """The `epistemic` draws are ranked."""
+    return plan_each(building, [intensities], epistemic, seed)[0]
+
+
+def plan_each(
+    building: Building, intensities: Sequence[IntensityRates], epistemic: EpistemicDraws, seed: int
+) -> list[SamplingPlan]:
+    """Pilots that have the same draws go through the components together, which is quicker."""
     wide = DemandShifts.wide(building.demands, len(building.effects))
-    quakes = draw_earthquakes(building.demands, intensities, wide, _SAMPLES, stream(seed, "pilot"))
+    pilots = [draw_earthquakes(building.demands, own, wide, _SAMPLES, stream(seed, "pilot")) for own in intensities]
     count = min(_COSTLY_DRAWS if building.is_costly_by_draw else _DRAWS, len(epistemic))
     chosen, weight = epistemic.pick((np.arange(count) + 0.5) / count)
     weight /= weight.sum()
-    first, within, square = _conditional(building, epistemic, quakes, chosen)
+    found = _conditional(building, epistemic, pilots, chosen)
+    return [
+        _plan(building, own, epistemic, wide, _Pilot(quakes, chosen, weight, loss))
+        for own, quakes, loss in zip(intensities, pilots, found, strict=True)
+    ]
+
+
+def _plan(
+    building: Building, intensities: IntensityRates, epistemic: EpistemicDraws, wide: DemandShifts, pilot: _Pilot
+) -> SamplingPlan:
+    quakes, chosen, weight, (first, within, square) = pilot
     stripe = building.demands.nearest(quakes.im)
     for_epistemic = wide.optimised(stripe, quakes.normals, _between(epistemic, quakes, chosen, weight, first))
 
@@ -71,8 +96,12 @@ def plan_sampling(
     return SamplingPlan(intensities, epistemic, for_distribution, for_epistemic, damage_noise, damage_noise > _NOISY)
 
 
-def _conditional(building: Building, epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array) -> _Conditional:
-    realisations = epistemic.realisations(building, quakes.im, quakes.normals, chosen[:, None], rough=True)
+def _conditional(
+    building: Building, epistemic: EpistemicDraws, pilots: list[Earthquakes], chosen: Array
+) -> list[_Conditional]:
+    im = np.concatenate([own.im for own in pilots])
+    normals = np.concatenate([own.normals for own in pilots])
+    realisations = epistemic.realisations(building, im, normals, chosen[:, None], rough=True)
     repair = repair_moments(building, realisations)
     first, second = repair.mean, repair.square
     repaired, *lost = building.outcomes(realisations)
@@ -80,7 +109,8 @@ def _conditional(building: Building, epistemic: EpistemicDraws, quakes: Earthqua
     square = repaired * second + sum(lost) * building.replacement.square
     within = repaired**2 * np.maximum(second - first**2, 0)
     shape = (len(chosen), len(realisations))
-    return _Conditional(*(np.broadcast_to(part, shape) for part in (mean, within, square)))
+    together = np.array([np.broadcast_to(part, shape) for part in (mean, within, square)])
+    return [_Conditional(*own) for own in np.split(together, len(pilots), axis=2)]
 
 
 def _between(epistemic: EpistemicDraws, quakes: Earthquakes, chosen: Array, weight: Array, first: Array) -> Array:
