@@ -231,23 +231,21 @@ class Equation:
             log_factor = log_factor + posterior.gamma[..., at] * term(columns)
         return np.exp(log_factor)
 
-    def scatter(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0, variance: Any = None) -> Array:
-        """The deviation of T(y) for a new specimen of a new programme, with any change to its effects' `variance`."""
-        scatter = self._bare_scatter(columns, posterior, state, variance)
-        return scatter if self.factor is None else scatter * self.stretch(columns, posterior)
-
-    def _bare_scatter(self, columns: Mapping[str, Any], posterior: Posterior, state: int, variance: Any) -> Array:
+    def scatter(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0) -> Array:
+        """The deviation of T(y) for a new specimen of a new programme."""
         scatter = posterior.scatter(state, self.scatter_factor(columns, posterior))
-        return scatter if variance is None else np.sqrt(scatter**2 + variance)
+        return scatter if self.factor is None else scatter * self.stretch(columns, posterior)
 
     def normal(
         self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0, effect: Any = None, variance: Any = None
     ) -> tuple[Array, Array]:
-        """The `location` and the `scatter`, with the factor worked out once for both."""
+        """The `location` and the `scatter`, with any change to the effects' `variance`, and the factor found once."""
         location = self.predictor(columns, posterior, state)
         if effect is not None:
             location = location + effect
-        scatter = self._bare_scatter(columns, posterior, state, variance)
+        scatter = posterior.scatter(state, self.scatter_factor(columns, posterior))
+        if variance is not None:
+            scatter = np.sqrt(scatter**2 + variance)
         if self.factor is None:
             return location, scatter
         shift, stretch = self.rescaling(columns, posterior)
