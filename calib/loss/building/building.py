@@ -140,7 +140,7 @@ class Building:
         stated = sorted(self.structural_models & self.stated.keys())
         nodes, weights = self.demands.rule(factors + len(stated), 4096)
         levels = np.unique(np.append(im, np.geomspace(im[0], im[-1], 120)))
-        scattered = np.arange(len(nodes))[None] * 7919  # a prime stride, which reaches every draw
+        scattered = np.arange(len(nodes))[None] * 7919  # a prime stride spreads them over the chains
         draws = [model.posterior.take(scattered % len(model.posterior)) for model in self.models]
         # A stated error can matter as much as a demand's own scatter, so it is a variable of the rule.
         for at, normals in zip(stated, nodes.T[factors:], strict=True):

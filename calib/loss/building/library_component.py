@@ -168,10 +168,9 @@ class LibraryComponent:
     @cached_property
     def _runs(self) -> list[tuple[int, list[int]]]:
         """The groups that have one number of blocks are drawn together."""
-        counts = [group.blocks for group in self.groups]
         runs: dict[int, list[int]] = {}
-        for at, blocks in enumerate(counts):
-            runs.setdefault(blocks, []).append(at)
+        for at, group in enumerate(self.groups):
+            runs.setdefault(group.blocks, []).append(at)
         return list(runs.items())
 
     def _amounts(self, realisations: Realisations, rng: np.random.Generator) -> tuple[Array, Array]:

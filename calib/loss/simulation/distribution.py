@@ -172,7 +172,7 @@ def _chunk(shared: tuple[Building, Sequence[SamplingPlan], int], job: _Job) -> _
     chosen, weight = plan.epistemic.pick(quakes.fractile)
     weight = weight * quakes.weight
     realisations = plan.epistemic.realisations(
-        building, quakes.im, quakes.normals, chosen[None], key=key, timed=plan.is_stripe
+        building, quakes.im, quakes.normals, chosen[None], key=key, timed=plan.intensities.is_stripe
     )
     repairs = repair(building, realisations, plan.controlled)
     # Collapse and irreparable drift enter by their probabilities, which adds no sampling noise.
@@ -208,7 +208,7 @@ def _chunk(shared: tuple[Building, Sequence[SamplingPlan], int], job: _Job) -> _
 def _enough(building: Building, plan: SamplingPlan, distribution: LossDistribution) -> float:
     """How many samples to have in all, as far as those so far can tell."""
     goals = [(distribution.error, TARGET_ERROR * (1 if distribution.samples < _MANY else 1.5), _MOST)]
-    if plan.is_stripe:
+    if plan.intensities.is_stripe:
         goals += [(distribution.deviation_error, _DEVIATION_ERROR, _MOST_FOR_THOSE)]
         goals += [(distribution.time_error, _TIME_ERROR, _MOST_FOR_THOSE)] if building.has_time else []
     needs = [
@@ -223,7 +223,7 @@ def sample_distributions(
     building: Building, plans: Sequence[SamplingPlan], samples: int | None, seed: int
 ) -> list[LossDistribution]:
     """One for each stripe's plan, or for the hazard's alone. They are sampled together, so that no core waits."""
-    wanted = samples or (_FIRST if plans[0].is_stripe else _FIRST_ANNUAL)
+    wanted = samples or (_FIRST if plans[0].intensities.is_stripe else _FIRST_ANNUAL)
     if not samples:
         # Where sampled damage alone would call for more samples, a control variate is the quicker way.
         tolerable = wanted * TARGET_ERROR**2

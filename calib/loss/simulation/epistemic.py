@@ -24,7 +24,7 @@ _FIRST_SAMPLES = 1024  # fewer batches than these make would not tell their own 
 _TILE, _CURVE_TILE = 512, 256  # samples; threads wait less for Python's lock on larger arrays
 _CURVE_DRAWS, _COSTLY_CURVE_DRAWS, _CURVE_BLOCKS = 512, 128, 4
 _CANDIDATES, _PRICED_EVERY, _PICKED = 512, 8, 24  # earthquakes of a batch that is found by moments
-_EVEN_SHARE = 0.25  # of their worth is spread evenly, in case one demand does damage that the rough cost misses
+_EVEN_SHARE = 0.25  # of the mean worth goes to each, in case one demand does damage that the rough cost misses
 
 
 @dataclass(frozen=True)

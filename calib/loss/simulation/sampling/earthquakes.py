@@ -27,6 +27,10 @@ class IntensityRates:
         even = np.full(len(im), 1 / len(im))
         return cls(im, even[None], np.ones(1), even)
 
+    @property
+    def is_stripe(self) -> bool:
+        return len(self.im) == 1
+
 
 @dataclass(frozen=True)
 class Earthquakes:
@@ -52,9 +56,8 @@ def draw_earthquakes(
     # What carries most of the variance lies on a lattice, the weightiest first.
     variables = shifts.directions.shape[2]
     effects = min(variables - demands.factors, _EVEN_EFFECTS)
-    is_stripe = len(intensities.im) == 1
-    even = list(lattice(size // batches, effects + (3 if is_stripe else 4), batches, rng))
-    for_intensity = np.zeros(size) if is_stripe else even.pop(0)
+    even = list(lattice(size // batches, effects + (3 if intensities.is_stripe else 4), batches, rng))
+    for_intensity = np.zeros(size) if intensities.is_stripe else even.pop(0)
     cell = np.searchsorted(np.cumsum(intensities.chance)[:-1], for_intensity)
     first, part, draw, *for_effects = even
     normals = rng.standard_normal((size, variables))

@@ -31,10 +31,6 @@ class SamplingPlan:
     damage_noise: float  # the squared coefficient of variation that sampled damage and prices add to a sample
     controlled: bool  # whether the distribution uses the components' conditional means as a control variate
 
-    @property
-    def is_stripe(self) -> bool:
-        return len(self.intensities.im) == 1
-
 
 class _Conditional(NamedTuple):
     """Of loss, given the demands and the parameters: (draws, samples)."""
@@ -86,10 +82,7 @@ def _plan(
     mean = max(float(weight @ loss @ share), 1e-100)
     within = weight**2 * len(weight) @ (quakes.rate**2 * within / mean**2)
     noise = weight**2 * len(weight) @ (loss / mean - 1) ** 2 + within
-    if (
-        len(intensities.im) == 1
-        and (spread := weight @ (square - 2 * mean * first + mean**2)) @ share > 1e-12 * mean**2
-    ):
+    if intensities.is_stripe and (spread := weight @ (square - 2 * mean * first + mean**2)) @ share > 1e-12 * mean**2:
         noise += _DEVIATION * (spread / (spread @ share) - 1) ** 2 / 4
     for_distribution = wide.optimised(stripe, quakes.normals, noise)
     damage_noise = float((within * for_distribution.weights(stripe, quakes.normals)) @ share)
