@@ -25,6 +25,7 @@ class Rule(NamedTuple):
 
 
 FINE = Rule((-5.5, 7.5), nodes=20, nodes_for_logit=28, single=False)
+FINE_SINGLE = FINE._replace(single=True)  # five digits: enough beside samples, but not for a derivative
 ROUGH = Rule((-3.5, 4.5), nodes=8, nodes_for_logit=10, single=True)
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 from calib.models.equation import Equation
-from calib.models.normal_response import NormalResponse
+from calib.models.normal_response import FINE_SINGLE, NormalResponse
 from calib.models.posterior import Posterior
 from calib.models.transforms import box_cox, inverse_box_cox
 
@@ -34,6 +34,14 @@ def adaptive(own, low, high):
 def test_the_moments_are_exact_in_spite_of_the_kinks(transform, floor, ceiling):
     own = response(transform, floor, ceiling)
     assert np.array(own.moments()) == pytest.approx(adaptive(own, -8, 9), rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("transform", ["none", "log", "sqrt", "logit", "boxcox"])
+@pytest.mark.parametrize("low", [-np.inf, 1.0, 6.0])
+def test_single_precision_keeps_five_digits_of_the_moments_even_far_in_the_tail(transform, low):
+    own = response(transform, 0.0, None)
+    single = own.moments_between(low, np.inf, FINE_SINGLE)
+    assert np.array(single) == pytest.approx(np.array(own.moments_between(low, np.inf)), rel=1e-5, abs=0)
 
 
 def test_ranges_of_error_add_up_to_the_whole():

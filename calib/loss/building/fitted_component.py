@@ -16,7 +16,7 @@ from calib.loss.building.demands import DemandSource
 from calib.loss.building.prices import Lognormal, Modelled, Price
 from calib.loss.building.realisations import Loadings, Moments, Outcome, Realisations, SampledCost, Units
 from calib.models.expressions import Expression
-from calib.models.normal_response import FINE, ROUGH, NormalResponse
+from calib.models.normal_response import FINE, FINE_SINGLE, ROUGH, NormalResponse, Rule
 
 # When epistemic draws are compared, this many stratified units stand for a greater number.
 _STAND_INS = 24
@@ -143,7 +143,7 @@ class FittedComponent:
         time: Any = 0.0
         beyond: Any = 0.0
         mean_beyond: Any = 0.0
-        of_units = self._unit_moments(realisations) if controlled else []
+        of_units = self._unit_moments(realisations, FINE_SINGLE) if controlled else []
         for at, place in enumerate(self.places):
             # Stories often share one demand.
             if at == 0 or place.demand_sources != self.places[at - 1].demand_sources:
@@ -187,17 +187,21 @@ class FittedComponent:
         return total
 
     def moments(self, realisations: Realisations) -> Moments:
-        return self._added_up(self._unit_moments(realisations))
+        return self._added_up(self._unit_moments(realisations, FINE))
 
-    def _unit_moments(self, realisations: Realisations) -> list[UnitMoments]:
+    def _unit_moments(self, realisations: Realisations, rule: Rule) -> list[UnitMoments]:
         """For one unit in each place."""
-        of_one = self._stepped_moments if self.is_stepped else self._smooth_moments
-        distinct = {tuple(place.demand_sources.values()): place.demand_sources for place in self.places}
-        known = {
-            key: of_one(realisations, realisations.variables(demand_sources))
-            for key, demand_sources in distinct.items()
-        }
-        return [known[tuple(place.demand_sources.values())] for place in self.places]
+        known: dict[tuple[DemandSource, ...], UnitMoments] = {}
+        for units in self.units:
+            if units.demand_sources not in known:
+                known[units.demand_sources] = self._moments_of_one(realisations, units, rule)
+        return [known[units.demand_sources] for units in self.units]
+
+    def _moments_of_one(self, realisations: Realisations, units: Units, rule: Rule) -> UnitMoments:
+        variables = self._variables(realisations, units)
+        if self.is_stepped:
+            return self._stepped_moments(realisations, variables)
+        return self._smooth_moments(realisations, variables, ROUGH if realisations.rough else rule)
 
     def _added_up(self, of_units: list[UnitMoments]) -> Moments:
         by_story: dict[int | None, Any] = {}
@@ -246,8 +250,7 @@ class FittedComponent:
 
     def cost_if_alike(self, realisations: Realisations, units: Units) -> tuple[Array, Any]:
         """The mean and variance of the whole component's cost, were all of it like these units."""
-        of_one = self._stepped_moments if self.is_stepped else self._smooth_moments
-        unit = of_one(realisations, self._variables(realisations, units))
+        unit = self._moments_of_one(realisations, units, FINE_SINGLE)
         count = sum(p.count for p in self.places)
         return count * unit.mean, count * np.maximum(unit.square - unit.mean**2, 0)
 
@@ -265,10 +268,9 @@ class FittedComponent:
             return ndtr(np.stack(np.broadcast_arrays(*self._scores(realisations, variables))))
         return ndtr(-np.stack(np.broadcast_arrays(*self._thresholds(realisations, variables).errors)))
 
-    def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any]) -> UnitMoments:
+    def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any], rule: Rule) -> UnitMoments:
         """Quadrature over the range of ε that leads to each action."""
         damage, ramp, errors = self._thresholds(realisations, variables)
-        rule = ROUGH if realisations.rough else FINE
         sums = UnitMoments()
         for action, low, high in zip(self.actions, errors, [*errors[1:], np.inf], strict=True):
             if action.cost is None and isinstance(action.unit_cost, Lognormal):
