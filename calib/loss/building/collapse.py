@@ -21,8 +21,8 @@ class StatedCurve:
     median: float
     beta: float
 
-    def probability(self, realisations: Realisations, im: Array) -> Array:
-        return np.atleast_2d(ndtr(np.log(im / self.median) / max(self.beta, 1e-12)))
+    def probability(self, realisations: Realisations, log_im: Array) -> Array:
+        return np.atleast_2d(ndtr((log_im - np.log(self.median)) / max(self.beta, 1e-12)))
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class FittedCurve:
     use: AppliedModel
     log_unit: float  # of the model's demand, in the unit of intensity
 
-    def probability(self, realisations: Realisations, im: Array) -> Array:
-        return ndtr(self.use.scores(realisations, {"im": im}, np.log(im) - self.log_unit)[-1])
+    def probability(self, realisations: Realisations, log_im: Array) -> Array:
+        return ndtr(self.use.scores(realisations, {"im": np.exp(log_im)}, log_im - self.log_unit)[-1])
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ class AnalysedCurve:
     model: DemandModel
     im_factor: float  # from the building's intensity to the model's
 
-    def probability(self, realisations: Realisations, im: Array) -> Array:
-        return self.model.collapse_probability(im * self.im_factor, realisations.draws[self.index])
+    def probability(self, realisations: Realisations, log_im: Array) -> Array:
+        return self.model.collapse_probability(np.exp(log_im) * self.im_factor, realisations.draws[self.index])
 
 
 @dataclass(frozen=True)
@@ -73,12 +73,13 @@ class Collapse:
 
     def on_intensity(self, realisations: Realisations, im: Array, demands: Demands) -> Array:
         """(draws, samples)."""
+        log_im = np.log(im)
         if self.error:
-            im = im * np.exp(self.error.of(realisations.draws))
+            log_im = log_im + self.error.of(realisations.draws)
         if self.curve is not None:
-            return self.curve.probability(realisations, im)
+            return self.curve.probability(realisations, log_im)
         if demands.collapsed is not None:
-            return np.atleast_2d(np.interp(np.log(im), np.log(demands.im), demands.collapsed))
+            return np.atleast_2d(np.interp(log_im, np.log(demands.im), demands.collapsed))
         return np.zeros((1, len(realisations)))
 
     def on_demands(self, realisations: Realisations) -> Array:
