@@ -42,6 +42,8 @@ class Posterior:
         return replace(self, **blocks, chains=chains)
 
     def take(self, which: Any) -> "Posterior":
+        if isinstance(which, np.ndarray) and which.dtype.kind == "i":
+            return self.mapped(lambda draws: draws.take(which, axis=0))  # several times quicker than indexing
         return self.mapped(lambda draws: draws[which])
 
     def every(self, most: int) -> slice:
