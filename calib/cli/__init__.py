@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import importlib.util
 import io
 import sys
 import warnings
@@ -43,6 +44,19 @@ def _calib(
 
     Start with: calib demo
     """
+    _defer_f2py()
+
+
+def _defer_f2py() -> None:
+    """SciPy asks NumPy for all its parts, and so loads its Fortran wrapper: a seventh of a command's start."""
+    import numpy
+
+    spec = None if "numpy.f2py" in sys.modules else importlib.util.find_spec("numpy.f2py")
+    if spec and spec.loader:
+        spec.loader = importlib.util.LazyLoader(spec.loader)
+        module = importlib.util.module_from_spec(spec)
+        sys.modules[spec.name] = vars(numpy)["f2py"] = module
+        spec.loader.exec_module(module)
 
 
 def main(arguments: list[str] | None = None) -> None:

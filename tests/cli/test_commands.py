@@ -62,7 +62,7 @@ def test_users_text_stays_text(cli):
     ("arguments", "unwanted"),
     [
         (["--help"], {"numpy", "pandas", "matplotlib"}),
-        (["loss", "building.toml"], {"pymc", "nutpie", "calib.fitting"}),
+        (["loss", "building.toml"], {"pymc", "nutpie", "calib.fitting", "numpy.f2py.f2py2e"}),
         (["fit", str(ROOT / "observations/wall_spall_area.toml")], {"pymc", "pytensor", "nutpie"}),
     ],
 )
