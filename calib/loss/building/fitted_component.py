@@ -126,15 +126,16 @@ class FittedComponent:
         stratified = realisations.crossed and count > _STAND_INS
         units = _STAND_INS if stratified else count
         step = 8 if realisations.crossed else max(100_000 // len(realisations), 1)
+        prices_scatter = any(isinstance(price, Modelled) or price.beta for price in self.prices)
         for start in range(0, units, step):
             shape = (min(step, units - start), 1, len(realisations))
-            damage, price = antithetic_normals(rng, (2, *shape))
+            damage = antithetic_normals(rng, shape)
             if stratified:
                 damage = ndtri((start + np.arange(shape[0])[:, None, None] + ndtr(damage)) / units)
-            damage = np.sqrt(realisations.capacity.own) * damage + realisations.common("capacity", self.of_class)
+            price = antithetic_normals(rng, shape) if prices_scatter else np.zeros((1, 1, 1))
             yield (
-                damage,
-                np.sqrt(realisations.cost.own) * price + realisations.common("cost", self.of_class),
+                realisations.correlated(damage, "capacity", self.of_class),
+                realisations.correlated(price, "cost", self.of_class),
                 count / units,
             )
 

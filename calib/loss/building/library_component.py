@@ -212,7 +212,8 @@ class LibraryComponent:
             price = self.costs[state]
             factor = price_error(price, self.cost_model, realisations)
             if realisations.crossed:
-                error = np.sqrt(realisations.cost.own) * rng.standard_normal((len(here), 1, len(realisations))) + common
+                error = rng.standard_normal((len(here), 1, len(realisations)))
+                error = realisations.correlated(error, "cost", self.of_class)
                 scattered = here * scatter(price, error, rng).astype(np.float32)
                 cost = cost + scattered * (_unit(price, total) * factor)
                 if assumed is not None:

@@ -113,6 +113,13 @@ class Realisations:
                 total = total + np.sqrt(share) * self._seen[owner]
         return total
 
+    def correlated(self, own: Array, what: str, of_class: int) -> Array:
+        """Such a variable, from the standard normal that an element draws for itself."""
+        sharing: Sharing = getattr(self, what)
+        if sharing.own == 1:
+            return own
+        return np.sqrt(sharing.own) * own + self.common(what, of_class)
+
 
 @dataclass(frozen=True)
 class Loadings:
