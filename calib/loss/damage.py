@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.arrays import BAND, latin_normals, weighted_quantile
 from calib.loss.building.building import Building
-from calib.loss.building.fitted_component import Action, FittedComponent
+from calib.loss.building.fitted_component import Action, FittedComponent, Place
 from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.building.prices import Lognormal
 from calib.loss.moments.integration import annual_levels, representative_draws
@@ -60,16 +60,17 @@ def _quantities(shared: tuple[Building, int], number: int) -> list[RepairQuantit
     if not isinstance(component, FittedComponent) or component.is_stepped:
         return []
     one = (Action(component.actions[0].above, unit_cost=Lognormal(1.0, 0.0)),)
+    places = [Place(at, min(own.count, _MOST_UNITS), own.demand_sources) for at, own in enumerate(component.places)]
+    few = replace(component, actions=one, places=tuple(places))
     rng, rows = stream(seed, "quantities", number), []
     draws = [model.posterior.take(rng.integers(len(model.posterior), size=(1, _SAMPLES))) for model in building.models]
     normals = latin_normals(rng, (building.variables, _SAMPLES)).T
     for im in building.demands.im.tolist():
         realisations = building.realisations(np.full(_SAMPLES, im), normals, draws, key=(seed, 2, number))
+        by_place = few.simulate(realisations, realisations.rng()).by_story
         total = np.zeros(_SAMPLES)
         for at, place in enumerate(component.places):
-            few = replace(component, actions=one, places=(replace(place, count=min(place.count, _MOST_UNITS)),))
-            (quantity,) = few.simulate(realisations, realisations.rng(at)).by_story.values()
-            total += quantity[0] * max(place.count / _MOST_UNITS, 1)
+            total += by_place[at][0] * max(place.count / _MOST_UNITS, 1)
         p10, p50, p90 = np.quantile(total, (0.1, 0.5, 0.9)).tolist()
         rows.append(
             RepairQuantity(component=component.name, im=im, mean=float(total.mean()), p10=p10, p50=p50, p90=p90)
