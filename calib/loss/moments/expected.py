@@ -24,6 +24,7 @@ from calib.parallel import stream
 
 _NODES = 63  # for what depends on all the demands together
 _REPAIR_COV = 0.35  # a guess, so that the cap sets in gradually; a method's correction mends it
+_NEAR_CAP = 0.2  # a repair under this share of the cap is not cut by it
 
 
 class Expected(NamedTuple):
@@ -71,7 +72,7 @@ class Quadrature:
         """The mean, and for surge the mean square."""
         mean, variance = component.cost_if_alike(realisations, units)
         square = mean**2 + variance
-        if np.any(variance) and (near := square > (0.2 * self.building.binding_cap) ** 2).any():
+        if np.any(variance) and (near := square > (_NEAR_CAP * self.building.binding_cap) ** 2).any():
             mean[near], square[near] = capped(mean[near], variance[near], self.building.binding_cap)
         return np.stack([mean, square]) if self.building.surge else mean[None]
 
@@ -89,7 +90,8 @@ class Quadrature:
                 costs.append(self._at_centre[at])
         raw = sum((own[:, 0] for own in costs), np.zeros((len(self.levels), 1)))
         repair = raw * self._surge(costs, draws, effects)
-        repair = capped(repair, (_REPAIR_COV * repair) ** 2, building.binding_cap)[0]
+        near = repair > _NEAR_CAP * building.binding_cap
+        repair[near] = capped(repair[near], (_REPAIR_COV * repair[near]) ** 2, building.binding_cap)[0]
         on_demands, irreparable = self._lost(draws, effects)
 
         im = np.append(demands.im, self.cells.im)
