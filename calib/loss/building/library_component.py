@@ -10,13 +10,11 @@ from scipy.special import ndtr
 from calib.arrays import LOG_ROOT_2PI, Array, tabled_ndtr
 from calib.exchange.pelicun_tables import Fragility, UnitCost
 from calib.loss.building.applied_model import AppliedModel
+from calib.loss.building.block_counts import count_reaching
 from calib.loss.building.demands import DemandSource
 from calib.loss.building.realisations import DEMAND_STEP, DEMAND_STEPS, Loadings, Moments, Outcome, Realisations, Units
 from calib.loss.building.scatter import price_error, scatter, scatter_moments
 from calib.loss.building.stated import Shift
-
-# Up to this many blocks, a draw for each is quicker than a chain of binomials.
-_FEW_BLOCKS = 16
 
 
 @dataclass(frozen=True)
@@ -189,7 +187,7 @@ class LibraryComponent:
             chance = self._table.take(steps, axis=1, mode="clip")
         amount = np.empty(chance.shape, dtype=np.float32)
         for blocks, run in self._runs:
-            amount[:, run] = _at_least(chance[:, run], blocks, rng, chance.shape[2] > 1)
+            amount[:, run] = count_reaching(chance[:, run], blocks, rng)
         amount[:-1] -= amount[1:]
         whole = np.array([group.quantity.values[0] for group in self.groups], np.float32)[:, None, None]
         if any(group.quantity.dispersion for group in self.groups):
@@ -279,26 +277,6 @@ class LibraryComponent:
         capacity = Loadings((blocks * by_capacity).sum(axis=0), (blocks * by_capacity**2).sum(axis=0))
         cost = Loadings(by_cost.sum((0, 1)), (by_cost**2).sum((0, 1)))
         return Moments(self._by_story(mean), variance, capacity, cost), unit_costs
-
-
-def _at_least(chance: Array, blocks: int, rng: np.random.Generator, crossed: bool) -> Array:
-    """How many blocks are in each damage state or a higher one. Crossed epistemic draws share the blocks' draws."""
-    _, groups, _, samples = chance.shape
-    if blocks <= _FEW_BLOCKS:
-        draws = rng.random((blocks, 1, groups, 1, samples), dtype=np.float32)
-        return (draws < chance).view(np.int8).sum(axis=0, dtype=np.int8)
-    if crossed:
-        # All the sorted draws lie in one row, each group and sample on a stretch of its own.
-        stretch = np.arange(groups * samples).reshape(groups, 1, samples)
-        ordered = np.sort(rng.random((groups * samples, blocks)), axis=1) + 2.0 * stretch.reshape(-1, 1)
-        return np.searchsorted(ordered.ravel(), (chance + 2.0 * stretch).T).T - blocks * stretch
-    counts = np.empty(chance.shape, dtype=np.int64)
-    left: Any = blocks
-    before: Any = 1.0
-    for state, here in enumerate(chance):
-        counts[state] = left = rng.binomial(left, np.minimum(here / np.maximum(before, 1e-30), 1))
-        before = here
-    return counts
 
 
 def _unit(price: UnitCost, quantity: Array) -> Array:
