@@ -84,7 +84,8 @@ class LibraryComponent:
     def reached(self, realisations: Realisations, units: Units) -> Array:
         """A block's chance of each damage state or a higher one."""
         log_demand = np.atleast_2d(realisations.log(units.demand_sources[0]))
-        return self._standing([ndtr(z) for z in self._scores(realisations, log_demand, units.fragility)])
+        cdf = tabled_ndtr if realisations.rough else ndtr
+        return self._standing([cdf(z) for z in self._scores(realisations, log_demand, units.fragility)])
 
     def cost_if_alike(self, realisations: Realisations, units: Units) -> tuple[Array, Any]:
         """The mean cost of the whole component, were all of it like these units. Its variance is left out."""
