@@ -13,7 +13,7 @@ def counts(by_state, blocks, samples, draws=1):
 
 
 @pytest.mark.parametrize("draws", [1, 2])
-@pytest.mark.parametrize("blocks", [1, 7, 160, 161, 255, 256, 700])
+@pytest.mark.parametrize("blocks", [1, 7, 100, 101, 255, 256, 700])
 def test_the_counts_are_multinomial(blocks, draws):
     samples = 20_001
     every, first, second, none = counts([1.0, 0.6, 0.15, 0.0], blocks, samples, draws)[:, 0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.arrays import Array
 
-_MANY_BLOCKS = 160  # beyond this, a chain of binomials is quicker than a draw for each block
+_MANY_BLOCKS = 100  # beyond this, a chain of binomials is quicker than a draw for each block
 _LEVELS = 2**15  # of a block's draw; one random word then serves four blocks
 _COMPARED_AT_ONCE = 2_000_000
 
