@@ -76,6 +76,8 @@ class Demands:
 
     def between(self, im: Array, values: Array) -> Array:
         """Values by stripe, interpolated in log intensity."""
+        if len(im) > 1 and not np.ptp(im):  # the samples of one stripe
+            return np.broadcast_to(self.between(im[:1], values), (len(im), *values.shape[1:]))
         position = self._position(im)
         below = np.minimum(position.astype(int), len(self.im) - 1)
         share = (position - below).reshape(-1, *[1] * (values.ndim - 1))
