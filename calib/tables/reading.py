@@ -97,7 +97,7 @@ def read_tidy(path: Path) -> Table:
     """A CSV file that comes with a package. Searching it for titles, units and summaries would slow every run."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         header, *body = csv.reader(file)
-    cells = np.array([[cell.strip() for cell in row] for row in body], dtype=object)
+    cells = np.array([list(map(str.strip, row)) for row in body], dtype=object)
     return Table(str(path), tuple(header), cells, np.arange(2, len(body) + 2))
 
 

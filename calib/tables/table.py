@@ -274,6 +274,7 @@ def label(cell: Any) -> str:
     return " ".join(str(cell).split())
 
 
+@lru_cache(maxsize=1024)
 def _bare(name: str) -> str:
     return re.sub(r"[\s_]+", "", fold(name))
 
