@@ -174,7 +174,8 @@ def _fold(case: _Case, units: list[str]) -> _Fold | str:
     except InputError as error:
         return str(error)
     which = np.flatnonzero(left_out[case.design.intervals.record])
-    posterior, figures = selection.sample.posterior.thinned(2000), []
+    posterior = selection.sample.posterior.thinned(2000)
+    figures = []
     problem = case.design.problem.keeping(selection.problem.terms)
     between = (posterior.tau**2).sum(axis=1)
     for part in np.array_split(which, len(which) // 500 + 1):
@@ -198,8 +199,11 @@ def _fold(case: _Case, units: list[str]) -> _Fold | str:
 
 def _score(case: _Case, folds: list[list[str]]) -> _Scored:
     folds = [units for units in folds if np.isin(units, case.unit).any()]
-    figures, kept, rough = np.full((3, len(case.design.intervals)), np.nan), [], 0
-    log, failure = case.log + Log(), ""
+    figures = np.full((3, len(case.design.intervals)), np.nan)
+    kept = []
+    rough = 0
+    log = case.log + Log()
+    failure = ""
     outcomes = run_chunks(_fold, case, folds, f"Validating {case.spec.name}", distribute=True)
     for units, outcome in zip(folds, outcomes, strict=True):
         if isinstance(outcome, str):

@@ -82,7 +82,8 @@ def calibrate(spec: Spec, candidates: Equation, records: Records, log: Log) -> F
     """`candidates` holds the terms to start from. `log` is from reading the rows."""
     with serial_blas():
         design = first = prepare(spec, candidates, records)
-        selection, sparse = choose_terms(spec, design), []
+        selection = choose_terms(spec, design)
+        sparse = []
         while not spec.average and (costly := _costing_rows(spec, design, selection, records)):
             sparse += costly
             log.note(

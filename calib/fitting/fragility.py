@@ -54,7 +54,8 @@ def _tested_levels(rows: Problem) -> list[dict[str, str]]:
 
 
 def _mean_terms(rows: Problem, posterior: Posterior) -> dict[str, float]:
-    equation, count = rows.equation, len(rows.weight)
+    equation = rows.equation
+    count = len(rows.weight)
     if not count:
         return dict.fromkeys(equation.terms, 0.0)
     values = equation.explanatory(rows.columns, count, posterior.median())
@@ -64,7 +65,8 @@ def _mean_terms(rows: Problem, posterior: Posterior) -> dict[str, float]:
 def _states(
     rows: Problem, problem: Problem, posterior: Posterior, estimate: tuple[Array, Array] | None
 ) -> list[DamageState]:
-    equation, count = problem.equation, len(problem.equation.states)
+    equation = problem.equation
+    count = len(problem.equation.states)
 
     def log_medians(drawn: Posterior) -> Array:
         return drawn.theta[:, :count] + average_specimen(equation, drawn, rows.columns, rows.weight)[:, None]

@@ -42,7 +42,8 @@ class NewTable:
 
 
 def read_new_table(model: FittedModel, data: Any, keys: dict[str, Any]) -> NewTable:
-    log, first = Log(), _listed(model.spec.get("observed", {}))
+    log = Log()
+    first = _listed(model.spec.get("observed", {}))
     given = _listed(keys.get("observed", {}))
     if not given and (columns := model.provenance.get("record_columns")):
         first = {"value": columns}
@@ -50,7 +51,8 @@ def read_new_table(model: FittedModel, data: Any, keys: dict[str, Any]) -> NewTa
         raise InputError(
             f"The model '{model.name}' has no [observed] section. Say what the new table holds, as in --value COLUMN."
         )
-    inherited, names = _fitting_with(first, given), _state_names(model)
+    inherited = _fitting_with(first, given)
+    names = _state_names(model)
     slots = None
     if model.is_fragility and "state" not in inherited | given:
         given, inherited, slots, names = _by_name(model, first, given, inherited, log)

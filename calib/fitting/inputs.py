@@ -215,7 +215,8 @@ def _with_library_curve(spec: Spec, document: Document, log: Log) -> tuple[Spec,
 def fit_input(given: FitInput) -> FittedModel:
     spec = given.spec
     with given.blame():
-        candidates, records = given.candidates(), given.records()
+        candidates = given.candidates()
+        records = given.records()
         log = given.log
         if given.table is not None:
             log.extend(unused_columns(spec, given.table, records))

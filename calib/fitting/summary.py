@@ -37,7 +37,8 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
     records = design.records
     sample = selection.sample
     equation = selection.problem.equation
-    problem, remedy = design.problem.keeping(selection.problem.terms), None
+    problem = design.problem.keeping(selection.problem.terms)
+    remedy = None
     groups = tuple(spec.group) if len(records) else ()
     names = parameter_names(equation, groups, sample.posterior)
     observations: dict[str, Array] = {}

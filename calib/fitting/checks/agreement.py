@@ -32,13 +32,15 @@ def compare(before: FittedModel, after: FittedModel, new: Records) -> None:
 
 def _disagreements(model: FittedModel, new: Records) -> list[str]:
     """Predictive p-values of the mean score and of the scatter, for each state."""
-    equation, posterior = model.equation, model.posterior.thinned(1000)
+    equation = model.equation
+    posterior = model.posterior.thinned(1000)
     new = new.take(is_complete(new, equation, list(model.groups)))
     # A state that the model has no curve for cannot disagree with it.
     if not len(new) or (equation.states_below and states_seen(new) is None):
         return []
     intervals, _ = to_intervals(new, equation, list(model.groups))
-    states, comparable = max(len(equation.states), 1), np.ones(len(new), dtype=bool)
+    states = max(len(equation.states), 1)
+    comparable = np.ones(len(new), dtype=bool)
     for category in equation.used_categories:
         comparable &= category.knows(new.columns[category.column])
     intervals = intervals.take(comparable[intervals.record])
@@ -63,9 +65,11 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
     score, information = shift_score(low, high, intervals.exact[:, None])
     # The states of one specimen are tested apart; states seen at a single look are already one each.
     strata = np.where(intervals.single_look, 0, intervals.upper_state)
-    found, stretch = [], equation.stretch(columns, posterior)
+    found = []
+    stretch = equation.stretch(columns, posterior)
     for stratum in np.unique(strata):
-        own, tests = strata == stratum, len(np.unique(strata))
+        own = strata == stratum
+        tests = len(np.unique(strata))
         weight = intervals.weight[own, None] * information[own]
         variance = weight.sum(axis=0)
         for group, name in enumerate(model.groups):

@@ -17,7 +17,8 @@ _NOTABLE = 0.05  # a row's chance to pass a bound: then its 90 % interval does
 
 
 def unbounded_ratio(spec: Spec, model: FittedModel) -> list[Notice]:
-    equation, whole = model.equation, _whole(spec, model)
+    equation = model.equation
+    whole = _whole(spec, model)
     if whole is None:
         return []
     rows = model.records.take(np.arange(len(model.records))[:: -(-len(model.records) // 2000)])

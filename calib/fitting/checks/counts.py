@@ -22,9 +22,11 @@ def contradicted_curves(model: DemandModel, im: Array, demand: Array, collapsed:
     if len(stripes) > len(im) / _FEWEST:
         stripe = np.searchsorted(np.quantile(im, np.arange(1, _BINS) / _BINS), im)
         stripe = np.unique(stripe, return_inverse=True)[1]
-    total, worst = np.bincount(stripe), []
+    total = np.bincount(stripe)
+    worst = []
     # The counts are of a threshold passed, with no scatter of capacity.
-    certain, drawn = replace(model, capacity_beta=0.0), model.draws.thinned(200)
+    certain = replace(model, capacity_beta=0.0)
+    drawn = model.draws.thinned(200)
     for curve, name in enumerate(model.curves):
         passed = collapsed | (demand > model.thresholds[curve] if curve < len(model.states) else False)
         count = np.bincount(stripe, passed).astype(int)

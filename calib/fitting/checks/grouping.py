@@ -49,7 +49,8 @@ def _repeated_records(spec: Spec, records: Records) -> str | None:
 
 
 def _repeated_specimens(spec: Spec, design: Design) -> str | None:
-    records, name = design.records, specimen_column(design.records)
+    records = design.records
+    name = specimen_column(design.records)
     known = [*spec.group, *(form["specimen"] for form in records.forms if "specimen" in form)]
     if not name or fold(name) in map(fold, known):
         return None

@@ -28,7 +28,8 @@ def _unit_likelihood(problem: Problem, sample: Sample, unit: Array, draws: Array
     """(draws, units). A unit's own effect is integrated out, or every small specimen would look influential."""
     rows = np.flatnonzero(unit >= 0)
     rows = rows[np.argsort(unit[rows], kind="stable")]
-    part, posterior = problem.take(rows), sample.posterior.take(draws)
+    part = problem.take(rows)
+    posterior = sample.posterior.take(draws)
     starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
 
     margins = part.margins(posterior)
@@ -45,7 +46,8 @@ def _unit_likelihood(problem: Problem, sample: Sample, unit: Array, draws: Array
 
     if sample.effects is None or not problem.levels.shape[1]:
         return total(0.0).T
-    columns, finest = level_columns(problem)[rows], int(np.argmax(problem.level_counts))
+    columns = level_columns(problem)[rows]
+    finest = int(np.argmax(problem.level_counts))
     effects = sample.effects[draws].T
     shift = effects[columns].sum(axis=1, dtype=float)
     if not np.array_equal(unit[rows], part.levels[:, finest]):

@@ -43,7 +43,8 @@ def find_outliers(
     mildest = np.where(problem.exact, residual, np.clip(0, *scores))
     p = _surprise(mildest, residual, leverage, freedom.sum(), squares.sum())
     # In a large table one row must lie further out to move the fit.
-    notices, limit = [], np.clip(1 / len(p), _SIGNIFICANCE / 10, _SIGNIFICANCE)
+    notices = []
+    limit = np.clip(1 / len(p), _SIGNIFICANCE / 10, _SIGNIFICANCE)
     if p.min() < limit:
         how = f"Far from what the other rows predict (p = {max(p.min(), 1e-16):.1g}, allowing for their number)."
         notice = _influential(records, at[p < limit], how)
@@ -89,7 +90,8 @@ def _remote(candidates: Problem) -> Array:
     # A level of a category that has one row is no slip.
     varied = [at for at, column in enumerate(x.T) if len(np.unique(column)) > 2]
     leverage = _leverage(np.column_stack([np.ones(len(x)), x[:, varied]]))
-    rows, freedom = len(x), len(x) - len(varied) - 1
+    rows = len(x)
+    freedom = len(x) - len(varied) - 1
     if not varied or freedom < 1:
         return np.zeros(rows, dtype=bool)
     # Were the inputs normal, this share would have a beta distribution (Belsley et al. 1980).
@@ -115,7 +117,8 @@ def _far_levels(groups: list[str], design: Design, effects: Array) -> list[Notic
 
 
 def _influential(records: Records, rows: Array, how: str, column: str | None = None) -> Notice:
-    rows, column = np.unique(rows), column or specimen_column(records)
+    rows = np.unique(rows)
+    column = column or specimen_column(records)
     who = ""
     if column:
         specimens = dict.fromkeys(map(label, records.columns[column][rows]))

@@ -32,7 +32,8 @@ def find_remedy(
     if not levels:
         return None, []
     states: Any = {key: getattr(problem.equation, key) for key in ("states", "states_below", "states_above")}
-    records, base = _some_rows(design), replace(as_typed(problem.equation), **states)
+    records = _some_rows(design)
+    base = replace(as_typed(problem.equation), **states)
     changes: dict[tuple[str, ...], Equation] = {}
     if powered := _with_box_cox(spec, design, base):
         changes['transform = "boxcox"',] = powered
@@ -68,7 +69,8 @@ def find_remedy(
 
 def _some_rows(design: Design) -> Records:
     """Whole specimens, where the rows have them."""
-    records, step = design.records, -(-len(design.records) // _MOST_ROWS)
+    records = design.records
+    step = -(-len(design.records) // _MOST_ROWS)
     unit = np.arange(len(records))
     if (group := specimen_group(design.problem.levels, len(records))) is not None:
         unit[design.intervals.record] = design.problem.levels[:, group]

@@ -31,7 +31,8 @@ def fitted_location(problem: Problem, posterior: Posterior) -> Array:
 
 def fitted_scores(problem: Problem, sample: Sample) -> tuple[Array, Array]:
     """The standard scores of each interval's ends at the centre of the posterior, its groups' effects included."""
-    drawn, shift = central(problem, sample.posterior), np.zeros(len(problem.weight))
+    drawn = central(problem, sample.posterior)
+    shift = np.zeros(len(problem.weight))
     if sample.effects is not None:
         shift = sample.effects.mean(axis=0, dtype=float)[level_columns(problem)].sum(axis=1)
     ends = zip(problem.margins(drawn), problem.sigmas(drawn), strict=True)

@@ -78,7 +78,8 @@ def unused_columns(spec: Spec, table: Table, records: Records) -> list[Notice]:
     observed = spec.observed
     if observed is None or not observed.value or observed.reached:
         return []
-    counted, flags = np.zeros(len(table), dtype=bool), []
+    counted = np.zeros(len(table), dtype=bool)
+    flags = []
     if spec.kind == "demand":
         counted = records.columns[upper_end(observed.value[0].replace("`", ""))] == np.inf
         flags = read_flags(table).columns

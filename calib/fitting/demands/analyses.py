@@ -53,18 +53,21 @@ def _values(table: Table, text: str) -> tuple[Array, Array]:
 
 def read_analyses(table: Table, spec: Spec) -> Records:
     assert spec.observed and spec.observed.value
-    names, intensity = demand_names(spec), spec.intensity[0]
+    names = demand_names(spec)
+    intensity = spec.intensity[0]
     if len({*names, intensity}) <= len(names):
         raise InputError("key 'observed.value': names a demand twice, or the intensity itself.")
     records = read_records(table, demand_equation(spec, table), spec, {"value": [quoted(intensity)]})
     table.require(~(records.columns[intensity] <= 0), intensity, "an intensity must be above zero.")
-    columns, failed = {}, read_flags(table).rows()
+    columns = {}
+    failed = read_flags(table).rows()
     for name, text in zip(names, spec.observed.value, strict=True):
         lower, upper = _values(table, text)
         is_open = (upper == np.inf) & (name == names[0])
         table.require(~(lower < upper) | is_open, name, "a demand is a number. Only the first can be '>' a collapse.")
         table.remark("signed_peaks", lower < 0, name, "negative, and read as a peak saved with its sign.")
-        columns[name], failed = np.abs(lower), failed | is_open
+        columns[name] = np.abs(lower)
+        failed = failed | is_open
     for text in spec.observed.reached or []:
         failed |= _values(table, text)[0] == 0
     first, limit = columns[names[0]], spec.collapse_above

@@ -17,7 +17,8 @@ _LEAST_SLOPE, _FARTHEST = 0.01, 30.0
 def with_lognormals(model: DemandModel, drawn: Posterior) -> Posterior:
     """Fills in the curves' log medians and βs. A separate collapse's are there already."""
     own = model.parameters(drawn)
-    log_median, beta = own.log_median.copy(), own.beta.copy()
+    log_median = own.log_median.copy()
+    beta = own.beta.copy()
     for curve in range(len(model.states if model.is_separate else model.curves)):
         if model.is_power_law and not model.is_separate:
             # Cornell et al. 2002.
@@ -26,7 +27,8 @@ def with_lognormals(model: DemandModel, drawn: Posterior) -> Posterior:
             if curve < len(model.states):
                 threshold, capacity_beta = model.thresholds[curve], model.capacity_beta
             else:
-                threshold, capacity_beta = model.limit or np.inf, 0.0
+                threshold = model.limit or np.inf
+                capacity_beta = 0.0
             log_median[:, curve] = np.clip((np.log(threshold) - intercept) / slope, -_FARTHEST, _FARTHEST)
             beta[:, curve] = np.hypot(model.scatter(1.0, drawn), capacity_beta) / slope
         else:

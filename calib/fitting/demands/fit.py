@@ -25,7 +25,8 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
         raise InputError(f"only {standing} analyses did not collapse. Is 'collapse_above' in the first value's unit?")
     first = calibrate(spec, equation, records, log)
     summary, records, posterior = first.summary, first.records, first.posterior
-    collapsed, intensity = has_collapsed(spec, records), spec.intensity[0]
+    collapsed = has_collapsed(spec, records)
+    intensity = spec.intensity[0]
     # With separate collapses, those rows bound nothing in the first regression, and are fitted below.
     notices = [notice for notice in summary["notices"] if notice["kind"] != "no_observation"]
     collapse = _collapse(spec, records) if spec.collapses == "separate" and collapsed.any() else None
@@ -100,7 +101,8 @@ def _collapse(spec: Spec, records: Records) -> FittedModel:
 
 
 def _warnings(spec: Spec, model: DemandModel) -> list[Notice]:
-    warnings, few = [], model.draws.thinned(2000)
+    warnings = []
+    few = model.draws.thinned(2000)
     low, high = model.location(np.array(model.span)[:, None], few)
     if (flat := np.mean(high <= low)) > 0.005:
         warnings.append(

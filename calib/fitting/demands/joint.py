@@ -55,11 +55,13 @@ def join_demands(spec: Spec, first: FittedModel) -> JointDraws:
         converged &= sample.converged
         posteriors.append(sample.posterior)
         residuals.append(np.where(known, y - x @ sample.posterior.theta.mean(axis=0), 0.0))
-    thetas, scatters = [first.posterior.theta], [first.posterior.scatter()]
+    thetas = [first.posterior.theta]
+    scatters = [first.posterior.scatter()]
     if not posteriors:
         return JointDraws(thetas[0][:, None], scatters[0][:, None], np.ones((1, 1)), True, [])
     scores = np.array(residuals) / np.linalg.norm(residuals, axis=1, keepdims=True)
-    given_first, loadings = scores @ scores.T, [1.0]
+    given_first = scores @ scores.T
+    loadings = [1.0]
     for theta, scatter in _correlated(posteriors, given_first, stream(spec.seed, "joint")):
         thetas.append(theta[:, :-1] + theta[:, -1:] * thetas[0])
         scatters.append(np.hypot(scatter, theta[:, -1] * scatters[0]))
@@ -78,7 +80,9 @@ def _root(matrix: Array) -> Array:
 
 def _correlated(posteriors: list[Posterior], correlation: Array, rng: np.random.Generator) -> list[tuple[Array, Array]]:
     """Given the scatter, θ is normal with the residuals' correlation. The scatters have its square."""
-    count, normals, bases = len(posteriors[0]), [], []
+    count = len(posteriors[0])
+    normals = []
+    bases = []
     for own in posteriors:
         left, sizes, right = np.linalg.svd((own.theta - own.theta.mean(axis=0)) / own.scatter()[:, None], False)
         normals.append(left @ right)

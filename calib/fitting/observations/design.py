@@ -57,7 +57,9 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
             notices += unaffected
         levels, remarks = group_levels(records, spec.group)
     else:
-        intervals, notices, remarks = no_intervals(), [], []
+        intervals = no_intervals()
+        notices = []
+        remarks = []
         terms = np.empty((0, len(equation.terms)))
         offset = np.empty(0)
         levels = np.empty((0, 0), dtype=int)
@@ -150,7 +152,8 @@ def _under_a_factor(
     """Where the factor is zero, so is y, whatever the parameters."""
     factor = np.broadcast_to(equation.factor_at(records.columns, reference), len(records))
     records.require(np.isfinite(factor) & (factor >= 0), f"the factor '{equation.factor}' must be zero or more.")
-    at_zero, zero = factor[intervals.record] == 0, TRANSFORMS[equation.transform](0.0)
+    at_zero = factor[intervals.record] == 0
+    zero = TRANSFORMS[equation.transform](0.0)
     contradicted = intervals.record[at_zero & ((intervals.lower > zero) | (intervals.upper < zero))]
     records.require(~np.isin(np.arange(len(records)), contradicted), "the factor is zero here, but the value is not.")
     if not at_zero.any():

@@ -50,7 +50,8 @@ def states_seen(records: Records) -> Array | None:
 
 
 def to_intervals(records: Records, equation: Equation, groups: list[str]) -> tuple[Intervals, list[Notice]]:
-    transform, states = equation.transform, len(equation.states)
+    transform = equation.transform
+    states = len(equation.states)
     parts, notices = [no_intervals()], []
     # One specimen's rows may be in several tables, so these are gathered first: as looks, and as onsets.
     of_specimens: dict[bool, list[tuple[Intervals, Array]]] = {False: [], True: []}
@@ -143,7 +144,8 @@ class _Reader:
 
     def read_upper(self, text: str) -> Array:
         """What `read` gives, but at the upper end of a cell that is a bound or a range."""
-        columns, expression = self.records.columns, parse(text)
+        columns = self.records.columns
+        expression = parse(text)
         ends = {
             name: np.fmax(columns[name], columns[upper_end(name)])
             for name in expression.names
@@ -190,18 +192,22 @@ class _Reader:
         parts = []
         floor = form.get("floor", -np.inf)
         ceiling = form.get("ceiling", np.inf)
-        before, unknown, early = np.full(len(self.index), -np.inf), {}, {}
+        before = np.full(len(self.index), -np.inf)
+        unknown = {}
+        early = {}
         for at, (state, text) in sorted(
             enumerate(zip(_slots(form), form["value"], strict=True)), key=lambda own: own[1][0]
         ):
-            y, top = self.read(text), self.read_upper(text)
+            y = self.read(text)
+            top = self.read_upper(text)
             reached = self.read(form["reached"][at]) if "reached" in form else np.ones(len(y))
             known = ~np.isnan(y) & ~np.isnan(reached)
             self.records.require(np.isin(reached, (0, 1)) | ~known, "'reached' must be true or false, 1 or 0.")
             unknown[text] = ~known
             # A value at or over the ceiling says what a run-out there would.
             run_out = known & ((reached == 0) | (y >= ceiling))
-            y, top = np.minimum(y, ceiling), np.where(top >= ceiling, np.inf, top)
+            y = np.minimum(y, ceiling)
+            top = np.where(top >= ceiling, np.inf, top)
             self.records.require(~run_out | (y > -np.inf), f"'{text}' is under a value, and yet was not reached.")
             under = known & ~run_out & (top <= floor)
             ranged = known & ~run_out & ~under & (y < top)

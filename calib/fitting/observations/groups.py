@@ -34,7 +34,8 @@ def lies_within(inner: Array, outer: Array) -> bool:
 
 def group_levels(records: Records, groups: list[str]) -> tuple[Array, list[Notice]]:
     """Each row's level in each group, (rows, groups)."""
-    levels, notices = [level_codes(records, name) for name in groups], []
+    levels = [level_codes(records, name) for name in groups]
+    notices = []
     for at, name in enumerate(groups):
         spellings: dict[str, list[str]] = {}
         for text in dict.fromkeys(labels(records.columns[name])):
@@ -76,7 +77,8 @@ def level_names(records: Records, groups: list[str]) -> list[tuple[str, ...]]:
 
 def named_effects(records: Records, groups: list[str], draws: Array) -> tuple[GroupEffects, ...]:
     """`draws` holds the levels of one group after those of another."""
-    names, levels = level_names(records, groups), group_levels(records, groups)[0]
+    names = level_names(records, groups)
+    levels = group_levels(records, groups)[0]
     parts = np.split(draws.astype(np.float32, copy=False), np.cumsum([*map(len, names)])[:-1], axis=1)
     return tuple(map(GroupEffects, groups, names, parts, levels.T))
 

@@ -82,7 +82,9 @@ def lab_sheet(spec: Spec, table: Table, model: FittedModel | None = None) -> Tab
 
 def with_table_units(spec: Spec, table: Table) -> tuple[Spec, Table]:
     """A unit that the table alone states becomes the model's, so that later tables are converted to it."""
-    measured, units, unit = measured_columns(spec, table), dict(spec.units), spec.unit
+    measured = measured_columns(spec, table)
+    units = dict(spec.units)
+    unit = spec.unit
     for name in number_columns(spec, table):
         own = table.wanted_as(name).unit
         if name in measured:

@@ -93,7 +93,8 @@ def _log_likelihood(problem: Problem, y: Array, levels: list[Array]) -> float:
     from scipy.optimize import minimize_scalar
     from scipy.sparse.linalg import splu
 
-    root, rows = np.sqrt(problem.weight), np.arange(len(y))
+    root = np.sqrt(problem.weight)
+    rows = np.arange(len(y))
     fixed = np.linalg.qr(problem.upper.x * root[:, None])[0]
     parts = [sparse.csc_array(fixed), *(sparse.csc_array((root, (rows, own))) for own in levels)]
     columns = sparse.hstack(parts, format="csc")

@@ -141,7 +141,8 @@ def bare_column(text: str, table: Table) -> str | None:
 def with_state_names(spec: Spec, table: Table) -> Spec:
     """A column in Hazus's words names the states, where the spec does not name them all."""
     column = spec.observed and spec.observed.state and bare_column(spec.observed.state, table)
-    names, given = hazus_names(table, column) if column else [], spec.states or []
+    names = hazus_names(table, column) if column else []
+    given = spec.states or []
     starts_alike = len(names) > len(given) and names[: len(given)] == given
     is_short = starts_alike and not (spec.prior and spec.prior.median)
     return spec.model_copy(update={"states": names}) if is_short else spec
@@ -239,7 +240,8 @@ def _checksums(table: Table, at: int) -> Array:
     cells = table.cells[:, at].tolist()
     known = {}
     for cell in dict.fromkeys(cells):
-        text, numeric = fold(label(cell)), is_number(cell)
+        text = fold(label(cell))
+        numeric = is_number(cell)
         if numeric:
             with suppress(ValueError):
                 text = f"{float(text.replace(',', '.')):.10g}"
@@ -274,7 +276,8 @@ def is_complete(records: Records, equation: Equation, groups: list[str]) -> Arra
 
 def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[Records, list[Notice]]:
     """Leaves out the rows with an empty cell that the model needs."""
-    keep, notices = np.ones(len(records), dtype=bool), []
+    keep = np.ones(len(records), dtype=bool)
+    notices = []
     for name, empty in _empty_cells(records, equation, groups).items():
         if empty.any():
             notices.append(records.warning("empty_cell", empty, f"left out, because '{name}' is empty."))

@@ -62,7 +62,8 @@ class Specimens:
     def inspections(self, states: int) -> Intervals:
         """Each row is a look: a state began between the last that lacked it and the first that had it."""
         specimen, t, state = self.specimen, self.at, self.state
-        parts, healed = [], np.zeros(len(t), dtype=bool)
+        parts = []
+        healed = np.zeros(len(t), dtype=bool)
         for level in range(states):
             lower = np.full(len(self.first), -np.inf)
             upper = np.full(len(self.first), np.inf)
@@ -92,7 +93,9 @@ class Specimens:
 
     def onsets(self, states: int) -> Intervals:
         """Each row is where its state began. One of state 0 is a demand that was passed with no further damage."""
-        specimen, seen, count = self.specimen, self.seen, len(self.first)
+        specimen = self.specimen
+        seen = self.seen
+        count = len(self.first)
         is_reached = np.isfinite(seen.upper) & (self.state > 0)
         highest = np.zeros(count)
         last = np.full(count, -np.inf)

@@ -86,10 +86,12 @@ class Likelihood:
 
     def derivatives(self, theta: Array, t: Array) -> tuple[float, Array, Array]:
         """The log likelihood with its gradient and Hessian in (θ, t = log σ)."""
-        size, inverse = len(theta), np.exp(-t)[self.scale]
+        size = len(theta)
+        inverse = np.exp(-t)[self.scale]
         z = (self.value - self.x @ theta) * inverse
         one, low, high = z[self.single], z[self.low], z[self.high]
-        log_one, log_two = log_ndtr(one), log_between(low, high)
+        log_one = log_ndtr(one)
+        log_two = log_between(low, high)
         log_p = np.concatenate([log_one, log_two, log_two])
         bounds = slice(self.single.start, None)
         with np.errstate(all="ignore"):
@@ -125,7 +127,8 @@ class Evaluator:
     factors: list[Array]
 
     def __call__(self, theta: Array, t: Array) -> Array:
-        stack, inverse = self.stack, np.exp(-t)
+        stack = self.stack
+        inverse = np.exp(-t)
         total = np.zeros(len(t))
         for scale, (count, factor) in enumerate(zip(self.counts, self.factors, strict=True)):
             squares = ((factor[:, -1] - theta @ factor[:, :-1].T) ** 2).sum(axis=1)
@@ -143,7 +146,8 @@ class Evaluator:
 def shift_score(low: Array, high: Array, exact: Array) -> tuple[Array, Array]:
     """The derivative of the log likelihood for a shift of the mean, and the information on that shift."""
     log_p = np.maximum(log_between(low, high), -1e12)
-    low, high = np.clip(low, -1e6, 1e6), np.clip(high, -1e6, 1e6)
+    low = np.clip(low, -1e6, 1e6)
+    high = np.clip(high, -1e6, 1e6)
     at_low, at_high = (np.exp(np.minimum(-0.5 * z**2 - LOG_ROOT_2PI - log_p, 30)) for z in (low, high))
     score = at_low - at_high
     information = np.clip(score**2 - low * at_low + high * at_high, 0, 1)

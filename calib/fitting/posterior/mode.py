@@ -47,7 +47,8 @@ def find_mode(likelihood: Likelihood, prior: Prior, jacobian: bool = True) -> Mo
     spread = max(spread, np.exp(prior.centre.mean())) if prior.precision.any() else spread or 1.0
     point = np.concatenate([_ordered_start(stack, spread), np.full(scales, np.log(spread))])
     value, gradient, hessian = objective(point)
-    root, converged = np.eye(len(point)), False
+    root = np.eye(len(point))
+    converged = False
     for _ in range(300):
         if not np.isfinite(hessian).all():
             break
@@ -64,7 +65,8 @@ def find_mode(likelihood: Likelihood, prior: Prior, jacobian: bool = True) -> Mo
             step /= 2
         else:
             break
-        point, (value, gradient, hessian) = point + step, trial
+        point = point + step
+        (value, gradient, hessian) = trial
     return Mode(point, root, converged, stack, origin, basis)
 
 

@@ -141,7 +141,8 @@ class Problem:
 
     def margins(self, posterior: Posterior) -> tuple[Array, Array]:
         """How far the lower and the upper end lie above the mean of T(y), group effects aside."""
-        theta, varying = posterior.theta, self.varying(posterior)
+        theta = posterior.theta
+        varying = self.varying(posterior)
         change = sum((own - self.upper.x[:, [at]]) * theta[:, at] for at, own in varying.items())
         low, high = (self.value(side, posterior) - side.x @ theta.T - change for side in (self.lower, self.upper))
         return low, high

@@ -12,7 +12,8 @@ _ADD_PRIOR = "Add a test that {}, or give a [prior]: a median and beta, a FEMA P
 
 def require_proper(problem: Problem) -> None:
     stack = Likelihood.of(problem)
-    prior, size = problem.prior, len(problem.names)
+    prior = problem.prior
+    size = len(problem.names)
     if not prior.precision.any():
         # Under p(σ) ∝ 1/σ only two-sided information bounds σ, and θ has a variance from 3 degrees of freedom.
         sharp = stack.weight[stack.exact].sum() + stack.weight[stack.low].sum() + prior.dof.sum()
@@ -98,13 +99,15 @@ def has_unique_maximum(stack: Likelihood) -> bool:
 
 def fits_without_error(stack: Likelihood) -> bool:
     """Whether some θ meets every value and bound, so that the likelihood keeps up as σ → 0."""
-    x, value = _unit_columns(stack.x), stack.value / (np.abs(stack.value).max() or 1.0)
+    x = _unit_columns(stack.x)
+    value = stack.value / (np.abs(stack.value).max() or 1.0)
     exact_x, exact_value = x[stack.exact], value[stack.exact]
     if stack.exact.stop:
         residual = exact_value - exact_x @ np.linalg.lstsq(exact_x, exact_value, rcond=None)[0]
         if np.abs(residual).max() > 1e-12:
             return False
-    rows, limits = _inequalities(stack, x), _inequalities(stack, value)
+    rows = _inequalities(stack, x)
+    limits = _inequalities(stack, value)
     if not x.shape[1] or not len(rows):
         return bool((limits >= 0).all())
     return _solve(np.zeros(x.shape[1]), (rows, limits), (exact_x, exact_value), None) is not None

@@ -137,7 +137,8 @@ def build_model(problem: Problem, mode: Mode, levels: Mapping[str, Any]) -> Any:
 
         shift: Any = _group_effects(problem, mode, list(levels))
         if problem.specimen is not None:
-            rho, linked = pm.Uniform("state_correlation", 0, 1), problem.specimen >= 0
+            rho = pm.Uniform("state_correlation", 0, 1)
+            linked = problem.specimen >= 0
             shared = _partly_centred("specimen_raw", problem, problem.specimen, pt.sqrt(rho), 0.7, 1.0)
             shift = shift + linked * sigmas[1] * shared[problem.specimen]
             own = pt.sqrt(sigmas[1] ** 2 * (1 - rho) + READING_ERROR**2)
@@ -195,7 +196,8 @@ def _group_effects(problem: Problem, mode: Mode, groups: list[str]) -> Any:
 
 def _rough_deviations(problem: Problem, mode: Mode) -> tuple[float, Array]:
     """σ and each τ from the spread of the levels' mean residuals, coarsest group first."""
-    sigma, weight = np.exp(mode.log_sigma), problem.weight
+    sigma = np.exp(mode.log_sigma)
+    weight = problem.weight
     low, high = (
         np.clip((side.value - side.x @ mode.theta) / sigma[side.scale], -6, 6)
         for side in (problem.lower, problem.upper)
@@ -217,7 +219,9 @@ def _rough_deviations(problem: Problem, mode: Mode) -> tuple[float, Array]:
 def _coefficients(
     problem: Problem, mode: Mode, symbolic: _Equation, log_sigma: Any, shift: Any, changes: dict[int, Any]
 ) -> Any:
-    size, x, weight = len(problem.names), problem.upper.x, problem.weight
+    size = len(problem.names)
+    x = problem.upper.x
+    weight = problem.weight
     if not size:
         return pt.zeros(0)
     stretch = (log_sigma - mode.log_sigma).mean()
@@ -255,7 +259,8 @@ def _constrained(problem: Problem, constraint: Constraint, symbolic: _Equation, 
         if not one_way:
             continue
         at = max(one_way, key=lambda own: np.count_nonzero(usual[own]))
-        sign, width = np.sign(usual[at].sum()), np.linalg.norm(root[at])
+        sign = np.sign(usual[at].sum())
+        width = np.linalg.norm(root[at])
         rest = offset + sum(own * theta[other] for other, own in slopes.items() if other != at)
         rate = sign * slopes[at]
         least: Any = 0.0
@@ -318,9 +323,11 @@ def _observe(problem: Problem, symbolic: _Equation, means: list[Any], sigmas: li
     if len(rows := np.flatnonzero(~has_upper)):
         parts.append(pt.dot(problem.weight[rows], log_cdf(-scores(0, problem.lower, rows))))
     if len(rows := np.flatnonzero(has_lower & has_upper & ~problem.exact)):
-        low, high = scores(0, problem.lower, rows), scores(1, problem.upper, rows)
+        low = scores(0, problem.lower, rows)
+        high = scores(1, problem.upper, rows)
         # Mirrored onto the negative side, where Φ is small and keeps its digits.
-        top, bottom = log_cdf(pt.minimum(high, -low)), log_cdf(pt.minimum(low, -high))
+        top = log_cdf(pt.minimum(high, -low))
+        bottom = log_cdf(pt.minimum(low, -high))
         parts.append(pt.dot(problem.weight[rows], top + pt.log1mexp(pt.minimum(bottom - top, 0))))
     if parts:
         pm.Potential("bounds", sum(parts))

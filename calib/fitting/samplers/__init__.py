@@ -38,7 +38,8 @@ class Sampler:
         if self.name in ("auto", "exact") and exact.applies(problem):
             return exact.sample(problem, draws or 8000, rng)
         self._require_able(problem)
-        mode, tried = _mode(problem), []
+        mode = _mode(problem)
+        tried = []
         for sample in self._attempts(problem, mode, draws, rng, with_effects):
             tried.append(sample)
             # A first proposal that fits poorly is worth refitting when that costs next to nothing.
@@ -93,7 +94,8 @@ class Sampler:
         if self.name != "nuts" and problem.is_plain:
             yield from metropolis.attempts(mode, problem.prior, draws or (8000 if _is_cheap(mode) else 4000), rng)
         elif self.name != "nuts" and _collapses(problem):
-            proposal, sample = self._start(problem, mode, rng), None
+            proposal = self._start(problem, mode, rng)
+            sample = None
             usual = _long_run(problem) or (8000 if proposal.is_cheap else 4000)
             for sample in chains.attempts(proposal, draws or usual, rng, with_effects, 8000 < (draws or 0) <= 32_000):
                 yield sample

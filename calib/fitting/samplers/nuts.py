@@ -44,7 +44,8 @@ def attempts(problem: Problem, mode: Mode, draws: int, rng: np.random.Generator)
                 )
         except RuntimeError as error:
             raise InputError(f"the sampler could not start ({error}). Are some values far out of scale?") from None
-        found, sigma = trace["posterior"], np.asarray(trace["posterior"]["sigma"])
+        found = trace["posterior"]
+        sigma = np.asarray(trace["posterior"]["sigma"])
         if sigma.shape[:2] != (CHAINS, thinning * draws // CHAINS) or np.isnan(sigma).any():
             raise KeyboardInterrupt  # nutpie answers an interrupt with the draws so far
         posterior = _posterior(problem, found, thinning, draws)

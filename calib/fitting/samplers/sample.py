@@ -81,7 +81,8 @@ def diagnose(posterior: Posterior, divergences: int = 0) -> Diagnostics:
 
     chains = posterior.matrix().T.reshape(-1, posterior.chains, len(posterior) // posterior.chains)
     found = np.array(list(run_chunks(_diagnose, array_stats, np.array_split(chains, min(len(chains), 4)))))
-    rhat, ess = found[:, 0].max(), found[:, 1].min()
+    rhat = found[:, 0].max()
+    ess = found[:, 1].min()
     # A chain that never moves leaves both undefined.
     rhat = float(np.nan_to_num(rhat, nan=99.0, posinf=99.0))
     ess = float(np.nan_to_num(ess))

@@ -24,11 +24,14 @@ def set_weights(problem: Problem, full: Sample, free: list[str], fewest: int) ->
 
     The Wald statistic of those terms in the full model gives the loss of fit: exactly so, for exact values.
     """
-    size, rows = len(problem.names), max(problem.weight.sum(), len(problem.names) + 3)
-    described, dof = full.summaries()[:size], rows - size
+    size = len(problem.names)
+    rows = max(problem.weight.sum(), len(problem.names) + 3)
+    described = full.summaries()[:size]
+    dof = rows - size
     in_deviations = np.array([(own["mean"] or 0) / (own["sd"] or 1) for own in described])
     score = in_deviations * np.sqrt(dof / (dof - 2))
-    correlation, terms = full.correlation()[:size, :size], problem.terms
+    correlation = full.correlation()[:size, :size]
+    terms = problem.terms
     most_dropped = min(len(free), len(terms) - fewest)
     sets = [out for count in range(most_dropped + 1) for out in combinations(free, count)]
     columns = [[at for term in out for at in terms[term]] for out in sets]

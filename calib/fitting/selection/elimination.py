@@ -105,7 +105,8 @@ class _Errors:
         if problem.exact.any():
             self.logs.append(float(np.log(_model_error(problem, sample))))
         else:
-            before, now = self._log_likelihood, _log_likelihood(problem, sample)
+            before = self._log_likelihood
+            now = _log_likelihood(problem, sample)
             loss = expected_loss if before is None or now is None else before - now
             self.logs.append((self.logs[-1] if self.logs else 0.0) + loss / problem.weight.sum())
             self._log_likelihood = now
@@ -121,7 +122,8 @@ def eliminate(problem: Problem, rule: Stopping, sampler: Sampler, whole: bool) -
     path: list[EliminationStep] = []
     gone: list[str] = []
     stopped: StopRule | None = None
-    errors, expected_loss = _Errors(), 0.0
+    errors = _Errors()
+    expected_loss = 0.0
     with progress.task("Fitting", min(len(rule.free), len(problem.terms) - rule.fewest) + 1) as advance:
         sample = sampler.explore(problem)
         while True:

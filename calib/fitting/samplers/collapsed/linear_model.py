@@ -28,7 +28,8 @@ class Noise:
 
     @classmethod
     def of(cls, problem: Problem, drawn: Posterior) -> "Noise":
-        unit, one = drawn.sigma[:, 0], np.ones((len(problem.weight), 1))
+        unit = drawn.sigma[:, 0]
+        one = np.ones((len(problem.weight), 1))
         varies = problem.scales > 1 or problem.equation.scatter_terms
         low, high = (one * own / unit for own in problem.sigmas(drawn)) if varies else (one, one)
         if problem.specimen is None or drawn.state_correlation is None:
@@ -143,7 +144,8 @@ class LinearModel:
         return np.column_stack(parts)[:, None]
 
     def _columns(self, drawn: Posterior, noise: Noise) -> Array:
-        problem, bounded = self.problem, not self.problem.exact.all()
+        problem = self.problem
+        bounded = not self.problem.exact.all()
         if problem.is_linear and not (bounded and noise.high.shape[1] > 1):
             return np.dstack([self._fixed_columns[..., :-1], self._fixed_columns[..., -1] * noise.high[:, :1]])
         columns = np.repeat(self._fixed_columns, len(drawn), axis=1)
@@ -204,7 +206,8 @@ class LinearModel:
     def given(self, drawn: Posterior) -> Conditional:
         problem, hierarchy, size = self.problem, self.hierarchy, self.size
         noise = Noise.of(problem, drawn)
-        unit, columns = noise.unit, self._columns(drawn, noise)
+        unit = noise.unit
+        columns = self._columns(drawn, noise)
         weight = (problem.weight * self.sites.precision)[:, None] / noise.high**2
         weighted = columns * weight[..., None]
         gram = _gram(weighted, columns) + self._rows_without_effects(drawn, noise)
@@ -214,7 +217,8 @@ class LinearModel:
         for at, tier in enumerate(filter(None, (hierarchy.inner, hierarchy.outer))):
             if tier.group == SPECIMEN:
                 assert drawn.state_correlation is not None
-                sums, total = summed(tier.matrix, weighted), summed(tier.matrix, weight)
+                sums = summed(tier.matrix, weighted)
+                total = summed(tier.matrix, weight)
                 loaded = summed(tier.matrix, weighted * loading[..., None])
                 coupling = summed(tier.matrix, weight * loading)
                 variance = drawn.state_correlation
@@ -241,7 +245,8 @@ class LinearModel:
         explained = np.einsum("bij,bj->bi", inverse, response[:, :size])
         squares = response[:, -2] + unit * response[:, -1] - (explained**2).sum(axis=1)
 
-        exact, diagonal = problem.weight[problem.exact], _log_diagonal(factor)
+        exact = problem.weight[problem.exact]
+        diagonal = _log_diagonal(factor)
         log_density -= 0.5 * squares + np.log(tau).sum(axis=1) + diagonal[:, : self.crossed].sum(axis=1)
         log_density -= exact @ np.log(noise.high[problem.exact]) + exact.sum() * np.log(unit)
         log_density -= np.log(drawn.sigma)[:, problem.prior.scale].sum(axis=1)
@@ -270,14 +275,16 @@ class LinearModel:
     def refitted(self, state: Conditional, phi: Array) -> "LinearModel":
         """One step of expectation propagation, for the one draw of `state` with its coefficients about `phi`."""
         problem, sites, noise = self.problem, self.sites, state.noise
-        columns, variance = state.columns[:, 0], np.zeros(len(problem.weight))
+        columns = state.columns[:, 0]
+        variance = np.zeros(len(problem.weight))
         if (inner := state.inner) and (tier := self.hierarchy.inner):
             own = noise.loading / inner.precision[tier.level]
             pull = inner.coupling[tier.level]
             columns = columns - own * inner.columns[tier.level, 0]
             variance = (own * noise.loading)[:, 0]
             if (outer := state.outer) and self.hierarchy.outer:
-                level, left = self.hierarchy.outer.level[tier.level], 1 - own * pull
+                level = self.hierarchy.outer.level[tier.level]
+                left = 1 - own * pull
                 columns = columns - left * outer.columns[level, 0] / outer.precision[level]
                 variance = variance + (left**2 / outer.precision[level])[:, 0]
         sigma = noise.unit * noise.high[:, 0]

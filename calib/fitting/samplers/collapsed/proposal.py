@@ -75,7 +75,8 @@ class Proposal:
         return replace(self, target=replace(self.target, model=model).centred(self.centre, 3))
 
     def draw(self, count: int, rng: np.random.Generator, stratified: bool = False) -> Batch:
-        size, dof = len(self.centre), self.dof
+        size = len(self.centre)
+        dof = self.dof
         if stratified:
             normals = latin_normals(rng, (size + 1, count))
             standard = (normals[1:] / np.sqrt(chdtri(dof, ndtr(normals[0])) / dof)).T
@@ -88,10 +89,12 @@ class Proposal:
 
     def refitted(self, batch: Batch) -> "Proposal":
         """To the weights raised to the power that leaves enough of them effective (Cappé et al. 2008)."""
-        usable, size = int(np.isfinite(batch.log_weight).sum()), len(self.centre)
+        usable = int(np.isfinite(batch.log_weight).sum())
+        size = len(self.centre)
         if usable <= 2 * size:
             return replace(self, root=1.2 * self.root)
-        temperature, wanted = 1.0, min(_EFFECTIVE_SHARE * usable, 100 * size)
+        temperature = 1.0
+        wanted = min(_EFFECTIVE_SHARE * usable, 100 * size)
         while batch.effective(temperature) < wanted:
             temperature *= 0.7
         weights = batch.weights(temperature)
@@ -105,7 +108,8 @@ class Proposal:
         still = 0
         for _ in range(_MOST_ROUNDS):
             batch = proposal.draw(count, rng, stratified=True)
-            before, proposal = proposal, proposal.refitted(batch)
+            before = proposal
+            proposal = proposal.refitted(batch)
             moved = np.linalg.lstsq(before.root, np.column_stack([proposal.centre - before.centre, proposal.root]))[0]
             shift = np.abs(moved[:, 0]).max()
             stretch = np.abs(np.linalg.norm(moved[:, 1:], axis=1) - 1).max()
@@ -121,12 +125,14 @@ class Proposal:
 
     def checked(self, batch: Batch) -> "Proposal":
         """With the coarsest quadrature that a finer one confirms on these draws."""
-        target, chosen = self.target, batch.resampled(16)
+        target = self.target
+        chosen = batch.resampled(16)
         if target.model.problem.exact.all() or not target.model.hierarchy.inner or not batch.effective():
             return self
         rules = _rules(target.model)
         for at in range(len(rules) - 1):
-            target, finer = replace(target, rule=rules[at]), rules[at + 1]
+            target = replace(target, rule=rules[at])
+            finer = rules[at + 1]
             if target.quadrature_error(batch.points[chosen], batch.phi[chosen], finer) < _QUADRATURE_ERROR:
                 return replace(self, target=target)
         return replace(self, target=target, accurate=False)

@@ -75,7 +75,9 @@ class Effects:
     @classmethod
     def of(cls, model: LinearModel, state: Conditional, phi: Array) -> "Effects":
         assert state.inner is not None
-        beta, unit, inner = state.beta(phi), state.noise.unit, state.inner
+        beta = state.beta(phi)
+        unit = state.noise.unit
+        inner = state.inner
         mean = deviation = np.zeros((1, len(phi)))
         parent = np.zeros(len(inner.precision), dtype=int)
         if state.outer and model.hierarchy.outer:
@@ -168,7 +170,9 @@ class Quadrature:
             """The coefficients of 1, s and t."""
             return np.stack([margin * factor, by_outer[own] * -factor, by_inner[own] * -factor], axis=-1)
 
-        powers, ends, pairs = rule.powers, slice(split), slice(split, None)
+        powers = rule.powers
+        ends = slice(split)
+        pairs = slice(split, None)
         under = np.isinf(part.lower.value[ends, None])
         single = scores(np.where(under, high[ends], low[ends]), np.where(under, of_high[ends], -of_low[ends]), ends)
         linear = powers[:3]
@@ -208,7 +212,8 @@ class Quadrature:
 
     def draw_effects(self, state: Conditional, phi: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Of the outer and the inner tier. With bounds, they come from the normal that has their true moments."""
-        effects, found = Effects.of(self.model, state, phi), self.integrand(state, phi)
+        effects = Effects.of(self.model, state, phi)
+        found = self.integrand(state, phi)
         s = rng.standard_normal(effects.outer_mean.shape)
         t = rng.standard_normal(effects.inner_mean.shape)
         if found.outer is not None and found.inner is not None:

@@ -26,13 +26,17 @@ class Sites:
         """`low` and `high` are the ends' scores, and `variance` their own, as the other rows have them."""
         spread = np.sqrt(1 + variance)
         high = np.maximum(high, low + 1e-4)
-        a, b = np.clip(low / spread, -1e3, 30), np.clip(high / spread, -30, 1e3)
+        a = np.clip(low / spread, -1e3, 30)
+        b = np.clip(high / spread, -30, 1e3)
         a, b = np.minimum(a, b - 1e-5), np.maximum(b, a + 1e-5)
         log_p = log_between(a, b)
         at_a, at_b = (np.exp(-0.5 * z**2 - LOG_ROOT_2PI - log_p) for z in (a, b))
         # The curvature of −log P in the two ends, parted into a shift of both and a change of width.
-        upper, lower, mixed = at_b * (b + at_b), at_a * (at_a - a), -at_a * at_b
-        information, slope = np.clip(upper + lower + 2 * mixed, 1e-6, 1), at_b - at_a
+        upper = at_b * (b + at_b)
+        lower = at_a * (at_a - a)
+        mixed = -at_a * at_b
+        information = np.clip(upper + lower + 2 * mixed, 1e-6, 1)
+        slope = at_b - at_a
         share = np.where(
             np.isinf(low), 1.0, np.where(np.isinf(high), 0.0, np.clip((upper + mixed) / information, 0, 1))
         )

@@ -56,7 +56,9 @@ class Target:
 
     def centred(self, point: Array, steps: int) -> "Target":
         """With the stand-ins and the constraint's normal that suit this point."""
-        model, normal, drawn = self.model, self.normal, self.parameters(point[None])[0]
+        model = self.model
+        normal = self.normal
+        drawn = self.parameters(point[None])[0]
         bounded = not model.problem.exact.all()
         with np.errstate(all="ignore"):
             for _ in range(steps if bounded else int(model.problem.constraint is not None)):

@@ -28,10 +28,12 @@ def nearest_allowed(model: LinearModel, state: Conditional) -> tuple[Array, Arra
         return state.mean, np.eye(1, model.size)[0]
     rows = rows[movable] / length[movable, None]
     slack = slack[movable] / length[movable]
-    step, direction = np.zeros(model.size), rows[np.argmin(slack)]
+    step = np.zeros(model.size)
+    direction = rows[np.argmin(slack)]
     if slack.min() < 0:
         # The shortest step that meets every inequality (Lawson and Hanson 1974, chapter 23).
-        matrix, target = np.vstack([rows.T, -slack]), np.eye(model.size + 1)[-1]
+        matrix = np.vstack([rows.T, -slack])
+        target = np.eye(model.size + 1)[-1]
         residual = matrix @ nnls(matrix, target, maxiter=100 * len(slack))[0] - target
         if residual[-1] < -1e-12:
             step = direction = -residual[:-1] / residual[-1]
@@ -52,9 +54,11 @@ def constrained(
     low = np.where(rate > 0, edge, -np.inf).max(axis=0)
     high = np.where(rate < 0, edge, np.inf).min(axis=0)
     possible = (low < high) & ((rate != 0) | (slack >= 0)).all(axis=0) & np.isfinite(slack).all(axis=0)
-    low, high = np.where(possible, low, -np.inf), np.where(possible, high, np.inf)
+    low = np.where(possible, low, -np.inf)
+    high = np.where(possible, high, np.inf)
     # Mirrored onto the negative side, where Φ keeps its digits.
-    side, log_p = np.where(low > -high, -1.0, 1.0), log_between(low, high)
+    side = np.where(low > -high, -1.0, 1.0)
+    log_p = log_between(low, high)
     bottom = np.minimum(side * low, side * high)
     log_share = np.log(rng.uniform(1e-9, 1 - 1e-9, len(line)))
     along = side * ndtri_exp(np.logaddexp(log_ndtr(bottom), log_share + log_p))
