@@ -55,7 +55,8 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
     method = as_listed(method, METHODS)
     if method not in METHODS:
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
-    building, rough = file.building, LossByDraw.of(file.building, seed)
+    building = file.building
+    rough = LossByDraw.of(file.building, seed)
     with meanwhile(_beside_the_loss, file, seed) as beside:
         found = _by_method(file, rough, method, samples)
         damage, changes = beside.result()
@@ -136,7 +137,8 @@ def _compare(rough: LossByDraw, simulation: MethodResult) -> None:
     """Adds the other methods' figures to the simulation's."""
     losses = np.array([row["loss"] for row in simulation["exceedance"]])
     building = rough.building.at_losses(losses)
-    moments, form = by_moments(rough, losses), by_form(building, None, rough.seed)
+    moments = by_moments(rough, losses)
+    form = by_form(building, None, rough.seed)
     rows = simulation["comparison"] = []
     for exact, second, first in zip(
         simulation["intensities"], moments["intensities"], form["intensities"], strict=True
@@ -162,7 +164,8 @@ def plan_tests(file: BuildingFile, tests: int, analyses: int, seed: int) -> Plan
             raise InputError(f"The number of {name} must be from 1 to 1,000.")
     if not file.spec.is_priced:
         raise InputError(f"{file.source}: a plan is about loss, so it needs costs and a replacement_cost.")
-    log, rough = file.log + Log(), LossByDraw.of(file.building, seed)
+    log = file.log + Log()
+    rough = LossByDraw.of(file.building, seed)
     if analyses != ANALYSES and file.building.demands.uncertainty is None:
         log.notices.append(unused("The number of analyses", "the demands come from no analyses that calib has seen"))
     if file.building.hazard is None:

@@ -21,7 +21,9 @@ _SAMPLES, _MOST_UNITS = 20_000, 64  # for the quantity; so many units of a place
 
 def assess_damage(building: Building, seed: int) -> Damage:
     """Probabilities and quantities are those of a building that stands. Rates leave out its collapses."""
-    im, levels, cells = building.demands.im, annual_levels(building), building.cells()
+    im = building.demands.im
+    levels = annual_levels(building)
+    cells = building.cells()
     count = _DRAWS_IF_UNCERTAIN if building.demands.uncertainty and building.is_costly_by_draw else _DRAWS
     draws = representative_draws(building, count, seed)
     stripes = np.searchsorted(levels, im)
@@ -35,7 +37,8 @@ def assess_damage(building: Building, seed: int) -> Damage:
             continue
         at_least = marginals.average(component, component.reached)
         exactly = np.clip(-np.diff(at_least, axis=1, prepend=1, append=0), 0, 1)
-        mean, (low, high) = exactly.mean(axis=2), np.quantile(exactly, BAND, axis=2)
+        mean = exactly.mean(axis=2)
+        (low, high) = np.quantile(exactly, BAND, axis=2)
         for level, at in zip(im.tolist(), stripes, strict=True):
             found["damage"] += [
                 StateProbability(component=component.name, im=level, state=state, probability=p, q05=q05, q95=q95)
@@ -62,7 +65,8 @@ def _quantities(shared: tuple[Building, int], number: int) -> list[RepairQuantit
     one = (Action(component.actions[0].above, unit_cost=Lognormal(1.0, 0.0)),)
     places = [Place(at, min(own.count, _MOST_UNITS), own.demand_sources) for at, own in enumerate(component.places)]
     few = replace(component, actions=one, places=tuple(places))
-    rng, rows = stream(seed, "quantities", number), []
+    rng = stream(seed, "quantities", number)
+    rows = []
     draws = [model.posterior.take(rng.integers(len(model.posterior), size=(1, _SAMPLES))) for model in building.models]
     normals = latin_normals(rng, (building.variables, _SAMPLES)).T
     for im in building.demands.im.tolist():

@@ -43,7 +43,8 @@ class AppliedModel:
 
     def respond(self, variables: Mapping[str, Any], edges: Edges | None = None) -> Response:
         """Varying inputs are held within the range that the model was fitted on, unless `edges` say otherwise."""
-        inputs, (low, high) = dict(self.constants), edges or Edges()
+        inputs = dict(self.constants)
+        (low, high) = edges or Edges()
         ramp: Array | float = 1.0
         beyond: Array | bool = False
         for name, formula in self.formulas.items():

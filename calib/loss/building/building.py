@@ -120,7 +120,8 @@ class Building:
 
     def realisations(self, im: Array, normals: Array, draws: Sequence[Posterior], **settings: Any) -> Realisations:
         """`normals` are (samples, variables), or the demands' factors alone."""
-        held, factors = np.clip(im, *self.demands.im[[0, -1]]), self.demands.factors
+        held = np.clip(im, *self.demands.im[[0, -1]])
+        factors = self.demands.factors
         settings.setdefault("effects", list(normals.T[factors:, None]))
         log_demand = self.demands.log_values(held, normals, draws)
         return Realisations(held, log_demand, draws, capacity=self.capacity, cost=self.cost, site_im=im, **settings)

@@ -103,7 +103,8 @@ class Demands:
 
     def as_analysed(self, im: Array, normals: Array, draws: Sequence[Posterior]) -> Array:
         """The same, before the structural model's error."""
-        nearest, normals = self.nearest(im), normals[:, : self.factors]
+        nearest = self.nearest(im)
+        normals = normals[:, : self.factors]
         uncertainty = self.uncertainty if draws else None
         if isinstance(uncertainty, FittedDemands):
             return uncertainty.log_values(im, normals, draws[uncertainty.index])

@@ -76,7 +76,8 @@ class EpistemicDraws:
         fractiles = (np.arange(run) / run + stream(seed, "branches").random((len(self), 1))) % 1
         members = {at: member.repeat(run, axis=0) for at, member in self.members.items()}
         members[HAZARD] = cells.branch_at(fractiles.ravel())
-        mass, chance = self.mass.repeat(run) / run, self.chance.repeat(run) / run
+        mass = self.mass.repeat(run) / run
+        chance = self.chance.repeat(run) / run
         return EpistemicDraws(members, mass, chance, self.origin.repeat(run), self.fitted)
 
     def taken(
@@ -118,10 +119,12 @@ class EpistemicDraws:
         """Sorted by each draw's rough loss, so that even steps stratify it, and with the extremes favoured."""
         if loss.std() <= 1e-12 * abs(loss.mean()) + 1e-90:
             return self
-        departure, order = loss - self.mass @ loss, np.argsort(loss, kind="stable")
+        departure = loss - self.mass @ loss
+        order = np.argsort(loss, kind="stable")
         departure /= np.sqrt(self.mass @ departure**2)
         chance = self.mass * (0.5 + 0.25 * np.abs(departure) / (self.mass @ np.abs(departure)) + 0.25 * departure**2)
-        mean, square = loss_on_mean_hazard / loss.std(), departure**2 / 2
+        mean = loss_on_mean_hazard / loss.std()
+        square = departure**2 / 2
         # A stated variable takes even steps, so what it explains is no error.
         for at in self.members.keys() - {*self.fitted, HAZARD, BUILDING} if self.fitted else ():
             mean, square = (own - _by_segment(self.members[at], own)[1] for own in (mean, square))
@@ -151,14 +154,16 @@ def _with_effects(
     are spread evenly and lean to that side, in proportion to τ.
     """
     spread = (posterior.tau**2).sum(axis=1) ** 2
-    order, steps = np.argsort(spread), np.arange(size)
+    order = np.argsort(spread)
+    steps = np.arange(size)
     often = 1 - lean / 2 + lean / 2 * spread[order] / spread.mean()
     rank = np.searchsorted(np.cumsum(often)[:-1], (steps + rng.random()) / size * len(order))
     # Multiples of these strides fill a cube evenly (Roberts 2018).
     root = max(np.roots([1, *[0] * (count - 1), -1, -1]).real)
     normals = ndtri((steps[:, None] * root ** -np.arange(1.0, count + 1) + rng.random(count)) % 1)
     shift = 0.7 * lean * np.minimum((spread[order[rank]] / spread.mean()) ** 0.25, 4)
-    effects, mixed = shift[:, None] + (1 + 0.5 * lean) * normals, rng.permutation(size)
+    effects = shift[:, None] + (1 + 0.5 * lean) * normals
+    mixed = rng.permutation(size)
     weight = np.exp(0.5 * (normals**2 - effects**2).sum(axis=1)) / often[rank]
     return order[rank][mixed], effects[mixed], weight[mixed]
 

@@ -236,7 +236,8 @@ class FittedComponent:
         response = self.use.respond(variables, realisations.edges)
         damage = self.use.normal(realisations, response.inputs)
         damage = replace(damage, scale=damage.scale * realisations.damage_dispersion)
-        ramp, errors = np.maximum(response.ramp, 1e-100), []
+        ramp = np.maximum(response.ramp, 1e-100)
+        errors = []
         for action in self.actions:
             error = damage.error_at(action.above / ramp if action.above else 0.0)
             errors.append(error if np.all(response.ramp) else np.where(response.ramp, error, np.inf))

@@ -21,7 +21,8 @@ class Hazard:
 
     def cells(self, first: float = 0.0, last: float = np.inf, tails: bool = False, coarse: bool = False) -> "Cells":
         """From `first` to `last`, and with `tails` on to the curve's own ends. The rate beyond is lumped at the end."""
-        first, last = max(first, self.im[0]), min(last, self.im[-1])
+        first = max(first, self.im[0])
+        last = min(last, self.im[-1])
         parts = [(first, last, _CELLS)]
         if tails:
             parts += [(self.im[0], first, _TAIL_CELLS), (last, self.im[-1], _TAIL_CELLS)]

@@ -219,7 +219,8 @@ class LibraryComponent:
                     control = control + scattered * assumed[state]
                 continue
             damaged = np.flatnonzero(here > 0)
-            sample, quantity = damaged % len(realisations), here.take(damaged)
+            sample = damaged % len(realisations)
+            quantity = here.take(damaged)
             error = rng.standard_normal(len(damaged))
             if realisations.cost.own < 1:
                 error = np.sqrt(realisations.cost.own) * error + common[sample]

@@ -75,7 +75,8 @@ class LossFunctionComponent:
                 for own in (self.cost, self.time)
             )
             by_story[group.story] = by_story.get(group.story, 0.0) + cost
-            time, beyond = time + days, beyond + cost * (demand > self.cost.demands[-1])
+            time = time + days
+            beyond = beyond + cost * (demand > self.cost.demands[-1])
         expected = self.moments(realisations) if controlled else None
         excess = {}
         if expected:
@@ -85,7 +86,8 @@ class LossFunctionComponent:
     def moments(self, realisations: Realisations) -> Moments:
         by_story: dict[int | None, Any] = {}
         first, second = scatter_moments(self.cost.scatter)
-        relative, zero = max(second / first**2 - 1, 0), np.zeros((1, len(realisations)))
+        relative = max(second / first**2 - 1, 0)
+        zero = np.zeros((1, len(realisations)))
         variance, total, squares = zero, zero, zero
         for group in self.groups:
             size, size_square = scatter_moments(group.quantity)

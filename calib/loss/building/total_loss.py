@@ -38,7 +38,8 @@ class Irreparable:
 
     def _repairable(self, log_drift: Array) -> Array:
         """The chance, for each column."""
-        drift, beta = np.exp(log_drift), self.beta
+        drift = np.exp(log_drift)
+        beta = self.beta
         if self.yield_drifts is not None:
             # FEMA P-58, Volume 1, Section 5.4.
             at_yield = np.reshape(self.yield_drifts, (-1, *[1] * (drift.ndim - 1)))

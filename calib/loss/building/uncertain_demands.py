@@ -41,8 +41,10 @@ class FittedDemands:
 
     def log_values(self, im: Array, normals: Array, drawn: Posterior) -> Array:
         """(keys, draws, samples), in a building that stands."""
-        model, im = self.model, (im[:1] if np.ptp(im) == 0 else im) * self.im_factor
-        first, rest = normals[:, 0], self.root[:, 1:] @ normals[:, 1:].T
+        model = self.model
+        im = (im[:1] if np.ptp(im) == 0 else im) * self.im_factor
+        first = normals[:, 0]
+        rest = self.root[:, 1:] @ normals[:, 1:].T
         if model.limit is not None and not model.is_separate:
             room = (np.log(model.limit) - model.location(im, drawn)) / model.scatter(im, drawn)
             first = ndtri_exp(log_ndtr(first) + log_ndtr(room))

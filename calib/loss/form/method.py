@@ -34,7 +34,8 @@ def by_form(building: Building, samples: int | None, seed: int) -> MethodResult:
         raise InputError("FORM needs smooth demands, and these are the analyses' own values. Use another method.")
     if not building.replacement_cost:
         raise InputError("FORM needs a replacement cost above zero. Use another method.")
-    im, levels = building.demands.im, annual_levels(building)
+    im = building.demands.im
+    levels = annual_levels(building)
     # Between the stripes, every second level is enough to interpolate the reliability index.
     levels = np.union1d(im, levels[::2])
     # A fitted collapse model is outside the limit state, so its draws are crossed with those of the repair cost.
@@ -152,10 +153,12 @@ def _chance(index: Array, share: Array | float = 0.0, fractile: Array | float = 
 def _annual(
     building: Building, work: list[tuple[float, float]], curves: list[Curve], outcomes: list[Level]
 ) -> tuple[AnnualLoss, list[ExceedanceRate]]:
-    cells, (levels, repaired) = building.cells(), np.transpose(work)
+    cells = building.cells()
+    (levels, repaired) = np.transpose(work)
     assert cells is not None
     between = log_interpolation(cells.im, levels)
-    counts, cap = building.counts(cells.im)[:, None], building.replacement_cost
+    counts = building.counts(cells.im)[:, None]
+    cap = building.replacement_cost
     replaced = (outcomes[0].replaced @ outcomes[0].weight)[:, None]
 
     def indices(method: Method, loss: Array, for_mean: bool = False) -> Array:

@@ -79,7 +79,8 @@ def annual_loss(
     building: Building, cells: Cells, whole: Level, by_parameters: Level, spread: Array, seed: int
 ) -> tuple[AnnualLoss, list[ExceedanceRate], ClosedForm | None]:
     """`whole` has the building's effects in its draws. In `by_parameters` each unit has its own."""
-    cap, second = building.replacement_cost, whole.second @ whole.weight
+    cap = building.replacement_cost
+    second = whole.second @ whole.weight
     # Effects that units share widen the scatter of a repair, so that is put back, alike in every draw.
     widening = second / np.maximum(by_parameters.second @ by_parameters.weight, 1e-300)
     both = _Draws(building, cells, whole, spread, seed)
@@ -128,10 +129,12 @@ def _closed_forms(
     assert building.hazard is not None
     if len(cells.im) < 3 or not worth[:-1].any():
         return None
-    rates, worth = building.hazard.at(cells.im), np.append(worth[:-1], 0)
+    rates = building.hazard.at(cells.im)
+    worth = np.append(worth[:-1], 0)
     k0, slope = closed_forms.power_law(cells.im, cells.weights @ rates, worth)
     a, b = closed_forms.power_law(cells.im, np.exp(centre := draws.mean(draws.centre)), worth)
-    k, logs = -slope, np.log(rates)
+    k = -slope
+    logs = np.log(rates)
     variances = (
         draws.mean(draws.beta**2),
         draws.mean((draws.centre - centre[:, None]) ** 2),
@@ -156,7 +159,8 @@ def _closed_forms(
     curve = building.collapse.curve
     if isinstance(curve, FittedCurve) and not curve.use.formulas:
         every = Realisations(np.ones(1), np.ones(1), [model.posterior for model in building.models])
-        use, state = curve.use, len(curve.use.model.equation.states) - 1
+        use = curve.use
+        state = len(curve.use.model.equation.states) - 1
         capacity = use.normal(every, use.constants, state)
         medians = capacity.location + curve.log_unit
         terms = (

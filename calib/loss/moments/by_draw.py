@@ -27,7 +27,9 @@ class Correction:
         seen = (rough > 0) & (ratio > 0) & (weight > 0)
         if not seen.any():
             return cls()
-        x, y, weight = np.log(rough[seen]), np.log(ratio[seen]), np.sqrt(weight[seen])
+        x = np.log(rough[seen])
+        y = np.log(ratio[seen])
+        weight = np.sqrt(weight[seen])
         if len(np.unique(x.round(6))) < 6:
             return cls(np.polynomial.Polynomial(np.average(y, weights=weight**2)))
         return cls(np.polynomial.Polynomial.fit(x, y, 2, w=weight))
@@ -123,7 +125,8 @@ class LossByDraw:
 
     def band(self, values: Array, mean: float) -> list[float]:
         """The 90 % band of a figure by branch and draw, scaled so that it has this mean."""
-        weights, values = self.weights.ravel(), values.ravel()
+        weights = self.weights.ravel()
+        values = values.ravel()
         if np.ptp(values) <= 1e-12 * values.max():
             return [mean, mean]
         return (weighted_quantile(values, weights, BAND) * mean / (weights @ values)).tolist()

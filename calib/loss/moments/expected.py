@@ -78,8 +78,10 @@ class Quadrature:
 
     def under(self, draws: Sequence[Posterior], effects: Sequence[Array], varying: Collection[int]) -> Expected:
         """Each of `draws` is (draws, 1), or the `centre` if it is not `varying`."""
-        building, marginals = self.building, self._marginals(draws, effects)
-        demands, count = building.demands, max((len(own) for own in draws), default=1)
+        building = self.building
+        marginals = self._marginals(draws, effects)
+        demands = building.demands
+        count = max((len(own) for own in draws), default=1)
         fit_varies = demands.uncertainty and demands.uncertainty.index in varying
         error_varies = demands.error and demands.error.model in varying
         costs = []
@@ -128,7 +130,8 @@ class Quadrature:
 
     def _lost(self, draws: Sequence[Posterior], effects: Sequence[Array]) -> tuple[Array, Array]:
         """The chance that the demands bring it down, and that it is irreparable if they do not. (levels, draws)."""
-        building, none = self.building, np.zeros((len(self.levels), 1))
+        building = self.building
+        none = np.zeros((len(self.levels), 1))
         if not (building.irreparable or building.collapse.causes):
             return none, none
         nodes, weights = self._joint_rule

@@ -87,7 +87,8 @@ def demand_nodes(building: Building) -> tuple[Array, Array]:
 
 def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Level:
     building, assumptions, nodes, weights = shared
-    demands, levels = building.demands, np.full(len(nodes), im)
+    demands = building.demands
+    levels = np.full(len(nodes), im)
     realisations = building.realisations(
         levels,
         nodes * assumptions.demand_dispersion,
@@ -127,7 +128,8 @@ def on_cells(building: Building, cells: Cells, levels: Array, found: list[Level]
     def between(name: str) -> Array:
         return onto(held, levels, np.array([getattr(level, name) for level in found]))
 
-    collapse, weight = between("collapse"), found[0].weight
+    collapse = between("collapse")
+    weight = found[0].weight
     standing = np.ones(collapse.shape)
     if building.collapse.curve is not None:
         here, there, at_levels = (

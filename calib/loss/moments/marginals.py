@@ -86,7 +86,8 @@ class Marginals:
 
     def _at_nodes(self, units: Units, figures: Figures) -> Array:
         columns = tuple(sorted({column for source in units.demand_sources for column in source.columns}))
-        (normals, weights), found = self._rule(columns), []
+        (normals, weights) = self._rule(columns)
+        found = []
         for level, own, weight in zip(self.levels, normals, weights, strict=True):
             im = np.full(len(own), level)
             realisations = self.building.realisations(im, own, self.draws, **self._settings)
@@ -97,7 +98,8 @@ class Marginals:
     def _weights(self, source: DemandSource, step: float) -> _Weights:
         """Each node's weight goes to the four nearest points, which is cubic interpolation between them."""
         if (source, step) not in self.weights:
-            (normals, weights), logs = self._rule(source.columns), []
+            (normals, weights) = self._rule(source.columns)
+            logs = []
             for level, own in zip(self.levels, normals, strict=True):
                 every = self.building.demands.as_analysed(np.full(len(own), level), own, self.draws)
                 logs.append(np.atleast_2d(every[list(source.columns)].max(axis=0)))

@@ -124,7 +124,8 @@ def _at_intensity(
 ) -> IntensityLoss:
     """Eqs. 17-18, with a lognormal for the percentiles of a repair. `level` has the building's effects in its draws."""
     replacement, weight = building.replacement_cost, level.weight
-    by_draw, repaired = level.mean(replacement), level.repaired @ weight
+    by_draw = level.mean(replacement)
+    repaired = level.repaired @ weight
     mean = by_draw @ weight
     parameters = by_parameters.variance(by_parameters.mean(replacement))
     own = max(level.variance(by_draw) - parameters, 0)

@@ -75,7 +75,8 @@ def first_order(building: Building, im: float, seed: int) -> FirstOrder:
     nodes = np.vstack([np.zeros(count), step * np.eye(count), -step * np.eye(count)])
     realisations = building.realisations(np.full(len(nodes), im), nodes, representative_draws(building, 200, seed))
     repair = repair_moments(building, realisations)
-    first, second = repair.mean.mean(axis=0), repair.square.mean(axis=0)
+    first = repair.mean.mean(axis=0)
+    second = repair.square.mean(axis=0)
     slopes = (first[1 : count + 1] - first[count + 1 :]) / (2 * step)
     chance = integrate(building.without_components(), np.array([im]), Assumptions(realisations.draws))[
         0

@@ -49,7 +49,8 @@ class Sources:
     @cached_property
     def scale(self) -> float:
         """From the quadrature's variances to the method's."""
-        annual, weights = self.whole.annual(self.correction), self.whole.weights
+        annual = self.whole.annual(self.correction)
+        weights = self.whole.weights
         rough = float((weights * (annual - (weights * annual).sum()) ** 2).sum())
         return 1.0 if self.variance is None or not rough else self.variance / rough
 

@@ -134,7 +134,8 @@ def _inspection(sources: Sources, at: int, tests: int) -> float | None:
     own, ranked, chosen = _some(sources, whole.of_only([at, BUILDING]))
     draws, effects = ranked.taken(building, whole.quadrature.centre, chosen)
     effect = np.ravel(uses[0].own_effect(Realisations(np.ones(1), np.ones(1), draws, effects=effects)))
-    drawn, rng = ranked.members[at][chosen], stream(whole.seed, "inspection", at)
+    drawn = ranked.members[at][chosen]
+    rng = stream(whole.seed, "inspection", at)
     shown = (programme_statistics(building.models[at], drawn, tests, rng, (uses[0], effect)) for _ in range(_DESIGNS))
     return float(np.mean([_explained(own, statistics)[1] for statistics in shown]))
 
@@ -142,7 +143,8 @@ def _inspection(sources: Sources, at: int, tests: int) -> float | None:
 def _explained(losses: _Losses, statistics: Array) -> tuple[float, float]:
     """The share of the variance of loss that the statistics explain, and the variance of its logarithm that they do."""
     loss, logs, weight = losses
-    mean, root = weight @ loss, np.sqrt(weight)
+    mean = weight @ loss
+    root = np.sqrt(weight)
     variance = weight @ (loss - mean) ** 2
     if variance <= (1e-12 * mean) ** 2:
         return 0.0, 0.0

@@ -31,7 +31,8 @@ def _of_cloud(model: FittedModel, drawn: Posterior, count: int, rng: np.random.G
     im = np.resize(rng.permutation(model.records.columns[demand.intensity]), count)[:, None]
     terms = demand.equation.explanatory({demand.intensity: im[:, 0]}, count, demand.draws.median())
     vectors, sizes, _ = np.linalg.svd(terms, full_matrices=False)
-    basis, statistics = vectors[:, sizes > 1e-9 * sizes[0]], []
+    basis = vectors[:, sizes > 1e-9 * sizes[0]]
+    statistics = []
     root = matrix_root(demand.correlation)
     errors = np.tensordot(root, rng.standard_normal((len(root), count, len(drawn))), 1)
     logs = [demand.location(im, drawn, at) + demand.scatter(im, drawn, at) * own for at, own in enumerate(errors)]

@@ -74,7 +74,9 @@ def programme_statistics(
             effects += tau * rng.standard_normal(len(chosen))
     # Where the model does not know how a specimen's states go together, any correlation is as likely.
     alike = rng.random(len(chosen)) if posterior.state_correlation is None else posterior.state_correlation[chosen]
-    common, statistics, residuals = rng.standard_normal(shape), [], []
+    common = rng.standard_normal(shape)
+    statistics = []
+    residuals = []
     inputs = by_row({name: columns[name] for name in equation.inputs})
     middle = posterior.median()
     terms = [equation.explanatory(columns, len(specimen), middle)]

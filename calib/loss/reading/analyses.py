@@ -80,7 +80,8 @@ def _without_stray_lines(table: Table, log: Log) -> Table:
 def _stripe(
     table: Table, number: int, columns: list[tuple[str, Label]], flagged: Array, spec: DemandsSpec, log: Log
 ) -> Stripe:
-    where, keys = f"{table.source}, stripe {number}", [own.key for _, own in columns]
+    where = f"{table.source}, stripe {number}"
+    keys = [own.key for _, own in columns]
     typed = np.column_stack([table.numbers(name) for name, _ in columns])
     if signed := [name for (name, _), own in zip(columns, typed.T, strict=True) if (own < 0).any()]:
         log.warn(
@@ -131,7 +132,8 @@ def _fitted(
     logs = np.log(np.maximum(values, LEAST_DEMAND))
     # Whole analyses are drawn by one variable, which runs from the mildest to the severest.
     order = np.argsort(logs[:, is_raw].sum(axis=1), kind="stable")
-    moments, scores = {}, np.zeros(values.shape)
+    moments = {}
+    scores = np.zeros(values.shape)
     marginals: dict[Key, Marginal] = {}
     for at, (key, column, fit) in enumerate(zip(keys, values.T, fits, strict=True)):
         above = logs[column > 0, at] if column.any() else logs[:, at]
@@ -166,7 +168,8 @@ def _marginal(values: Array, fit: MarginalSpec, moments: tuple[float, float]) ->
     if fit.family == "normal":
         zero = 0.0
         x = values
-        centre, spread = (values.mean(), values.std())
+        centre = values.mean()
+        spread = values.std()
         ends = np.array([lower, upper])
     else:
         zero = float(np.mean(values == 0))
@@ -184,7 +187,8 @@ def _marginal(values: Array, fit: MarginalSpec, moments: tuple[float, float]) ->
             return float(0.5 * np.mean((z - point[0]) ** 2) * np.exp(-2 * point[1]) + point[1] + kept)
 
         shift, widening = minimize(misfit, [0.0, 0.0], method="Nelder-Mead", bounds=[(-25, 25), (-3, 3)]).x
-        centre, spread = centre + shift * spread, spread * np.exp(widening)
+        centre = centre + shift * spread
+        spread = spread * np.exp(widening)
     first = centre if fit.family == "normal" else np.exp(centre)
     family: Family = "normal" if fit.family == "normal" else "lognormal"
     own = Distribution(family, float(first), max(float(spread), 1e-12), lower, upper, zero)

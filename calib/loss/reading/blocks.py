@@ -30,7 +30,8 @@ def read_groups(
     to_inside(fragility.demand, context.log, fragility.id)
     for at in range(len(rows)):
         entry = Entry(rows, at)
-        row, unit = entry.table, entry.table.text("Units")[0]
+        row = entry.table
+        unit = entry.table.text("Units")[0]
         measured = measure_of_component(unit)
         if measured is None or (priced and measured.quantity != priced.dimension):
             cause = f"is priced by {priced.dimension}, which '{unit}' does not measure" if priced else f"is in '{unit}'"

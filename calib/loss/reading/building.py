@@ -184,7 +184,8 @@ def _surge(spec: SurgeSpec, replacement_cost: float, context: Context) -> Surge:
     name = next((name for name, formula in use.formulas.items() if formula.tree == ("name", "DF")), None)
     if name is None:
         raise InputError('one input must be the damage factor before surge, as in inputs = { df_before = "DF" }.')
-    ratio, model = Meaning("ratio", source="a damage factor"), use.model
+    ratio = Meaning("ratio", source="a damage factor")
+    model = use.model
     factor = convert(ratio, model.input_meaning(name), context.log, "DF")
     least, greatest = np.array(model.ranges.get(name, (0.0, factor))) / factor
     use = replace(use, formulas=use.formulas | {name: scaled("DF", factor)})

@@ -55,7 +55,8 @@ def _fitted(spec: CollapseSpec, context: Context) -> Curve:
     if model.demand and model.demand.has_collapse:
         context.log.extend(unused_inputs(model, spec.inputs))
         return AnalysedCurve(index, model.demand, 1 / factor)
-    use, states = context.use(spec, ["im"], fragility=True), model.equation.states
+    use = context.use(spec, ["im"], fragility=True)
+    states = model.equation.states
     if len(states) > 1 or (model.demand and "collapse" not in states[0].casefold()):
         context.log.warn(
             "last_state_is_collapse", f"The last state of '{model.name}', {states[-1]}, is taken as collapse."

@@ -39,7 +39,8 @@ def with_error_of_analyses(demands: Demands, spec: DemandsSpec, registry: ModelR
         log.warn("few_analyses", f"A stripe rests on only {fewest:.0f} analyses{rank}. The simulation {counted}.")
     if spec.fit:
         return demands
-    rng, freedom = stream(0, "analyses"), fewest - 1
+    rng = stream(0, "analyses")
+    freedom = fewest - 1
     widening = np.sqrt(freedom / chdtri(freedom, (rng.permutation(_DRAWS) + 0.5) / _DRAWS))
     posterior = Posterior(latin_normals(rng, (demands.factors, _DRAWS)).T, widening[:, None], np.empty((_DRAWS, 0)))
     uncertainty = FewAnalyses(registry.add(unfitted_model(FEW_ANALYSES, posterior)), demands.analyses)
@@ -55,7 +56,8 @@ def _key(name: str) -> Key | None:
 
 def _demand_meaning(fitted: FittedModel, name: str, kind: str, spec: DemandsSpec) -> Meaning:
     """The model's own unit comes first, then that of [demands], then a guess from the name."""
-    label, source = any_label(read_header(name).name), f"the model '{fitted.name}'"
+    label = any_label(read_header(name).name)
+    source = f"the model '{fitted.name}'"
     found = find_type(label.name) if label else None
     period = found.period if found else None
 
@@ -122,9 +124,11 @@ def from_demand_model(spec: DemandsSpec, intensity: Intensity, registry: ModelRe
     first = model.correlation[:, :1]
     values, vectors = np.linalg.eigh((model.correlation - first @ first.T)[1:, 1:])
     rest = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-9][:, ::-1]
-    root, columns = np.hstack([first, np.pad(rest, ((1, 0), (0, 0)))]), list(factors)
+    root = np.hstack([first, np.pad(rest, ((1, 0), (0, 0)))])
+    columns = list(factors)
     uncertainty = FittedDemands(index, model, tuple(columns), np.log(list(factors.values())), im_factor, root)
-    middle, levels = model.draws.median(), im * im_factor
+    middle = model.draws.median()
+    levels = im * im_factor
     return Demands(
         tuple(keys[at] for at in columns),
         im,

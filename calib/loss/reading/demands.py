@@ -56,7 +56,8 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
         if given.period and reader.periods.setdefault(key[0], given.period) != given.period:
             raise document.fault(f"demands.{name}", f"{key[0]} is already given at {reader.periods[key[0]]:g} s.")
         column = np.column_stack([np.log(law.a * factor) + law.b * np.log(im), np.full(len(im), law.beta)])
-        keys, moments = [*keys, key], np.concatenate([moments, column[:, None]], axis=1)
+        keys = [*keys, key]
+        moments = np.concatenate([moments, column[:, None]], axis=1)
     for kind in dict.fromkeys(key[0] for key in keys):
         given = Meaning.of(kind, given_units.get(kind, Meaning.of(kind).inside.unit))
         greatest = np.exp(moments[:, [key[0] == kind for key in keys], 0].max(axis=1))
@@ -69,7 +70,8 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
             "implausible_size", "A limit on drift under [demands] is in rad, whatever the file's unit: 5 % is 0.05."
         )
     if not keys:  # Components may see the intensity alone. A nameless demand then gives the methods a variable.
-        keys, moments = [("", None, None)], np.zeros((len(im), 1, 2))
+        keys = [("", None, None)]
+        moments = np.zeros((len(im), 1, 2))
     roots = [_root(stripe, len(keys), spec, document) for stripe in stripes]
     factors = max(own.shape[1] for own in roots)
     root = np.stack([np.pad(own, ((0, 0), (0, factors - own.shape[1]))) for own in roots])
@@ -147,7 +149,8 @@ def _from_marginals(table: Table, reader: LabelReader) -> dict[int, Stripe]:
     for at, own in enumerate(labels):
         if own is None:
             continue
-        stripe, entry = stripes.setdefault(own.stripe, Stripe({})), Entry(table, at)
+        stripe = stripes.setdefault(own.stripe, Stripe({}))
+        entry = Entry(table, at)
         if own.key in stripe.moments:
             raise table.fault(at, None, f"the demand {entry.id} is given twice.")
         if entry.is_plain("", "lognormal", ""):

@@ -58,7 +58,8 @@ class EffectRegistry:
             earlier = self._residuals.setdefault(index, {})
             loadings = {at: float(np.mean(left * own)) for at, own in earlier.items()}
             left = left - sum(size * earlier[at] for at, size in loadings.items())
-            number, columns = self._number(effect), self._columns.setdefault(index, [])
+            number = self._number(effect)
+            columns = self._columns.setdefault(index, [])
             loadings[number] = float(left.std())
             earlier[number] = left / (left.std() or 1)
             self._known[effect] = KnownLevels(tuple(levels), model.posterior.theta.shape[1] + len(columns), loadings)
@@ -74,7 +75,8 @@ def _levels(given: ModelUse, model: FittedModel) -> dict[int, int]:
     found = find_levels(model.effects, model.records, given.levels)
     for at in named:
         if found[at] == NEW:
-            group, name = model.groups[at], str(given.levels[model.groups[at]])
+            group = model.groups[at]
+            name = str(given.levels[model.groups[at]])
             raise InputError(
                 f"'{model.name}' knows no {group} '{name}'; add its rows with calib update. "
                 + suggest(name, labels(model.records.columns[group]))

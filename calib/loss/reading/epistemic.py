@@ -124,7 +124,9 @@ def _with_capacities(
         if start != "default" and not any(_plain(name).startswith(_plain(start)) for name in names):
             known = ["default", *map(classification, names)]
             raise InputError(f"no ID in the inventory starts with '{start}'. {suggest(start, known)}")
-    found, idle, shaped = [], set(given), []
+    found = []
+    idle = set(given)
+    shaped = []
     for own in components:
         if isinstance(own, LibraryComponent) and own.has_library_curves:
             starts = [start for start in given if _plain(own.name).startswith(_plain(start))]
@@ -202,7 +204,8 @@ def _with_costs(component: Component, wanted: float, sources: _Sources) -> Compo
             actions.append(replace(action, **prices))
         return replace(component, actions=tuple(actions))
     if isinstance(component, LossFunctionComponent):
-        cost, time = of_function(component.cost), of_function(component.time)
+        cost = of_function(component.cost)
+        time = of_function(component.time)
         return replace(component, cost=cost, time=time, cost_model=variable)
     costs = tuple(map(of_library, component.costs))
     times = tuple(map(of_library, component.times))

@@ -63,7 +63,8 @@ class Formulas:
         medians = self._medians()
         if not set(formula.names) <= set(medians):
             return
-        values, sign = formula(medians), None
+        values = formula(medians)
+        sign = None
         if span and span[1] > 0 and (values.min() > _FAR * span[1] or 0 < values.max() < span[0] / _FAR):
             ends = dict.fromkeys(f"{end:.3g}" for end in span)
             sign = f"far from the model's {' to '.join(ends)}"

@@ -133,8 +133,11 @@ def _from_row(curve: Curve, years: float | None) -> Hazard:
 
 
 def _from_column(curve: Curve, years: float | None) -> Hazard:
-    table, level, (column,) = curve.table, str(curve.im), curve.columns
-    im, rate = table.positive(level), _rates(curve, column, years)
+    table = curve.table
+    level = str(curve.im)
+    (column,) = curve.columns
+    im = table.positive(level)
+    rate = _rates(curve, column, years)
     branch = table.optional_text("branch")
     weight = table.filled("weight") if "branch" in table else np.ones(len(table))
     curves, weights = [], []

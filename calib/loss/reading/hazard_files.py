@@ -128,7 +128,8 @@ def _unlabelled(curve: Curve, years: float | None) -> Curve:
 
 
 def _by_row(table: Table, levels: dict[str, float], years: float | None) -> list[Curve]:
-    names, preamble = sorted(levels, key=levels.__getitem__), " ".join(table.preamble)
+    names = sorted(levels, key=levels.__getitem__)
+    preamble = " ".join(table.preamble)
     first = "" if table.names[0] in levels else table.names[0]
     curve = Curve(table, np.array([levels[name] for name in names]), names, levels=Meaning.of_name(first))
     if names[0].casefold().startswith("poe-"):
@@ -192,7 +193,8 @@ def _by_column(table: Table, years: float | None) -> list[Curve]:
             curves.append(
                 _unlabelled(Curve(table, im, [name], levels=table.meaning(im), period=name * (len(rest) > 1)), years)
             )
-    sites, periods = _first(table, _SITES), _first(table, _PERIODS)
+    sites = _first(table, _SITES)
+    periods = _first(table, _PERIODS)
     return [
         replace(own, table=table.take((sites == site) & (periods == period)), site=site, period=period or own.period)
         for own in curves
@@ -201,7 +203,8 @@ def _by_column(table: Table, years: float | None) -> list[Curve]:
 
 
 def _from_usgs(path: Path) -> list[Curve]:
-    reply, curves = read_json(path), []
+    reply = read_json(path)
+    curves = []
     try:
         for about, im, rate in _usgs_totals(reply["response"]):
             period = about["imt"]["value"] if isinstance(about["imt"], dict) else about["imt"]
@@ -228,7 +231,8 @@ def _usgs_totals(response: Any) -> Iterator[tuple[dict[str, Any], Any, Any]]:
     elif inner := response.get("hazardCurves") or response.get("hazards"):
         yield from _usgs_totals(inner)
     else:
-        about, data = response.get("metadata", {}) | response, response["data"]
+        about = response.get("metadata", {}) | response
+        data = response["data"]
         if isinstance(data, list) and isinstance(data[0], dict):
             data = [own for own in data if fold(own["component"]) == "total"][:1][0]
         data = {"ys": data} if isinstance(data, list) else data.get("values", data)

@@ -49,7 +49,8 @@ class Intensity:
         """Takes the unit that a format defines, where the default is not of its quantity."""
         if self.is_default and not other.can_become(self._unit):
             self._warn_of_default(other, f"'im' is taken to be in {other.unit}")
-            self.meaning, self.is_default = self.meaning.in_unit(other.unit), False
+            self.meaning = self.meaning.in_unit(other.unit)
+            self.is_default = False
 
     def check_default(self) -> None:
         """Once all that could give the unit has been read."""

@@ -52,7 +52,9 @@ def read_inventory(
         name = min(absent)
         raise document.fault("inventory.collapse_with", f"{name} is not in {table.source}. {suggest(name, ids)}")
     components: list[LibraryComponent | LossFunctionComponent] = []
-    faults, skipped, idle = [], [], set(spec.capacity_factors)
+    faults = []
+    skipped = []
+    idle = set(spec.capacity_factors)
     for name in dict.fromkeys(ids):
         if section := _PLACEHOLDERS.get(name.casefold()):
             counted = section == "collapse" and context.demands.collapsed is not None
@@ -236,7 +238,8 @@ def _consequence(name: str, what: str, libraries: Libraries, spec: InventorySpec
 
 
 def _fitted_fragility(name: str, use: AppliedModel, libraries: Libraries, context: Context) -> Fragility:
-    model, entry = use.model, libraries.entry(name)
+    model = use.model
+    entry = libraries.entry(name)
     count = len(model.equation.states)
     if model.demand_type is None:
         raise InputError(f"the model that replaces {name} was fitted without demand_type and unit.")

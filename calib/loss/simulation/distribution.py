@@ -177,7 +177,8 @@ def _chunk(shared: tuple[Building, Sequence[SamplingPlan], int], job: _Job) -> _
     repairs = repair(building, realisations, plan.controlled)
     # Collapse and irreparable drift enter by their probabilities, which adds no sampling noise.
     repaired, irreparable, collapse = (weight * quakes.rate * outcome[0] for outcome in building.outcomes(realisations))
-    total, controlled_cost = repairs.total[0], repairs.controlled_cost(repairs.whole)[0]
+    total = repairs.total[0]
+    controlled_cost = repairs.controlled_cost(repairs.whole)[0]
     replaced = irreparable + collapse
     sums = LossParts(
         repair=repaired @ controlled_cost,

@@ -54,7 +54,8 @@ class Tables(NamedTuple):
 def _tile(task: _Task, tile: tuple[int, int]) -> Tables:
     """One block of epistemic draws, with some batches of samples."""
     building, plan, (block, number) = task.building, task.plan, tile
-    key, chosen = (task.seed, 1, number), plan.epistemic.pick(task.fractiles(block))[0]
+    key = (task.seed, 1, number)
+    chosen = plan.epistemic.pick(task.fractiles(block))[0]
     rng = stream(*key, "earthquakes")
     batches = task.samples // _BATCH
     if building.is_costly_by_draw and not building.structural_models and not len(task.thresholds):
@@ -109,7 +110,8 @@ def _by_moments(
     The sum of so many costs is near to lognormal, so moments serve. Total losses are the same in every draw, so the
     draws meet only a few earthquakes, picked by what their repairs add to the loss.
     """
-    draws, size = plan.epistemic, batches * _CANDIDATES
+    draws = plan.epistemic
+    size = batches * _CANDIDATES
     quakes = draw_earthquakes(building.demands, plan.intensities, plan.for_epistemic, size, rng, batches)
     middle = draws.pick(np.full((1, 1), 0.5))[0]
     typical = draws.realisations(building, quakes.im, quakes.normals, middle)

@@ -82,13 +82,15 @@ def simulate(rough: LossByDraw, samples: int | None) -> MethodResult:
             advance()
         annual: AnnualLoss | None = None
         exceedance: list[ExceedanceRate] = []
-        means, sources = LossParts.mean(by_stripe, len(by_stripe)), []
+        means = LossParts.mean(by_stripe, len(by_stripe))
+        sources = []
         if by_draw and building.hazard is None and len(im) == 1:
             sources = Sources(rough, by_draw.correction(rough, plan), by_draw.split.variance).every()
         elif building.hazard or building.models:
             sizes = np.array([np.hypot(row["mean"], row["sd"]) for row in rows])
             found = overall(rough, all_intensities(building, sizes))
-            by_draw, sources = found.by_draw, found.sources.every()
+            by_draw = found.by_draw
+            sources = found.sources.every()
             advance()
             if building.hazard:
                 (distribution,) = sample_distributions(building, [found.plan], samples, seed)
@@ -142,7 +144,8 @@ def _at_intensity(
     by_draw: ConditionalMeans | None,
     both: ConditionalMeans | None,
 ) -> IntensityLoss:
-    found, means = distribution.statistics(), distribution.means
+    found = distribution.statistics()
+    means = distribution.means
     epistemic = min(by_draw.split.deviation, found["sd"]) if by_draw else 0.0
     aleatory = float(np.sqrt(found["sd"] ** 2 - epistemic**2))
     own, own_error = building_deviation(both, by_draw)
@@ -188,7 +191,9 @@ def _annual(
         losses = breakdown.default_losses(distribution.cost.level_exceeded(0.9), greatest, building.replacement_cost)
     rates, errors = np.array(distribution.cost.weight_above(losses)) / distribution.weight
     epistemic = by_draw.split.deviation if by_draw else 0.0
-    band, whole, curves = [mean, mean], [mean, mean], np.array([rates, rates])
+    band = [mean, mean]
+    whole = [mean, mean]
+    curves = np.array([rates, rates])
     if by_draw:
         band = rough.band(rough.annual(found.sources.correction), mean)
         whole = rough.with_effects.band(found.with_effects, mean)

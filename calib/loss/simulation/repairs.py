@@ -54,7 +54,9 @@ def repair(building: Building, realisations: Realisations, controlled: bool) -> 
     def surge(cost: Array) -> Any:
         return building.surge.factor(realisations, cost, error) if building.surge else 1.0
 
-    paid, control, square = np.minimum(whole.cost * surge(whole.cost), cap), None, None
+    paid = np.minimum(whole.cost * surge(whole.cost), cap)
+    control = None
+    square = None
     if moments:
         mean: Any = sum(part.mean for part in moments)
         # Any share that ignores the sampled damage is unbiased. The best is what surge and the cap would leave of

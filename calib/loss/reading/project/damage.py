@@ -42,7 +42,8 @@ def _factors(settings: Settings, path: str, state: str, entry: Entry | None) -> 
     found = re.fullmatch(r"([*/+-])\s*(\d*\.?\d+(?:e[+-]?\d+)?)", str(given).strip())
     if not (found and isinstance(given, str)) or (found[1] in "*/" and not float(found[2])):
         raise settings.fault(path, "calib takes one operation, such as '*1.2' or '+0.01'.")
-    sign, size = found[1], float(found[2])
+    sign = found[1]
+    size = float(found[2])
     if sign in "*/":
         return {state: size if sign == "*" else 1 / size}
     if entry is None:
@@ -88,7 +89,8 @@ def collapse(project: Project, response: Response, scaling: dict[str, float]) ->
         location = curve.offset
     elif settings.keys(root):
         with settings.document.at(f"{root}/DemandType"):
-            kind, location = read_type(settings.text(f"{root}/DemandType")), 0
+            kind = read_type(settings.text(f"{root}/DemandType"))
+            location = 0
         found = _stated_collapse(settings, root, kind.code)
         if kind.code != "SA":
             return _collapse_anywhere(project, kind, found, scaling)
@@ -155,7 +157,8 @@ def _yield_drift(settings: Settings) -> dict[str, float] | None:
 
 def irreparable(project: Project, response: Response) -> dict[str, Any]:
     settings, root = project.settings, "DL/Damage/IrreparableDamage"
-    entry, yield_drift = project.libraries.entry("excessiveRID"), _yield_drift(settings)
+    entry = project.libraries.entry("excessiveRID")
+    yield_drift = _yield_drift(settings)
     if entry and (settings.get(root) or "excessiveRID" in project.ids):
         curve = _one_curve(entry)
         median, beta = curve.medians[0], curve.betas[0]

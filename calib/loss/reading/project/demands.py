@@ -51,7 +51,8 @@ class Response:
 
 def project_unit(settings: Settings, kind: str) -> str | None:
     """pelicun derives every demand's unit from the unit of length."""
-    dimension, length = DEMAND_TYPES[kind][1], settings.text(_LENGTH)
+    dimension = DEMAND_TYPES[kind][1]
+    length = settings.text(_LENGTH)
     if dimension == "ratio":
         return "rad"
     if not length:
@@ -166,7 +167,9 @@ def _with_group(settings: Settings, path: str, kind: str, before: dict[str, Any]
     """One type's fit, in metres and seconds, once this group of settings has acted on it."""
     for key in ("CensorLower", "CensorUpper"):
         settings.refuse(f"{path}/{key}", "censored calibration")
-    fit, log, unit = dict(before), settings.log, settings.text(f"{path}/Unit")
+    fit = dict(before)
+    log = settings.log
+    unit = settings.text(f"{path}/Unit")
 
     def scaled(value: float) -> float:
         with settings.document.at(f"{path}/Unit"):

@@ -60,7 +60,9 @@ def _usual_map(project: Project) -> dict[str, str]:
 
 def _automatic_map(project: Project) -> dict[str, str] | None:
     """pelicun prices by class and occupancy under Hazus's damage processes, and by the ID under any other."""
-    usual, found, unpriced = _usual_map(project), {}, []
+    usual = _usual_map(project)
+    found = {}
+    unpriced = []
     for name in project.ids:
         theirs = _by_class(project, name) if project.process.startswith(OLD_HAZUS) else name
         if project.libraries.entry(f"{theirs}-Cost"):
@@ -129,7 +131,8 @@ def _stated(project: Project, what: str) -> tuple[dict[str, Any] | None, str]:
         unit = entry.text("DV-Unit")
     else:
         family = settings.choice(f"{root}/Distribution", ("lognormal", "normal", "deterministic"))
-        unit, beta = settings.text(f"{root}/Unit"), settings.dispersion(root, family)
+        unit = settings.text(f"{root}/Unit")
+        beta = settings.dispersion(root, family)
         if settings.get(f"{root}/Median") is None:
             return None, ""
         median = settings.number(f"{root}/Median")
@@ -146,7 +149,8 @@ def _replacement_time(project: Project, repairs: list[Entry]) -> dict[str, Any] 
     elif project.process in (BUILDINGS, LIFELINES):
         structure = "STR" if project.process == BUILDINGS else "LF"
         if entry := project.libraries.entry(f"{structure}.{project.occupancy}-Time"):
-            time, unit = {"median": entry.number("DS5-Theta_0", 0)}, "day"
+            time = {"median": entry.number("DS5-Theta_0", 0)}
+            unit = "day"
     if not (time and time["median"]):
         if repairs:
             text = "With no ReplacementTime, the time is that of a building that is repaired."

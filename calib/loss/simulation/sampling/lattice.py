@@ -32,7 +32,8 @@ def _unshifted(points: int, dimensions: int) -> Array:
     strides = strides[:: -(-len(strides) // _CANDIDATES)]
     candidates = np.outer(strides, steps) % points / points
     kernel = 2 * np.pi**2 * (candidates**2 - candidates + 1 / 6)
-    product, chosen = np.ones(points), []
+    product = np.ones(points)
+    chosen = []
     for dimension in range(dimensions):
         # Rounded, so that a tie falls the same way on every machine.
         best = int(np.argmin((kernel @ product / points).round(10)))

@@ -78,7 +78,8 @@ def _plan(
     for_epistemic = wide.optimised(stripe, quakes.normals, _between(epistemic, quakes, chosen, weight, first))
 
     # Each sample's squared departure from the mean, and from the variance, relative to them.
-    loss, share = quakes.rate * first, quakes.weight / quakes.weight.sum()
+    loss = quakes.rate * first
+    share = quakes.weight / quakes.weight.sum()
     mean = max(float(weight @ loss @ share), 1e-100)
     within = weight**2 * len(weight) @ (quakes.rate**2 * within / mean**2)
     noise = weight**2 * len(weight) @ (loss / mean - 1) ** 2 + within
