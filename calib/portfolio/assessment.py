@@ -73,7 +73,8 @@ class Assessment:
     def run(self) -> PortfolioResult:
         region, spec, assets = self.region, self.region.spec, self.region.assets
         seismic, storm = region.seismic, region.storm
-        losses, hazard = repair_losses(region, self.seed), seismic or storm
+        losses = repair_losses(region, self.seed)
+        hazard = seismic or storm
         assert hazard is not None
         ratios = sorted(set(spec.analysis.loss_ratios or default_ratios(losses)))
         found: Sections = {}

@@ -69,7 +69,8 @@ def form(
         return (both[:variables] - both[variables:]) / (2 * _STEP)
 
     u = np.zeros(variables) if start is None else np.array(start, dtype=float)
-    value, converged = values(u[None])[0], False
+    value = values(u[None])[0]
+    converged = False
     alpha = slope = np.zeros(variables)
     for _ in range(200):
         slope = slope_at(u)

@@ -46,7 +46,8 @@ class _Tally:
 
     def next_chunks(self) -> list[tuple[int, int]]:
         """Their starts and sizes; none when there are enough."""
-        plan, error = self.plan, self.estimate().cov if self.done else None
+        plan = self.plan
+        error = self.estimate().cov if self.done else None
         if plan.cov is None:
             wanted = plan.samples
         elif not self.done:

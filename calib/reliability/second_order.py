@@ -41,7 +41,8 @@ def _probability(design: DesignPoint, times_hessian: Callable[[Array], Array], e
     side, beta = (1.0, design.beta) if design.beta >= 0 else (-1.0, -design.beta)
     log_tail = log_ndtr(-beta)
     mills = np.exp(-0.5 * beta**2 - LOG_ROOT_2PI - log_tail)
-    alpha, scale = design.alpha, side * mills / np.linalg.norm(design.gradient)
+    alpha = design.alpha
+    scale = side * mills / np.linalg.norm(design.gradient)
 
     def bend(rows: Array) -> Array:
         """Each row times the Hessian within the tangent plane, whose eigenvalues become mills·κ."""
@@ -68,7 +69,8 @@ def _log_determinant(bend: Callable[[Array], Array], size: int, exactly: bool) -
     The few great ones come from subspace iteration. The many small ones enter by their sum and sum of squares,
     which random probes estimate (Hutchinson 1989).
     """
-    rng, whole = stream(0, "curvatures"), exactly or size <= 4 * _PROBES
+    rng = stream(0, "curvatures")
+    whole = exactly or size <= 4 * _PROBES
     basis = np.eye(size) if whole else rng.standard_normal((_PROBES, size))
     for _ in range(0 if whole else 2):
         basis = np.linalg.qr(bend(basis).T)[0].T

@@ -50,7 +50,8 @@ def split(means: Array, weight: Array, guide: Array | None = None) -> Split:
     if seen > 0:
         guided = _systematic_error(weight * (departures**2 / raw - squares / seen) / 2)
         if guided < draw_error:
-            variance, draw_error = variance / seen, guided
+            variance = variance / seen
+            draw_error = guided
     sample_error = np.std(weight * departures @ centred / raw, ddof=1) / np.sqrt(means.shape[1])
     return Split(variance, draw_error, float(sample_error))
 

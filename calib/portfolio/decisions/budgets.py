@@ -45,7 +45,8 @@ def gains(threshold: Threshold, other: PortfolioLoss) -> Array:
 
 def afford(worth: Array, cost: Array, budget: float) -> Array:
     """Whole measures, the worthiest for its cost first, passing over what no longer fits. NaN is no option."""
-    chosen, merit = np.zeros(len(cost), dtype=bool), np.nan_to_num(worth / cost)
+    chosen = np.zeros(len(cost), dtype=bool)
+    merit = np.nan_to_num(worth / cost)
     for at in np.argsort(-merit, kind="stable")[: np.count_nonzero(merit > 0)]:
         if cost[at] <= budget:
             chosen[at], budget = True, budget - cost[at]

@@ -55,7 +55,8 @@ class Economy:
         assert assets.area is not None
         days = np.array([hazus.consequences("structural", own.occupancy, "Time") for own in assets.classes])
         days = days / days[:, -1:] * self.recovery_days[:, None]
-        owned, rent = self.owner_occupied[:, None], self.rent[:, None] * days
+        owned = self.owner_occupied[:, None]
+        rent = self.rent[:, None] * days
         income = ((1 - self.recapture) * self.income * self.function_share)[:, None] * days
         shaken = "acceleration-sensitive"
         return [

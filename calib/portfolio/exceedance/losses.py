@@ -65,7 +65,8 @@ class LossTerm:
         """The table of the fitted curve, averaged over the asset's effect."""
         if self.fitted is None or self.effect is None:
             return table
-        (nodes, weights), grid = normal_grid(81, 5.0), self.fitted.grid
+        (nodes, weights) = normal_grid(81, 5.0)
+        grid = self.fitted.grid
         return (weights @ Splines(grid, table)(0, grid.nodes + self.effect[1] * nodes[:, None]))[None]
 
 
@@ -132,7 +133,8 @@ class PortfolioLoss:
     def _arguments(self, intensity: Array, own: Array) -> Iterator[tuple[LossTerm, Array, Array, Array | float]]:
         """Each part with its x, its weight and its assets' effects, (samples, its assets)."""
         for part in self._distinct:
-            x, weight = intensity.take(part.point, axis=1), part.weight
+            x = intensity.take(part.point, axis=1)
+            weight = part.weight
             if part.spread is not None:
                 x += part.spread * own.take(part.asset, axis=1)
             if part.recovery_beta is not None:
@@ -179,10 +181,12 @@ class PortfolioLoss:
     def _slopes(self, intensity: Array, own: Array) -> tuple[float, Array, Array]:
         """One row's loss, with its slopes by the log intensities and by the variables that follow the field's."""
         normals = own[None, self.aleatory - self.field.size :]
-        tables, total = self._tables_at(normals), 0.0
+        tables = self._tables_at(normals)
+        total = 0.0
         by_point = np.zeros(len(self.field.deviation))
         by_own = np.zeros((self.own_variables + len(self.shared), self.assets))
-        by_parameter, steps = np.zeros(normals.size), 1e-5 * np.eye(normals.size)
+        by_parameter = np.zeros(normals.size)
+        steps = 1e-5 * np.eye(normals.size)
         # The few parameters act through a small table, which is differenced.
         moved = [self._tables_at(normals + side * steps) for side in (1, -1)] if tables else []
         for part, x, weight, shift in self._arguments(intensity[None], own[None]):
@@ -204,7 +208,8 @@ class PortfolioLoss:
 
     def by_asset(self, u: Array) -> Array:
         """Each asset's loss at one point, in money."""
-        tables, total = self._tables_at(u[None, self.aleatory :]), np.zeros(self.assets)
+        tables = self._tables_at(u[None, self.aleatory :])
+        total = np.zeros(self.assets)
         for part, x, weight, shift in self._arguments(*self._split(u[None])):
             total[part.asset] += (weight * part.function(tables.get(part.fitted), shift)(x))[0]
         return total

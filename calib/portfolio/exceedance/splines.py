@@ -52,7 +52,8 @@ class Splines:
     @cached_property
     def _coefficients(self) -> Array:
         """A row for each node. With a fourth column, NumPy fetches a row as fast as one number."""
-        before, after = np.roll(self.table, 1, axis=1), np.roll(self.table, -1, axis=1)
+        before = np.roll(self.table, 1, axis=1)
+        after = np.roll(self.table, -1, axis=1)
         bend = 0.5 * (before + after) - self.table
         return np.stack([self.table + 0.25 * bend, 0.5 * (after - before), bend, bend], axis=-1).reshape(-1, 4)
 
@@ -68,6 +69,7 @@ class Splines:
         return level + t * (slope + t * bend)
 
     def slope(self, curve: Array | int, x: Array) -> Array:
-        (t, _, slope, bend), grid = self._pieces(curve, x), self.grid
+        (t, _, slope, bend) = self._pieces(curve, x)
+        grid = self.grid
         inside = (x > grid.first + grid.step) & (x < grid.last - grid.step)
         return inside * (slope + 2 * t * bend) / grid.step

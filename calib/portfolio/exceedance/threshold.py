@@ -46,7 +46,8 @@ class Threshold:
 
     def plan(self, sampling: Sampling) -> CentredSampling:
         design, size = self.design, self.losses.aleatory
-        centre, likely = np.zeros(size), False
+        centre = np.zeros(size)
+        likely = False
         if sampling.method == "importance":
             # Even a search that failed points the right way, and any centre leaves the estimate unbiased.
             centre = design.point[:size] * min(1, 8 / max(float(np.linalg.norm(design.point)), 8))
@@ -64,7 +65,8 @@ def sampled(thresholds: Sequence[Threshold], sampling: Sampling) -> list[Sampled
     margins = _Margins(losses, [own.ratio for own in thresholds], centres, losses.field.residuals(centres))
     rows: list[SampledExceedance] = []
     for threshold, (estimate, by_draw) in zip(thresholds, sample_by_draw(margins, plans, losses.seed), strict=True):
-        design, (low, high) = threshold.design, np.quantile(by_draw, BAND).tolist()
+        design = threshold.design
+        (low, high) = np.quantile(by_draw, BAND).tolist()
         rows.append(
             {
                 "loss_ratio": threshold.ratio,

@@ -70,7 +70,8 @@ class Capacity:
     def response(self, log_sa: Array, period: float, spectrum: Spectrum) -> Response:
         """For each log spectral acceleration, the latter at `period` and 5 % damping."""
         d = self.dy * np.geomspace(1e-8, 1e7, 4000)
-        (a, tangent), elastic = self.curve(d), self.ay / self.dy
+        (a, tangent) = self.curve(d)
+        elastic = self.ay / self.dy
         loop = 4 * (d * elastic - a) * (a - d * tangent) / np.maximum(elastic - tangent, 1e-9)
         log_damping = np.log(self.damping + self.kappa[spectrum.duration] * 100 * loop / (2 * np.pi * d * a))
         # Newmark and Hall's (1982) reductions for damping, in the two ranges of the spectrum.

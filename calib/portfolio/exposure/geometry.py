@@ -47,7 +47,8 @@ def stretch(line: Array, start: float, end: float) -> Array:
 
 def beside(line: Array, sites: Array) -> Array:
     """(sites, 2): how far each lies to the right of the line, and how far past its nearer end."""
-    nearest, place = np.full(len(sites), np.inf), np.zeros((len(sites), 2))
+    nearest = np.full(len(sites), np.inf)
+    place = np.zeros((len(sites), 2))
     steps = [(start, step) for start, step in zip(line, np.diff(line, axis=0), strict=False) if step.any()]
     for at, (start, step) in enumerate(steps):
         length = np.linalg.norm(step)

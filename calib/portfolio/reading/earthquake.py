@@ -43,7 +43,8 @@ class Seismic:
 
 def read_seismic(spec: RegionSpec, assets: Assets, document: Document, log: Log) -> Seismic:
     assert spec.earthquake is not None
-    registry, calibrated = ModelRegistry(document, log), []
+    registry = ModelRegistry(document, log)
+    calibrated = []
     for number, own in enumerate(spec.fragility, 1):
         with document.at(f"fragility[{number}]"):
             if not matching(own.of_class, assets.classes).any():

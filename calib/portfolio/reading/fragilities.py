@@ -32,7 +32,8 @@ def fitted_states(spec: ModelUse, demands: Sequence[str], registry: ModelRegistr
 
 def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, log: Log) -> FittedFragility:
     states = fitted_states(spec, ("PID", "PRD", "PGA", "SA"), registry, log)
-    model, names = states[0].model, spec.states or hazus.STATES
+    model = states[0].model
+    names = spec.states or hazus.STATES
     if len(names) != len(states) or (model.equation.states_below and not spec.states):
         raise InputError(
             f"'{model.name}' has {len(states)} states. Under 'states', name the Hazus state that each stands for "

@@ -35,7 +35,8 @@ class _Unclassed(ValueError):
 
 
 def classify(years: dict | None, kind: str, occupancy: str, stories: float, year: float, level: str) -> BuildingClass:
-    kind, height = fold(kind).upper().replace(".", ""), ""
+    kind = fold(kind).upper().replace(".", "")
+    height = ""
     heights = hazus.HEIGHTS.get(kind[:-1])
     if heights and kind[-1] in ("LMH" if np.isfinite(heights[1]) else "LM"):
         kind, height = kind[:-1], kind[-1]
@@ -194,7 +195,8 @@ def read_inventory(spec: InventorySpec, document: Document, log: Log) -> tuple[A
 
 def _gather(cell_km: float, found: Array, degrees: Array, value: Array, area: Array, vs30: Array, ids: Array) -> Assets:
     plane = Plane.about(degrees)
-    position, classes = plane(degrees), sorted(set(found))
+    position = plane(degrees)
+    classes = sorted(set(found))
     number = {own: at for at, own in enumerate(classes)}
     of_class = np.array([number[own] for own in found])
     site = np.unique(np.floor(position / max(cell_km, 1e-4)), axis=0, return_inverse=True)[1].ravel()

@@ -34,7 +34,8 @@ class Storm:
 
 
 def read_storm(spec: WindSpec, assets: Assets, document: Document, log: Log) -> Storm:
-    registry, fitted = ModelRegistry(document, log), {}
+    registry = ModelRegistry(document, log)
+    fitted = {}
     speed = Meaning.of("PWS", spec.unit, "[wind]")
     unit = to_inside(speed, log, "speed")
     if not 10 <= spec.speed * unit <= 150:
@@ -90,7 +91,8 @@ def _envelope(rows: Table, resistivity: float | None, unit: float, fitted: dict[
     for at, (name, causes) in enumerate(
         zip(map(fold, rows.text("component")), rows.optional_text("caused_by"), strict=True)
     ):
-        row, links = rows.take(np.array([at])), []
+        row = rows.take(np.array([at]))
+        links = []
         if (bound[at], name) in earlier:
             raise row.fault(0, "component", f"'{name}' is given twice.")
         for cause in filter(None, map(str.strip, re.split("[;|]", causes))):

@@ -158,7 +158,8 @@ def _site_factor(sites: Array, range_km: float, points: int) -> Array:
         return np.ones((len(sites), int(range_km > 0)))
     near_enough = 1e-6 if len(sites) <= _EXACT_SITES else range_km / 120
     most = int(np.clip(_MOST_CELLS // points, _EXACT_SITES, _MOST_KNOTS))
-    knots, gap = [0], cdist(sites[:1], sites)[0]
+    knots = [0]
+    gap = cdist(sites[:1], sites)[0]
     while gap.max() > near_enough and len(knots) < most:
         knots.append(int(gap.argmax()))
         np.minimum(gap, cdist(sites[knots[-1:]], sites)[0], out=gap)
@@ -169,7 +170,8 @@ def _site_factor(sites: Array, range_km: float, points: int) -> Array:
 
 def _local_factor(site: Array, loadings: Array) -> Any:
     """A square factor of loadings·loadingsᵀ within each site. Sites with as many points are done together."""
-    order, count = np.argsort(site, kind="stable"), np.bincount(site)
+    order = np.argsort(site, kind="stable")
+    count = np.bincount(site)
     values, rows, columns = [], [], []
     for size in np.unique(count[count > 0]):
         points = order[count[site[order]] == size].reshape(-1, size)
