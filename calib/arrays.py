@@ -17,7 +17,8 @@ _TABLE_REACH, _TABLE_STEPS = 7, 4096  # in deviations, and the steps in each
 def log_between(lower: Array, upper: Array) -> Array:
     """log(Φ(upper) − Φ(lower)); −inf where the bounds are reversed."""
     # Mirrored onto the negative side, where Φ is small and keeps its digits.
-    high, low = np.minimum(upper, -lower), np.minimum(lower, -upper)
+    high = np.minimum(upper, -lower)
+    low = np.minimum(lower, -upper)
     with np.errstate(divide="ignore", invalid="ignore"):
         result = np.log(np.maximum(ndtr(high) - ndtr(low), 0.0))
         far = high < -30

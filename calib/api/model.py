@@ -193,7 +193,8 @@ class Model:
         if not hasattr(self, "_normal"):
             self._normal = NormalPosterior.of(fitted)
         drawn = self._normal.at(normals[:, :-1])
-        equation, inputs = fitted.equation, inputs or {}
+        equation = fitted.equation
+        inputs = inputs or {}
         require_known_levels(fitted, inputs)
         error = equation.scatter(inputs, drawn, state - 1) * normals[:, -1]
         return equation.response(equation.location(inputs, drawn, state - 1) + error, drawn)

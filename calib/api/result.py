@@ -54,7 +54,8 @@ class Result(dict[str, Any], Generic[Fields]):
         inputs: Iterable[Path] = (),
     ) -> None:
         super().__init__(fields)
-        self._describe, self._inputs = cast(Callable[[Any], Content], describe), list(inputs)
+        self._describe = cast(Callable[[Any], Content], describe)
+        self._inputs = list(inputs)
 
     @property
     def fields(self) -> Fields:

@@ -29,7 +29,8 @@ def loss(
     as_json: shared.Json = False,
 ) -> None:
     """Assess a building's earthquake loss."""
-    models, stated = shared.models(model), shared.epistemic(epistemic)
+    models = shared.models(model)
+    stated = shared.epistemic(epistemic)
     result = calib.assess_building(
         building,
         method=cast(Method, method),  # checked where it is used

@@ -32,7 +32,8 @@ def predict(
 
     opened = calib.load(model)
     found = opened._predict(table, sheet, encoding, decimal, known_levels)
-    rows, said = found.rows(), found.log.fields()
+    rows = found.rows()
+    said = found.log.fields()
     if output:
         write_files({output: records_csv(rows)}, [model, table])
     if as_json:

@@ -39,7 +39,9 @@ class Distribution:
         return np.interp(x, a, b)
 
     def _quantile(self, share: Array) -> Array:
-        a, b, share = self.first, self.second, np.clip(share, 1e-300, 1 - 1e-16)
+        a = self.first
+        b = self.second
+        share = np.clip(share, 1e-300, 1 - 1e-16)
         match self.family:
             case "normal":
                 return a + b * ndtri(share)
@@ -64,7 +66,8 @@ class Distribution:
         return np.clip(ndtri(self.cdf(x)), -NEVER, NEVER)
 
     def at_score(self, score: Any) -> Array:
-        (low, high), share = self.kept, (ndtr(score) - self.zero) / (1 - self.zero)
+        (low, high) = self.kept
+        share = (ndtr(score) - self.zero) / (1 - self.zero)
         return np.clip(self._quantile(low + (high - low) * share), self.lower, self.upper) * (share >= 0)
 
     def times(self, factor: float) -> "Distribution":

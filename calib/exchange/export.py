@@ -44,7 +44,8 @@ def export(model: FittedModel, request: Request) -> tuple[dict[Path, str], Log]:
     to = as_listed(request.to, FORMATS)
     if to not in FORMATS:
         raise InputError(f"'{to}' is not an export format. {suggest(to, FORMATS)}")
-    request, log = replace(request, to=to), Log(model.alarms)
+    request = replace(request, to=to)
+    log = Log(model.alarms)
     of_loss = {"--over": request.over, "--branches": request.branches}
     if to == "csv":
         given = {"--at": request.at, "--id": request.name, "--period": request.period, **of_loss}
@@ -178,7 +179,8 @@ def _gap(log_median: Array, beta: Array, median: float, beta_total: float) -> fl
 
 def _draws(model: FittedModel) -> str:
     length = len(model.posterior) // model.posterior.chains
-    names, matrix = model.parameter_names, model.posterior.matrix()
+    names = model.parameter_names
+    matrix = model.posterior.matrix()
     if demand := model.demand:
         for at, name in list(enumerate(demand.names))[1:]:
             names += [f"{name}: {term}" for term in (*model.equation.terms, "sigma")]

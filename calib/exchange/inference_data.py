@@ -62,7 +62,8 @@ def inference_data(model: FittedModel) -> Any:
 
 def _parameters(model: FittedModel, draws: Array) -> dict[str, tuple[Array, str | None, Any]]:
     """Each variable's draws, its dimension, and the names along that. They are those of the PyMC model."""
-    equation, posterior = model.equation, model.posterior.take(draws)
+    equation = model.equation
+    posterior = model.posterior.take(draws)
     found: dict[str, tuple[Any, str | None, Any]] = {
         "theta": (posterior.theta, "term", equation.coefficients),
         **{name: (values, None, None) for name, values in equation.with_constants({}, posterior).items()},

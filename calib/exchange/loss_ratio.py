@@ -41,7 +41,8 @@ def loss_ratio_functions(model: FittedModel, over: str, inputs: Mapping[str, Any
 
     As in a loss run, the loss falls in a straight line to nothing under the model's range, and is held above it.
     """
-    to_ratio, (least, greatest) = _to_ratio(model, log), model.ranges[over]
+    to_ratio = _to_ratio(model, log)
+    (least, greatest) = model.ranges[over]
     im = np.geomspace(least if least > 0 else 1e-6 * greatest, greatest, _LEVELS)
     im = np.unique(im if least > 0 else np.append(0.0, im))
     if not is_finite(model, {**inputs, over: im}).all():
@@ -105,7 +106,8 @@ def _needed(im: Array, mean: Array) -> list[int]:
     """Levels between which straight lines follow the mean."""
     kept = [0]
     for end in range(2, len(im)):
-        own, ends = slice(kept[-1], end), [kept[-1], end]
+        own = slice(kept[-1], end)
+        ends = [kept[-1], end]
         if (np.abs(np.interp(im[own], im[ends], mean[ends]) - mean[own]) > _GAP * np.maximum(mean[own], 1e-4)).any():
             kept.append(end - 1)
     return [*kept, len(im) - 1]

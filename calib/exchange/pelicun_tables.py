@@ -83,7 +83,8 @@ class Entry:
         return [column for column in other.table.names[1:] if other.text(column) and not self.text(column)]
 
     def filled_from(self, other: "Entry") -> "Entry":
-        names, cells = list(self.table.names), list(self.table.cells[0])
+        names = list(self.table.names)
+        cells = list(self.table.cells[0])
         for column in self.empty_beside(other):
             cell = other.table.cells[0, other.table.index(column)]
             if other.table.decimal != self.table.decimal and re.fullmatch(r"[\d.,]+", str(cell)):
@@ -146,7 +147,8 @@ class Entry:
 
     def distribution(self, prefix: str, least: float = -np.inf) -> tuple[float, Distribution]:
         """A typical value, and the distribution of the quantity over it."""
-        family, column = self.family(prefix), f"{prefix}Theta_0"
+        family = self.family(prefix)
+        column = f"{prefix}Theta_0"
         if family == "multilinear_cdf":
             values, shares = self.pairs(column)
             if shares[0] != 0 or shares[-1] != 1 or sorted(set(values)) != list(values):
@@ -154,7 +156,8 @@ class Entry:
             typical = float(np.interp(0.5, shares, values))
             shape = Distribution("multilinear", tuple(value / typical for value in values), shares)
         elif family in ("normal", "normal_std", "lognormal", "uniform", "weibull"):
-            first, second = self.number(column), self.number(f"{prefix}Theta_1")
+            first = self.number(column)
+            second = self.number(f"{prefix}Theta_1")
             typical = (first + second) / 2 if family == "uniform" else first
             if typical <= 0 or second <= (first if family == "uniform" else 0):
                 raise self.fault(column, f"has parameters that give no {family} distribution above zero.")
@@ -176,7 +179,8 @@ class Entry:
 
     def pairs(self, column: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
         left, _, right = self.text(column).partition("|")
-        first, second = self.series(column, ",", left), self.series(column, ",", right)
+        first = self.series(column, ",", left)
+        second = self.series(column, ",", right)
         if len(first) != len(second) or list(second) != sorted(second):
             raise self.fault(column, "should hold two equally long lists, as in '9,7|1,5', the second rising.")
         return first, second
@@ -200,7 +204,8 @@ def read_fragility(entry: Entry, replaced: int = 0) -> Fragility:
         if state <= replaced:
             median, beta = 1.0, 1e-6
         elif not entry.is_plain(prefix, "lognormal", ""):
-            (median, shape), beta = entry.distribution(prefix), 1.0
+            (median, shape) = entry.distribution(prefix)
+            beta = 1.0
             others.append((state - 1, shape))
         else:
             fixed = not entry.text(f"{prefix}Family") and not entry.text(f"{prefix}Theta_1")

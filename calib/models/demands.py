@@ -62,7 +62,8 @@ class DemandModel:
         return len(self.equation.terms) == 2 and not self.equation.scatter_terms
 
     def parameters(self, drawn: Posterior) -> DemandParameters:
-        curves, shape = len(self.curves), (len(self.names), len(self.equation.terms))
+        curves = len(self.curves)
+        shape = (len(self.names), len(self.equation.terms))
         end = curves + shape[0] * shape[1]
         return DemandParameters(
             log_median=drawn.theta[..., :curves],
@@ -90,7 +91,8 @@ class DemandModel:
         if len(self.equation.terms) == 2:
             return at(im)
         held = np.clip(im, *self.span)
-        beyond, here = np.log(im / held), at(held)
+        beyond = np.log(im / held)
+        here = at(held)
         if not beyond.any():
             return here
         inward = -_STEP * np.sign(beyond)

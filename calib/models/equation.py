@@ -215,7 +215,8 @@ class Equation:
 
     def predictor(self, columns: Mapping[str, Any], posterior: Posterior, state: int = 0) -> Array:
         """The mean of T(y / f)."""
-        theta, known = posterior.theta, self.with_constants(columns, posterior)
+        theta = posterior.theta
+        known = self.with_constants(columns, posterior)
         total = self.offset(columns, posterior) + (theta[..., state] if self.states else np.zeros(theta.shape[:-1]))
         # Terms of few values go first, so that the sum grows to full size as late as it can.
         values = [(parse(text)(known), i) for i, text in enumerate(self.terms.values(), len(self.states))]

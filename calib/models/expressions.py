@@ -120,7 +120,8 @@ class _Parser:
         self.tokens: list[tuple[str, str]] = []
         self.names: dict[str, None] = {}
         self.text_names: set[str] = set()
-        at, end = 0, len(text.rstrip())
+        at = 0
+        end = len(text.rstrip())
         while at < end:
             token = _TOKEN.match(text, at)
             if token is None or token.lastgroup is None:
@@ -129,7 +130,8 @@ class _Parser:
                 raise self.fault(f"'{sign}' is not allowed here. {hint}")
             kind, value = token.lastgroup, token[token.lastgroup]
             if kind == "word" and value.lower() in ("and", "or", "not"):
-                kind, value = "sign", value.lower()
+                kind = "sign"
+                value = value.lower()
             self.tokens.append((kind, "^" if (kind, value) == ("sign", "**") else value))
             at = token.end()
         self.tokens = [("end", ""), *reversed(self.tokens)]
@@ -157,16 +159,19 @@ class _Parser:
         return node
 
     def expression(self, binding: int, depth: int) -> Node:
-        left, compared = self.operand(depth + 1), None
+        left = self.operand(depth + 1)
+        compared = None
         while self.tokens[-1][0] == "sign" and _BINDING.get(self.tokens[-1][1], 0) > binding:
             sign = self.tokens.pop()[1]
             depth += 1
             right = self.expression(_BINDING[sign] - (sign == "^"), depth)
             if sign not in _COMPARISONS:
-                left, compared = (sign, self.numeric(left), self.numeric(right)), None
+                left = (sign, self.numeric(left), self.numeric(right))
+                compared = None
             else:  # a < b < c is a < b and b < c
                 link = self.comparison(sign, compared or left, right)
-                left, compared = ("and", left, link) if compared else link, right
+                left = ("and", left, link) if compared else link
+                compared = right
         return left
 
     def comparison(self, sign: str, left: Node, right: Node) -> Node:

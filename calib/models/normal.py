@@ -55,7 +55,8 @@ class NormalPosterior:
     @classmethod
     def of(cls, model: FittedModel) -> "NormalPosterior":
         posterior = replace(model.posterior, state_correlation=None)
-        matrix, start = posterior.matrix(), 0
+        matrix = posterior.matrix()
+        start = 0
         blocks: dict[str, slice | int] = {}
         logged, bounded = np.zeros((2, matrix.shape[1]), dtype=bool)
         for name, draws in posterior.blocks.items():

@@ -56,7 +56,8 @@ class NormalResponse:
 
     def nodes(self, low: Any, high: Any, rule: Rule = FINE) -> Iterator[Nodes]:
         """For ε from `low` to `high`. The rule stops at each bound of y, since the kink there would spoil it."""
-        low, high = np.clip(low, *rule.reach), np.clip(high, *rule.reach)
+        low = np.clip(low, *rule.reach)
+        high = np.clip(high, *rule.reach)
         least, ceiling = self.equation.least, self.equation.ceiling
         if least > 0 or (self.equation.transform == "none" and -np.inf < least < 0):
             start = np.clip(self.error_at(least), low, high)

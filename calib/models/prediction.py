@@ -72,7 +72,8 @@ def is_finite(model: FittedModel, columns: Mapping[str, Any]) -> Array:
 
 def _bands(shared: tuple[FittedModel, slice, int], rows: _Rows) -> Array:
     model, draws, state = shared
-    equation, posterior = model.equation, model.posterior.take(draws)
+    equation = model.equation
+    posterior = model.posterior.take(draws)
     location, scale = rows.normal(model, draws, state)
     found = np.column_stack([mixture_quantile(location, scale, level, posterior.power) for level in LEVELS])
     if posterior.power is None:
@@ -103,9 +104,11 @@ def bands(
 
 def _of_bounded(model: FittedModel, rows: _Rows) -> dict[str, Array]:
     """The chance of each end that y has and, if it has a ceiling, its mean."""
-    equation, count = model.equation, len(rows.levels)
+    equation = model.equation
+    count = len(rows.levels)
     draws = model.posterior.every(max(200, 2_000_000 // count))
-    posterior, parts = model.posterior.take(draws), []
+    posterior = model.posterior.take(draws)
+    parts = []
     for part in np.array_split(np.arange(count), -(-count * len(posterior) // 100_000)):
         location, scale = rows.take(part).normal(model, draws, 0)
         found = {}
@@ -121,7 +124,8 @@ def _of_bounded(model: FittedModel, rows: _Rows) -> dict[str, Array]:
 
 def _exceedance(model: FittedModel, rows: _Rows, demand: Array, state: int) -> Array:
     """The predictive probability that a fragility's state is reached, for each row."""
-    draws, found = model.posterior.every(max(1000, 4_000_000 // len(demand))), []
+    draws = model.posterior.every(max(1000, 4_000_000 // len(demand)))
+    found = []
     for part in np.array_split(np.arange(len(demand)), -(-len(demand) // 200)):
         location, scale = rows.take(part).normal(model, draws, state)
         with np.errstate(divide="ignore"):
@@ -159,7 +163,8 @@ def _known_levels(model: FittedModel, table: Table, log: Log) -> Array:
     named = {group: table.text(group) for group in model.groups if group in table}
     if not named:
         raise InputError(f"{table.source}: no column {' or '.join(map(repr, model.groups))} to take the levels from.")
-    rows, found = list(zip(*named.values(), strict=True)), {}
+    rows = list(zip(*named.values(), strict=True))
+    found = {}
     for row in dict.fromkeys(rows):
         try:
             found[row] = find_levels(model.effects, model.records, dict(zip(named, row, strict=True)))
@@ -208,7 +213,8 @@ def unmatched_units(table: Table) -> list[Notice]:
 
 
 def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Prediction:
-    equation, table = model.equation, as_inputs(model, table)
+    equation = model.equation
+    table = as_inputs(model, table)
     table.convertible()  # names the rows in another quantity, which are read as empty
     columns = {}
     for name in equation.inputs:
@@ -222,7 +228,8 @@ def predict(model: FittedModel, table: Table, known_levels: bool = False) -> Pre
             cause = f"the model knows '{category.column}' only as {listing(category.levels)}."
             table.require(~unknown | ~unknown.all(), None, cause)
             log.notices.append(table.warning("no_prediction", unknown, f"no prediction, because {cause}"))
-            usable, extrapolated = usable & ~unknown, extrapolated | unknown
+            usable = usable & ~unknown
+            extrapolated = extrapolated | unknown
     known = usable.copy()
     for name, values in columns.items():
         empty = is_empty(values)

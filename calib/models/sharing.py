@@ -33,7 +33,8 @@ def shared_groups(model: FittedModel, given: list[str] | None, log: Log) -> tupl
     """`given` overrides the rule."""
     if given is not None:
         return group_numbers(model, given, "shared")
-    innermost, per_unit = innermost_group(model), model.spec.get("per_unit", [])
+    innermost = innermost_group(model)
+    per_unit = model.spec.get("per_unit", [])
     shared = tuple(at for at, name in enumerate(model.groups) if at != innermost and name not in per_unit)
     for at in set(shared) & set(model.provenance.get("like_specimens", [model.provenance.get("specimen_group")])):
         log.warn(

@@ -31,14 +31,17 @@ def mixture_quantile(location: Array, scale: Array, level: float, power: Array |
     own = location + ndtri(level) * scale
     if power is not None:
         own = np.log(np.maximum(inverse_box_cox(own, power), np.exp(LOG_NOTHING)))
-    low, high = own.min(axis=-1), own.max(axis=-1)
+    low = own.min(axis=-1)
+    high = own.max(axis=-1)
     x = np.clip(own.mean(axis=-1) if power is None else np.median(own, axis=-1), low, high)
     tolerance = 1e-7 * scale.mean()
     for _ in range(100):
         t = x[..., None] if power is None else box_cox(np.exp(x[..., None]), power)
-        z, slope = (t - location) / scale, 1.0 if power is None else 1 + power * t
+        z = (t - location) / scale
+        slope = 1.0 if power is None else 1 + power * t
         excess = ndtr(z).mean(axis=-1) - level
-        low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
+        low = np.where(excess < 0, x, low)
+        high = np.where(excess < 0, high, x)
         density = (np.exp(-0.5 * z**2 - LOG_ROOT_2PI) * slope / scale).mean(axis=-1)
         newton = x - excess / np.maximum(density, 1e-300)
         moved = np.where((newton >= low) & (newton <= high), newton, 0.5 * (low + high))

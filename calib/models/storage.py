@@ -241,7 +241,9 @@ def _read(file: Any) -> FittedModel:
             tuple(described("forms")),
         )
 
-    records, observations, effects = read_records("constant_data"), {}, []
+    records = read_records("constant_data")
+    observations = {}
+    effects = []
     if len(records):
         observations = _variables(file["observed_data"])
         for at, group in enumerate(groups if "effect_0" in draws else ()):

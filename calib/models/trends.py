@@ -60,13 +60,15 @@ class Fall:
 
 def find_fall(model: FittedModel, columns: Mapping[str, Any]) -> Fall | None:
     """The deepest fall of the median along rows of inputs, unless it is trifling."""
-    equation, posterior = model.equation, model.posterior.thinned(500)
+    equation = model.equation
+    posterior = model.posterior.thinned(500)
     with np.errstate(all="ignore"):
         medians = equation.response(np.atleast_2d(equation.location(by_row(columns), posterior)), posterior)
         median = np.median(medians, axis=1)
     peak = np.maximum.accumulate(median)
     end = int(np.argmax(peak - median))
-    start, notable = int(np.argmax(median[: end + 1])), _NOTABLE * np.abs(median).max()
+    start = int(np.argmax(median[: end + 1]))
+    notable = _NOTABLE * np.abs(median).max()
     if not median[start] - median[end] > notable:
         return None
     rose_first = bool(median[start] - median[0] > notable)

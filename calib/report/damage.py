@@ -12,7 +12,8 @@ _COLUMNS = 5  # of intensity
 
 def damage_blocks(result: LossResult) -> Iterator[Grid]:
     """They are the answer where there are no costs, and otherwise stay on the page."""
-    priced, im = bool(result["intensities"]), im_label(result)
+    priced = bool(result["intensities"])
+    im = im_label(result)
 
     def band(row: StateProbability | StateRate) -> str:
         return span(row["q05"], row["q95"]) if row["q95"] > row["q05"] else "–"

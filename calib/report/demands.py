@@ -107,7 +107,9 @@ def _others(model: FittedModel, rows: int, figure: Any) -> None:
 
 
 def _fragilities(model: FittedModel, figure: Any) -> None:
-    demand, axes, summary = model.demand, figure.subplots(), model.summary
+    demand = model.demand
+    axes = figure.subplots()
+    summary = model.summary
     assert demand is not None
     im = np.linspace(demand.span[1] / 400, demand.span[1], 200)
     for at, curve in enumerate([*summary.get("states", []), *([summary["collapse"]] if demand.has_collapse else [])]):

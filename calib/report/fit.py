@@ -144,7 +144,8 @@ def _equation(model: FittedModel) -> str:
 
 
 def _parameters(model: FittedModel) -> Grid:
-    summary, count = model.summary, len(model.equation.coefficients)
+    summary = model.summary
+    count = len(model.equation.coefficients)
     correlated = range(count) if 1 < count <= 12 else range(0)
     rows = []
     for at, (name, values) in enumerate(summary["parameters"].items()):

@@ -75,7 +75,8 @@ def _draw_data(axes: Any, x: Array, seen: dict[str, Array]) -> None:
 def _smoothed(x: Array, y: Array, grid: Array, transform: str) -> Array:
     """A local straight line. Rows of one median differ in their other inputs, so their own bands would be jagged."""
     forth, back = (np.log, np.exp) if transform == "log" else (np.asarray, np.asarray)
-    rank, at = np.argsort(np.argsort(x)) / len(x), np.linspace(0, 1, len(grid))
+    rank = np.argsort(np.argsort(x)) / len(x)
+    at = np.linspace(0, 1, len(grid))
     fitted = []
     for centre, own in zip(forth(grid), at, strict=True):
         root = np.exp(-0.25 * ((rank - own) / max(0.12, 1 / len(x))) ** 2)
@@ -88,7 +89,8 @@ def against_prediction(model: FittedModel, figure: Any) -> None:
     axes = figure.subplots()
     seen, columns = shown(model)
     found = bands(model, columns, len(seen["record"]))
-    order, varies = np.argsort(found["q50"], kind="stable"), np.ptp(found["q50"]) > 0
+    order = np.argsort(found["q50"], kind="stable")
+    varies = np.ptp(found["q50"]) > 0
     x = found["q50"] if varies else np.argsort(order) + 1.0
     grid = np.quantile(x, np.linspace(0, 1, 60))
     _draw_bands(
@@ -116,7 +118,8 @@ def main_input(model: FittedModel) -> str | None:
 
 
 def against_input(model: FittedModel, figure: Any) -> None:
-    axes, name = figure.subplots(), main_input(model)
+    axes = figure.subplots()
+    name = main_input(model)
     assert name is not None
     columns: dict[str, Any] = {}
     for other in model.equation.inputs:
@@ -149,7 +152,9 @@ def against_input(model: FittedModel, figure: Any) -> None:
 def group_effects(effects: GroupEffects, figure: Any) -> None:
     axes = figure.subplots()
     low, middle, high = np.quantile(effects.draws[:: -(-len(effects.draws) // 2000)], LEVELS, axis=0)
-    order, y, named = np.argsort(middle), np.arange(len(middle)), len(middle) <= 25
+    order = np.argsort(middle)
+    y = np.arange(len(middle))
+    named = len(middle) <= 25
     axes.axvline(0, color=GREY, lw=1)
     axes.hlines(y, low[order], high[order], color=BLUE, alpha=0.5, lw=2.5 if named else 1)
     axes.plot(middle[order], y, "o", ms=5 if named else 2, color=BLUE)
@@ -213,7 +218,8 @@ def residuals(model: FittedModel, figure: Any) -> None:
     fitted = np.broadcast_to(
         model.equation.location(by_row(columns), model.posterior.thinned(200)).mean(axis=-1), len(residual)
     )
-    varies, transform = np.ptp(fitted) > 0, model.equation.transform
+    varies = np.ptp(fitted) > 0
+    transform = model.equation.transform
     x = fitted if varies else model.records.row[seen["record"]]
     expected = ndtri((np.argsort(np.argsort(residual)) + 0.5) / len(residual))
     for axes, own in ((left, x), (right, expected)):

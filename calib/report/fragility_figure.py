@@ -18,7 +18,8 @@ from calib.report.fit_figures import response_label
 
 def _as_average_specimen(model: FittedModel, posterior: Posterior) -> tuple[dict[str, Array], Array]:
     """The observations, each scaled by what its covariates are estimated to do; and what the average ones add."""
-    seen, equation = dict(model.observations), model.equation
+    seen = dict(model.observations)
+    equation = model.equation
     if not seen:
         return seen, np.zeros(len(posterior))
     columns = {name: model.records.columns[name][seen["record"]] for name in equation.inputs}
@@ -33,13 +34,15 @@ def _as_average_specimen(model: FittedModel, posterior: Posterior) -> tuple[dict
 
 
 def curves(model: FittedModel, figure: Any) -> None:
-    posterior, states = model.posterior.thinned(2000), model.summary["states"]
+    posterior = model.posterior.thinned(2000)
+    states = model.summary["states"]
     seen, typical = _as_average_specimen(model, posterior)
     measured = seen["single_look"] == 0 if seen else np.zeros(0, dtype=bool)
     if measured.any():
         axes, *strip = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     else:
-        axes, strip = figure.subplots(), []
+        axes = figure.subplots()
+        strip = []
     ends = []
     for state in states:
         for deviations in (-2.3, 2.3):
@@ -95,7 +98,8 @@ def curves(model: FittedModel, figure: Any) -> None:
 
 
 def by_level(model: FittedModel, figure: Any) -> None:
-    axes, levels = figure.subplots(), model.summary["by_level"]
+    axes = figure.subplots()
+    levels = model.summary["by_level"]
     states = [state for own in levels for state in own["states"]]
     greatest = max(own["predictive_median"] * np.exp(1.7 * own["beta_total"]) for own in states)
     x = np.linspace(1e-3, 1, 200) * greatest
@@ -112,7 +116,8 @@ def by_level(model: FittedModel, figure: Any) -> None:
 def _draw_shares(axes: Any, seen: dict[str, Array], state: int) -> None:
     """At each demand, or in up to 20 groups of like demand."""
     damaged = np.isfinite(seen["upper"])
-    demand, weight = np.where(damaged, seen["upper"], seen["lower"]), seen["weight"]
+    demand = np.where(damaged, seen["upper"], seen["lower"])
+    weight = seen["weight"]
     levels, group = np.unique(demand, return_inverse=True)
     if len(levels) > 30:
         before = np.cumsum(np.bincount(group, weight)) - np.bincount(group, weight)
@@ -139,7 +144,8 @@ def _turnbull(lower: Array, upper: Array) -> tuple[Array, Array]:
     inside = ((points > lower[:, None]) | (lower == upper)[:, None] & (points == lower[:, None])) & (
         points <= upper[:, None]
     )
-    mass, inside = np.full(len(points), 1 / len(points)), inside.astype(float)
+    mass = np.full(len(points), 1 / len(points))
+    inside = inside.astype(float)
     for _ in range(200):
         mass = mass * ((1 / (inside @ mass)) @ inside) / len(lower)
     finite = np.isfinite(points)
@@ -150,7 +156,9 @@ def _turnbull(lower: Array, upper: Array) -> tuple[Array, Array]:
 
 def _draw_specimens(axes: Any, lower: Array, upper: Array, state: int, left: float) -> None:
     order = np.lexsort((lower, np.where(np.isfinite(upper), upper, lower)))[:: -(-len(lower) // 400)]
-    lower, upper, tint = lower[order], upper[order], colour(state)
+    lower = lower[order]
+    upper = upper[order]
+    tint = colour(state)
     y = state + 0.9 * (np.arange(len(order)) + 0.5) / len(order)
     size = 5 if len(order) < 60 else 3
     for which, x, style, name in (

@@ -173,7 +173,8 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
 
 
 def _by_intensity(result: LossResult) -> Iterator[Grid]:
-    rows, im = result["intensities"], figures.im_label(result)
+    rows = result["intensities"]
+    im = figures.im_label(result)
     own = bool(result["shared"])
     header = [
         im,

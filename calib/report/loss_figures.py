@@ -23,7 +23,8 @@ def im_label(result: Heading) -> str:
 
 
 def at_one_intensity(result: LossResult, figure: Any) -> None:
-    (row,), (left, right) = result["intensities"], figure.subplots(1, 2)
+    (row,) = result["intensities"]
+    (left, right) = figure.subplots(1, 2)
     losses = {"10th percentile": row["p10"], "median": row["p50"], "mean": row["mean"], "90th percentile": row["p90"]}
     deviations = {"aleatory": row["sd_aleatory"], "of that, this building": row["sd_building"]}
     deviations = {name: sd for name, sd in deviations.items() if sd} | {"epistemic": row["sd_epistemic"]}

@@ -107,7 +107,8 @@ def plan_content(result: PlanResult) -> Content:
 
 
 def _narrowing(result: PlanResult, figure: Any) -> None:
-    axes, rows = figure.subplots(), result["models"][:12]
+    axes = figure.subplots()
+    rows = result["models"][:12]
     names = [row["name"] for row in rows]
     bars(axes, names, [100 * row["narrowing_if_known"] for row in rows], "", "#c9d3df")
     bars(axes, names, [100 * row["narrowing"] for row in rows], "Narrowing of the epistemic deviation [%]")

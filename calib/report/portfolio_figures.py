@@ -12,7 +12,8 @@ _Mapped = Literal["longitude", "latitude", "replacement_cost", "mean_loss_ratio"
 
 
 def exceedance(rows: list[Exceedance], quantity: str, band: str, figure: Any) -> None:
-    axes, rows = figure.subplots(), [row for row in rows if row["sampled"]]
+    axes = figure.subplots()
+    rows = [row for row in rows if row["sampled"]]
     x, sampled, low, high = np.transpose([(row["loss_ratio"], row["sampled"], row["q05"], row["q95"]) for row in rows])
     if (high > low).any():
         axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label=band)
@@ -38,7 +39,8 @@ def exceedance(rows: list[Exceedance], quantity: str, band: str, figure: Any) ->
 
 
 def combined(result: PortfolioResult, figure: Any) -> None:
-    axes, rows = figure.subplots(), result["combined"]
+    axes = figure.subplots()
+    rows = result["combined"]
     x, total, earthquake, wind = np.transpose([(r["loss_ratio"], r["rate"], r["earthquake"], r["wind"]) for r in rows])
     for rate, style, tint, name in (
         (total, "o-", BLUE, "Either"),
@@ -75,7 +77,8 @@ def _map(
     result: PortfolioResult, figure: Any, values: Array, name: str, palette: str, marked: Array | None = None
 ) -> None:
     """NaN is drawn grey."""
-    axes, worth = figure.subplots(), _by_site(result, "replacement_cost")
+    axes = figure.subplots()
+    worth = _by_site(result, "replacement_cost")
     x, y = (_by_site(result, key, "replacement_cost") for key in ("longitude", "latitude"))
     usual_size = min(15_000 / len(worth), 120)
     least_size = 0.5 if len(worth) > 2000 else 6

@@ -54,7 +54,9 @@ def band_label(scope: Scope, what: str = "90 % epistemic band") -> str:
 
 
 def ranking(sources: Sequence[EpistemicSource], figure: Any) -> None:
-    axes, shown, rest = figure.subplots(), sources[:_BARS], sources[_BARS:]
+    axes = figure.subplots()
+    shown = sources[:_BARS]
+    rest = sources[_BARS:]
     names = [row["name"] for row in shown]
     shares = [100 * row["share_of_epistemic_variance"] for row in shown]
     if rest:

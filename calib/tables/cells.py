@@ -47,7 +47,8 @@ def _split(cell: Any) -> _Typed | None:
     bare = _FOOTNOTE.sub("", text)
     ends: tuple[Any, ...]
     if one := _ONE.fullmatch(bare):
-        end, sign = (one[2], one[3], one[4] or ""), one[1] or ""
+        end = (one[2], one[3], one[4] or "")
+        sign = one[1] or ""
         ends = (end, end) if not sign else (end, None) if set(sign) & set(">≥⩾≧") else (None, end)
     elif both := _RANGE.fullmatch(bare):
         ends = ((both[1], both[2], both[3] or both[6] or ""), (both[4], both[5], both[6] or both[3] or ""))
@@ -74,7 +75,8 @@ def read_column(cells: Sequence[Any], mark: str, declared: bool, unit: str | Non
     is_special = np.array([cell in special or isinstance(cell, Percent) for cell in cells], dtype=bool)
     bare = ["" if own else cell for cell, own in zip(cells, is_special, strict=True)]
     lower = parse_numbers(bare, mark, declared)
-    upper, plain = lower.copy(), lower[np.isfinite(lower)].tolist()
+    upper = lower.copy()
+    plain = lower[np.isfinite(lower)].tolist()
     units = np.full((2, len(cells)), "", dtype=object)
     for at in np.flatnonzero(is_special).tolist():
         if isinstance(cells[at], Percent):

@@ -76,7 +76,8 @@ def find_type(text: str) -> DemandType | None:
     found = _TYPE.fullmatch(fold(text))
     if found is None:
         return None
-    code, rest = _CODES[found[1]], found[2].strip()
+    code = _CODES[found[1]]
+    rest = found[2].strip()
     if code not in SPECTRAL:
         return DemandType(code) if rest[:1] in "(_|" else None
     period = _PERIOD.match(rest)

@@ -50,7 +50,8 @@ def hazus_names(table: Table, column: str) -> list[str]:
 
 def read_states(table: Table, column: str, names: Sequence[str]) -> Array:
     """0 is undamaged. `names` lists the states from 1 up."""
-    words, texts = _words(table, column), table.text(column)
+    words = _words(table, column)
+    texts = table.text(column)
     listed = {_spelled(name): number for number, name in enumerate(names, start=1)}
     # Once the list is in use, a word outside it belongs to another scale, unless both scales agree.
     on_list = [word for word in words if _spelled(word) in listed]

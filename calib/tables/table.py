@@ -132,12 +132,14 @@ class Table:
             for typed in column.typed_units if is_new and unit else ():
                 if (own := Meaning(typed, source=f"cells of {self._file}")).can_become(Meaning(unit)):
                     convert(own, Meaning(wanted.unit or unit), self.log, name)
-            lower[rows], upper[rows] = factor * column.lower, factor * column.upper
+            lower[rows] = factor * column.lower
+            upper[rows] = factor * column.upper
         return lower, upper
 
     def _parsed(self, name: str, parse: Callable[[list[Any], str, bool], Parsed]) -> Parsed:
         cells = self.cells[:, self.index(name)].tolist()
-        mark, other = self.decimal, "," if self.decimal == "." else "."
+        mark = self.decimal
+        other = "," if self.decimal == "." else "."
         if not self.decimal_declared and any(isinstance(cell, str) and other in cell for cell in cells):
             numerals = (part for cell in dict.fromkeys(cells) for part in digits(cell))
             mark = decimal_mark(numerals) or mark
@@ -188,7 +190,8 @@ class Table:
 
     def meanings(self, name: str) -> list[tuple[Array, Meaning]]:
         """Which rows are in which unit, the most rows first."""
-        usual, at = self.meaning(name), self.unit_columns.get(self.index(name))
+        usual = self.meaning(name)
+        at = self.unit_columns.get(self.index(name))
         if at is None:
             return [(np.ones(len(self), dtype=bool), usual)]
         units = labels(self.cells[:, at])
@@ -204,7 +207,8 @@ class Table:
 
     def stated_unit(self, name: str) -> str | None:
         """The column's unit, wherever the table states it. Of several, the commonest that can be what is wanted."""
-        meanings, wanted = [own for _, own in self.meanings(name)], self.wanted_as(name)
+        meanings = [own for _, own in self.meanings(name)]
+        wanted = self.wanted_as(name)
         stated = [own for own in meanings if own.stated_unit]
         if stated:
             return next((own for own in stated if own.can_become(wanted)), stated[0]).unit
