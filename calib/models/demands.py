@@ -96,7 +96,8 @@ class DemandModel:
         if not beyond.any():
             return here
         inward = -_STEP * np.sign(beyond)
-        return here + beyond * np.maximum((at(held * np.exp(inward)) - here) * np.sign(inward) / _STEP, 0)
+        slope = (at(held * np.exp(inward)) - here) * np.sign(inward) / _STEP
+        return here + beyond * np.maximum(slope, 0)
 
     def scatter(self, im: Any, drawn: Posterior, demand: int = 0) -> Array:
         own = self.parameters(drawn)
@@ -107,7 +108,8 @@ class DemandModel:
         return whole * np.sqrt(1 + np.clip(own.share, 0, 1) * (factor**2 - 1))
 
     def _passes(self, im: Any, drawn: Posterior, threshold: float, beta: float) -> Array:
-        return ndtr((self.location(im, drawn) - np.log(threshold)) / np.hypot(self.scatter(im, drawn), beta))
+        margin = self.location(im, drawn) - np.log(threshold)
+        return ndtr(margin / np.hypot(self.scatter(im, drawn), beta))
 
     def collapse_probability(self, im: Any, drawn: Posterior) -> Array:
         if self.is_separate:
@@ -120,7 +122,9 @@ class DemandModel:
         if curve == len(self.states):
             return self.collapse_probability(im, drawn)
         passes = self._passes(im, drawn, self.thresholds[curve], self.capacity_beta)
-        return passes + (1 - passes) * self.collapse_probability(im, drawn) if self.is_separate else passes
+        if not self.is_separate:
+            return passes
+        return passes + (1 - passes) * self.collapse_probability(im, drawn)
 
     def lognormal_gap(self, curve: int, median: float, beta: float) -> float:
         """The most that the predictive curve departs from this lognormal, in probability."""

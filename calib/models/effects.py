@@ -24,7 +24,8 @@ class GroupEffects:
 
     def lies_within(self, other: "GroupEffects") -> bool:
         """Whether each of its levels belongs to one level of the other, as a specimen does to a programme."""
-        return len(np.unique(self.of_record * len(other.levels) + other.of_record)) == len(self.levels)
+        pairs = self.of_record * len(other.levels) + other.of_record
+        return len(np.unique(pairs)) == len(self.levels)
 
 
 def find_levels(effects: Sequence[GroupEffects], records: Records, named: Mapping[str, Any]) -> list[int]:
@@ -46,6 +47,7 @@ def find_levels(effects: Sequence[GroupEffects], records: Records, named: Mappin
         if len(set(own.of_record[match])) > 1:
             others = " and ".join(f"'{effects[at].group}'" for at in outer if effects[at] is not own)
             raise InputError(f"several values of {others} have a {own.group} '{named[own.group]}'. Say which.")
-        for at in outer if len(match) else ():
-            found[at] = int(effects[at].of_record[match[0]])
+        if len(match):
+            for at in outer:
+                found[at] = int(effects[at].of_record[match[0]])
     return found

@@ -98,8 +98,10 @@ class Equation:
 
     def typed(self, coefficient: str) -> str:
         """The term that a coefficient belongs to: itself, or its category."""
-        owners = self.categories.items()
-        return next((term for term, own in owners if coefficient in (f"{term}[{x}]" for x in own.levels)), coefficient)
+        for term, category in self.categories.items():
+            if coefficient in (f"{term}[{level}]" for level in category.levels):
+                return term
+        return coefficient
 
     @property
     def used_categories(self) -> list[Category]:
@@ -196,7 +198,8 @@ class Equation:
     def offset(self, columns: Mapping[str, Any], posterior: Posterior) -> Array:
         if self.deterministic is None:
             return np.zeros(())
-        return self.transformed(parse(self.deterministic)(self.with_constants(columns, posterior)), posterior)
+        value = parse(self.deterministic)(self.with_constants(columns, posterior))
+        return self.transformed(value, posterior)
 
     def explanatory(self, columns: Mapping[str, Any], rows: int, posterior: Posterior) -> Array:
         """The functions h under one draw, (rows, terms)."""
@@ -217,9 +220,11 @@ class Equation:
         """The mean of T(y / f)."""
         theta = posterior.theta
         known = self.with_constants(columns, posterior)
-        total = self.offset(columns, posterior) + (theta[..., state] if self.states else np.zeros(theta.shape[:-1]))
+        of_state = theta[..., state] if self.states else np.zeros(theta.shape[:-1])
+        total = self.offset(columns, posterior) + of_state
         # Terms of few values go first, so that the sum grows to full size as late as it can.
-        values = [(parse(text)(known), i) for i, text in enumerate(self.terms.values(), len(self.states))]
+        numbered = enumerate(self.terms.values(), len(self.states))
+        values = [(parse(text)(known), i) for i, text in numbered]
         for value, i in sorted(values, key=lambda pair: pair[0].size):
             total = total + theta[..., i] * value
         return total

@@ -1,5 +1,6 @@
 """A fitted model: its equation, its posterior draws, and what is known of how it was fitted."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -57,11 +58,19 @@ class FittedModel:
         return stated.completed(Meaning.of_name(column)) if column else stated
 
     @property
+    def observed_texts(self) -> list[str]:
+        """The columns or expressions that hold what was measured."""
+        observed = self.spec.get("observed", {})
+        for key in ("value", "lower", "upper"):
+            if observed.get(key):
+                return list(observed[key])
+        return [observed["demand"]] if "demand" in observed else []
+
+    @property
     def measured_column(self) -> str | None:
         """The one that `meaning` describes, unless that is an expression."""
-        observed = self.spec.get("observed", {})
-        texts = self.spec.get("intensity") or observed.get("value") or observed.get("lower") or observed.get("upper")
-        name = (texts[0] if texts else observed.get("demand", "")).strip("` ")
+        texts = self.spec.get("intensity") or self.observed_texts or [""]
+        name = texts[0].strip("` ")
         return name if name in self.records.columns else None
 
     def input_meaning(self, name: str) -> Meaning:
@@ -106,11 +115,20 @@ class FittedModel:
 
     def describe_range(self, name: str) -> str:
         known = self.ranges[name]
-        return ", ".join(map(str, known)) if name in self.equation.text_inputs else f"{known[0]:g} to {known[1]:g}"
+        if name in self.equation.text_inputs:
+            return ", ".join(map(str, known))
+        return f"{known[0]:g} to {known[1]:g}"
+
+
+def model_notes(models: Iterable[FittedModel]) -> list[str]:
+    """What their specs said of them, such as that the data are simulated."""
+    return [f"{model.name}: {model.summary['note']}" for model in models if model.summary["note"]]
 
 
 def parameter_names(equation: Equation, groups: tuple[str, ...], posterior: Posterior) -> list[str]:
-    sigmas = ["sigma"] if posterior.sigma.shape[1] == 1 else [f"sigma[{state}]" for state in equation.states]
+    sigmas = ["sigma"]
+    if posterior.sigma.shape[1] != 1:
+        sigmas = [f"sigma[{state}]" for state in equation.states]
     extra = [] if posterior.state_correlation is None else ["state_correlation"]
     return [
         *equation.coefficients,

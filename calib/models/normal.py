@@ -62,7 +62,10 @@ class NormalPosterior:
         for name, draws in posterior.blocks.items():
             own = slice(start, start := start + draws[0].size)
             blocks[name] = own if draws.ndim > 1 else own.start
-            logged[own] = [*map(_skewed_like_a_lognormal, draws.T)] if name == "constants" else name == "sigma"
+            if name == "constants":
+                logged[own] = [_skewed_like_a_lognormal(constant) for constant in draws.T]
+            else:
+                logged[own] = name == "sigma"
             bounded[own] = name in ("constants", "power")
         least = np.where(bounded, matrix.min(axis=0), -np.inf)
         greatest = np.where(bounded, matrix.max(axis=0), np.inf)
@@ -94,9 +97,9 @@ class NormalPosterior:
 
     def representative(self, posterior: Posterior, count: int, seed: int, key: int) -> Posterior:
         """A few draws, moved slightly so that their mean and covariance are those of all."""
-        chosen = _coordinates(posterior, self.logged)[
-            stream(seed, "representative", key).choice(len(posterior), count, len(posterior) < count)
-        ]
+        rng = stream(seed, "representative", key)
+        picked = rng.choice(len(posterior), count, replace=len(posterior) < count)
+        chosen = _coordinates(posterior, self.logged)[picked]
         chosen = chosen - self.bend(chosen)
         if count <= 2 * self.size:
             return self.at(stream(seed, "few", key).standard_normal((count, self.size)) * (count > 1))

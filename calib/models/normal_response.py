@@ -101,7 +101,8 @@ class NormalResponse:
         for start in range(0, count, step):
             own = slice(start, start + step)
             error = middle + half * points[own]
-            weight = np.exp(log_weights[own] - 0.5 * error**2, dtype=np.float32 if rule.single else float) * half
+            precision = np.float32 if rule.single else float
+            weight = np.exp(log_weights[own] - 0.5 * error**2, dtype=precision) * half
             yield Nodes(error, weight, self.at(error, rule.single))
 
 

@@ -19,4 +19,5 @@ def even_count(posteriors: Collection[Posterior], fewest: int = _FEWEST) -> int:
 
 def paired_draws(posterior: Posterior, model: int, count: int, seed: int) -> Array:
     """Which of its draws the model with this number has in each of `count` joint draws."""
-    return stream(seed, "worlds", model).permutation(max(count, len(posterior)))[:count] % len(posterior)
+    order = stream(seed, "worlds", model).permutation(max(count, len(posterior)))
+    return order[:count] % len(posterior)

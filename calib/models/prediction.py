@@ -45,7 +45,8 @@ class _Rows:
         return cls(whole, np.full((rows, 0), NEW) if levels is None else levels)
 
     def take(self, which: Array) -> "_Rows":
-        return _Rows({name: values[which] for name, values in self.columns.items()}, self.levels[which])
+        columns = {name: values[which] for name, values in self.columns.items()}
+        return _Rows(columns, self.levels[which])
 
     def normal(self, model: FittedModel, draws: slice, state: int) -> tuple[Array, Array]:
         """The mean and deviation of T(y), (rows, draws)."""
@@ -75,11 +76,14 @@ def _bands(shared: tuple[FittedModel, slice, int], rows: _Rows) -> Array:
     equation = model.equation
     posterior = model.posterior.take(draws)
     location, scale = rows.normal(model, draws, state)
-    found = np.column_stack([mixture_quantile(location, scale, level, posterior.power) for level in LEVELS])
+    quantiles = [mixture_quantile(location, scale, level, posterior.power) for level in LEVELS]
+    found = np.column_stack(quantiles)
     if posterior.power is None:
-        return equation.response(np.column_stack([found, *np.quantile(location, BAND, axis=1)]), posterior)
+        transformed = np.column_stack([found, *np.quantile(location, BAND, axis=1)])
+        return equation.response(transformed, posterior)
     medians = np.quantile(equation.response(location, posterior), BAND, axis=1)
-    return np.column_stack([equation.bounded(equation.pivot * np.exp(found) * (found > LOG_NOTHING + 1)), *medians])
+    y = equation.pivot * np.exp(found) * (found > LOG_NOTHING + 1)
+    return np.column_stack([equation.bounded(y), *medians])
 
 
 def bands(
@@ -88,13 +92,13 @@ def bands(
     """Quantiles of y, and the band on its median that parameter uncertainty alone gives."""
     given = _Rows.of(model, columns, rows, levels)
     keys = [np.unique(values, return_inverse=True)[1] for values in given.columns.values()]
-    _, distinct, back = np.unique(
-        np.column_stack([np.zeros(rows), *keys, given.levels]), axis=0, return_index=True, return_inverse=True
-    )
+    codes = np.column_stack([np.zeros(rows), *keys, given.levels])
+    _, distinct, back = np.unique(codes, axis=0, return_index=True, return_inverse=True)
     most = min(max(1000, 4_000_000 // len(distinct)), len(model.posterior))
     count = -(-len(distinct) * most // 400_000)
     chunks = [given.take(own) for own in np.array_split(distinct, count) if len(own)]
-    found = np.concatenate(list(run_chunks(_bands, (model, model.posterior.every(most), state), chunks, "Predicting")))
+    shared = (model, model.posterior.every(most), state)
+    found = np.concatenate(list(run_chunks(_bands, shared, chunks, "Predicting")))
     found = found[back.ravel()]
     if model.equation.factor:  # the equation takes a factor of zero for a tiny one
         nothing = np.broadcast_to(model.equation.factor_at(given.columns, model.posterior.median()) == 0, rows)
@@ -148,11 +152,13 @@ def average_specimen(equation: Equation, posterior: Posterior, columns: Mapping[
         return np.zeros(len(posterior))
     if posterior.constants is None:
         mean = np.average(equation.explanatory(columns, len(weight), posterior), axis=0, weights=weight)
-        offset = np.average(np.broadcast_to(equation.offset(columns, posterior), len(weight)), weights=weight)
+        by_specimen = np.broadcast_to(equation.offset(columns, posterior), len(weight))
+        offset = np.average(by_specimen, weights=weight)
         return np.asarray(posterior.theta[:, len(equation.states) :] @ mean + offset)
     total = np.zeros(len(posterior))
     for part in np.array_split(np.arange(len(weight)), -(-len(weight) // 200)):
-        location = equation.location(by_row({name: values[part] for name, values in columns.items()}), posterior)
+        some = {name: values[part] for name, values in columns.items()}
+        location = equation.location(by_row(some), posterior)
         total += (weight[part, None] * location).sum(axis=0)
     return np.asarray(total / weight.sum() - posterior.theta[:, 0])
 

@@ -36,7 +36,9 @@ def shared_groups(model: FittedModel, given: list[str] | None, log: Log) -> tupl
     innermost = innermost_group(model)
     per_unit = model.spec.get("per_unit", [])
     shared = tuple(at for at, name in enumerate(model.groups) if at != innermost and name not in per_unit)
-    for at in set(shared) & set(model.provenance.get("like_specimens", [model.provenance.get("specimen_group")])):
+    specimens = model.provenance.get("specimen_group")
+    like_specimens = model.provenance.get("like_specimens", [specimens])
+    for at in set(shared) & set(like_specimens):
         log.warn(
             "shared_specimens",
             f"The whole building shares one effect of '{model.groups[at]}' in '{model.name}', whose levels look like "

@@ -96,7 +96,8 @@ def _write_posterior(group: Any, model: FittedModel) -> None:
     ]
     if demand := model.demand:
         thetas = [f"{name}: {term}" for name in demand.names for term in model.equation.terms]
-        thetas = [*(f"{name}: log median" for name in demand.curves), *thetas, "share"][: demand.draws.theta.shape[1]]
+        thetas = [*(f"{name}: log median" for name in demand.curves), *thetas, "share"]
+        thetas = thetas[: demand.draws.theta.shape[1]]
         variables += [
             ("demand_theta", demand.draws.theta, "demand_term", thetas),
             ("demand_sigma", demand.draws.sigma, "demand_scatter", [*demand.curves, *demand.names]),
@@ -178,7 +179,8 @@ def _equation(given: dict[str, Any]) -> Equation:
     fields: dict[str, Any] = given | {
         key: tuple(given.get(key, ())) for key in ("states", "constants", "states_below", "states_above")
     }
-    fields["scatter_terms"] = {name: ScatterTerm(**own) for name, own in given.get("scatter_terms", {}).items()}
+    scatter_terms = given.get("scatter_terms", {})
+    fields["scatter_terms"] = {name: ScatterTerm(**own) for name, own in scatter_terms.items()}
     fields["categories"] = {
         name: Category(own["column"], own["is_text"], tuple(own["levels"]))
         for name, own in given.get("categories", {}).items()
@@ -249,8 +251,10 @@ def _read(file: Any) -> FittedModel:
         for at, group in enumerate(groups if "effect_0" in draws else ()):
             levels = tuple(draws[f"level_{at}"])
             own = draws[f"effect_{at}"].reshape(size, len(levels))
-            effects.append(GroupEffects(group, levels, own, _get(file["constant_data"][f"level_of_record_{at}"])))
-        records = replace(records, nested=described("nested") if "nested" in file.attrs else _nested(records, effects))
+            of_record = _get(file["constant_data"][f"level_of_record_{at}"])
+            effects.append(GroupEffects(group, levels, own, of_record))
+        nested = described("nested") if "nested" in file.attrs else _nested(records, effects)
+        records = replace(records, nested=nested)
     demand = None
     if "demand" in file.attrs:
         given: Any = {key: tuple(own) if isinstance(own, list) else own for key, own in described("demand").items()}

@@ -25,7 +25,8 @@ def steps(least: float, greatest: float) -> Array:
     """Across a range, evenly and in even ratios. The tiny first and last steps give the slope at its ends."""
     tiny = 1e-5 * (greatest - least)
     ratios = np.geomspace(least, greatest, _POINTS)[1:-1] if least > 0 else np.empty(0)
-    return np.unique([*np.linspace(least, greatest, _POINTS), *ratios, least + tiny, greatest - tiny])
+    even = np.linspace(least, greatest, _POINTS)
+    return np.unique([*even, *ratios, least + tiny, greatest - tiny])
 
 
 def sweeps(equation: Equation, name: str, columns: Mapping[str, Array]) -> dict[str, Array]:
@@ -63,7 +64,8 @@ def find_fall(model: FittedModel, columns: Mapping[str, Any]) -> Fall | None:
     equation = model.equation
     posterior = model.posterior.thinned(500)
     with np.errstate(all="ignore"):
-        medians = equation.response(np.atleast_2d(equation.location(by_row(columns), posterior)), posterior)
+        location = np.atleast_2d(equation.location(by_row(columns), posterior))
+        medians = equation.response(location, posterior)
         median = np.median(medians, axis=1)
     peak = np.maximum.accumulate(median)
     end = int(np.argmax(peak - median))
@@ -83,7 +85,8 @@ def fall_warnings(model: FittedModel) -> list[Notice]:
     if model.is_fragility or not set(equation.inputs) <= set(known):
         return []
     for name in equation.inputs:
-        if name in (*equation.text_inputs, *model.spec.get("increasing", ()), *model.spec.get("decreasing", ())):
+        constrained = (*model.spec.get("increasing", ()), *model.spec.get("decreasing", ()))
+        if name in equation.text_inputs or name in constrained:
             continue
         swept = sweeps(equation, name, known)
         x = swept[name][0]
