@@ -66,12 +66,16 @@ class Distribution:
         return np.clip(ndtri(self.cdf(x)), -NEVER, NEVER)
 
     def at_score(self, score: Any) -> Array:
-        (low, high) = self.kept
+        low, high = self.kept
         share = (ndtr(score) - self.zero) / (1 - self.zero)
-        return np.clip(self._quantile(low + (high - low) * share), self.lower, self.upper) * (share >= 0)
+        value = self._quantile(low + (high - low) * share)
+        return np.clip(value, self.lower, self.upper) * (share >= 0)
 
     def times(self, factor: float) -> "Distribution":
-        first = tuple(own * factor for own in self.first) if self.family == "multilinear" else self.first * factor
+        if self.family == "multilinear":
+            first = tuple(own * factor for own in self.first)
+        else:
+            first = self.first * factor
         second = self.second * factor if self.family in ("normal", "uniform") else self.second
         return Distribution(self.family, first, second, self.lower * factor, self.upper * factor, self.zero)
 

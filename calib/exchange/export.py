@@ -161,7 +161,9 @@ def _at_period(model: FittedModel, demand: Meaning, period: float | None, log: L
 def _in_pelicun_unit(demand: Meaning) -> Meaning:
     if demand.kind == "AvgSA":
         raise InputError("pelicun has no average spectral acceleration.")
-    return demand.in_unit("rad" if demand.kind in ("LR", "LBR") else _PELICUN_UNITS[demand.quantity or ""])
+    if demand.kind in ("LR", "LBR"):
+        return demand.in_unit("rad")
+    return demand.in_unit(_PELICUN_UNITS[demand.quantity or ""])
 
 
 def _not_for_openquake(model: FittedModel, demand: Meaning) -> InputError:
@@ -229,7 +231,8 @@ def _pelicun(model: FittedModel, name: str, curves: list[tuple[float, float]], d
     splits = [*library.get("weights", []), *[()] * len(curves)]
     for number, ((median, beta), weights) in enumerate(zip(curves, splits, strict=False), 1):
         row |= {f"LS{number}-Family": "lognormal", f"LS{number}-Theta_0": median, f"LS{number}-Theta_1": beta}
-        row[f"LS{number}-DamageStateWeights"] = " | ".join(map(repr, weights)) if len(weights) > 1 else ""
+        split = " | ".join(map(repr, weights)) if len(weights) > 1 else ""
+        row[f"LS{number}-DamageStateWeights"] = split
     return csv_text(list(row), [list(row.values())])
 
 

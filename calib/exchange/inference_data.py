@@ -30,7 +30,8 @@ def inference_data(model: FittedModel) -> Any:
     chains = model.posterior.chains
     length = len(model.posterior) // model.posterior.chains
     most = np.clip(_MOST_VALUES // max(len(rows), 1), _FEWEST_DRAWS, _MOST_DRAWS)
-    draws = np.arange(len(model.posterior)).reshape(chains, length)[:, :: -(-len(model.posterior) // most)]
+    step = -(-len(model.posterior) // most)
+    draws = np.arange(len(model.posterior)).reshape(chains, length)[:, ::step]
     coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws.shape[1])}
 
     def dataset(variables: dict[str, tuple[Array, str | None, Any]]) -> Any:
@@ -52,12 +53,14 @@ def inference_data(model: FittedModel) -> Any:
         groups["posterior_predictive"] = dataset({"y": (predicted.T, "observation", index)})
         groups["observed_data"] = xarray.Dataset({"y": ("observation", observed)}, {"observation": index})
         records = model.records.take(seen["record"][rows])
-        given = {name.replace("/", "∕"): records.columns[name] for name in (*model.equation.inputs, *model.groups)}
+        inputs = (*model.equation.inputs, *model.groups)
+        given = {name.replace("/", "∕"): records.columns[name] for name in inputs}
         given |= {"row": records.row, "lower": seen["lower"][rows], "upper": seen["upper"][rows]}
-        groups["constant_data"] = xarray.Dataset(
-            {name: ("observation", values) for name, values in given.items()}, {"observation": index}
-        )
-    return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xarray.DataTree.from_dict(groups)
+        by_observation = {name: ("observation", values) for name, values in given.items()}
+        groups["constant_data"] = xarray.Dataset(by_observation, {"observation": index})
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xarray.DataTree.from_dict(groups)
 
 
 def _parameters(model: FittedModel, draws: Array) -> dict[str, tuple[Array, str | None, Any]]:
@@ -90,7 +93,8 @@ def _pointwise(model: FittedModel, rows: Array, draws: Array) -> tuple[Array, Ar
     equation = model.equation
     seen = {name: values[rows] for name, values in model.observations.items()}
     posterior: Posterior = model.posterior.take(draws)
-    columns = by_row({name: model.records.columns[name][seen["record"]] for name in equation.inputs})
+    records = seen["record"]
+    columns = by_row({name: model.records.columns[name][records] for name in equation.inputs})
     shift = np.zeros((len(rows), 1))
     for effects in model.effects:
         levels = effects.of_record[seen["record"]]
@@ -100,10 +104,9 @@ def _pointwise(model: FittedModel, rows: Array, draws: Array) -> tuple[Array, Ar
 
     def normal(state: Array) -> tuple[Array, Array]:
         chosen = [(state == own)[:, None] for own in states]
-        return (
-            np.select(chosen, [equation.location(columns, posterior, own, shift) for own in states]),
-            np.select(chosen, [equation.scatter(columns, alone, own) for own in states]),
-        )
+        locations = [equation.location(columns, posterior, own, shift) for own in states]
+        scales = [equation.scatter(columns, alone, own) for own in states]
+        return np.select(chosen, locations), np.select(chosen, scales)
 
     low_mean, low_sd = normal(seen["lower_state"])
     mean, sd = normal(seen["upper_state"])
@@ -118,9 +121,10 @@ def _pointwise(model: FittedModel, rows: Array, draws: Array) -> tuple[Array, Ar
     error = stream(model.provenance["seed"], "replicates").standard_normal(mean.shape)
     predicted = equation.response(mean + sd * error, posterior)
     # A row with an open end shows its bound, and so does any replicate beyond that bound.
-    observed = np.where(np.isinf(lower), upper, np.where(np.isinf(upper), lower, (lower + upper) / 2))
+    observed = np.select([np.isinf(lower), np.isinf(upper)], [upper, lower], (lower + upper) / 2)
     least = np.where(np.isinf(lower), upper, -np.inf if equation.floor is None else equation.floor)
-    predicted = np.clip(predicted, least[:, None], np.where(np.isinf(upper), lower, np.inf)[:, None])
+    greatest = np.where(np.isinf(upper), lower, np.inf)
+    predicted = np.clip(predicted, least[:, None], greatest[:, None])
     if look.any():  # what is seen at a single look is a damage state
         demand = equation.transformed(observed[:, None], posterior)
         reached = np.zeros(mean.shape)

@@ -77,7 +77,8 @@ class Libraries:
             own[name.casefold()] = (table, position)
         for name, row in own.items():
             self._rows.setdefault(name, []).append(row)
-        self.fragility_ids += ids if "Demand-Type" in table and "LossFunction-Theta_0" not in table else []
+        if "Demand-Type" in table and "LossFunction-Theta_0" not in table:
+            self.fragility_ids += ids
 
     def entries(self, name: str) -> list[Entry]:
         """Every library's row."""
@@ -100,18 +101,21 @@ class Libraries:
             return []
         where, other = f"{name} in {first.table.source}", later[0]
         if not self._merges:
-            states = [f"DS{state}" for state in other.numbered("DS") if state not in first.numbered("DS")]
+            priced = first.numbered("DS")
+            states = [f"DS{state}" for state in other.numbered("DS") if state not in priced]
             text = (
                 f"{where} leaves {listing(states)} empty, which then count as zero. To take them from "
                 f"{other.table.source}, write merge_costs = true under [inventory]."
             )
             return [warning("partial_override", text)] if states else []
-        taken = [column for column in first.empty_beside(other) if re.match(r"DS\d+-(Family|Theta)", column)]
+        empty = first.empty_beside(other)
+        taken = [column for column in empty if re.match(r"DS\d+-(Family|Theta)", column)]
         if not taken:
             return []
         text = f"{where} takes {listing(taken)} from {other.table.source}"
         for column in ("Quantity-Unit", "DV-Unit"):
-            if first.text(column) not in ("", other.text(column)) and any(own.endswith("_0") for own in taken):
+            differs = first.text(column) not in ("", other.text(column))
+            if differs and any(own.endswith("_0") for own in taken):
                 text += f". Those are for {other.text(column)}, but are read as for its own {first.text(column)}."
                 return [warning("partial_override", text)]
         return [note("partial_override", f"{text}.")]
@@ -129,4 +133,5 @@ def _is_priced_by_state(entry: Entry) -> bool:
 
 
 def find_fragility(name: str, library: str | None, locate: Callable[[Any], Any]) -> Fragility:
-    return Libraries([library] if library else ["FEMA P-58", "Hazus", "Hazus stories"], locate).fragility(name)
+    names = [library] if library else ["FEMA P-58", "Hazus", "Hazus stories"]
+    return Libraries(names, locate).fragility(name)

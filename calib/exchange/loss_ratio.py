@@ -42,7 +42,7 @@ def loss_ratio_functions(model: FittedModel, over: str, inputs: Mapping[str, Any
     As in a loss run, the loss falls in a straight line to nothing under the model's range, and is held above it.
     """
     to_ratio = _to_ratio(model, log)
-    (least, greatest) = model.ranges[over]
+    least, greatest = model.ranges[over]
     im = np.geomspace(least if least > 0 else 1e-6 * greatest, greatest, _LEVELS)
     im = np.unique(im if least > 0 else np.append(0.0, im))
     if not is_finite(model, {**inputs, over: im}).all():
@@ -62,7 +62,8 @@ def loss_ratio_functions(model: FittedModel, over: str, inputs: Mapping[str, Any
 
     def function(shares: Array, weight: float) -> Vulnerability:
         mean, square = first[kept] @ shares, second[kept] @ shares
-        return Vulnerability(im[kept], mean, np.sqrt(np.maximum(square / np.maximum(mean**2, 1e-300) - 1, 0)), weight)
+        cov = np.sqrt(np.maximum(square / np.maximum(mean**2, 1e-300) - 1, 0))
+        return Vulnerability(im[kept], mean, cov, weight)
 
     # Levels count by their share of the mean, since no hazard says which of them matter.
     severity = (first[kept] / np.maximum(first[kept].mean(axis=1, keepdims=True), 1e-3)).sum(axis=0)
@@ -73,7 +74,9 @@ def loss_ratio_functions(model: FittedModel, over: str, inputs: Mapping[str, Any
 def _to_ratio(model: FittedModel, log: Log) -> float:
     meaning = model.meaning
     is_ratio = meaning.stated_unit is None or meaning.quantity == "ratio"
-    factor = convert(meaning, Meaning("ratio", source="a loss ratio"), log, model.name) if is_ratio else 1.0
+    factor = 1.0
+    if is_ratio:
+        factor = convert(meaning, Meaning("ratio", source="a loss ratio"), log, model.name)
     seen = np.concatenate([model.observations.get(end, np.zeros(1)) for end in ("lower", "upper")])
     if not is_ratio or (np.abs(seen[np.isfinite(seen)]) * factor > 1).mean() > 0.25:
         raise InputError(
@@ -91,7 +94,8 @@ def _moments(model: FittedModel, inputs: Mapping[str, Any], to_ratio: float, log
     location, scale = equation.normal(columns, posterior)
     if equation.transform != "logit" and (equation.ceiling or np.inf) * to_ratio > 1:
         equation = replace(equation, floor=max(equation.least, 0.0), ceiling=1 / to_ratio)
-        beyond = ndtr((location - equation.transformed(1 / to_ratio, posterior)) / scale).mean(axis=-1).max()
+        total_loss = equation.transformed(1 / to_ratio, posterior)
+        beyond = ndtr((location - total_loss) / scale).mean(axis=-1).max()
         if beyond > _NOTABLE:
             log.warn(
                 "ratio_capped",
@@ -108,6 +112,7 @@ def _needed(im: Array, mean: Array) -> list[int]:
     for end in range(2, len(im)):
         own = slice(kept[-1], end)
         ends = [kept[-1], end]
-        if (np.abs(np.interp(im[own], im[ends], mean[ends]) - mean[own]) > _GAP * np.maximum(mean[own], 1e-4)).any():
+        gap = np.abs(np.interp(im[own], im[ends], mean[ends]) - mean[own])
+        if (gap > _GAP * np.maximum(mean[own], 1e-4)).any():
             kept.append(end - 1)
     return [*kept, len(im) - 1]

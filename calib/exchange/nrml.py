@@ -35,7 +35,8 @@ def is_openquake_type(intensity: Meaning) -> bool:
 
 def nrml_model(kind: str, identifier: str, description: str) -> ElementTree.Element:
     model = ElementTree.Element(kind, id=identifier, assetCategory="buildings", lossCategory="structural")
-    ElementTree.SubElement(model, "description").text = "".join(sign for sign in description if sign.isprintable())
+    printable = "".join(sign for sign in description if sign.isprintable())
+    ElementTree.SubElement(model, "description").text = printable
     return model
 
 

@@ -80,7 +80,8 @@ class Entry:
 
     def empty_beside(self, other: "Entry") -> list[str]:
         """The columns that only the other row fills."""
-        return [column for column in other.table.names[1:] if other.text(column) and not self.text(column)]
+        filled = [column for column in other.table.names[1:] if other.text(column)]
+        return [column for column in filled if not self.text(column)]
 
     def filled_from(self, other: "Entry") -> "Entry":
         names = list(self.table.names)
@@ -94,7 +95,8 @@ class Entry:
             else:
                 names.append(column)
                 cells.append(cell)
-        return Entry(replace(self.table, names=tuple(names), cells=np.array([cells], dtype=object)), 0)
+        row = np.array([cells], dtype=object)
+        return Entry(replace(self.table, names=tuple(names), cells=row), 0)
 
     def fault(self, column: str | None, cause: str) -> InputError:
         return self.table.fault(0, column, f"{self.id} {cause}")
@@ -204,7 +206,7 @@ def read_fragility(entry: Entry, replaced: int = 0) -> Fragility:
         if state <= replaced:
             median, beta = 1.0, 1e-6
         elif not entry.is_plain(prefix, "lognormal", ""):
-            (median, shape) = entry.distribution(prefix)
+            median, shape = entry.distribution(prefix)
             beta = 1.0
             others.append((state - 1, shape))
         else:
@@ -243,7 +245,8 @@ def read_loss_function(entry: Entry) -> LossFunction:
     demand, factor = _demand(entry)
     losses, demands = entry.pairs("LossFunction-Theta_0")
     scatter = _scatter(entry, "LossFunction-", (1.0,), (1.0,))
-    return LossFunction(demand, tuple(own * factor for own in demands), losses, scatter, entry.text("DV-Unit"))
+    inside = tuple(own * factor for own in demands)
+    return LossFunction(demand, inside, losses, scatter, entry.text("DV-Unit"))
 
 
 def read_consequence(entry: Entry) -> Consequence:
@@ -253,11 +256,12 @@ def read_consequence(entry: Entry) -> Consequence:
     if not written or not unit or float(written[1] or 1) == 0:
         raise entry.fault("Quantity-Unit", f"has the unknown unit '{entry.text('Quantity-Unit')}'.")
     given = entry.numbered("DS")
-    states = tuple(
-        read_unit_cost(entry, f"DS{state}-") if state in given else UnitCost("fixed", (0.0,), (1.0,), 0.0)
-        for state in range(1, max(given, default=0) + 1)
-    )
-    return Consequence(float(written[1] or 1) * unit.size, unit.quantity, entry.text("DV-Unit"), states)
+    free = UnitCost("fixed", (0.0,), (1.0,), 0.0)
+    states = []
+    for state in range(1, max(given, default=0) + 1):
+        states.append(read_unit_cost(entry, f"DS{state}-") if state in given else free)
+    size = float(written[1] or 1) * unit.size
+    return Consequence(size, unit.quantity, entry.text("DV-Unit"), tuple(states))
 
 
 def read_unit_cost(entry: Entry, prefix: str) -> UnitCost:

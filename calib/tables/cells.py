@@ -49,9 +49,17 @@ def _split(cell: Any) -> _Typed | None:
     if one := _ONE.fullmatch(bare):
         end = (one[2], one[3], one[4] or "")
         sign = one[1] or ""
-        ends = (end, end) if not sign else (end, None) if set(sign) & set(">≥⩾≧") else (None, end)
+        if not sign:
+            ends = (end, end)
+        elif set(sign) & set(">≥⩾≧"):
+            ends = (end, None)
+        else:
+            ends = (None, end)
     elif both := _RANGE.fullmatch(bare):
-        ends = ((both[1], both[2], both[3] or both[6] or ""), (both[4], both[5], both[6] or both[3] or ""))
+        # A unit after one end serves both.
+        first = (both[1], both[2], both[3] or both[6] or "")
+        second = (both[4], both[5], both[6] or both[3] or "")
+        ends = (first, second)
     else:
         return None
     known = all(is_number(end[0]) and (not end[2] or measure(end[2])) for end in ends if end)
@@ -83,7 +91,8 @@ def read_column(cells: Sequence[Any], mark: str, declared: bool, unit: str | Non
             lower[at] = upper[at] = cells[at].ratio
             units[:, at] = "ratio"
             continue
-        for side, (values, end) in enumerate(zip((lower, upper), special[cells[at]].ends, strict=True)):
+        ends = special[cells[at]].ends
+        for side, (values, end) in enumerate(zip((lower, upper), ends, strict=True)):
             try:
                 values[at], units[side, at] = _end(end, side, mark, declared)
             except ValueError as error:

@@ -184,7 +184,10 @@ def write_document(document: Document, path: Path, files: Collection[str], comme
             return {key: moved(own, key in files or all_are_files) for key, own in given.items()}
         if isinstance(given, list):
             return [moved(own, is_file) for own in given]
-        if not (is_file and isinstance(given, str | os.PathLike) and (file := document.locate(given)).exists()):
+        if not (is_file and isinstance(given, str | os.PathLike)):
+            return given
+        file = document.locate(given)
+        if not file.exists():
             return given
         try:
             return Path(os.path.relpath(file.resolve(), path.parent.resolve())).as_posix()

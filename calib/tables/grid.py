@@ -138,10 +138,10 @@ def _workbook(content: bytes, source: str, sheet: str | None, expected: Collecti
             names = [name for name in names if fold(name) == fold(sheet)]
             if not names:
                 raise InputError(f"{source}: no sheet '{sheet}'. {suggest(sheet, book.sheet_names)}")
-        sheets = {
-            name: _collect(enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1), source)
-            for name in names
-        }
+        sheets = {}
+        for title in names:
+            cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            sheets[title] = _collect(enumerate(cells, 1), source)
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
         raise InputError(f"{source}: cannot be opened as a workbook ({error}).") from None
     found = {}
@@ -173,7 +173,10 @@ def _mark_percents(content: bytes, sheet: str, rows: list[Row]) -> None:
         page = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)[sheet]
         page.reset_dimensions()
         by_number = dict(rows)
-        for cell in (cell for row in page.iter_rows() for cell in row if type(cell.value) in (int, float)):
+        cells = (cell for row in page.iter_rows() for cell in row)
+        for cell in cells:
+            if type(cell.value) not in (int, float):
+                continue
             # A percent sign in quotation marks is only a label.
             if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
                 by_number[cell.row][cell.column - 1] = Percent(float(cell.value))

@@ -38,7 +38,9 @@ class Meaning:
     def of_name(cls, name: str, source: str = "") -> "Meaning":
         """As far as a column's name or a label says."""
         header = read_header(name)
-        bare = header.name.removesuffix(header.unit or "").rstrip("_ ") if header.is_guess else header.name
+        bare = header.name
+        if header.is_guess:
+            bare = bare.removesuffix(header.unit or "").rstrip("_ ")
         meaning = cls(header.unit, source=source, unit_is_guess=header.is_guess)
         if (found := find_type(bare)) is None:
             return meaning

@@ -165,7 +165,8 @@ def _numeric_columns(body: list[Row], width: int) -> list[int]:
         counts = list(texts.items())
         counts += [(cells[at], 1) for cells in sample if not isinstance(cells[at], str)]
         filled = [(is_quantity(cell), count) for cell, count in counts if not is_blank(cell)]
-        if filled and 2 * sum(count for counted, count in filled if counted) >= sum(count for _, count in filled):
+        quantities = sum(count for counted, count in filled if counted)
+        if filled and 2 * quantities >= sum(count for _, count in filled):
             found.append(at)
     return found
 
@@ -205,7 +206,8 @@ def _from_frame(data: Any, decimal: str | None) -> Table:
         if not pd.api.types.is_numeric_dtype(dtype):
             cells[:, column] = [_plain(cell) for cell in cells[:, column]]
     names = tuple(label(name) for name in frame.columns)
-    return Table("the table", names, cells, np.arange(1, len(frame) + 1), decimal or ".", decimal is not None)
+    numbers = np.arange(1, len(frame) + 1)
+    return Table("the table", names, cells, numbers, decimal or ".", decimal is not None)
 
 
 def _plain(cell: Any) -> Any:

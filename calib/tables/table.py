@@ -129,9 +129,11 @@ class Table:
             for kind, which, how in column.remarks:
                 part.remark(kind, which, name, how)
             factor = convert(given, wanted, self.log, name if is_new else None)
-            for typed in column.typed_units if is_new and unit else ():
-                if (own := Meaning(typed, source=f"cells of {self._file}")).can_become(Meaning(unit)):
-                    convert(own, Meaning(wanted.unit or unit), self.log, name)
+            if is_new and unit:
+                for typed in column.typed_units:
+                    own = Meaning(typed, source=f"cells of {self._file}")
+                    if own.can_become(Meaning(unit)):
+                        convert(own, Meaning(wanted.unit or unit), self.log, name)
             lower[rows] = factor * column.lower
             upper[rows] = factor * column.upper
         return lower, upper
@@ -213,7 +215,8 @@ class Table:
         if stated:
             return next((own for own in stated if own.can_become(wanted)), stated[0]).unit
         cells = set(self.cells[:, self.index(name)].tolist())
-        is_typed = re.search(r"[^\d\s.,eE+-]", "".join(str(cell) for cell in cells if not isinstance(cell, float)))
+        texts = "".join(str(cell) for cell in cells if not isinstance(cell, float))
+        is_typed = re.search(r"[^\d\s.,eE+-]", texts)
         if not is_typed:
             return None
         guess = meanings[0].unit

@@ -61,7 +61,10 @@ def records_csv(records: Sequence[Mapping[str, Any]]) -> str:
 def _flatten(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in record.items():
-        flat |= _flatten(value, f"{prefix}{key}_") if isinstance(value, Mapping) else {prefix + key: value}
+        if isinstance(value, Mapping):
+            flat |= _flatten(value, f"{prefix}{key}_")
+        else:
+            flat[prefix + key] = value
     return flat
 
 
