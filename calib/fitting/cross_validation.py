@@ -89,7 +89,8 @@ class _Scored:
         names, unit = np.unique(self.unit, return_inverse=True)
         weight = np.bincount(unit, self.weight)
         inside = np.bincount(unit, self.weight * (self.under(0.95) - self.under(0.05)))
-        return names[weight > 0], weight[weight > 0] / weight.sum(), inside[weight > 0] / weight[weight > 0]
+        seen = weight > 0
+        return names[seen], weight[seen] / weight.sum(), inside[seen] / weight[seen]
 
     def observations(self) -> dict[tuple, tuple[float, float, str]]:
         """Each one's weight, score and unit, by a key that does not depend on the transform."""
@@ -129,7 +130,8 @@ def _finest_labels(inputs: list[FitInput]) -> str | None:
         words = set(table.cells[:, at].tolist())
         is_words = all(isinstance(word, str) and not is_blank(word) and not is_quantity(word) for word in words)
         is_shared = all(given.table is not None and given.table.names.count(name) == 1 for given in inputs)
-        if name and at not in used and is_words and is_shared and _FEWEST_LABELS <= len(words) < len(table):
+        repeats = _FEWEST_LABELS <= len(words) < len(table)
+        if name and at not in used and is_words and is_shared and repeats:
             counts[name] = len(words)
     return max(counts, key=counts.__getitem__, default=None)
 
@@ -144,7 +146,8 @@ def _case(given: FitInput, column: str | None) -> _Case:
     else:
         unit = given.table.text(column)[np.searchsorted(given.table.rows, rows)] if column else rows
     if column in design.records.nested:
-        unit = np.array(level_names(design.records, [column])[0], dtype=object)[level_codes(design.records, column)]
+        levels = np.array(level_names(design.records, [column])[0], dtype=object)
+        unit = levels[level_codes(design.records, column)]
     design.records.require(unit != "", f"'{column}' is empty, so the row cannot be given to a fold.")
     log = given.log + Log(design.notices)
     if (
@@ -181,14 +184,15 @@ def _fold(case: _Case, units: list[str]) -> _Fold | str:
     for part in np.array_split(which, len(which) // 500 + 1):
         test = problem.take(part)
         scatters = [np.sqrt(sigma**2 + between) for sigma in test.sigmas(posterior)]
-        low, high = (margin / own for margin, own in zip(test.margins(posterior), scatters, strict=True))
+        margins = test.margins(posterior)
+        low = margins[0] / scatters[0]
+        high = margins[1] / scatters[1]
         each = pointwise(low, high, test.exact, scatters[1])
         # As a density of y itself, so that transforms can be compared.
         each[test.exact] += np.minimum(test.log_jacobian(posterior), 1e3) - LOG_ROOT_2PI
         score = np.clip(logsumexp(each, axis=1) - np.log(len(posterior)), -1e3, 1e3)
         figures.append([ndtr(low).mean(axis=1), ndtr(high).mean(axis=1), score])
-    is_kept = posterior.theta != 0
-    shares = {term: float(is_kept[:, own[0]].mean()) for term, own in problem.terms.items()}
+    shares = problem.term_shares(posterior)
     return _Fold(
         which,
         _Predictive(*np.hstack(figures)),
@@ -233,7 +237,8 @@ def _score(case: _Case, folds: list[list[str]]) -> _Scored:
 def _mean(values: Array, weight: Array, unit: Array) -> tuple[float, float]:
     """With its standard error, for which the rows of one unit count together."""
     mean = float(weight @ np.nan_to_num(values) / weight.sum())
-    departures = np.bincount(np.unique(unit, return_inverse=True)[1], weight * (np.nan_to_num(values) - mean))
+    _, unit_number = np.unique(unit, return_inverse=True)
+    departures = np.bincount(unit_number, weight * (np.nan_to_num(values) - mean))
     units = len(departures)
     variance = departures @ departures * units / max(units - 1, 1)
     return mean, float(np.sqrt(variance) / weight.sum())

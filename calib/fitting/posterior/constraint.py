@@ -89,7 +89,9 @@ def require_factor_goes_one_way(
     reference: Posterior,
 ) -> None:
     """A constraint holds the terms. With a factor that goes the same way, it holds the median too."""
-    for name in (name for name in (*increasing, *decreasing) if name in parse(equation.factor or "1").names):
+    of_factor = parse(equation.factor or "1").names
+    constrained = [name for name in (*increasing, *decreasing) if name in of_factor]
+    for name in constrained:
         change = np.diff(equation.factor_at(sweeps(equation, name, columns), reference))
         if ((change if name in increasing else -change) < -1e-12).any():
             key = "increasing" if name in increasing else "decreasing"

@@ -55,9 +55,8 @@ class Likelihood:
         ):
             at = np.flatnonzero(which)
             signs = np.full(len(at), sign)
-            parts.append(
-                _Bounds(sign * side.x[at], sign * side.value[at], side.scale[at], problem.weight[at], at, signs)
-            )
+            x, value = sign * side.x[at], sign * side.value[at]
+            parts.append(_Bounds(x, value, side.scale[at], problem.weight[at], at, signs))
         _, exact, _, single, low, high = np.cumsum([len(part.value) for part in parts]).tolist()
         return cls(
             **_Bounds(*map(np.concatenate, zip(*parts, strict=True)))._asdict(),
@@ -79,7 +78,8 @@ class Likelihood:
         counts, factors = [], []
         for scale in range(int(self.scale.max(initial=0)) + 1):
             own = np.flatnonzero(self.scale[self.exact] == scale)
-            rows = np.column_stack([self.x[own], self.value[own]]) * np.sqrt(self.weight[own])[:, None]
+            root_weight = np.sqrt(self.weight[own])[:, None]
+            rows = np.column_stack([self.x[own], self.value[own]]) * root_weight
             counts.append(self.weight[own].sum())
             factors.append(triangular_factor(rows) if len(own) else rows)
         return Evaluator(self, counts, factors)
@@ -98,14 +98,16 @@ class Likelihood:
             ratio = np.exp(-0.5 * z[bounds] ** 2 - LOG_ROOT_2PI - log_p)
             first = np.concatenate([-z[self.exact], ratio])
             first[self.low] *= -1
-            second = np.concatenate([-np.ones(self.exact.stop), -first[bounds] * (z[bounds] + first[bounds])])
+            of_bounds = -first[bounds] * (z[bounds] + first[bounds])
+            second = np.concatenate([-np.ones(self.exact.stop), of_bounds])
             member = np.eye(len(t))[self.scale]
             slope = -np.column_stack([self.x * inverse[:, None], member * z[:, None]])
             pull = self.weight * first
             gradient = pull @ slope
             gradient[size:] -= self.weight[self.exact] @ member[self.exact]
             hessian = slope.T @ (slope * (self.weight * second)[:, None])
-            cross = slope[self.low].T @ (slope[self.high] * -(pull[self.low] * first[self.high])[:, None])
+            mixed = -(pull[self.low] * first[self.high])
+            cross = slope[self.low].T @ (slope[self.high] * mixed[:, None])
             bend = -slope.T @ (member * pull[:, None])
             hessian += cross + cross.T
             hessian[:, size:] += bend
@@ -148,7 +150,8 @@ def shift_score(low: Array, high: Array, exact: Array) -> tuple[Array, Array]:
     log_p = np.maximum(log_between(low, high), -1e12)
     low = np.clip(low, -1e6, 1e6)
     high = np.clip(high, -1e6, 1e6)
-    at_low, at_high = (np.exp(np.minimum(-0.5 * z**2 - LOG_ROOT_2PI - log_p, 30)) for z in (low, high))
+    at_low = np.exp(np.minimum(-0.5 * low**2 - LOG_ROOT_2PI - log_p, 30))
+    at_high = np.exp(np.minimum(-0.5 * high**2 - LOG_ROOT_2PI - log_p, 30))
     score = at_low - at_high
     information = np.clip(score**2 - low * at_low + high * at_high, 0, 1)
     return np.where(exact, high, score), np.where(exact, 1.0, information)

@@ -43,7 +43,8 @@ def find_mode(likelihood: Likelihood, prior: Prior, jacobian: bool = True) -> Mo
         hessian[size:, size:] -= np.diag(2 * squares + prior.precision)
         return value + float(prior.log_density(t)) + power * t.sum(), gradient, hessian
 
-    spread = np.sqrt((stack.weight @ stack.value**2 + prior.squares.sum()) / (stack.weight.sum() + prior.dof.sum()))
+    of_all = stack.weight @ stack.value**2 + prior.squares.sum()
+    spread = np.sqrt(of_all / (stack.weight.sum() + prior.dof.sum()))
     spread = max(spread, np.exp(prior.centre.mean())) if prior.precision.any() else spread or 1.0
     point = np.concatenate([_ordered_start(stack, spread), np.full(scales, np.log(spread))])
     value, gradient, hessian = objective(point)
@@ -66,7 +67,7 @@ def find_mode(likelihood: Likelihood, prior: Prior, jacobian: bool = True) -> Mo
         else:
             break
         point = point + step
-        (value, gradient, hessian) = trial
+        value, gradient, hessian = trial
     return Mode(point, root, converged, stack, origin, basis)
 
 

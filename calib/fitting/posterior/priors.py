@@ -64,7 +64,8 @@ def constant_at(prior: ConstantPrior, score: Array) -> Array:
 def flat(coefficients: int, scales: int = 1, tau_scale: float = 1.0) -> Prior:
     """p(θ, σ) ∝ 1/σ (Gardoni et al. 2002)."""
     zeros = np.zeros(scales)
-    return Prior(np.empty((0, coefficients)), np.empty(0), np.empty(0, int), zeros, zeros, zeros, zeros, tau_scale)
+    no_rows = np.empty((0, coefficients)), np.empty(0), np.empty(0, int)
+    return Prior(*no_rows, zeros, zeros, zeros, zeros, tau_scale)
 
 
 def mean_sigma_factor(dof: float) -> float:
@@ -81,7 +82,8 @@ def build_prior(spec: Spec, coefficients: list[str], scales: int, spread: float,
         return _from_table(prior, spec, coefficients)
     if not spec.is_fragility:
         return prior
-    prior = replace(prior, centre=np.full(scales, np.log(BETA_MEDIAN)), precision=np.full(scales, BETA_LOG_SD**-2))
+    centre = np.full(scales, np.log(BETA_MEDIAN))
+    prior = replace(prior, centre=centre, precision=np.full(scales, BETA_LOG_SD**-2))
     return _from_curve(prior, spec.prior, typical) if spec.prior else prior
 
 
@@ -103,7 +105,8 @@ def _from_table(prior: Prior, spec: Spec, coefficients: list[str]) -> Prior:
         if term not in columns and term.split("[")[0] not in dropped and term not in dropped:
             raise InputError(f"key 'prior.terms': '{term}' is not a coefficient. They are: {', '.join(coefficients)}.")
     deviations = np.array([estimate.deviation for estimate in estimates.values()])
-    root = np.linalg.inv(_cholesky(spec.prior.correlation, len(estimates))) / deviations * np.sqrt(mean_square)
+    whitening = np.linalg.inv(_cholesky(spec.prior.correlation, len(estimates)))
+    root = whitening / deviations * np.sqrt(mean_square)
     x = np.zeros((len(estimates), len(coefficients)))
     for term, column in zip(estimates, root.T, strict=True):
         if term in columns:
@@ -146,10 +149,12 @@ def _from_curve(prior: Prior, curve: PriorSpec, typical: Array) -> Prior:
     rows = np.column_stack([np.eye(known, states), np.tile(typical[:-1], (known, 1))])
     scale = np.minimum(np.arange(known), scales - 1)
     root = np.sqrt(curve.worth) * np.eye(known)
-    for state in range(1, known) if library else ():
-        # This row is of the state's median given the one before it.
-        root[state, state - 1] = -STATE_CORRELATION * root[state, state] * beta[scale[state]] / beta[scale[state - 1]]
-        root[state] /= np.sqrt(1 - STATE_CORRELATION**2)
+    if library:
+        for state in range(1, known):
+            # This row is of the state's median given the one before it.
+            own, before = beta[scale[state]], beta[scale[state - 1]]
+            root[state, state - 1] = -STATE_CORRELATION * root[state, state] * own / before
+            root[state] /= np.sqrt(1 - STATE_CORRELATION**2)
     return replace(
         prior,
         library=library,

@@ -112,6 +112,11 @@ class Problem:
         """The exact values, in their own units."""
         return TRANSFORMS[self.equation.transform].inverse(self.upper.bound[self.exact])
 
+    def term_shares(self, posterior: Posterior) -> dict[str, float]:
+        """The share of the draws that holds each term. In an average, a set that lacks a term gives it zero."""
+        is_kept = posterior.theta != 0
+        return {term: float(is_kept[:, own[0]].mean()) for term, own in self.terms.items()}
+
     def varying(self, posterior: Posterior) -> dict[int, Array]:
         """The columns of x that hold a constant."""
         equation = self.equation
@@ -122,7 +127,8 @@ class Problem:
     def value(self, side: Side, posterior: Posterior) -> Array:
         """T(bound / f) − T(d)."""
         equation = self.equation
-        if not equation.fits_power and not any(map(equation.has_constant, (equation.deterministic, equation.factor))):
+        has_constants = equation.has_constant(equation.deterministic) or equation.has_constant(equation.factor)
+        if not (equation.fits_power or has_constants):
             return side.value[:, None]
         return to_explain(equation, side.bound[:, None], by_row(self.columns), posterior)
 
@@ -144,7 +150,8 @@ class Problem:
         theta = posterior.theta
         varying = self.varying(posterior)
         change = sum((own - self.upper.x[:, [at]]) * theta[:, at] for at, own in varying.items())
-        low, high = (self.value(side, posterior) - side.x @ theta.T - change for side in (self.lower, self.upper))
+        low = self.value(self.lower, posterior) - self.lower.x @ theta.T - change
+        high = self.value(self.upper, posterior) - self.upper.x @ theta.T - change
         return low, high
 
     def sigmas(self, posterior: Posterior) -> tuple[Array, Array]:
@@ -169,7 +176,8 @@ class Problem:
 
     def with_power(self, power: float) -> "Problem":
         at = replace(self.reference, power=np.full(1, power))
-        lower, upper = (replace(side, value=self.value(side, at)[:, 0]) for side in (self.lower, self.upper))
+        lower = replace(self.lower, value=self.value(self.lower, at)[:, 0])
+        upper = replace(self.upper, value=self.value(self.upper, at)[:, 0])
         equation = replace(self.equation, power=power)
         return replace(
             self,
@@ -195,7 +203,9 @@ class Problem:
         """Equal intervals as one, with their weights summed, in an order that the table's does not affect."""
         if not len(self.weight):
             return self
-        parts = [part for side in (self.lower, self.upper) for part in (side.value, side.x, side.scale)]
+        parts = []
+        for side in (self.lower, self.upper):
+            parts += [side.value, side.x, side.scale]
         parts += [self.levels] if self.specimen is None else [self.levels, self.specimen]
         if not self.is_linear or self.equation.scatter_terms or self.equation.factor:
             parts += [np.unique(values, return_inverse=True)[1] for values in self.columns.values()]

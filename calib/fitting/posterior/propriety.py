@@ -74,7 +74,8 @@ def _require_independent_terms(x: Array, names: list[str]) -> None:
 def _solve(cost: Array, at_most: tuple[Array, Array], equal: tuple[Array, Array], bound: float | None) -> Array | None:
     from scipy.optimize import linprog
 
-    result = linprog(cost, *at_most, *equal, bounds=(None, None) if bound is None else (-bound, bound))
+    bounds = (None, None) if bound is None else (-bound, bound)
+    result = linprog(cost, *at_most, *equal, bounds=bounds)
     return result.x if result.status == 0 else None
 
 
@@ -89,7 +90,9 @@ def _unbounded_direction(stack: Likelihood) -> Array | None:
         return None
     x = _unit_columns(stack.x)
     rows = np.unique(_inequalities(stack, x), axis=0)
-    found = _solve(rows.sum(axis=0), (rows, np.zeros(len(rows))), (x[stack.exact], np.zeros(stack.exact.stop)), 1.0)
+    at_most = rows, np.zeros(len(rows))
+    equal = x[stack.exact], np.zeros(stack.exact.stop)
+    found = _solve(rows.sum(axis=0), at_most, equal, 1.0)
     return found if found is not None and (rows @ found).min(initial=0) < -1e-6 else None
 
 

@@ -103,7 +103,8 @@ class _Equation:
 def _box_cox(ratio: Any, power: Any) -> Any:
     # At zero, the plain formula has no gradient.
     power = pt.maximum(power, 1e-9)
-    return pt.switch(pt.gt(ratio, 0), pt.expm1(power * pt.log(pt.maximum(ratio, 1e-300))), -1.0) / power
+    powered = pt.expm1(power * pt.log(pt.maximum(ratio, 1e-300)))
+    return pt.switch(pt.gt(ratio, 0), powered, -1.0) / power
 
 
 def build_model(problem: Problem, mode: Mode, levels: Mapping[str, Any]) -> Any:
@@ -120,9 +121,8 @@ def build_model(problem: Problem, mode: Mode, levels: Mapping[str, Any]) -> Any:
         symbolic = _Equation(problem)
         log_sigma = mode.log_sigma + 0.3 * pm.Flat("sigma_raw", shape=problem.scales)
         pull = prior.precision * (log_sigma - prior.centre) ** 2
-        pm.Potential(
-            "sigma_prior", -(prior.dof * log_sigma + 0.5 * (prior.squares * pt.exp(-2 * log_sigma) + pull)).sum()
-        )
+        squares = prior.squares * pt.exp(-2 * log_sigma)
+        pm.Potential("sigma_prior", -(prior.dof * log_sigma + 0.5 * (squares + pull)).sum())
         sigma = pt.exp(log_sigma)
         if problem.scales > 1:
             pm.Deterministic("sigma", sigma, dims="state")
@@ -154,9 +154,8 @@ def build_model(problem: Problem, mode: Mode, levels: Mapping[str, Any]) -> Any:
         by_constants = sum(own * theta[at] for at, own in changes.items())
         shift = shift + symbolic.offset(problem.columns) + by_constants
         if len(prior.value):
-            pm.Potential(
-                "theta_prior", pm.logp(pm.Normal.dist(pt.dot(prior.x, theta), sigma[prior.scale]), prior.value).sum()
-            )
+            of_prior_rows = pm.Normal.dist(pt.dot(prior.x, theta), sigma[prior.scale])
+            pm.Potential("theta_prior", pm.logp(of_prior_rows, prior.value).sum())
         means = [pt.dot(side.x, theta) + shift for side in (problem.lower, problem.upper)]
         if equation.factor:
             lift, stretch = symbolic.rescaling(problem.columns)
@@ -249,9 +248,10 @@ def _constrained(problem: Problem, constraint: Constraint, symbolic: _Equation, 
     terms = list(enumerate(problem.equation.terms.values(), len(problem.equation.states)))
     walls = []
     for steps in constraint.steps:
-        slopes = {
-            at: steps.change(symbolic.term(text, steps.inputs)) for at, text in terms if steps.name in parse(text).names
-        }
+        slopes = {}
+        for at, text in terms:
+            if steps.name in parse(text).names:
+                slopes[at] = steps.change(symbolic.term(text, steps.inputs))
         offset = steps.change(symbolic.offset(steps.inputs) + np.zeros(2 * len(steps)))
         walls.append((slopes, offset))
         usual = Constraint(constraint.equation, (steps,)).slopes(problem.reference)[0]
@@ -309,7 +309,9 @@ def _observe(problem: Problem, symbolic: _Equation, means: list[Any], sigmas: li
         pm.Normal("y", means[1][exact], sigmas[1][exact], observed=observed)
 
     def scores(end: int, side: Side, rows: Array) -> Any:
-        bound = symbolic.transformed(side.bound[rows]) if equation.transform == "boxcox" else side.bound[rows]
+        bound = side.bound[rows]
+        if equation.transform == "boxcox":
+            bound = symbolic.transformed(bound)
         return (bound - means[end][rows]) / sigmas[end][rows]
 
     def log_cdf(z: Any) -> Any:

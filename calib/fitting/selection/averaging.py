@@ -53,24 +53,28 @@ def average(problem: Problem, free: list[str], fewest: int, sampler: Sampler, rn
     sampler = sampler if problem.is_plain else replace(sampler, draws=sampler.draws or 4000)
     full = sampler.draw(problem)
     sets, weight = set_weights(problem, full, free, fewest)
-    weight = weight[: min(int(np.searchsorted(np.cumsum(weight), _WINDOW)) + 1, _MOST_SETS[full.sampler])]
-    counts = np.diff(np.round(np.cumsum(weight) / weight.sum() * len(full.posterior)), prepend=0).astype(int)
+    in_window = int(np.searchsorted(np.cumsum(weight), _WINDOW)) + 1
+    weight = weight[: min(in_window, _MOST_SETS[full.sampler])]
+    ends = np.round(np.cumsum(weight) / weight.sum() * len(full.posterior))
+    counts = np.diff(ends, prepend=0).astype(int)
     samples, parts, effects = [], [], []
     with progress.task("Averaging", int(np.count_nonzero(counts))) as advance:
         for out, count in zip(sets, counts, strict=False):
             if count:
                 reduced = problem.keeping([term for term in problem.terms if term not in out])
-                samples.append(sample := sampler.draw(reduced) if out else full)
+                sample = sampler.draw(reduced) if out else full
+                samples.append(sample)
                 chosen = rng.choice(len(sample.posterior), count, count > len(sample.posterior))
                 theta = np.zeros((count, len(problem.names)))
-                theta[:, [problem.names.index(name) for name in reduced.names]] = sample.posterior.theta[chosen]
+                places = [problem.names.index(name) for name in reduced.names]
+                theta[:, places] = sample.posterior.theta[chosen]
                 parts.append(replace(sample.posterior.take(chosen), theta=theta))
-                effects += [] if sample.effects is None else [sample.effects[chosen]]
+                if sample.effects is not None:
+                    effects.append(sample.effects[chosen])
                 advance()
     order = rng.permutation(counts.sum())
     mixed = Posterior.joined(parts).take(order)
-    is_kept = mixed.theta != 0
-    share = {term: float(is_kept[:, own[0]].mean()) for term, own in problem.terms.items()}
+    share = problem.term_shares(mixed)
     posterior = replace(mixed, theta=mixed.theta[:, mixed.theta.any(axis=0)], chains=full.posterior.chains)
     runs = [sample.diagnostics for sample in samples]
     diagnostics = Diagnostics(

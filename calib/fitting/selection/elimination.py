@@ -87,9 +87,8 @@ def _log_likelihood(problem: Problem, sample: Sample) -> float | None:
         return sample.log_likelihood
     likelihood = Likelihood.of(problem)
     mode = find_mode(likelihood, problem.prior, jacobian=False)
-    greatest = likelihood.evaluator()(mode.theta[None], mode.log_sigma[None])[0] + problem.prior.log_density(
-        mode.log_sigma
-    )
+    at_mode = likelihood.evaluator()(mode.theta[None], mode.log_sigma[None])[0]
+    greatest = at_mode + problem.prior.log_density(mode.log_sigma)
     return float(greatest - len(problem.names) / 2)
 
 
