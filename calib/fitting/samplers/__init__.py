@@ -92,12 +92,14 @@ class Sampler:
         self, problem: Problem, mode: Mode, draws: int | None, rng: np.random.Generator, with_effects: bool
     ) -> Iterator[Sample]:
         if self.name != "nuts" and problem.is_plain:
-            yield from metropolis.attempts(mode, problem.prior, draws or (8000 if _is_cheap(mode) else 4000), rng)
+            usual = 8000 if _is_cheap(mode) else 4000
+            yield from metropolis.attempts(mode, problem.prior, draws or usual, rng)
         elif self.name != "nuts" and _collapses(problem):
             proposal = self._start(problem, mode, rng)
             sample = None
             usual = _long_run(problem) or (8000 if proposal.is_cheap else 4000)
-            for sample in chains.attempts(proposal, draws or usual, rng, with_effects, 8000 < (draws or 0) <= 32_000):
+            is_long = 8000 < (draws or 0) <= 32_000
+            for sample in chains.attempts(proposal, draws or usual, rng, with_effects, is_long):
                 yield sample
             if sample is None:
                 raise _nothing_allowed(problem)
@@ -131,7 +133,10 @@ def _long_run(problem: Problem) -> int | None:
     equation = problem.equation
     if equation.transform != "log" or equation.states or not problem.levels.shape[1]:
         return None
-    return next((draws for draws in (32_000, 16_000, 8000) if draws * len(problem.weight) <= 16e6), None)
+    for draws in (32_000, 16_000, 8000):
+        if draws * len(problem.weight) <= 16e6:
+            return draws
+    return None
 
 
 class NothingAllowed(InputError):

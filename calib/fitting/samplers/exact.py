@@ -26,13 +26,16 @@ def untested_curve(problem: Problem, draws: int, rng: np.random.Generator) -> Sa
     The shift's share has the mean that the curve's worth gives it.
     """
     curve = problem.prior.library
-    if curve is None or len(problem.weight) or not problem.is_plain or problem.prior.x.shape[1] > len(curve.log_median):
+    if curve is None or len(problem.weight) or not problem.is_plain:
+        return None
+    if problem.prior.x.shape[1] > len(curve.log_median):
         return None
     share = rng.beta(_SHARE_SHAPE, _SHARE_SHAPE * curve.worth, (draws, 1))
     shift = np.sqrt(share) * latin_normals(rng, (1, draws)).T
     theta = curve.log_median + curve.beta * shift
     sigma = curve.beta * np.sqrt(1 - share)
-    return Sample("exact", Posterior(theta, sigma, np.empty((draws, 0)), chains=CHAINS), _independent(draws))
+    posterior = Posterior(theta, sigma, np.empty((draws, 0)), chains=CHAINS)
+    return Sample("exact", posterior, _independent(draws))
 
 
 def _independent(draws: int) -> Diagnostics:

@@ -39,7 +39,8 @@ def attempts(mode: Mode, prior: Prior, draws: int, rng: np.random.Generator) -> 
 
         visited = walk(log_weight, length, rng).reshape(CHAINS, length)
         kept = visited[:, WARM_UP::thinning].ravel()
-        posterior = Posterior(mode.origin + phi[kept] @ mode.basis.T, np.exp(t[kept]), np.empty((len(kept), 0)))
+        theta = mode.origin + phi[kept] @ mode.basis.T
+        posterior = Posterior(theta, np.exp(t[kept]), np.empty((len(kept), 0)))
         acceptance = float((np.diff(visited) != 0).mean())
         yield Sample("metropolis", posterior, diagnose(posterior) | {"acceptance": acceptance})
 
@@ -57,7 +58,8 @@ def _evaluate(evaluate: Evaluator, chunk: tuple[Array, Array]) -> Array:
 def _log_likelihood(evaluate: Evaluator, phi: Array, t: Array) -> Array:
     bounds = len(evaluate.stack.value) - evaluate.stack.exact.stop
     step = max(100_000 // max(bounds, 1), 1)
-    chunks = [(phi[start : start + step], t[start : start + step]) for start in range(0, len(t), step)]
+    parts = [slice(start, start + step) for start in range(0, len(t), step)]
+    chunks = [(phi[part], t[part]) for part in parts]
     return np.concatenate(list(run_chunks(_evaluate, evaluate, chunks)))
 
 

@@ -80,7 +80,8 @@ def diagnose(posterior: Posterior, divergences: int = 0) -> Diagnostics:
     from arviz_stats.base import array_stats
 
     chains = posterior.matrix().T.reshape(-1, posterior.chains, len(posterior) // posterior.chains)
-    found = np.array(list(run_chunks(_diagnose, array_stats, np.array_split(chains, min(len(chains), 4)))))
+    chunks = np.array_split(chains, min(len(chains), 4))
+    found = np.array(list(run_chunks(_diagnose, array_stats, chunks)))
     rhat = found[:, 0].max()
     ess = found[:, 1].min()
     # A chain that never moves leaves both undefined.

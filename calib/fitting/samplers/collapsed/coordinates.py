@@ -32,7 +32,8 @@ class Coordinates:
     def start(self, problem: Problem) -> Array:
         _, groups, rho, power, _, gamma = _sizes(problem)
         constants = [problem.prior.start[name] for name in problem.equation.constants]
-        parts = [self.log_sigma - 0.5 * np.log(1 + groups), np.full(groups, 1.5), np.zeros(rho + power), constants]
+        log_sigma = self.log_sigma - 0.5 * np.log(1 + groups)
+        parts = [log_sigma, np.full(groups, 1.5), np.zeros(rho + power), constants]
         return np.concatenate([*parts, np.zeros(gamma)])
 
     def parameters(self, problem: Problem, points: Array) -> tuple[Posterior, Array]:
@@ -51,6 +52,7 @@ class Coordinates:
             power=ndtr(power[:, 0]) if power.shape[1] else None,
             gamma=gamma * prior.gamma_scale if gamma.shape[1] else None,
         )
-        of_tau = np.where(tau > 0, np.log(np.cosh(tau)) - 0.5 * (drawn.tau / prior.tau_scale) ** 2, -np.inf)
+        half_normal = -0.5 * (drawn.tau / prior.tau_scale) ** 2
+        of_tau = np.where(tau > 0, np.log(np.cosh(tau)) + half_normal, -np.inf)
         of_scores = -0.5 * (np.hstack([rho, power, constants, gamma]) ** 2).sum(axis=1)
         return drawn, prior.log_density(log_sigma) + of_tau.sum(axis=1) + of_scores

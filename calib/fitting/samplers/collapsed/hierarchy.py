@@ -62,6 +62,5 @@ class Hierarchy:
                 rest.remove(group)
         columns = [problem.levels[:, [group]] == np.arange(problem.level_counts[group]) for group in rest]
         indicators = np.hstack([np.empty((len(problem.weight), 0), dtype=bool), *columns])
-        return cls(
-            inner, outer, tuple(rest), indicators, np.repeat(np.array(rest, dtype=int), problem.level_counts[rest])
-        )
+        group_of_column = np.repeat(np.array(rest, dtype=int), problem.level_counts[rest])
+        return cls(inner, outer, tuple(rest), indicators, group_of_column)

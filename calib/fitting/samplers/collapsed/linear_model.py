@@ -52,7 +52,9 @@ class TierSums:
 
     def mean(self, beta: Array) -> Array:
         shared = self.columns.shape[1] == 1
-        return (self.columns[:, 0] @ beta.T if shared else np.einsum("sbq,bq->sb", self.columns, beta)) / self.precision
+        if shared:
+            return self.columns[:, 0] @ beta.T / self.precision
+        return np.einsum("sbq,bq->sb", self.columns, beta) / self.precision
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,8 @@ def _cholesky(matrices: Array) -> tuple[Array, Array]:
     except np.linalg.LinAlgError:
         values = np.linalg.eigvalsh(matrices)
         usable &= values[:, 0] > 1e-13 * values[:, -1]
-        return np.linalg.cholesky(np.where(usable[:, None, None], matrices, np.eye(matrices.shape[1]))), usable
+        safe = np.where(usable[:, None, None], matrices, np.eye(matrices.shape[1]))
+        return np.linalg.cholesky(safe), usable
 
 
 def _log_diagonal(triangles: Array) -> Array:
@@ -165,7 +168,8 @@ class LinearModel:
     @cached_property
     def between_states(self) -> Array:
         lower, upper = self.problem.lower, self.problem.upper
-        return np.flatnonzero(np.isfinite(lower.value) & np.isfinite(upper.value) & (lower.x != upper.x).any(axis=1))
+        is_closed = np.isfinite(lower.value) & np.isfinite(upper.value)
+        return np.flatnonzero(is_closed & (lower.x != upper.x).any(axis=1))
 
     def _rows_without_effects(self, drawn: Posterior, noise: Noise) -> Array | float:
         """The Gram matrix of the prior's rows, and of the sites on the widths of intervals."""
@@ -177,14 +181,18 @@ class LinearModel:
             return 0.0
         x = np.vstack([prior.x, upper.x[at] - lower.x[at]])
         value = np.append(prior.value, upper.value[at] - lower.value[at])
-        fixed = np.column_stack([np.zeros((len(x), self.crossed)), x @ self.basis, value - x @ self.origin])
-        of_prior = (
-            drawn.sigma.T[prior.scale] / noise.unit if self.problem.scales > 1 else np.ones((len(prior.value), 1))
-        )
+        no_effects = np.zeros((len(x), self.crossed))
+        fixed = np.column_stack([no_effects, x @ self.basis, value - x @ self.origin])
+        if self.problem.scales > 1:
+            of_prior = drawn.sigma.T[prior.scale] / noise.unit
+        else:
+            of_prior = np.ones((len(prior.value), 1))
         draws = max(of_prior.shape[1], noise.high.shape[1])
         deviation = np.vstack([np.broadcast_to(own, (len(own), draws)) for own in (of_prior, noise.high[at])])
-        offset = np.append(np.zeros(len(prior.value)), self.sites.width_offset[at])[:, None] * deviation
-        precision = np.append(np.ones(len(prior.value)), (self.sites.width_precision * self.problem.weight)[at])
+        width_offset = np.append(np.zeros(len(prior.value)), self.sites.width_offset[at])
+        offset = width_offset[:, None] * deviation
+        width_precision = self.sites.width_precision * self.problem.weight
+        precision = np.append(np.ones(len(prior.value)), width_precision[at])
         rows = np.dstack([np.repeat(fixed[:, None], draws, axis=1), offset])
         return _gram(rows * (precision[:, None] / deviation**2)[..., None], rows)
 
@@ -196,7 +204,9 @@ class LinearModel:
         problem = self.problem
         if len(problem.prior.value):
             return 0.0
-        of_factor = len(self.origin) * problem.mean_log_stretch(drawn) if problem.equation.factor else 0.0
+        of_factor: Array | float = 0.0
+        if problem.equation.factor:
+            of_factor = len(self.origin) * problem.mean_log_stretch(drawn)
         if not problem.equation.constants:
             return of_factor
         x = columns[..., self.crossed : self.size]
@@ -247,7 +257,8 @@ class LinearModel:
 
         exact = problem.weight[problem.exact]
         diagonal = _log_diagonal(factor)
-        log_density -= 0.5 * squares + np.log(tau).sum(axis=1) + diagonal[:, : self.crossed].sum(axis=1)
+        of_crossed = diagonal[:, : self.crossed].sum(axis=1)
+        log_density -= 0.5 * squares + np.log(tau).sum(axis=1) + of_crossed
         log_density -= exact @ np.log(noise.high[problem.exact]) + exact.sum() * np.log(unit)
         log_density -= np.log(drawn.sigma)[:, problem.prior.scale].sum(axis=1)
         log_density += self._log_jacobian(drawn)
@@ -288,12 +299,14 @@ class LinearModel:
                 columns = columns - left * outer.columns[level, 0] / outer.precision[level]
                 variance = variance + (left**2 / outer.precision[level])[:, 0]
         sigma = noise.unit * noise.high[:, 0]
-        variance = (variance * noise.unit**2 + ((columns[:, : self.size] @ state.root[0]) ** 2).sum(axis=1)) / sigma**2
+        by_coefficients = ((columns[:, : self.size] @ state.root[0]) ** 2).sum(axis=1)
+        variance = (variance * noise.unit**2 + by_coefficients) / sigma**2
         point = columns @ state.beta(phi)[0] / sigma - sites.offset
         # Without the row's own site. A row that alone fixes a coefficient would leave no information at all.
         kept = np.maximum(1 - sites.precision * variance, 0.05)
         point = (point + (1 - kept) * sites.offset) / kept
-        low, high = (own[:, 0] for own in problem.margins(replace(state.drawn, theta=self.theta(phi))))
+        margins = problem.margins(replace(state.drawn, theta=self.theta(phi)))
+        low, high = (own[:, 0] for own in margins)
         width = np.where(np.isfinite(high - low), (high - low) / sigma, 0.0)
         low = np.where(np.isfinite(low), point - sites.share * width, low)
         high = np.where(np.isfinite(high), point + (1 - sites.share) * width, high)

@@ -64,7 +64,8 @@ class Proposal:
         )
         sites = Sites.matching(low, high, np.zeros(len(low)), problem.exact)
         model = LinearModel(problem, Hierarchy.of(problem), sites, mode.theta, mode.basis)
-        return cls(Target(model, coordinates, _rules(model)[0]).centred(centre, 6), centre, np.eye(len(centre)))
+        target = Target(model, coordinates, _rules(model)[0]).centred(centre, 6)
+        return cls(target, centre, np.eye(len(centre)))
 
     def moved_to(self, problem: Problem, mode: Mode) -> "Proposal | None":
         """For the same rows with other terms, unless that changes the parameters that are proposed."""
@@ -84,7 +85,8 @@ class Proposal:
             standard = rng.standard_normal((count, size)) / np.sqrt(rng.chisquare(dof, (count, 1)) / dof)
         points = self.centre + standard @ self.root.T * (0.9 if dof > 4 else 1.1)
         found = self.target.weigh(points, rng)
-        log_weight = found.log_weight + 0.5 * (dof + size) * np.log1p((standard**2).sum(axis=1) / dof)
+        log_proposal = -0.5 * (dof + size) * np.log1p((standard**2).sum(axis=1) / dof)
+        log_weight = found.log_weight - log_proposal
         return Batch(points, found.phi, log_weight, found.log_likelihood)
 
     def refitted(self, batch: Batch) -> "Proposal":

@@ -56,7 +56,8 @@ class Rule:
     @cached_property
     def powers(self) -> Array:
         """1, s, t, s², st and t² at each pair of an outer node s and an inner node t."""
-        s, t = (own.ravel() for own in np.meshgrid(self.nodes[0][0], self.nodes[1][0], indexing="ij"))
+        grids = np.meshgrid(self.nodes[0][0], self.nodes[1][0], indexing="ij")
+        s, t = (grid.ravel() for grid in grids)
         return np.array([np.ones(len(s)), s, t, s**2, s * t, t**2])
 
 
@@ -174,7 +175,8 @@ class Quadrature:
         ends = slice(split)
         pairs = slice(split, None)
         under = np.isinf(part.lower.value[ends, None])
-        single = scores(np.where(under, high[ends], low[ends]), np.where(under, of_high[ends], -of_low[ends]), ends)
+        finite_margin = np.where(under, high[ends], low[ends])
+        single = scores(finite_margin, np.where(under, of_high[ends], -of_low[ends]), ends)
         linear = powers[:3]
         is_tabled = rule.tabulated and split
         log_p = _looked_up(single, linear) if is_tabled else log_ndtr(single @ linear)
@@ -198,13 +200,14 @@ class Quadrature:
         of_square = (a**2 - constant, 2 * a * b, 2 * a * c, b**2, 2 * b * c, c**2)
         terms = np.stack([matrix @ own for own in of_square], axis=-1)
         values = summed(matrix, log_p)
-        values += (terms.reshape(-1, 6).astype(values.dtype) @ powers.astype(values.dtype)).reshape(values.shape)
+        quadratic = terms.reshape(-1, 6).astype(values.dtype) @ powers.astype(values.dtype)
+        values += quadratic.reshape(values.shape)
         inner = np.exp(np.clip(values, -80, 80, out=values), out=values).reshape(-1, rule.inner)
         (_, outer_weights), (_, inner_weights) = rule.nodes
-        by_specimen = np.log(inner @ inner_weights.astype(inner.dtype)).reshape(len(specimens), len(phi), -1)
-        outer = summed(
-            summing(effects.parent[specimens], np.ones(len(specimens)), len(effects.outer_mean)), by_specimen
-        )
+        integral = inner @ inner_weights.astype(inner.dtype)
+        by_specimen = np.log(integral).reshape(len(specimens), len(phi), -1)
+        to_parent = summing(effects.parent[specimens], np.ones(len(specimens)), len(effects.outer_mean))
+        outer = summed(to_parent, by_specimen)
         top = outer.max(axis=-1, keepdims=True)
         outer = np.exp(outer - top) * outer_weights
         mass = outer.sum(axis=-1, keepdims=True)

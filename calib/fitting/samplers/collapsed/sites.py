@@ -37,9 +37,8 @@ class Sites:
         mixed = -at_a * at_b
         information = np.clip(upper + lower + 2 * mixed, 1e-6, 1)
         slope = at_b - at_a
-        share = np.where(
-            np.isinf(low), 1.0, np.where(np.isinf(high), 0.0, np.clip((upper + mixed) / information, 0, 1))
-        )
+        if_closed = np.clip((upper + mixed) / information, 0, 1)
+        share = np.select([np.isinf(low), np.isinf(high)], [1.0, 0.0], if_closed)
         width = np.maximum((upper * lower - mixed**2) / information, 1e-6)
         return cls(
             share=np.where(exact, 1.0, share),

@@ -91,7 +91,8 @@ class Target:
         """The deviation, over these draws, of the change in their log weights under a finer rule."""
         with np.errstate(all="ignore"):
             state = self.model.given(self.parameters(points)[0])
-            own, other = (Quadrature(self.model, rule).integrand(state, phi).log_ratio for rule in (self.rule, finer))
+            own = Quadrature(self.model, self.rule).integrand(state, phi).log_ratio
+            other = Quadrature(self.model, finer).integrand(state, phi).log_ratio
         return float(np.std(own - other))
 
     def scores(self, state: Conditional, rng: np.random.Generator) -> tuple[Array, Array]:

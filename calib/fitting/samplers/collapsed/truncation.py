@@ -53,7 +53,8 @@ def constrained(
     edge = -slack / rate
     low = np.where(rate > 0, edge, -np.inf).max(axis=0)
     high = np.where(rate < 0, edge, np.inf).min(axis=0)
-    possible = (low < high) & ((rate != 0) | (slack >= 0)).all(axis=0) & np.isfinite(slack).all(axis=0)
+    can_hold = ((rate != 0) | (slack >= 0)).all(axis=0)
+    possible = (low < high) & can_hold & np.isfinite(slack).all(axis=0)
     low = np.where(possible, low, -np.inf)
     high = np.where(possible, high, np.inf)
     # Mirrored onto the negative side, where Φ keeps its digits.
