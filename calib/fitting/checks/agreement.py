@@ -44,20 +44,22 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
     for category in equation.used_categories:
         comparable &= category.knows(new.columns[category.column])
     intervals = intervals.take(comparable[intervals.record])
-    intervals = intervals.take(np.flatnonzero(intervals.lower_state < states)[:: -(-len(intervals) // 2000) or 1])
+    step = -(-len(intervals) // 2000) or 1
+    intervals = intervals.take(np.flatnonzero(intervals.lower_state < states)[::step])
     if not len(intervals):
         return []
     rows = new.take(intervals.record)
     columns = by_row({name: rows.columns[name] for name in equation.inputs})
     shape = (len(rows), len(posterior))
-    centres, scatters = (
-        np.array([np.broadcast_to(part(columns, posterior, state), shape) for state in range(states)])
-        for part in (equation.location, equation.scatter)
-    )
+    by_state = [equation.normal(columns, posterior, state) for state in range(states)]
+    centres = np.array([np.broadcast_to(location, shape) for location, _ in by_state])
+    scatters = np.array([np.broadcast_to(scatter, shape) for _, scatter in by_state])
 
     def scores(bound: Array, state: Array) -> Array:
         own = state, np.arange(len(rows))
-        t = equation.transformed_bound(bound[:, None], posterior) if equation.transform == "boxcox" else bound[:, None]
+        t = bound[:, None]
+        if equation.transform == "boxcox":
+            t = equation.transformed_bound(t, posterior)
         return np.asarray((t - centres[own]) / scatters[own])
 
     low = scores(intervals.lower, intervals.lower_state)
@@ -76,10 +78,10 @@ def _disagreements(model: FittedModel, new: Records) -> list[str]:
             level = codes(rows.columns[name][own])
             member = level == np.arange(level.max() + 1)[:, None]
             shared = ((member @ weight) ** 2 - member @ (weight * information[own])).sum(axis=0)
-            variance = (
-                variance + shared * (posterior.tau[:, group] / (scatters[stratum] / stretch)[own].mean(axis=0)) ** 2
-            )
-        higher = float(ndtr(-(intervals.weight[own] @ score[own]) / np.sqrt(variance + 1e-300)).mean())
+            typical_scatter = (scatters[stratum] / stretch)[own].mean(axis=0)
+            variance = variance + shared * (posterior.tau[:, group] / typical_scatter) ** 2
+        total_score = intervals.weight[own] @ score[own]
+        higher = float(ndtr(-total_score / np.sqrt(variance + 1e-300)).mean())
         exact = score[own & intervals.exact]
         wider = 1.0
         if len(exact) > 2:

@@ -30,7 +30,8 @@ def run_checks(
     warnings: list[Notice] = []
     measured = ~intervals.single_look
     location = fitted_location(problem, sample.posterior)
-    if measured.sum() >= 8 and np.ptp(location[measured]) > 1e-12 * np.abs(location).max() and design.equation.terms:
+    varies = measured.sum() >= 8 and np.ptp(location[measured]) > 1e-12 * np.abs(location).max()
+    if varies and design.equation.terms:
         found, said = unequal_scatter(residual[measured], location[measured])
         results.update(found)
         warnings += said
@@ -48,15 +49,16 @@ def run_checks(
     if spec.is_fragility and not measured.any():
         drawn = sample.posterior.median()
         demand = np.where(np.isfinite(intervals.upper), intervals.upper, intervals.lower)
-        warnings += cumulative_counts(design, ndtr((demand - drawn.theta[0, 0]) / drawn.sigma[0, 0]))
+        chance = ndtr((demand - drawn.theta[0, 0]) / drawn.sigma[0, 0])
+        warnings += cumulative_counts(design, chance)
     if measured.all() and len(intervals) >= 4:
         outliers = find_outliers(spec.group, design, problem, sample, scores, residual)
         results["outlier_p"] = outliers.p
         warnings += outliers.notices
         finest = specimen_group(problem.levels, len(records))
-        if (
-            k := pareto_k(problem, sample, intervals.record if finest is None else problem.levels[:, finest])
-        ) is not None:
+        unit = intervals.record if finest is None else problem.levels[:, finest]
+        k = pareto_k(problem, sample, unit)
+        if k is not None:
             results["pareto_k"] = k
     return results, warnings + missing_groups(spec, design, residual)
 
@@ -124,7 +126,10 @@ def _falls_with_demand(design: Design, problem: Problem, sample: Sample) -> list
     x = root * np.column_stack([np.ones(len(looks)), terms])
     both = root * np.column_stack([demand, state])
     a, b = (both - x @ np.linalg.lstsq(x, both)[0]).T
-    if min(a @ a, b @ b) < 1e-12 or a @ b * np.sqrt(looks.weight.sum() / (a @ a) / (b @ b)) > -1.645:
+    if min(a @ a, b @ b) < 1e-12:
+        return []
+    z = a @ b * np.sqrt(looks.weight.sum() / (a @ a) / (b @ b))
+    if z > -1.645:
         return []
     form = design.records.forms[-1]
     cause = "Are the states in order, from undamaged up?"

@@ -28,11 +28,15 @@ def contradicted_curves(model: DemandModel, im: Array, demand: Array, collapsed:
     certain = replace(model, capacity_beta=0.0)
     drawn = model.draws.thinned(200)
     for curve, name in enumerate(model.curves):
-        passed = collapsed | (demand > model.thresholds[curve] if curve < len(model.states) else False)
+        passed = collapsed
+        if curve < len(model.states):
+            passed = collapsed | (demand > model.thresholds[curve])
         count = np.bincount(stripe, passed).astype(int)
-        chance = np.bincount(stripe, certain.probability(im[:, None], drawn, curve).mean(axis=1)) / total
+        by_analysis = certain.probability(im[:, None], drawn, curve).mean(axis=1)
+        chance = np.bincount(stripe, by_analysis) / total
         p = 2 * np.minimum(bdtr(count, total, chance), bdtrc(count - 1, total, chance))
-        p = np.where(np.abs(count / total - chance) > _NOTABLE, p * len(total) * len(model.curves), 1.0)
+        is_notable = np.abs(count / total - chance) > _NOTABLE
+        p = np.where(is_notable, p * len(total) * len(model.curves), 1.0)
         at = int(np.argmin(p))
         worst.append((p[at], name, np.median(im[stripe == at]), count[at], total[at], chance[at]))
     if not worst or min(worst)[0] >= _SIGNIFICANCE:

@@ -20,7 +20,8 @@ _RECORD_NAMES = ("record", "ground motion", "gm")
 
 
 def specimen_column(records: Records) -> str | None:
-    named = [name for name, values in records.columns.items() if values.dtype == object and names_a_specimen(name)]
+    worded = [name for name, values in records.columns.items() if values.dtype == object]
+    named = filter(names_a_specimen, worded)
     return next((name for name in named if not is_empty(records.columns[name]).any()), None)
 
 
@@ -40,7 +41,9 @@ def _remedy(design: Design, column: str) -> str:
 
 def _repeated_records(spec: Spec, records: Records) -> str | None:
     name = next((name for name in _RECORD_NAMES if name in records.marks), None)
-    if spec.kind != "demand" or spec.group or not name or not 1 < len(set(records.marks[name])) <= len(records) / 2:
+    if spec.kind != "demand" or spec.group or not name:
+        return None
+    if not 1 < len(set(records.marks[name])) <= len(records) / 2:
         return None
     return (
         f"The same '{name}' comes up in several rows, as in IDA. Those analyses are not independent, so the bands are "

@@ -18,7 +18,8 @@ def pareto_k(problem: Problem, sample: Sample, unit: Array) -> float | None:
     screen = _unit_likelihood(problem, sample, unit, draws[:: max(len(draws) // 50, 1)])
     suspects = np.unique(unit)[np.argsort(-screen.var(axis=0))[:_SUSPECTS]]
     own = np.isin(unit, suspects)
-    values = _unit_likelihood(problem, sample, np.where(own, unit, -1), draws[:: max(len(draws) // 4000, 1)])
+    step = max(len(draws) // 4000, 1)
+    values = _unit_likelihood(problem, sample, np.where(own, unit, -1), draws[::step])
     # Where leaving a unit out changes next to nothing, the tail cannot be fitted and is harmless.
     shapes = [pareto_tail(-column) for column in values.T if column.std() > 0.3]
     return max((min(shape, 99.0) for shape in shapes if shape is not None), default=None)

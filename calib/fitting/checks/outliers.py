@@ -80,7 +80,8 @@ def _surprise(tested: Array, residual: Array, leverage: Array, freedom: float = 
         return np.ones(len(residual))
     free = np.maximum(1 - leverage, 1e-9)
     others = np.maximum(residual @ residual - residual**2 / free, 0) + squares
-    t = np.where(free > 0.01, np.abs(tested) / np.sqrt(free * np.maximum(others, 1e-12) / freedom), 0.0)
+    deviation = np.sqrt(free * np.maximum(others, 1e-12) / freedom)
+    t = np.where(free > 0.01, np.abs(tested) / deviation, 0.0)
     return np.minimum(2 * len(t) * stdtr(freedom, -t), 1.0)
 
 
@@ -96,9 +97,8 @@ def _remote(candidates: Problem) -> Array:
         return np.zeros(rows, dtype=bool)
     # Were the inputs normal, this share would have a beta distribution (Belsley et al. 1980).
     share = np.clip((leverage - 1 / rows) / (1 - 1 / rows), 0, 1)
-    return np.asarray(
-        (leverage > _LEVERAGE) & (rows * betaincc(len(varied) / 2, freedom / 2, share) < _SIGNIFICANCE / 4)
-    )
+    p = rows * betaincc(len(varied) / 2, freedom / 2, share)
+    return np.asarray((leverage > _LEVERAGE) & (p < _SIGNIFICANCE / 4))
 
 
 def _far_levels(groups: list[str], design: Design, effects: Array) -> list[Notice]:

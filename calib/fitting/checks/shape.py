@@ -23,7 +23,8 @@ def unequal_scatter(residual: Array, location: Array) -> tuple[Checks, list[Noti
     location = (location - location.mean()) / location.std()
     p = float(het_breuschpagan(residual, np.column_stack([np.ones(len(location)), location]))[1])
     lower, upper = np.quantile(location, (1 / 3, 2 / 3))
-    low, high = (np.sqrt(np.mean(residual[own] ** 2)) for own in (location <= lower, location >= upper))
+    low = np.sqrt(np.mean(residual[location <= lower] ** 2))
+    high = np.sqrt(np.mean(residual[location >= upper] ** 2))
     ratio = float(max(high, 1e-9) / max(low, 1e-9))
     checks: Checks = {"unequal_scatter_p": p, "scatter_ratio": ratio}
     if p >= SIGNIFICANCE:

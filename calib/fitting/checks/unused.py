@@ -54,7 +54,8 @@ def _idle(spec: Spec, table: Table | None, candidates: Equation, states: int) ->
     elif not isinstance(spec.data, str | PurePath | None):
         for key in ("sheet", "encoding"):
             yield key, "the table is not a file"
-    if table is not None and (spec.kind == "demand" or spec.eliminate is False or spec.average or not candidates.terms):
+    keeps_all = spec.kind == "demand" or spec.eliminate is False or spec.average
+    if table is not None and (keeps_all or not candidates.terms):
         yield from ((key, "no term is eliminated") for key in ("tolerance", "keep_beyond"))
         if not spec.average:
             yield "keep", "no term is eliminated"

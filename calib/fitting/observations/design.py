@@ -69,7 +69,8 @@ def build_design(spec: Spec, equation: Equation, records: Records) -> Design:
     def side(bound: Array, state: Array) -> Side:
         constants = state[:, None] == np.arange(states)
         value = to_explain(equation, bound, columns, reference)
-        return Side(np.column_stack([constants, terms[at]]), value, np.minimum(state, scales - 1), bound)
+        x = np.column_stack([constants, terms[at]])
+        return Side(x, value, np.minimum(state, scales - 1), bound)
 
     lower = side(intervals.lower, intervals.lower_state)
     upper = side(intervals.upper, intervals.upper_state)
@@ -126,7 +127,8 @@ def _starting_scores(spec: Spec, equation: Equation, records: Records, intervals
         fit = (~intervals.single_look[some]).sum() * np.log(np.sum((t - x @ theta) ** 2) + 1e-300)
         return float(fit + scores @ scores) if rank == x.shape[1] else np.inf
 
-    tried = np.vstack([np.zeros(count), latin_normals(stream(0, "constants"), (count, 60 * count)).T])
+    spread = latin_normals(stream(0, "constants"), (count, 60 * count)).T
+    tried = np.vstack([np.zeros(count), spread])
     return dict(zip(equation.constants, min(tried, key=misfit).tolist(), strict=True))
 
 

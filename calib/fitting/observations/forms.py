@@ -20,7 +20,8 @@ def count_states(records: Records) -> int:
     count = 0
     for at, form in enumerate(records.forms):
         if "state" in form:
-            count = max(count, int(_Reader(records.take(records.form == at), "log").states(form).max(initial=1)))
+            reader = _Reader(records.take(records.form == at), "log")
+            count = max(count, int(reader.states(form).max(initial=1)))
         elif "counts" in form:
             count = max(count, len(form["counts"]) - 1)
         else:
@@ -43,7 +44,9 @@ def states_seen(records: Records) -> Array | None:
             return None
         informative = reader.read(form["demand"]) > 0
         if "counts" in form:
-            seen += [state for state, text in enumerate(form["counts"]) if reader.read(text)[informative].any()]
+            for state, text in enumerate(form["counts"]):
+                if reader.read(text)[informative].any():
+                    seen.append(state)
         else:
             seen += np.unique(reader.states(form)[informative]).tolist()
     return np.unique(seen)
@@ -91,9 +94,11 @@ def to_intervals(records: Records, equation: Equation, groups: list[str]) -> tup
     for are_onsets, gathered in of_specimens.items():
         if gathered:
             seen = join_intervals([found for found, _ in gathered])
-            specimens = Specimens(records.take(seen.record), seen, np.concatenate([own for _, own in gathered]), groups)
+            labels = np.concatenate([own for _, own in gathered])
+            specimens = Specimens(records.take(seen.record), seen, labels, groups)
             specimens.check_inputs(equation.inputs)
-            found = _informative(specimens.onsets(states) if are_onsets else specimens.inspections(states))
+            gather = specimens.onsets if are_onsets else specimens.inspections
+            found = _informative(gather(states))
             parts.append(replace(found, record=seen.record[found.record]))
             notices += specimens.notices
     return join_intervals(parts), notices
@@ -132,7 +137,8 @@ class _Reader:
         """Once, for all the states' columns."""
         names = [f"'{text.strip('`')}'" for text, which in by_column.items() if which.any()]
         if names:
-            self.warn(kind, np.any(list(by_column.values()), axis=0), f"{' or '.join(names)} {cause}")
+            rows = np.any(list(by_column.values()), axis=0)
+            self.warn(kind, rows, f"{' or '.join(names)} {cause}")
 
     def read(self, text: str) -> Array:
         """NaN only where a cell is empty."""
@@ -155,7 +161,8 @@ class _Reader:
 
     def open_or(self, text: str, y: Array, open_end: float, needed: Array | bool = True) -> Array:
         """T of a bound. One at or past the end of the transform's domain bounds nothing."""
-        is_open = np.isnan(y) | (y == open_end) | (self.transform(y) == open_end) | ~np.asarray(needed)
+        at_the_end = (y == open_end) | (self.transform(y) == open_end)
+        is_open = np.isnan(y) | at_the_end | ~np.asarray(needed)
         if self.name == "log" or (self.name in ("sqrt", "boxcox") and open_end < 0):
             is_open |= y == 0
         return np.where(is_open, open_end, self.transformed(text, y, ~is_open))

@@ -79,7 +79,8 @@ def named_effects(records: Records, groups: list[str], draws: Array) -> tuple[Gr
     """`draws` holds the levels of one group after those of another."""
     names = level_names(records, groups)
     levels = group_levels(records, groups)[0]
-    parts = np.split(draws.astype(np.float32, copy=False), np.cumsum([*map(len, names)])[:-1], axis=1)
+    starts = np.cumsum([len(own) for own in names])[:-1]
+    parts = np.split(draws.astype(np.float32, copy=False), starts, axis=1)
     return tuple(map(GroupEffects, groups, names, parts, levels.T))
 
 
@@ -89,5 +90,6 @@ def specimen_group(levels: Array, rows: int) -> int | None:
         return None
     counts = levels.max(axis=0) + 1
     finest = int(np.argmax(counts))
-    is_nested = any(lies_within(levels[:, finest], outer) for at, outer in enumerate(levels.T) if at != finest)
+    others = np.delete(levels, finest, axis=1).T
+    is_nested = any(lies_within(levels[:, finest], outer) for outer in others)
     return finest if is_nested or counts[finest] > rows / 5 else None

@@ -58,7 +58,8 @@ def settle_nesting(groups: list[str], design: Design) -> tuple[Records, list[Not
         }
         best = max(fit, key=lambda key: fit[key] + _HEAD_START * (key == (outer, inner)))
         records = readings[best]
-        notices.append(_taken(best or (outer, inner), best is not None, fit[best or (outer, inner)] - fit[None]))
+        nested = best or (outer, inner)
+        notices.append(_taken(nested, best is not None, fit[nested] - fit[None]))
     return records, notices
 
 

@@ -181,7 +181,8 @@ def _scaled_column(tree: tuple) -> str | None:
 def _read(table: Table, expressions: Iterable[Expression], constants: Collection[str] = ()) -> dict[str, Array]:
     expressions = list(expressions)
     text = {name for expression in expressions for name in expression.text_names}
-    names = dict.fromkeys(name for expression in expressions for name in expression.names if name not in constants)
+    used = dict.fromkeys(name for expression in expressions for name in expression.names)
+    names = [name for name in used if name not in constants]
     for expression in expressions:
         if both := sorted(expression.number_names & text):
             raise InputError(f"{table.source}: the column '{both[0]}' is used both as text and as a number.")
@@ -210,7 +211,8 @@ def read_records(table: Table, equation: Equation, spec: Spec, form: dict, spare
                 expressions.append(candidate)
     observed = _observed_columns(table, form, spec.states or [], equation.inputs)
     columns = _read(table, expressions, [*constants, *observed]) | observed
-    for own in (own for own in equation.categories.values() if own.is_text and own.column in columns):
+    categories = [own for own in equation.categories.values() if own.is_text and own.column in columns]
+    for own in categories:
         # "None" is a level like any other, where "n/a" is not.
         levels = columns[own.column]
         levels[[is_blank(text) and fold(text) != "none" for text in levels]] = ""
@@ -271,7 +273,10 @@ def _empty_cells(records: Records, equation: Equation, groups: list[str]) -> dic
 
 
 def is_complete(records: Records, equation: Equation, groups: list[str]) -> Array:
-    return ~np.any([np.zeros(len(records), dtype=bool), *_empty_cells(records, equation, groups).values()], axis=0)
+    is_whole = np.ones(len(records), dtype=bool)
+    for empty in _empty_cells(records, equation, groups).values():
+        is_whole &= ~empty
+    return is_whole
 
 
 def complete(records: Records, equation: Equation, groups: list[str]) -> tuple[Records, list[Notice]]:

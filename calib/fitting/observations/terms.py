@@ -63,7 +63,8 @@ def expanded(equation: Equation, records: Records, in_prior: Collection[str] = (
         return found
 
     scatter = {}
-    for term, text in by_level({term: own.expression for term, own in equation.scatter_terms.items()}, True).items():
+    typed = {term: own.expression for term, own in equation.scatter_terms.items()}
+    for term, text in by_level(typed, has_constant=True).items():
         values = np.broadcast_to(parse(text)(records.columns), len(records))
         records.require(np.isfinite(values), f"the scatter term '{term}' is not finite (a log of zero?).")
         if not np.ptp(values):
@@ -99,7 +100,10 @@ def as_typed(equation: Equation) -> Equation:
 def pivot(lower: Array, upper: Array, weight: Array) -> float:
     """The geometric mean of y. Dividing by it makes Box-Cox's fit the same in any unit, and σ alike at any λ."""
     exact = lower == upper
-    values, weights = (upper[exact], weight[exact]) if exact.any() else (np.append(lower, upper), np.tile(weight, 2))
+    if exact.any():
+        values, weights = upper[exact], weight[exact]
+    else:
+        values, weights = np.append(lower, upper), np.tile(weight, 2)
     usable = np.isfinite(values) & (values > 0)
     order = np.argsort(values[usable])
     return (
