@@ -91,9 +91,8 @@ def calibrate(spec: Spec, candidates: Equation, records: Records, log: Log) -> F
                 f"{listing(costly)} could be judged on {len(design.records):,} rows only, and went. The other terms "
                 "were then compared and fitted on the rows that lack it too.",
             )
-            design = prepare(
-                spec, candidates.keeping([term for term in candidates.terms if term not in sparse]), records
-            )
+            supported = [term for term in candidates.terms if term not in sparse]
+            design = prepare(spec, candidates.keeping(supported), records)
             selection = choose_terms(spec, design)
         selection = replace(selection, dropped=sparse + selection.dropped)
         model = describe(spec, design, selection, log + Log(design.notices), first.equation)

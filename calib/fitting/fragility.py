@@ -27,13 +27,16 @@ def describe_fragility(summary: FitSummary, rows: Problem, problem: Problem, pos
     """
     is_plain_sample = len(problem.weight) and problem.exact.all() and not problem.equation.terms
     estimate = maximum_likelihood(problem) if problem.is_linear and not is_plain_sample else None
-    each = [(levels, at_levels(rows.equation, rows.columns, levels)) for levels in _tested_levels(rows)]
-    curves = [
-        LevelCurves(levels=levels, states=_states(replace(rows, columns=columns), problem, posterior, estimate))
-        for levels, columns in each
-    ]
+
+    def rows_at(levels: dict[str, str]) -> Problem:
+        return replace(rows, columns=at_levels(rows.equation, rows.columns, levels))
+
+    curves = []
+    for levels in _tested_levels(rows):
+        states = _states(rows_at(levels), problem, posterior, estimate)
+        curves.append(LevelCurves(levels=levels, states=states))
     summary["states"] = curves[0]["states"]
-    summary["reference"] = _mean_terms(replace(rows, columns=each[0][1]), posterior)
+    summary["reference"] = _mean_terms(rows_at(curves[0]["levels"]), posterior)
     if curves[0]["levels"]:
         summary["by_level"] = curves
 
@@ -59,7 +62,8 @@ def _mean_terms(rows: Problem, posterior: Posterior) -> dict[str, float]:
     if not count:
         return dict.fromkeys(equation.terms, 0.0)
     values = equation.explanatory(rows.columns, count, posterior.median())
-    return dict(zip(equation.terms, np.average(values, axis=0, weights=rows.weight).tolist(), strict=True))
+    means = np.average(values, axis=0, weights=rows.weight)
+    return dict(zip(equation.terms, means.tolist(), strict=True))
 
 
 def _states(
@@ -77,14 +81,18 @@ def _states(
         factor = np.exp(posterior.gamma @ at_mean)
     classical: list[ClassicalFit | None] = [None] * count
     if len(problem.weight) and problem.exact.all() and not equation.terms and problem.is_linear:
-        classical = [_by_moments(problem, state, log_medians(problem.reference)[0, 0]) for state in range(count)]
+        offset = log_medians(problem.reference)[0, 0]
+        classical = [_by_moments(problem, state, offset) for state in range(count)]
     elif estimate is not None:
+        theta, sigma = estimate
+        centres = log_medians(replace(problem.reference, theta=theta[None]))[0]
         classical = [
-            {"median": float(np.exp(centre)), "beta": float(estimate[1][min(state, len(estimate[1]) - 1)])}
-            for state, centre in enumerate(log_medians(replace(problem.reference, theta=estimate[0][None]))[0])
+            {"median": float(np.exp(centre)), "beta": float(sigma[min(state, len(sigma) - 1)])}
+            for state, centre in enumerate(centres)
         ]
     states: list[DamageState] = []
-    for state, (name, centre) in enumerate(zip(equation.states, log_medians(posterior).T, strict=True)):
+    by_state = zip(equation.states, log_medians(posterior).T, strict=True)
+    for state, (name, centre) in enumerate(by_state):
         median, beta_total = predictive_lognormal(centre, posterior.scatter(state, factor))
         states.append(
             {

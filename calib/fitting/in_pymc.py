@@ -24,5 +24,6 @@ def pymc_model(model: FittedModel) -> Any:
     if model.groups and not model.effects:  # format version 1 does not say which groups are nested
         design = build_design(spec, model.equation, settle_nesting(spec.group, design)[0])
     problem = design.problem
-    levels = dict(zip(map(safe, model.groups), level_names(design.records, list(model.groups)), strict=True))
+    names = level_names(design.records, list(model.groups))
+    levels = dict(zip(map(safe, model.groups), names, strict=True))
     return build_model(problem, find_mode(Likelihood.of(problem), problem.prior), levels)

@@ -128,8 +128,10 @@ def _by_name(
         slots = _slots(columns, [["", *model.equation.scale], earlier], log)
         counts = dict(zip(slots, columns, strict=True))
         size = max(max(slots), len(model.equation.scale)) + 1
-        names += [counts[at] for at in range(len(names) + 1, size)] if names else []
-        return given | {"counts": [counts.get(at, "0") for at in range(size)]}, inherited, None, names
+        if names:
+            names += [counts[at] for at in range(len(names) + 1, size)]
+        by_state = [counts.get(at, "0") for at in range(size)]
+        return given | {"counts": by_state}, inherited, None, names
     slots = _slots(columns, [list(model.equation.scale), earlier], log)
     if names:
         by_slot = sorted(zip(slots, columns, strict=True))
@@ -170,7 +172,8 @@ def _read(spec: Spec, data: Any, first: dict[str, Any]) -> Table:
     """The first fit's sheet, encoding and decimal mark count where the new file leaves them open."""
     is_file = isinstance(data, str | os.PathLike)
     encoding = spec.encoding
-    if not encoding and is_file and "encoding" in first and not shows_its_encoding(Path(data), limits.TABLE_BYTES):
+    may_inherit = not encoding and is_file and "encoding" in first
+    if may_inherit and not shows_its_encoding(Path(data), limits.TABLE_BYTES):
         encoding = first["encoding"]
     settings: dict[str, Any] = {"encoding": encoding, "decimal": spec.decimal}
     settings["usual_decimal"] = None if spec.decimal else first.get("decimal")

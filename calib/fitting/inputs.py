@@ -86,7 +86,8 @@ class FitInput:
                 )
         of_median = replace(equation, scatter_terms={})
         numbers = [name for name in of_median.inputs if name not in equation.text_inputs]
-        numbers = [name for name in numbers if name not in (own.column for own in equation.categories.values())]
+        of_categories = {own.column for own in equation.categories.values()}
+        numbers = [name for name in numbers if name not in of_categories]
         for key, names in (("increasing", spec.increasing), ("decreasing", spec.decreasing)):
             if unknown := [name for name in names if name not in numbers]:
                 name = unknown[0]

@@ -241,7 +241,8 @@ class Spec(Section):
         if self.kind == "demand" and self.intensity:
             every = self.in_intensity(["1", "log(im)", *terms])
             usual = [tight(term) for term in every[:2]]
-            return every[:2] + [term for term in every[2:] if tight(term).replace("ln(", "log(") not in usual]
+            further = [term for term in every[2:] if tight(term).replace("ln(", "log(") not in usual]
+            return every[:2] + further
         typed = {tight(term) for term in terms}
         terms += [
             term
@@ -257,7 +258,8 @@ class Spec(Section):
 
     @model_validator(mode="after")
     def _terms_agree(self) -> Self:
-        if self.states and self.observed and self.observed.counts and len(self.states) != len(self.observed.counts) - 1:
+        counts = self.observed.counts if self.observed else None
+        if self.states and counts and len(self.states) != len(counts) - 1:
             raise ValueError("'counts' has a column for the undamaged, and then one for each of 'states'")
         terms = [tight(term) for term in self.candidates]
         for at, term in enumerate(terms):
@@ -274,7 +276,8 @@ class Spec(Section):
             if len(set(names)) < len(names):
                 raise ValueError(f"'{key}' lists a name twice")
         for name in self.per_unit:
-            if name not in (*self.group, *(part.strip() for entry in self.group for part in entry.split("/"))):
+            parts = [part.strip() for entry in self.group for part in entry.split("/")]
+            if name not in (*self.group, *parts):
                 raise ValueError(f"'per_unit' names '{name}', which is not in 'group'. {suggest(name, self.group)}")
         for name, (least, greatest) in self.ranges.items():
             if least > greatest:

@@ -21,6 +21,7 @@ from calib.fitting.samplers import Sampler
 from calib.fitting.samplers.sample import ESS_LIMIT, RHAT_LIMIT
 from calib.fitting.selection.elimination import Selection
 from calib.fitting.spec import Spec
+from calib.models.effects import GroupEffects
 from calib.models.equation import Equation
 from calib.models.model import FittedModel, parameter_names
 from calib.models.records import Records, is_empty
@@ -65,7 +66,9 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
         **selection.averaged,
         **Log().fields(),
     }
-    effects = named_effects(records, spec.group, sample.effects) if groups and sample.effects is not None else ()
+    effects: tuple[GroupEffects, ...] = ()
+    if groups and sample.effects is not None:
+        effects = named_effects(records, spec.group, sample.effects)
     if effects:
         summary["effects"] = {own.group: _effects(own.levels, own.draws) for own in effects}
     if remedy:
@@ -106,7 +109,8 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
 
 
 def _effects(levels: tuple[str, ...], draws: Array) -> dict[str, Effect]:
-    moments = zip(levels, draws.mean(axis=0, dtype=float).tolist(), draws.std(axis=0).tolist(), strict=True)
+    means = draws.mean(axis=0, dtype=float).tolist()
+    moments = zip(levels, means, draws.std(axis=0).tolist(), strict=True)
     return {level: {"mean": mean, "sd": sd} for level, mean, sd in moments}
 
 
@@ -131,7 +135,8 @@ def _constraint_warnings(problem: Problem, cut: float) -> list[Notice]:
 
 def _rows_used(design: Design) -> int:
     records = design.records
-    used = np.isin(records.form, [at for at, form in enumerate(records.forms) if "specimen" in form])
+    by_specimen = [at for at, form in enumerate(records.forms) if "specimen" in form]
+    used = np.isin(records.form, by_specimen)
     used[design.intervals.record] = True
     return int(used.sum())
 
@@ -155,7 +160,9 @@ def _observations(equation: Equation, design: Design, residual: Array) -> dict[s
 
 def _ranges(spec: Spec, equation: Equation, records: Records) -> dict[str, list]:
     ranges: dict[str, list] = {name: list(stated) for name, stated in spec.ranges.items()}
-    for name in equation.inputs if len(records) else []:
+    if not len(records):
+        return ranges
+    for name in equation.inputs:
         values = records.columns[name][~is_empty(records.columns[name])]
         if name in equation.text_inputs:
             ranges[name] = sorted(set(labels(values)))
@@ -209,7 +216,8 @@ def _fragility_warnings(spec: Spec, design: Design, states: list[DamageState]) -
         bounds = np.concatenate([design.intervals.lower, design.intervals.upper])
         demands = np.exp(bounds[np.isfinite(bounds)])
         if spec.demand_type and spec.unit:
-            notice = implausible_drift(Meaning.of(spec.demand_type, spec.unit), float(np.median(demands)))
+            meaning = Meaning.of(spec.demand_type, spec.unit)
+            notice = implausible_drift(meaning, float(np.median(demands)))
             if notice:
                 warnings.append(notice)
         for state, median in zip(states, medians, strict=True):

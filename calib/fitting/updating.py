@@ -57,7 +57,8 @@ def update(model: FittedModel, data: Any, keys: dict[str, Any], reselect: bool, 
             # Unless elimination was asked for, a prior's terms stand, as in the first fit.
             eliminate = None if spec.eliminate is None else True
         settings = spec if spec.average else spec.model_copy(update={"eliminate": eliminate})
-        refit = (calibrate_demands if model.demand else calibrate)(settings, equation, old.join(new), log)
+        fit = calibrate_demands if model.demand else calibrate
+        refit = fit(settings, equation, old.join(new), log)
         compare(model, refit, new)
     if not reselect:
         refit.summary.update({"dropped": model.summary["dropped"], "path": model.summary["path"]})
@@ -117,7 +118,8 @@ def _saved_spec(first: dict[str, Any], refit: dict[str, Any]) -> dict[str, Any]:
     saved |= {"observed": refit["observed"]} | {key: first[key] for key in of_first if key in first}
     if (counts := saved["observed"].get("counts")) and "states" in saved:
         # The first table had no column for a state that a later one has.
-        saved["observed"] = saved["observed"] | {"counts": counts + ["0"] * (len(saved["states"]) + 1 - len(counts))}
+        missing = len(saved["states"]) + 1 - len(counts)
+        saved["observed"] = saved["observed"] | {"counts": counts + ["0"] * missing}
     return saved
 
 
@@ -204,7 +206,8 @@ def _already_seen(old: Records, new: Records, inputs: list[str]) -> Array:
         for source in set(old.source[old.form == at]):
             earlier = np.flatnonzero((old.form == at) & (old.source == source))
             rows = np.concatenate([earlier, len(old) + np.arange(len(new))])
-            keys = [np.append(old.columns[a][earlier], new.columns[b]) for a, b in zip(own, observed, strict=True)]
+            pairs = zip(own, observed, strict=True)
+            keys = [np.append(old.columns[then][earlier], new.columns[now]) for then, now in pairs]
             keys += [
                 both.columns[name][rows]
                 for name in new.columns

@@ -47,7 +47,8 @@ def _values(table: Table, text: str) -> tuple[Array, Array]:
     if full_label(text) or looks_like_label(text):
         return table.bounds(text)
     expression = parse(resolve(text, table, "observed.value"))
-    values = np.broadcast_to(expression({name: table.numbers(name) for name in expression.names}), len(table))
+    columns = {name: table.numbers(name) for name in expression.names}
+    values = np.broadcast_to(expression(columns), len(table))
     return values, values
 
 

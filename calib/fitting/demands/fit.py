@@ -29,7 +29,9 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
     intensity = spec.intensity[0]
     # With separate collapses, those rows bound nothing in the first regression, and are fitted below.
     notices = [notice for notice in summary["notices"] if notice["kind"] != "no_observation"]
-    collapse = _collapse(spec, records) if spec.collapses == "separate" and collapsed.any() else None
+    collapse = None
+    if spec.collapses == "separate" and collapsed.any():
+        collapse = _collapse(spec, records)
     with serial_blas():
         joint = join_demands(spec, first)
         has_limit = spec.collapses == "censored" and spec.collapse_above is not None
@@ -50,7 +52,9 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
         if collapse:
             log_median[:, -1] = collapse.posterior.theta[:, 0]
             beta[:, -1] = collapse.posterior.scatter()
-        share = None if posterior.gamma is None else (posterior.sigma[:, 0] / posterior.scatter()) ** 2
+        share = None
+        if posterior.gamma is not None:
+            share = (posterior.sigma[:, 0] / posterior.scatter()) ** 2
         parameters = DemandParameters(log_median, beta, joint.theta, joint.scatter, share)
         model = replace(model, draws=with_lognormals(model, parameters.packed(posterior)))
         of_collapse = collapse.summary["states"][0]["classical"] if collapse else None
@@ -114,7 +118,8 @@ def _warnings(spec: Spec, model: DemandModel) -> list[Notice]:
         )
     if spec.collapses == "separate" and not model.is_separate:
         warnings.append(warning("no_collapse", "No analysis collapsed, so the model has no collapse."))
-    for name, median in zip(model.curves, np.exp(np.median(model.parameters(few).log_median, axis=0)), strict=True):
+    medians = np.exp(np.median(model.parameters(few).log_median, axis=0))
+    for name, median in zip(model.curves, medians, strict=True):
         if not model.span[0] / 1.1 <= median <= model.span[1] * 1.1:
             warnings.append(
                 warning(

@@ -84,11 +84,13 @@ def _correlated(posteriors: list[Posterior], correlation: Array, rng: np.random.
     normals = []
     bases = []
     for own in posteriors:
-        left, sizes, right = np.linalg.svd((own.theta - own.theta.mean(axis=0)) / own.scatter()[:, None], False)
+        standard = (own.theta - own.theta.mean(axis=0)) / own.scatter()[:, None]
+        left, sizes, right = np.linalg.svd(standard, full_matrices=False)
         normals.append(left @ right)
         bases.append(right.T * sizes @ right)
     mixed = np.tensordot(_root(correlation), np.array(normals), 1)
-    ranks = np.argsort(np.argsort(_root(correlation**2) @ ndtri(rng.random((len(posteriors), count))), axis=1), axis=1)
+    scores = _root(correlation**2) @ ndtri(rng.random((len(posteriors), count)))
+    ranks = np.argsort(np.argsort(scores, axis=1), axis=1)
     scatters = [np.sort(own.scatter())[rank] for own, rank in zip(posteriors, ranks, strict=True)]
     return [
         (own.theta.mean(axis=0) + scatter[:, None] * (z @ basis), scatter)

@@ -23,7 +23,10 @@ _FOLDS, _DRAWS = 5, 2000
 def rank_intensities(spec: Spec, table: Table) -> list[RankedIntensity]:
     """The best first. All are judged on the rows that have every intensity, and a record is held out whole."""
     table = table.take(np.all([~np.isnan(table.numbers(name)) for name in spec.intensity], axis=0))
-    found = [_judged(for_intensity(spec, name).model_copy(update={"draws": _DRAWS}), table) for name in spec.intensity]
+    found = []
+    for name in spec.intensity:
+        alone = for_intensity(spec, name).model_copy(update={"draws": _DRAWS})
+        found.append(_judged(alone, table))
     found.sort(key=lambda own: -own[0]["score"])
     for row, by_unit in found:
         row["score_error"] = float((by_unit - found[0][1]).std(ddof=1) / np.sqrt(len(by_unit)))
@@ -38,7 +41,8 @@ def _fitted(spec: Spec, equation: Equation, records: Records) -> tuple[Equation,
 def _judged(spec: Spec, table: Table) -> tuple[RankedIntensity, Array]:
     equation = demand_equation(spec, table)
     records, _ = complete(read_analyses(table, spec), equation, spec.group)
-    records = records.take(~has_collapsed(spec, records)) if spec.collapses == "separate" else records
+    if spec.collapses == "separate":
+        records = records.take(~has_collapsed(spec, records))
     collapsed = has_collapsed(spec, records)
     y = np.log(records.columns[demand_names(spec)[0]])
     unit = codes(records.columns[spec.group[0]]) if spec.group else np.arange(len(records))
@@ -49,7 +53,8 @@ def _judged(spec: Spec, table: Table) -> tuple[RankedIntensity, Array]:
         inputs = by_row({name: records.columns[name][out] for name in fitted.inputs})
         scatter = fitted.scatter(inputs, drawn)
         z = (y[out, None] - fitted.location(inputs, drawn)) / scatter
-        logs = np.where(collapsed[out, None], log_ndtr(-z), -0.5 * z**2 - LOG_ROOT_2PI - np.log(scatter))
+        log_density = -0.5 * z**2 - LOG_ROOT_2PI - np.log(scatter)
+        logs = np.where(collapsed[out, None], log_ndtr(-z), log_density)
         scores[out] = logsumexp(logs, axis=1) - np.log(len(drawn))
     fitted, drawn = _fitted(spec, equation, records)
     ends = np.quantile(records.columns[spec.intensity[0]], (0.25, 0.75))

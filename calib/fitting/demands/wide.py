@@ -23,7 +23,8 @@ def is_wide(spec: Spec, table: Table) -> bool:
         return spec.value_columns == "records"
     names = spec.observed.value if spec.observed and spec.observed.value else []
     labels = [any_label(read_header(name.strip("`")).name) for name in names]
-    if len(names) < _FEWEST_RECORDS or spec.group or any(label and find_type(label.name) for label in labels):
+    names_a_demand = any(label and find_type(label.name) for label in labels)
+    if len(names) < _FEWEST_RECORDS or spec.group or names_a_demand:
         return False
     levels = np.sort(table.numbers(spec.intensity[0]))
     levels = levels[levels > 0]
@@ -59,7 +60,8 @@ def as_long(spec: Spec, table: Table, name: str | None = None) -> tuple[Spec, Ta
         cells[:, at] = [f">{low!r}" if low < high else low for low, high in pairs]
     taken = {table.index(column) for column in columns}
     others = [at for at, own in enumerate(table.names) if at not in taken and own not in (name, RECORD)]
-    records = np.tile(np.array([read_header(column).name for column in columns], dtype=object), len(table))
+    record_names = np.array([read_header(column).name for column in columns], dtype=object)
+    records = np.tile(record_names, len(table))
     long = replace(
         sheet,
         names=(*(table.names[at] for at in others), RECORD, name),
@@ -78,6 +80,7 @@ def as_long(spec: Spec, table: Table, name: str | None = None) -> tuple[Spec, Ta
     units = {own: stated for own, stated in spec.units.items() if own not in columns}
     if unit:
         units[name] = unit
-    changes = {"observed": Observed(value=[quoted(name)]), "group": list(dict.fromkeys([*spec.group, RECORD]))}
+    groups = list(dict.fromkeys([*spec.group, RECORD]))
+    changes = {"observed": Observed(value=[quoted(name)]), "group": groups}
     spec = spec.model_copy(update=changes | {"units": units, "value_columns": "records"})
     return spec, lab_sheet(spec, long)
