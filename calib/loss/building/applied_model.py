@@ -44,7 +44,7 @@ class AppliedModel:
     def respond(self, variables: Mapping[str, Any], edges: Edges | None = None) -> Response:
         """Varying inputs are held within the range that the model was fitted on, unless `edges` say otherwise."""
         inputs = dict(self.constants)
-        (low, high) = edges or Edges()
+        low, high = edges or Edges()
         ramp: Array | float = 1.0
         beyond: Array | bool = False
         for name, formula in self.formulas.items():
@@ -71,7 +71,8 @@ class AppliedModel:
         draws = realisations.draws[self.index]
         total: Any = 0.0
         if realisations.effects:
-            sizes = {at: draws.tau[..., group] for group, at in self.shared.items()} | self._loadings
+            sizes: dict[int, Any] = {at: draws.tau[..., group] for group, at in self.shared.items()}
+            sizes |= self._loadings
             for at, size in sizes.items():
                 total = total + size * realisations.effects[at]
         return (-total if self.model.is_fragility else total) + (
@@ -104,5 +105,6 @@ class AppliedModel:
     def scores(self, realisations: Realisations, variables: Mapping[str, Any], log_demand: Array) -> list[Array]:
         """For each state of a fragility, the ε under which it is reached."""
         inputs = self.respond(variables).inputs
-        capacities = (self.normal(realisations, inputs, state) for state in range(len(self.model.equation.states)))
+        states = range(len(self.model.equation.states))
+        capacities = (self.normal(realisations, inputs, state) for state in states)
         return [(log_demand - own.location) / (own.scale * realisations.damage_dispersion) for own in capacities]

@@ -89,13 +89,17 @@ class Building:
             found.add(curve.index)
         elif isinstance(curve, FittedCurve):
             found.add(curve.use.index)
-        return found.union(*(own.models for own in self.collapse.causes if isinstance(own, LibraryComponent)))
+        for cause in self.collapse.causes:
+            if isinstance(cause, LibraryComponent):
+                found |= cause.models
+        return found
 
     @property
     def is_costly_by_draw(self) -> bool:
         """Many groups of units differ from one epistemic draw to the next, so a method takes fewer draws."""
         every = self.demands.uncertainty or self.demands.error
-        return sum(len(own.demand_sources) for own in self.components if every or own.models) > _MANY_GROUPS
+        varying = [own for own in self.components if every or own.models]
+        return sum(len(own.demand_sources) for own in varying) > _MANY_GROUPS
 
     def without_components(self) -> "Building":
         return replace(self, components=(), surge=None)
@@ -146,7 +150,8 @@ class Building:
         # A stated error can matter as much as a demand's own scatter, so it is a variable of the rule.
         for at, normals in zip(stated, nodes.T[factors:], strict=True):
             draws[at] = replace(draws[at], theta=normals[None, :, None])
-        each = (self.realisations(np.full(len(nodes), level), nodes[:, :factors], draws) for level in levels)
+        of_demands = nodes[:, :factors]
+        each = (self.realisations(np.full(len(nodes), level), of_demands, draws) for level in levels)
         chances = []
         for own in each:
             standing = weights * np.maximum(1 - self.collapse.on_intensity(own, own.im, self.demands)[0], 1e-12)
@@ -155,7 +160,9 @@ class Building:
 
     def outcomes(self, realisations: Realisations) -> Outcomes:
         collapse = self.collapse_probability(realisations)
-        standing = (1 - collapse) * (True if realisations.site_im is None else self.counts(realisations.site_im))
+        standing = 1 - collapse
+        if realisations.site_im is not None:
+            standing = standing * self.counts(realisations.site_im)
         irreparable = standing * (self.irreparable.probability(realisations.log_demand) if self.irreparable else 0.0)
         return Outcomes(standing - irreparable, irreparable, collapse)
 
@@ -172,14 +179,18 @@ class Building:
         """The same by the curve alone. It takes every draw, since a few can own a rate."""
         posteriors = [model.posterior for model in self.models]
         count = even_count([posteriors[at] for at in self.structural_models])
-        draws = [own.take(paired_draws(own, at, count, 0)[:, None]) for at, own in enumerate(posteriors)]
+        draws = []
+        for at, posterior in enumerate(posteriors):
+            chosen = paired_draws(posterior, at, count, 0)
+            draws.append(posterior.take(chosen[:, None]))
         parts = np.array_split(im, 1 + len(im) // 32)
         return np.concatenate([self.collapse_at(some, draws).mean(axis=0) for some in parts])
 
     def with_causes(self, im: Array, chance: Array) -> Array:
         """Adds to the curve's `chance` of collapse the mean one that the demands cause."""
         if self.collapse.causes:
-            chance = chance + (1 - chance) * np.interp(np.log(im), *self._mean_on_demands) * self.counts(im)
+            on_demands = np.interp(np.log(im), *self._mean_on_demands)
+            chance = chance + (1 - chance) * on_demands * self.counts(im)
         return chance
 
     @cached_property

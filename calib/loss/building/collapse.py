@@ -33,7 +33,8 @@ class FittedCurve:
     log_unit: float  # of the model's demand, in the unit of intensity
 
     def probability(self, realisations: Realisations, log_im: Array) -> Array:
-        return ndtr(self.use.scores(realisations, {"im": np.exp(log_im)}, log_im - self.log_unit)[-1])
+        scores = self.use.scores(realisations, {"im": np.exp(log_im)}, log_im - self.log_unit)
+        return ndtr(scores[-1])
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,8 @@ class Empirical:
     values: Array
 
     def at_score(self, score: Array) -> Array:
-        return self.values[np.minimum((ndtr(score) * len(self.values)).astype(int), len(self.values) - 1)]
+        rank = (ndtr(score) * len(self.values)).astype(int)
+        return self.values[np.minimum(rank, len(self.values) - 1)]
 
 
 Marginal = Distribution | Empirical
@@ -136,7 +137,8 @@ class Demands:
 
             return ndtri(qmc.Sobol(size, seed=0).random(count)), np.full(count, 1 / count)
         if self.is_empirical:
-            count = max(len(own.values) for own in self.marginals.values() if isinstance(own, Empirical))
+            empirical = [own for own in self.marginals.values() if isinstance(own, Empirical)]
+            count = max(len(own.values) for own in empirical)
             count *= -(-140 // count)
             return ndtri((np.arange(count)[:, None] + 0.5) / count), np.full(count, 1 / count)
         nodes, weights = normal_grid(141, 5.6)
@@ -176,7 +178,9 @@ class Demands:
         stated = self.non_directional
         if direction == 0 and (kind, location, 0) in columns and stated is None:
             return DemandSource((columns[kind, location, 0],))
-        ways = (direction,) if direction != 0 else (1, 2) if stated is None else range(10)
+        ways: Sequence[int | None] = (direction,)
+        if direction == 0:
+            ways = (1, 2) if stated is None else range(10)
         found = {column for way in ways if (column := find(way)) is not None}
         if not found:
             way = f", direction {direction}" if direction else ""

@@ -59,7 +59,8 @@ class EpistemicDraws:
         if BUILDING in varying:
             members[BUILDING] = np.zeros((size, len(building.effects)))
             for at, posterior in posteriors.items():
-                if own := [number for number, effect in enumerate(building.effects) if effect.model == at]:
+                own = [number for number, effect in enumerate(building.effects) if effect.model == at]
+                if own:
                     rng = stream(seed, "effects", at)
                     lean = len(building.effects) ** -0.5
                     members[at], members[BUILDING][:, own], weight = _with_effects(posterior, len(own), size, lean, rng)
@@ -84,11 +85,14 @@ class EpistemicDraws:
         self, building: Building, centre: Sequence[Posterior], chosen: Array
     ) -> tuple[list[Posterior], list[Array]]:
         """Each model's draws and each effect, (draws, 1). A model that does not vary is at its `centre`."""
-        draws = [
-            model.posterior.take(self.members[at][chosen, None]) if at in self.members else centre[at]
-            for at, model in enumerate(building.models)
-        ]
-        return draws, list(self.members[BUILDING][chosen].T[:, :, None]) if BUILDING in self.members else []
+        draws = list(centre)
+        for at, model in enumerate(building.models):
+            if at in self.members:
+                draws[at] = model.posterior.take(self.members[at][chosen, None])
+        if BUILDING not in self.members:
+            return draws, []
+        effects = self.members[BUILDING][chosen]
+        return draws, list(effects.T[:, :, None])
 
     def __len__(self) -> int:
         return len(self.chance)
@@ -108,7 +112,8 @@ class EpistemicDraws:
         """`chosen` is (draws, 1) or (1, samples). Effects that do not go with the draw go with the sample."""
         draws = [model.posterior.take(self.members[at][chosen]) for at, model in enumerate(building.models)]
         if BUILDING in self.members:
-            settings["effects"] = [self.members[BUILDING][chosen, at] for at in range(len(building.effects))]
+            effects = self.members[BUILDING]
+            settings["effects"] = [effects[chosen, at] for at in range(len(building.effects))]
         return building.realisations(im, normals, draws, **settings)
 
     def rates(self, by_branch: Array, mean: Array, chosen: Array) -> Array:
@@ -122,16 +127,19 @@ class EpistemicDraws:
         departure = loss - self.mass @ loss
         order = np.argsort(loss, kind="stable")
         departure /= np.sqrt(self.mass @ departure**2)
-        chance = self.mass * (0.5 + 0.25 * np.abs(departure) / (self.mass @ np.abs(departure)) + 0.25 * departure**2)
+        by_distance = np.abs(departure) / (self.mass @ np.abs(departure))
+        chance = self.mass * (0.5 + 0.25 * by_distance + 0.25 * departure**2)
         mean = loss_on_mean_hazard / loss.std()
         square = departure**2 / 2
         # A stated variable takes even steps, so what it explains is no error.
-        for at in self.members.keys() - {*self.fitted, HAZARD, BUILDING} if self.fitted else ():
-            mean, square = (own - _by_segment(self.members[at], own)[1] for own in (mean, square))
-        errors = [
-            DrawsError(_chain_error(self.members[at], mean), _chain_error(self.members[at], square), at)
-            for at in self.fitted
-        ]
+        if self.fitted:
+            for at in self.members.keys() - {*self.fitted, HAZARD, BUILDING}:
+                mean = mean - _by_segment(self.members[at], mean)[1]
+                square = square - _by_segment(self.members[at], square)[1]
+        errors = []
+        for at in self.fitted:
+            draw = self.members[at]
+            errors.append(DrawsError(_chain_error(draw, mean), _chain_error(draw, square), at))
         # Each model's figure holds the others' scatter too, so they are not added up.
         worst = max(errors, key=lambda error: error.deviation, default=DrawsError())
         worst = replace(worst, mean=max((error.mean for error in errors), default=0.0))

@@ -82,7 +82,7 @@ class FittedComponent:
 
     @property
     def demand_sources(self) -> list[DemandSource]:
-        return [demand_source for place in self.places for demand_source in place.demand_sources.values()]
+        return [source for place in self.places for source in place.demand_sources.values()]
 
     @property
     def prices(self) -> list[Price]:
@@ -99,7 +99,9 @@ class FittedComponent:
         def greatest(price: Price | None, amount: float) -> float:
             if price is None:
                 return 0.0
-            return amount * price.median if isinstance(price, Lognormal) and price.is_fixed else np.inf
+            if isinstance(price, Lognormal) and price.is_fixed:
+                return amount * price.median
+            return np.inf
 
         quantity = self.scale * (self.use.model.equation.ceiling or np.inf)
         of_one = max(greatest(action.cost, 1.0) + greatest(action.unit_cost, quantity) for action in self.actions)
@@ -114,7 +116,8 @@ class FittedComponent:
     def _scores(self, realisations: Realisations, variables: Mapping[str, Any]) -> list[Array]:
         """Under the k-th, ε takes the unit to state k or higher."""
         assert self.demand is not None
-        scores = self.use.scores(realisations, variables, np.log(np.maximum(self.demand(variables), 1e-300)))
+        log_demand = np.log(np.maximum(self.demand(variables), 1e-300))
+        scores = self.use.scores(realisations, variables, log_demand)
         for state in reversed(range(len(scores) - 1)):
             scores[state] = np.maximum(scores[state], scores[state + 1])
         return scores
@@ -229,7 +232,8 @@ class FittedComponent:
             assert action.cost is not None
             mean, square, covariance = action.cost.moments(realisations, variables)
             p = chance[at] - chance[at + 1]
-            sums = sums.plus(UnitMoments(p * mean, p * square, (density[at] - density[at + 1]) * mean, p * covariance))
+            by_capacity = (density[at] - density[at + 1]) * mean
+            sums = sums.plus(UnitMoments(p * mean, p * square, by_capacity, p * covariance))
         return sums
 
     def _thresholds(self, realisations: Realisations, variables: Mapping[str, Any]) -> _Thresholds:
@@ -240,7 +244,9 @@ class FittedComponent:
         errors = []
         for action in self.actions:
             error = damage.error_at(action.above / ramp if action.above else 0.0)
-            errors.append(error if np.all(response.ramp) else np.where(response.ramp, error, np.inf))
+            if not np.all(response.ramp):
+                error = np.where(response.ramp, error, np.inf)
+            errors.append(error)
         return _Thresholds(damage, response.ramp, errors)
 
     @property
@@ -260,7 +266,8 @@ class FittedComponent:
         """The log chance that no unit needs repair."""
         total: Any = 0.0
         for units in self.units:
-            total = total + units.amount * np.log1p(-np.minimum(self.reached(realisations, units)[0], 1 - 1e-12))
+            damaged = np.minimum(self.reached(realisations, units)[0], 1 - 1e-12)
+            total = total + units.amount * np.log1p(-damaged)
         return total
 
     def reached(self, realisations: Realisations, units: Units) -> Array:
@@ -268,7 +275,8 @@ class FittedComponent:
         variables = self._variables(realisations, units)
         if self.is_stepped:
             return ndtr(np.stack(np.broadcast_arrays(*self._scores(realisations, variables))))
-        return ndtr(-np.stack(np.broadcast_arrays(*self._thresholds(realisations, variables).errors)))
+        errors = self._thresholds(realisations, variables).errors
+        return ndtr(-np.stack(np.broadcast_arrays(*errors)))
 
     def _smooth_moments(self, realisations: Realisations, variables: Mapping[str, Any], rule: Rule) -> UnitMoments:
         """Quadrature over the range of ε that leads to each action."""
@@ -281,9 +289,13 @@ class FittedComponent:
                 first, second, covariance = action.unit_cost.moments(realisations, variables)
                 size = self.scale * ramp
                 mean = size * of_y.mean
-                sums = sums.plus(
-                    (first * mean, second * size**2 * of_y.square, first * size * of_y.by_capacity, covariance * mean)
+                of_action = UnitMoments(
+                    mean=first * mean,
+                    square=second * size**2 * of_y.square,
+                    by_capacity=first * size * of_y.by_capacity,
+                    by_cost=covariance * mean,
                 )
+                sums = sums.plus(of_action)
                 continue
             for error, weight, y in damage.nodes(low, high, rule):
                 own = {**variables, "damage": ramp * y, "quantity": self.scale * ramp * y}

@@ -17,7 +17,8 @@ class Hazard:
 
     def at(self, im: Array) -> Array:
         """Interpolated log-log, (branches, intensities)."""
-        return np.exp([np.interp(np.log(im), np.log(self.im), np.log(rates)) for rates in self.rates])
+        log_im, log_levels = np.log(im), np.log(self.im)
+        return np.exp([np.interp(log_im, log_levels, np.log(rates)) for rates in self.rates])
 
     def cells(self, first: float = 0.0, last: float = np.inf, tails: bool = False, coarse: bool = False) -> "Cells":
         """From `first` to `last`, and with `tails` on to the curve's own ends. The rate beyond is lumped at the end."""
@@ -31,7 +32,8 @@ class Hazard:
         spaced = [np.geomspace(a, b, count + 1 if b > a else 1) for a, b, count in parts]
         edges = np.unique(np.concatenate(spaced))
         occurrence = np.maximum(-np.diff(self.at(edges), append=0, axis=1), 0)
-        return Cells(np.append(np.sqrt(edges[:-1] * edges[1:]), edges[-1]), occurrence, self.weights)
+        middles = np.sqrt(edges[:-1] * edges[1:])
+        return Cells(np.append(middles, edges[-1]), occurrence, self.weights)
 
 
 @dataclass(frozen=True)
@@ -49,4 +51,5 @@ class Cells:
     def branch_at(self, fractile: Array) -> Array:
         """Branches from the mildest to the severest, by their cumulative weight."""
         order = np.argsort(self.rates @ self.im)
-        return order[np.minimum(np.searchsorted(np.cumsum(self.weights[order]), fractile), len(order) - 1)]
+        rank = np.searchsorted(np.cumsum(self.weights[order]), fractile)
+        return order[np.minimum(rank, len(order) - 1)]

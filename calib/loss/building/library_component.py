@@ -36,6 +36,12 @@ class Economy:
     across_states: bool = False
     undamaged: bool = False  # the whole quantity, damaged or not
 
+    def counted(self, in_state: Array, damaged: Array) -> Array | float:
+        """The share of the quantity that counts, from the shares in one state and in any."""
+        if self.undamaged:
+            return 1.0
+        return damaged if self.across_states else in_state
+
 
 @dataclass(frozen=True)
 class LibraryComponent:
@@ -85,41 +91,66 @@ class LibraryComponent:
         """A block's chance of each damage state or a higher one."""
         log_demand = np.atleast_2d(realisations.log(units.demand_sources[0]))
         cdf = tabled_ndtr if realisations.rough else ndtr
-        return self._standing([cdf(z) for z in self._scores(realisations, log_demand, units.fragility)])
+        scores = self._scores(realisations, log_demand, units.fragility)
+        return self._standing([cdf(z) for z in scores])
 
     def cost_if_alike(self, realisations: Realisations, units: Units) -> tuple[Array, Any]:
         """The mean cost of the whole component, were all of it like these units. Its variance is left out."""
         reached = self.reached(realisations, units)
         whole = sum(group.quantity.values[0] for group in self.groups)
-        pool = whole if self.economy.across_stories else whole / len({group.story for group in self.groups})
+        pool = whole
+        if not self.economy.across_stories:
+            pool = whole / len({group.story for group in self.groups})
         cost: Any = 0.0
         for state, price in enumerate(self.costs):
-            here = reached[state] - reached[state + 1] if state + 1 < len(reached) else reached[state]
-            share = 1.0 if self.economy.undamaged else reached[0] if self.economy.across_states else here
+            here = reached[state]
+            if state + 1 < len(reached):
+                here = here - reached[state + 1]
+            share = self.economy.counted(here, reached[0])
             size = whole * scatter_moments(price)[0] * price_error(price, self.cost_model, realisations)
             cost = cost + here * _unit(price, np.asarray(pool * share)) * size
         return cost, 0.0
 
     def log_intact(self, realisations: Realisations) -> Array:
         """The log chance that no block costs anything."""
-        chance = -np.diff(self._standing([ndtr(z) for z in self._group_scores(realisations)]), axis=0, append=0)
+        chance = self._chance_of_each(self._group_scores(realisations))
         costly = chance[[any(price.values) for price in self.costs]].sum(axis=0)
-        return np.tensordot([group.blocks for group in self.groups], np.log1p(-np.minimum(costly, 1 - 1e-12)), 1)
+        of_one_block = np.log1p(-np.minimum(costly, 1 - 1e-12))
+        return np.tensordot([group.blocks for group in self.groups], of_one_block, 1)
 
     def collapse_probability(self, realisations: Realisations) -> Array:
         last = self._split([ndtr(z) for z in self._group_scores(realisations)])[-1]
-        return 1 - ((1 - last) ** np.array([group.blocks for group in self.groups])[:, None, None]).prod(axis=0)
+        return 1 - ((1 - last) ** self._blocks).prod(axis=0)
 
     def _standing(self, by_limit_state: list[Array]) -> Array:
         """The chance of each damage state or a higher one, given that no block brought the building down."""
         chance = self._split(by_limit_state)
-        return (chance - chance[-1]) / np.maximum(1 - chance[-1], 1e-12) if self.collapses else chance
+        if not self.collapses:
+            return chance
+        return (chance - chance[-1]) / np.maximum(1 - chance[-1], 1e-12)
+
+    def _chance_of_each(self, scores: list[Array]) -> Array:
+        """Of each damage state exactly."""
+        at_least = self._standing([ndtr(z) for z in scores])
+        return -np.diff(at_least, axis=0, append=0)
+
+    @cached_property
+    def _blocks(self) -> Array:
+        """Of each group, (groups, 1, 1)."""
+        return np.array([group.blocks for group in self.groups])[:, None, None]
+
+    @cached_property
+    def _quantities(self) -> Array:
+        """Likewise, before their scatter."""
+        return np.array([group.quantity.values[0] for group in self.groups])[:, None, None]
 
     def _group_scores(self, realisations: Realisations) -> list[Array]:
         logs = [np.atleast_2d(realisations.log(group.demand_source)) for group in self.groups]
         if not any(group.fragility for group in self.groups):
             return self._scores(realisations, np.stack(logs))
-        each = [self._scores(realisations, log, group.fragility) for log, group in zip(logs, self.groups, strict=True)]
+        each = []
+        for log, group in zip(logs, self.groups, strict=True):
+            each.append(self._scores(realisations, log, group.fragility))
         return [np.stack(np.broadcast_arrays(*state)) for state in zip(*each, strict=True)]
 
     def _scores(self, realisations: Realisations, log_demand: Array, own: Fragility | None = None) -> list[Array]:
@@ -139,7 +170,9 @@ class LibraryComponent:
         """From 'limit state k or higher' to 'damage state j or higher', by the weights."""
         parts = []
         for weights, here, higher in zip(self.fragility.weights, by_limit_state, [*by_limit_state[1:], 0], strict=True):
-            parts += [here] + [higher + (here - higher) * tail for tail in 1 - np.cumsum(weights[:-1])]
+            parts.append(here)
+            for tail in 1 - np.cumsum(weights[:-1]):
+                parts.append(higher + (here - higher) * tail)
         return np.stack(np.broadcast_arrays(*parts))
 
     @cached_property
@@ -158,7 +191,8 @@ class LibraryComponent:
     def _pooled(self, amount: Array, whole: Array) -> Array:
         """The quantity that sets each unit cost. The first two axes are the states and the groups."""
         if self.economy.across_states or self.economy.undamaged:
-            amount = np.broadcast_to(whole if self.economy.undamaged else amount.sum(axis=0), amount.shape)
+            counted = whole if self.economy.undamaged else amount.sum(axis=0)
+            amount = np.broadcast_to(counted, amount.shape)
         if self.economy.across_stories:
             return amount.sum(axis=1, keepdims=True)
         stories = np.array([group.story for group in self.groups])
@@ -182,7 +216,7 @@ class LibraryComponent:
                 scores = [(z - common) / own for z in scores]
             chance = self._standing([tabled_ndtr(z) for z in scores]).astype(np.float32, copy=False)
         else:
-            steps = np.stack([np.atleast_2d(realisations.step(group.demand_source)) for group in self.groups])
+            steps = np.stack([np.atleast_2d(realisations.step(own)) for own in self.demand_sources])
             if self.capacity_error:
                 steps = steps + np.rint(self.capacity_error.of(realisations.draws) / DEMAND_STEP).astype(np.intp)
             chance = self._table.take(steps, axis=1, mode="clip")
@@ -190,13 +224,13 @@ class LibraryComponent:
         for blocks, run in self._runs:
             amount[:, run] = count_reaching(chance[:, run], blocks, rng)
         amount[:-1] -= amount[1:]
-        whole = np.array([group.quantity.values[0] for group in self.groups], np.float32)[:, None, None]
+        whole: Array = self._quantities.astype(np.float32)
         if any(group.quantity.dispersion for group in self.groups):
             whole = whole.repeat(len(realisations), axis=2)
         for at, group in enumerate(self.groups):
             if group.quantity.dispersion:
                 whole[at] *= scatter(group.quantity, rng.standard_normal(len(realisations)), rng)
-        amount *= whole / np.array([group.blocks for group in self.groups], np.float32)[:, None, None]
+        amount *= whole / self._blocks.astype(np.float32)
         return amount, whole
 
     def simulate(self, realisations: Realisations, rng: np.random.Generator, controlled: bool = False) -> Outcome:
@@ -207,7 +241,8 @@ class LibraryComponent:
         control = np.zeros(amount.shape[1:])
         time = np.zeros(amount.shape[2:])
         common = np.broadcast_to(realisations.common("cost", self.of_class), len(realisations))
-        for state, (here, total) in enumerate(zip(amount, self._pooled(amount, whole), strict=True)):
+        pooled = self._pooled(amount, whole)
+        for state, (here, total) in enumerate(zip(amount, pooled, strict=True)):
             price = self.costs[state]
             factor = price_error(price, self.cost_model, realisations)
             if realisations.crossed:
@@ -252,14 +287,17 @@ class LibraryComponent:
     def _priced_moments(self, realisations: Realisations) -> tuple[Moments, Array]:
         """Baker and Cornell 2008, Eqs. 5-6, and the unit costs used: those at the quantity expected in each state."""
         scores = self._group_scores(realisations)
-        p = -np.diff(self._standing([ndtr(z) for z in scores]), axis=0, append=0)
-        blocks = np.array([group.blocks for group in self.groups])[:, None, None]
-        size_mean, size_square = np.array([scatter_moments(g.quantity) for g in self.groups]).T[:, :, None, None]
-        size = np.array([group.quantity.values[0] for group in self.groups])[:, None, None] * size_mean / blocks
+        p = self._chance_of_each(scores)
+        blocks = self._blocks
+        by_group = np.array([scatter_moments(group.quantity) for group in self.groups])
+        size_mean, size_square = by_group.T[:, :, None, None]
+        size = self._quantities * size_mean / blocks
         # A damaged block is priced among the quantity expected, given that it is itself in that state.
-        counted = 1 if self.economy.undamaged else p.sum(axis=0) if self.economy.across_states else p
-        quantity = np.broadcast_to(self._pooled(p * size * blocks, size * blocks) + size * (1 - counted), p.shape)
-        first, second = np.array([scatter_moments(price) for price in self.costs]).T[:, :, None, None, None]
+        counted = self.economy.counted(p, p.sum(axis=0))
+        pooled = self._pooled(p * size * blocks, size * blocks)
+        quantity = np.broadcast_to(pooled + size * (1 - counted), p.shape)
+        by_price = np.array([scatter_moments(price) for price in self.costs])
+        first, second = by_price.T[:, :, None, None, None]
         by_state = [
             _unit(price, own) * price_error(price, self.cost_model, realisations)
             for price, own in zip(self.costs, quantity, strict=True)
@@ -269,14 +307,18 @@ class LibraryComponent:
         mean = blocks * (p * each).sum(axis=0)
         by_cost = blocks * p * each * np.sqrt(np.maximum(second / first**2 - 1, 0))
         priced = (blocks * p * (1 - p) + (blocks * p) ** 2) * each**2 * (second / first**2 - 1)
-        square = blocks * (p * each**2).sum(axis=0) + mean**2 * (1 - 1 / blocks) + priced.sum(axis=0)
+        of_single_blocks = blocks * (p * each**2).sum(axis=0)
+        square = of_single_blocks + mean**2 * (1 - 1 / blocks) + priced.sum(axis=0)
         variance = np.maximum(square * size_square / size_mean**2 - mean**2, 0).sum(axis=0)
         by_capacity = np.zeros((len(mean), 1, 1))
         if realisations.capacity.own < 1:
             at_least = self._split([np.exp(-0.5 * z**2 - LOG_ROOT_2PI) for z in scores])
             density = -np.diff(at_least, axis=0, append=0)
             by_capacity = (density * each).sum(axis=0)
-        capacity = Loadings((blocks * by_capacity).sum(axis=0), (blocks * by_capacity**2).sum(axis=0))
+        capacity = Loadings(
+            total=(blocks * by_capacity).sum(axis=0),
+            squares=(blocks * by_capacity**2).sum(axis=0),
+        )
         cost = Loadings(by_cost.sum((0, 1)), (by_cost**2).sum((0, 1)))
         return Moments(self._by_story(mean), variance, capacity, cost), unit_costs
 
@@ -285,4 +327,6 @@ def _unit(price: UnitCost, quantity: Array) -> Array:
     if len(price.values) != 2 or price.quantities[0] == price.quantities[1]:
         return np.interp(quantity, price.quantities, price.values)
     (high, low), (few, many) = price.values, price.quantities
-    return high + (np.minimum(np.maximum(quantity, few), many) - few) * ((low - high) / (many - few))
+    slope = (low - high) / (many - few)
+    held = np.minimum(np.maximum(quantity, few), many)
+    return high + (held - few) * slope

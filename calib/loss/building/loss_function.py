@@ -42,7 +42,8 @@ class LossFunctionComponent:
 
     def cost_if_alike(self, realisations: Realisations, units: Units) -> tuple[Array, Any]:
         """The mean cost of the whole component, were all of it like these units. Its variance is left out."""
-        whole = sum(group.quantity.values[0] for group in self.groups) * scatter_moments(self.cost.scatter)[0]
+        quantity = sum(group.quantity.values[0] for group in self.groups)
+        whole = quantity * scatter_moments(self.cost.scatter)[0]
         return whole * self._median(self.cost, realisations, units.demand_sources[0]), 0.0
 
     def log_intact(self, realisations: Realisations) -> Array:
@@ -66,7 +67,8 @@ class LossFunctionComponent:
             drawn = min(group.blocks, _MOST_BLOCKS)
             error = np.sqrt(realisations.cost.own) * rng.standard_normal((drawn, len(realisations)))
             error += realisations.common("cost", self.of_class)
-            quantity = group.quantity.values[0] * scatter(group.quantity, rng.standard_normal(len(realisations)), rng)
+            quantity_error = rng.standard_normal(len(realisations))
+            quantity = group.quantity.values[0] * scatter(group.quantity, quantity_error, rng)
             narrowing = np.sqrt(1 - realisations.cost.own * (1 - drawn / group.blocks))
             cost, days = (
                 quantity * self._median(own, realisations, group.demand_source) * _sampled(own, error, narrowing, rng)
@@ -93,7 +95,8 @@ class LossFunctionComponent:
             size, size_square = scatter_moments(group.quantity)
             mean = group.quantity.values[0] * size * first * self._median(self.cost, realisations, group.demand_source)
             by_story[group.story] = by_story.get(group.story, 0.0) + mean
-            variance = variance + mean**2 * ((1 + relative / group.blocks) * size_square / size**2 - 1)
+            relative_square = (1 + relative / group.blocks) * size_square / size**2
+            variance = variance + mean**2 * (relative_square - 1)
             total = total + mean * np.sqrt(relative)
             squares = squares + mean**2 * relative / group.blocks
         return Moments(by_story, variance, Loadings(zero, zero), Loadings(total, squares))

@@ -28,7 +28,9 @@ class Lognormal:
         return not self.beta and not self.error
 
     def _median(self, realisations: Realisations) -> Any:
-        return self.median * np.exp(self.error.of(realisations.draws)) if self.error else self.median
+        if self.error is None:
+            return self.median
+        return self.median * np.exp(self.error.of(realisations.draws))
 
     def value(self, realisations: Realisations, variables: Mapping[str, Any], error: Array) -> Array:
         factor = np.exp(self.beta * error, dtype=np.float32)  # several times quicker, and enough for a sample

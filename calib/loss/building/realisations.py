@@ -81,9 +81,8 @@ class Realisations:
 
     def log(self, demand_source: DemandSource) -> Array:
         if demand_source not in self._seen:
-            self._seen[demand_source] = self.log_demand[list(demand_source.columns)].max(axis=0) + np.log(
-                demand_source.factor
-            )
+            greatest = self.log_demand[list(demand_source.columns)].max(axis=0)
+            self._seen[demand_source] = greatest + np.log(demand_source.factor)
         return self._seen[demand_source]
 
     def factor(self, error: Shift) -> Array:

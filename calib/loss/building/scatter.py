@@ -39,4 +39,6 @@ def scatter_moments(price: UnitCost) -> tuple[float, float]:
 
 def price_error(price: UnitCost, model: int | None, realisations: Realisations) -> Any:
     """The epistemic factor on a price. `model` is the variable that all prices share."""
-    return realisations.factor(Shift(model, price.beta_u)) if model is not None and price.beta_u else 1.0
+    if model is None or not price.beta_u:
+        return 1.0
+    return realisations.factor(Shift(model, price.beta_u))

@@ -72,4 +72,6 @@ class Replacement:
         return self.typical * self.factor.at_score(nodes), weights
 
     def above(self, loss: Array | float) -> Array:
-        return 1 - self.factor.cdf(loss / self.typical) if self.factor else np.less(loss, self.typical)
+        if self.factor is None:
+            return np.less(loss, self.typical)
+        return 1 - self.factor.cdf(loss / self.typical)

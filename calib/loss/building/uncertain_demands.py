@@ -48,8 +48,8 @@ class FittedDemands:
         if model.limit is not None and not model.is_separate:
             room = (np.log(model.limit) - model.location(im, drawn)) / model.scatter(im, drawn)
             first = ndtri_exp(log_ndtr(first) + log_ndtr(room))
-        logs = [
-            model.location(im, drawn, at) + unit + model.scatter(im, drawn, at) * (self.root[at, 0] * first + rest[at])
-            for at, unit in zip(self.columns, self.log_units, strict=True)
-        ]
+        logs = []
+        for at, unit in zip(self.columns, self.log_units, strict=True):
+            error = self.root[at, 0] * first + rest[at]
+            logs.append(model.location(im, drawn, at) + unit + model.scatter(im, drawn, at) * error)
         return np.array(logs)
