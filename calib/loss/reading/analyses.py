@@ -51,8 +51,12 @@ def from_analyses(table: Table, spec: DemandsSpec, reader: LabelReader, log: Log
                 log.warn("unused_column", f"{table.source}: the column '{name}' is not a demand, and is left out.")
     names = [table.names[at] for at in demands]
     by_stripe: dict[int, dict[Key, tuple[str, Label]]] = {}
-    for name, own in zip(names, reader.read_all(names, [own_units[at] for at in demands], table.source), strict=True):
-        if own and by_stripe.setdefault(own.stripe, {}).setdefault(own.key, (name, own))[1] is not own:
+    labels = reader.read_all(names, [own_units[at] for at in demands], table.source)
+    for name, own in zip(names, labels, strict=True):
+        if not own:
+            continue
+        _, first = by_stripe.setdefault(own.stripe, {}).setdefault(own.key, (name, own))
+        if first is not own:
             raise InputError(f"{table.source}, column '{name}': this demand is given twice.")
     for kind in [*(["PID"] if spec.collapse_drift else []), *spec.collapse_above]:
         if kind in reader.unusable:
@@ -100,7 +104,8 @@ def _stripe(
             f"(rows {listing(table.rows[collapsed].tolist())}). The demands are fitted to the others.",
             table.rows[collapsed],
         )
-    if not (spec.collapse_drift or "PID" in spec.collapse_above) and (drift[~collapsed] > 0.1).any():
+    has_limit = spec.collapse_drift or "PID" in spec.collapse_above
+    if not has_limit and (drift[~collapsed] > 0.1).any():
         log.warn(
             "large_drifts",
             f"{where}: {(drift[~collapsed] > 0.1).sum()} analyses have drifts over 10 % "
@@ -155,8 +160,10 @@ def _fitted(
         else:
             marginals[key] = own
     varies = scores.std(axis=0) > 1e-6
-    scores = np.where(varies, (scores - scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-6), 0.0)
-    own_factor = [not varied and (fit is not None and fit.is_widened) for varied, fit in zip(varies, fits, strict=True)]
+    standard = (scores - scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-6)
+    scores = np.where(varies, standard, 0.0)
+    is_widened = np.array([fit is not None and fit.is_widened for fit in fits], dtype=bool)
+    own_factor = is_widened & ~varies
     correlation = scores.T @ scores / len(scores) + np.diag(own_factor)
     correlation += np.outer(is_raw, is_raw) if coupled else np.diag(is_raw)
     return Stripe(moments, correlation if correlation.any() else None, len(values), 0.0, marginals)
@@ -182,9 +189,11 @@ def _marginal(values: Array, fit: MarginalSpec, moments: tuple[float, float]) ->
         z, limits = (x - centre) / spread, (ends - centre) / spread
 
         def misfit(point: Array) -> float:
-            low, high = log_ndtr((limits - point[0]) / np.exp(point[1]))
+            log_mean, log_sd = point
+            low, high = log_ndtr((limits - log_mean) / np.exp(log_sd))
             kept = high + np.log(max(-np.expm1(low - high), 1e-300))
-            return float(0.5 * np.mean((z - point[0]) ** 2) * np.exp(-2 * point[1]) + point[1] + kept)
+            mean_square = np.mean((z - log_mean) ** 2)
+            return float(0.5 * mean_square * np.exp(-2 * log_sd) + log_sd + kept)
 
         shift, widening = minimize(misfit, [0.0, 0.0], method="Nelder-Mead", bounds=[(-25, 25), (-3, 3)]).x
         centre = centre + shift * spread

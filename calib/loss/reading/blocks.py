@@ -39,7 +39,8 @@ def read_groups(
         if entry.family("") != "multilinear_cdf":
             row.require(row.filled("Theta_0") >= 0, "Theta_0", "a quantity cannot be negative.")
         amount = read_unit_cost(entry, "")
-        amount = replace(amount, values=(amount.values[0] * measured.size / (priced.quantity if priced else 1),))
+        priced_per = priced.quantity if priced else 1
+        amount = replace(amount, values=(amount.values[0] * measured.size / priced_per,))
         blocks = entry.number("Blocks", 1)
         whole = 1 <= blocks <= limits.UNITS and blocks == round(blocks)
         row.require(np.array([whole]), "Blocks", f"must be a whole number from 1 to {limits.UNITS:,}.")

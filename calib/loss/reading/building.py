@@ -52,7 +52,10 @@ def building_document(
     `models` take the place of its IDs, and `epistemic` of the same keys in its own table.
     """
     log = Log()
-    document = read_project(Path(given), log) if is_json(given) else read_document(given, "building")
+    if is_json(given):
+        document = read_project(Path(given), log)
+    else:
+        document = read_document(given, "building")
     if epistemic and isinstance(own := document.content.get("epistemic", {}), dict):
         merged = own | dict(epistemic)
         if "capacity" in own and "capacity" in epistemic:
@@ -89,13 +92,14 @@ def read_building(document: Document, said: Log | None = None) -> BuildingFile:
         hazard = read_hazard(spec.hazard, document, demands.im, intensity, log) if spec.hazard else None
     if hazard is not None:
         _check_overlap(hazard, context)
-    components: list[Component] = [*read_inventory(spec.inventory, spec, context)] if spec.inventory else []
+    components: list[Component] = []
+    if spec.inventory:
+        components += read_inventory(spec.inventory, spec, context)
+    from_inventory = len(components)
     for number, component in enumerate(spec.component, 1):
         with document.at(f"component[{number}]"):
             components.append(read_component(component, context))
-    untimed = [
-        component.name for component in components[len(components) - len(spec.component) :] if not component.has_time
-    ]
+    untimed = [own.name for own in components[from_inventory:] if not own.has_time]
     if untimed and spec.is_priced and any(component.has_time for component in components):
         log.warn("no_repair_time", f"No repair time is given for {', '.join(untimed)}, so it counts as zero.")
     with document.at("collapse"):
@@ -144,9 +148,9 @@ def _labelled(spec: BuildingSpec, intensity: Meaning, demands: Demands) -> Build
 def _replacement(spec: ReplacementSpec | None) -> Replacement | None:
     if spec is None:
         return None
-    return Replacement(
-        spec.median, Distribution(spec.family, 1.0, spec.beta, 0.0) if spec.beta and spec.median else None
-    )
+    if spec.beta and spec.median:
+        return Replacement(spec.median, Distribution(spec.family, 1.0, spec.beta, 0.0))
+    return Replacement(spec.median)
 
 
 def _check_overlap(hazard: Hazard, context: Context) -> None:
@@ -176,12 +180,14 @@ def _irreparable(spec: IrreparableSpec, context: Context) -> Irreparable:
         raise InputError("needs residual drifts (RID) among the demands, or peak drifts (PID) and yield_drift.")
     if max(spec.median, *at_yield.values()) > 0.2:
         raise InputError("its drifts are in rad: 1 % is 0.01.")
-    return Irreparable(spec.median, spec.beta, tuple(drifts.values()) if spec.yield_drift else None, tuple(drifts))
+    yield_drifts = tuple(drifts.values()) if spec.yield_drift else None
+    return Irreparable(spec.median, spec.beta, yield_drifts, tuple(drifts))
 
 
 def _surge(spec: SurgeSpec, replacement_cost: float, context: Context) -> Surge:
     use = context.use(spec, ["DF", "im"], fragility=False)
-    name = next((name for name, formula in use.formulas.items() if formula.tree == ("name", "DF")), None)
+    given_df = (name for name, formula in use.formulas.items() if formula.tree == ("name", "DF"))
+    name = next(given_df, None)
     if name is None:
         raise InputError('one input must be the damage factor before surge, as in inputs = { df_before = "DF" }.')
     ratio = Meaning("ratio", source="a damage factor")

@@ -92,7 +92,8 @@ def read_component(spec: ComponentSpec, context: Context) -> FittedComponent:
     use = context.use(spec, variables)
     name = spec.name or use.model.name
     demand = _fragility_demand(spec, use, variables, context) if use.model.is_fragility else None
-    actions = _states(spec, use, context, variables) if demand else _repairs(spec, use, context, variables)
+    read_actions = _states if demand else _repairs
+    actions = read_actions(spec, use, context, variables)
     prices = [price for action in actions for price in action.prices if isinstance(price, Modelled)]
     uses = [use, *(price.use for price in prices)]
     formulas = [formula for own in uses for formula in own.formulas.values()]
@@ -167,10 +168,12 @@ def _states(spec: ComponentSpec, use: AppliedModel, context: Context, variables:
         return (Action(0.0),) * count
     if len(spec.costs) != count or len(spec.times) not in (0, count):
         raise InputError(f"'{use.model.name}' has {counted(count, 'damage state')}; 'costs' and 'times' need one each.")
-    return tuple(
-        Action(0.0, cost=context.price(cost, variables), time=context.price(time, variables, is_time=True))
-        for cost, time in zip_longest(spec.costs, spec.times)
-    )
+    actions = []
+    for cost, time in zip_longest(spec.costs, spec.times):
+        cost_price = context.price(cost, variables)
+        time_price = context.price(time, variables, is_time=True)
+        actions.append(Action(0.0, cost=cost_price, time=time_price))
+    return tuple(actions)
 
 
 def _repairs(spec: ComponentSpec, use: AppliedModel, context: Context, variables: list[str]) -> tuple[Action, ...]:
@@ -178,7 +181,8 @@ def _repairs(spec: ComponentSpec, use: AppliedModel, context: Context, variables
     if spec.repairs:
         _refuse(spec, {"unit_cost", "unit_time"}, "each of 'repairs' has its own")
     repairs = spec.repairs or [RepairSpec(unit_cost=spec.unit_cost, unit_time=spec.unit_time)]
-    if context.is_priced and any(repair.unit_cost is None and repair.cost is None for repair in repairs):
+    lacks_price = any(repair.unit_cost is None and repair.cost is None for repair in repairs)
+    if context.is_priced and lacks_price:
         raise InputError("needs a price, as in unit_cost = { median = 150, beta = 0.3 }.")
     if any(later.above <= earlier.above for earlier, later in pairwise(repairs)):
         raise InputError("'above' must rise from each of 'repairs' to the next.")
@@ -221,7 +225,9 @@ def _places(spec: ComponentSpec, name: str, kinds: list[str], context: Context) 
         raise InputError(f"story {max(spec.story)} is above the roof of a building of {context.stories}.")
     stories: list[int | None] = [*(spec.story or sorted(known))] or [None]
     ways = sorted({way for kind in kinds for way in demands.directions(kind)})
-    directions: list[int | None] = [spec.direction] if spec.direction is not None else [*ways] or [None]
+    directions: list[int | None] = [*ways] or [None]
+    if spec.direction is not None:
+        directions = [spec.direction]
 
     slots = sorted(
         product(range(len(stories)), range(len(directions))),

@@ -67,14 +67,17 @@ def _demand_meaning(fitted: FittedModel, name: str, kind: str, spec: DemandsSpec
 
     own = stated(fitted.spec.get("units", {})) or Meaning.of_name(name).stated_unit
     given = stated(spec.units)
-    if convert(Meaning(own, source=f"'{name}' of {source}"), Meaning(given, source="'demands.units'")) != 1:
+    fitted_in = Meaning(own, source=f"'{name}' of {source}")
+    if convert(fitted_in, Meaning(given, source="'demands.units'")) != 1:
         raise InputError(f"'{fitted.name}' has {name} in {own}, but 'demands.units' says {given}. Leave that out.")
-    return replace(Meaning.of(kind, own or given or Meaning.of_name(name).unit, source), period=period)
+    unit = own or given or Meaning.of_name(name).unit
+    return replace(Meaning.of(kind, unit, source), period=period)
 
 
 def _unlabelled_drift(fitted: FittedModel, names: tuple[str, ...]) -> int | None:
     """The one demand that may be a story's peak drift. Among several, their names must tell."""
-    others = [at for at, name in enumerate(names) if not _key(name) and not re.search("resid|roof", name, re.I)]
+    unlabelled = [at for at, name in enumerate(names) if not _key(name)]
+    others = [at for at in unlabelled if not re.search("resid|roof", names[at], re.I)]
     drifts = [at for at in others if fitted.input_meaning(names[at]).quantity in (None, "ratio")]
     if len(names) > 1:
         drifts = [at for at in drifts if re.search("drift|idr", names[at], re.I)]
@@ -107,7 +110,8 @@ def from_demand_model(spec: DemandsSpec, intensity: Intensity, registry: ModelRe
         factors[at] = to_inside(given, log, model.names[at])
         if given.period:
             periods[kind] = given.period
-        typical = float(np.exp(model.location(np.sqrt(np.prod(model.span)), model.draws.median(), at)[0]))
+        middle_im = np.sqrt(np.prod(model.span))
+        typical = float(np.exp(model.location(middle_im, model.draws.median(), at)[0]))
         log.extend(filter(None, [implausible_drift(given, typical)]))
     if not factors:
         raise InputError(next(iter(unusable.values())))
@@ -126,7 +130,8 @@ def from_demand_model(spec: DemandsSpec, intensity: Intensity, registry: ModelRe
     rest = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-9][:, ::-1]
     root = np.hstack([first, np.pad(rest, ((1, 0), (0, 0)))])
     columns = list(factors)
-    uncertainty = FittedDemands(index, model, tuple(columns), np.log(list(factors.values())), im_factor, root)
+    log_factors = np.log(list(factors.values()))
+    uncertainty = FittedDemands(index, model, tuple(columns), log_factors, im_factor, root)
     middle = model.draws.median()
     levels = im * im_factor
     return Demands(

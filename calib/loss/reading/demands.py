@@ -49,13 +49,15 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
             key = demand_key(name)
         except InputError as error:
             raise document.fault(f"demands.{name}", str(error)) from None
-        if key in keys or (key[1] is None and any(key[0] == other[0] for other in stripes[0].moments)):
+        has_its_type = any(key[0] == other[0] for other in stripes[0].moments)
+        if key in keys or (key[1] is None and has_its_type):
             raise document.fault(f"demands.{name}", "this demand is given twice.")
         given = Meaning.of(name.split("-")[0], source="a power law").inside
         factor = to_inside(given.in_unit(given_units.get(key[0], given.unit)), log, name)
         if given.period and reader.periods.setdefault(key[0], given.period) != given.period:
             raise document.fault(f"demands.{name}", f"{key[0]} is already given at {reader.periods[key[0]]:g} s.")
-        column = np.column_stack([np.log(law.a * factor) + law.b * np.log(im), np.full(len(im), law.beta)])
+        log_median = np.log(law.a * factor) + law.b * np.log(im)
+        column = np.column_stack([log_median, np.full(len(im), law.beta)])
         keys = [*keys, key]
         moments = np.concatenate([moments, column[:, None]], axis=1)
     for kind in dict.fromkeys(key[0] for key in keys):
@@ -109,7 +111,8 @@ def _root(stripe: Stripe, size: int, spec: DemandsSpec, document: Document) -> A
         raise document.fault("demands.correlation", "is needed where power laws stand beside analysis results.")
     values, vectors = np.linalg.eigh(matrix)
     kept = np.flatnonzero(values > 1e-9)[::-1]
-    return vectors[:, kept] * np.sqrt(values[kept]) * np.where(vectors[:, kept].sum(axis=0) < 0, -1, 1)
+    signs = np.where(vectors[:, kept].sum(axis=0) < 0, -1, 1)
+    return vectors[:, kept] * np.sqrt(values[kept]) * signs
 
 
 def _from_files(spec: DemandsSpec, document: Document, reader: LabelReader, log: Log) -> list[Stripe]:
@@ -144,7 +147,8 @@ def _from_marginals(table: Table, reader: LabelReader) -> dict[int, Stripe]:
     beta = np.full(len(table), np.nan)
     if columns[1] in table or "Family" not in table:
         beta = table.numbers(columns[1])
-    labels = reader.read_all(table.ids.tolist(), table.optional_text("Units").tolist(), table.source)
+    units = table.optional_text("Units").tolist()
+    labels = reader.read_all(table.ids.tolist(), units, table.source)
     stripes: dict[int, Stripe] = {}
     for at, own in enumerate(labels):
         if own is None:

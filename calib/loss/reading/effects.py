@@ -27,8 +27,11 @@ class EffectRegistry:
         self, given: ModelUse, model: FittedModel, index: int, log: Log
     ) -> tuple[dict[int, int], KnownLevels | None]:
         known = self._known_levels(model, index, _levels(given, model)) if given.levels else None
-        groups = [at for at in shared_groups(model, given.shared, log) if not (known and at in known.groups)]
-        return {at: self._number(BuildingEffect(index, (model.groups[at],))) for at in groups}, known
+        shared = {}
+        for at in shared_groups(model, given.shared, log):
+            if not (known and at in known.groups):
+                shared[at] = self._number(BuildingEffect(index, (model.groups[at],)))
+        return shared, known
 
     def extended(self, model: FittedModel, index: int) -> FittedModel:
         """With the known levels' columns after its own θ, so that every method draws them jointly."""
@@ -50,7 +53,8 @@ class EffectRegistry:
             tuple(model.effects[group].levels[level] for group, level in levels.items()),
         )
         if effect not in self._known:
-            draws = np.sum([model.effects[group].draws[:, at] for group, at in levels.items()], axis=0, dtype=float)
+            by_group = [model.effects[group].draws[:, at] for group, at in levels.items()]
+            draws = np.sum(by_group, axis=0, dtype=float)
             terms = np.column_stack([np.ones(len(draws)), model.posterior.matrix()])
             explained = terms @ np.linalg.lstsq(terms, draws)[0]
             # For a fragility, a lower capacity is more damage.
@@ -62,7 +66,8 @@ class EffectRegistry:
             columns = self._columns.setdefault(index, [])
             loadings[number] = float(left.std())
             earlier[number] = left / (left.std() or 1)
-            self._known[effect] = KnownLevels(tuple(levels), model.posterior.theta.shape[1] + len(columns), loadings)
+            column = model.posterior.theta.shape[1] + len(columns)
+            self._known[effect] = KnownLevels(tuple(levels), column, loadings)
             columns.append(explained)
         return self._known[effect]
 

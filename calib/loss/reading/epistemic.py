@@ -61,12 +61,16 @@ def with_epistemic(building: Building, spec: EpistemicSpec, is_priced: bool, doc
     if spec.cost and is_priced:
         components = [_with_costs(own, spec.cost, sources) for own in components]
     by_name = {own.name: own for own in components if isinstance(own, LibraryComponent)}
-    causes = [by_name[own.name] if isinstance(own, LibraryComponent) else own for own in building.collapse.causes]
+    causes = list(building.collapse.causes)
+    for at, cause in enumerate(causes):
+        if isinstance(cause, LibraryComponent):
+            causes[at] = by_name[cause.name]
     demands = building.demands
     collapse = replace(building.collapse, causes=tuple(causes))
+    can_collapse = collapse.curve or collapse.causes or demands.collapsed is not None
     is_moved = {
         "demands": spec.demands and demands.is_structural.any(),
-        "collapse": spec.collapse and (collapse.curve or collapse.causes or demands.collapsed is not None),
+        "collapse": spec.collapse and can_collapse,
     }
     if moved := [key for key in is_moved if is_moved[key]]:
         variable = sources.variable(" and ".join(moved), Stated("structure"))
@@ -228,7 +232,8 @@ def _uncertain(collapse: Collapse, error: Shift, is_included: bool, sources: _So
         return replace(collapse, error=error)
     if isinstance(curve := collapse.curve, StatedCurve) and not collapse.causes:
         beta = sources.within(error.beta, curve.beta, "collapse", "the collapse curve")
-        return Collapse(replace(curve, beta=_random_part(curve.beta, beta)), (), error._replace(beta=beta))
+        narrowed = replace(curve, beta=_random_part(curve.beta, beta))
+        return Collapse(narrowed, (), error._replace(beta=beta))
     cause = collapse.causes[0] if len(collapse.causes) == 1 and curve is None else None
     if isinstance(cause, CollapseOnDemand) and cause.capacity.family == "lognormal":
         beta = sources.within(error.beta, cause.capacity.second, "collapse", "the collapse capacity")

@@ -65,11 +65,13 @@ class Formulas:
             return
         values = formula(medians)
         sign = None
-        if span and span[1] > 0 and (values.min() > _FAR * span[1] or 0 < values.max() < span[0] / _FAR):
+        is_far = span and (values.min() > _FAR * span[1] or 0 < values.max() < span[0] / _FAR)
+        if span and span[1] > 0 and is_far:
             ends = dict.fromkeys(f"{end:.3g}" for end in span)
             sign = f"far from the model's {' to '.join(ends)}"
         elif len(formula.names) == 1 and formula.names[0] != "im":
-            sign = self._slip(self.demand(formula.names[0]), values / medians[formula.names[0]], wanted)
+            (name,) = formula.names
+            sign = self._slip(self.demand(name), values / medians[name], wanted)
             if span and not wanted.quantity and values.max() < span[0] and formula.tree[0] == "name":
                 sign = f"all under the model's {span[0]:.3g} to {span[1]:.3g}, which has no unit"
         if sign:

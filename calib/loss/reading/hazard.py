@@ -26,7 +26,8 @@ def read_hazard(spec: HazardSpec, document: Document, levels: Array, intensity: 
         hazard = Hazard(im, spec.k0 * im[None] ** -spec.k, np.ones(1))
     else:
         if spec.im:
-            key = next(key for key in ("rate", "return_period", "probability") if getattr(spec, key) is not None)
+            measures = ("rate", "return_period", "probability")
+            key = next(key for key in measures if getattr(spec, key) is not None)
             if len(getattr(spec, key)) != len(spec.im):
                 raise document.fault(f"hazard.{key}", "needs one value for each of 'im'.")
             file = read_table({"im": spec.im, key: getattr(spec, key)}).renamed(f"{document.source}, [hazard]")
@@ -34,7 +35,8 @@ def read_hazard(spec: HazardSpec, document: Document, levels: Array, intensity: 
             file = document.locate(spec.file)
         curve = in_one_unit(_chosen(read_curves(file, spec.years, log), spec), intensity.meaning.unit)
         log.extend(curve.notices)
-        hazard = _from_row(curve, spec.years) if isinstance(curve.im, np.ndarray) else _from_column(curve, spec.years)
+        read = _from_row if isinstance(curve.im, np.ndarray) else _from_column
+        hazard = read(curve, spec.years)
         hazard = Hazard(hazard.im * _unit_factor(curve, intensity), hazard.rates, hazard.weights)
     if spec.site is not None and spec.file is None:
         log.notices.append(unused("The key 'hazard.site'", "it chooses a site in a file"))
@@ -50,7 +52,9 @@ def read_hazard(spec: HazardSpec, document: Document, levels: Array, intensity: 
 def _is_at(curve: Curve, period: str) -> bool:
     """By its type and period or, as in 'rate at 1.0 s', by a period within its name."""
     wanted = named_intensity(period)
-    words = re.findall(r"\d+(?:[.p,]\d+)?|pga|pgv", fold(curve.period)) if not curve.meaning.kind else []
+    words = []
+    if not curve.meaning.kind:
+        words = re.findall(r"\d+(?:[.p,]\d+)?|pga|pgv", fold(curve.period))
     meanings = [curve.meaning, *map(named_intensity, words[:1])]
     return bool(wanted.kind) and any(own.label == wanted.label for own in meanings)
 
@@ -148,7 +152,8 @@ def _from_column(curve: Curve, years: float | None) -> Hazard:
         own.require(np.diff(im[rows], prepend=0) > 0, level, "this level is given twice. A logic tree needs 'branch'.")
         falls = np.append(True, rate[rows][1:] <= rate[rows][:-1])
         own.require(falls, column, "the rate of exceedance rises with intensity.")
-        own.require((weight[rows] == weight[rows[0]]) & (weight[rows] >= 0), "weight", "a branch has one weight.")
+        is_one_weight = (weight[rows] == weight[rows[0]]) & (weight[rows] >= 0)
+        own.require(is_one_weight, "weight", "a branch has one weight.")
         curves.append((im[rows], rate[rows]))
         weights.append(weight[rows[0]])
     if abs(sum(weights) - 1) > 0.01:

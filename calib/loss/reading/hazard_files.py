@@ -103,7 +103,10 @@ def _level(name: str) -> float | None:
 
 
 def _measure(name: str) -> Measure | None:
-    return next((measure for measure, pattern in _MEASURES.items() if re.search(pattern, _words(name))), None)
+    for measure, pattern in _MEASURES.items():
+        if re.search(pattern, _words(name)):
+            return measure
+    return None
 
 
 def _years(name: str) -> float | None:
@@ -122,16 +125,17 @@ def _unlabelled(curve: Curve, years: float | None) -> Curve:
         f"{curve.table.source}: no label says what its values are, so they are read as annual rates of exceedance. "
         "If they are probabilities, give 'years' under [hazard]."
     )
-    return (
-        replace(curve, measure="probability") if years else replace(curve, notices=[warning("unlabelled_hazard", text)])
-    )
+    if years:
+        return replace(curve, measure="probability")
+    return replace(curve, notices=[warning("unlabelled_hazard", text)])
 
 
 def _by_row(table: Table, levels: dict[str, float], years: float | None) -> list[Curve]:
     names = sorted(levels, key=levels.__getitem__)
     preamble = " ".join(table.preamble)
     first = "" if table.names[0] in levels else table.names[0]
-    curve = Curve(table, np.array([levels[name] for name in names]), names, levels=Meaning.of_name(first))
+    im = np.array([levels[name] for name in names])
+    curve = Curve(table, im, names, levels=Meaning.of_name(first))
     if names[0].casefold().startswith("poe-"):
         span = re.search(r"investigation_time=(\d+\.?\d*)", preamble, re.IGNORECASE)
         if not (span and float(span[1])) and not years:
@@ -154,7 +158,10 @@ def _by_row(table: Table, levels: dict[str, float], years: float | None) -> list
             own = replace(own, site="", period="" if _measure(lead) else lead)
         if curve.measure == "rate":
             measure = None if site else _measure(lead)
-            own = replace(own, measure=measure, years=_years(lead)) if measure else _unlabelled(own, years)
+            if measure:
+                own = replace(own, measure=measure, years=_years(lead))
+            else:
+                own = _unlabelled(own, years)
         curves.append(own)
     return curves
 
@@ -166,7 +173,8 @@ def _by_column(table: Table, years: float | None) -> list[Curve]:
         if name and fold(name) not in _LABELS and not units_in(table.cells[:, at])
     ]
     labelled = [name for name in names if _measure(name)]
-    levels = [name for name in names if name not in labelled and re.search(_INTENSITY, _words(name))]
+    others = [name for name in names if name not in labelled]
+    levels = [name for name in others if re.search(_INTENSITY, _words(name))]
     if not levels or len(names) < 2:
         raise InputError(
             f"{table.source}: a hazard curve needs a column 'im' and one of 'rate', 'return_period' and 'probability'. "
@@ -175,9 +183,8 @@ def _by_column(table: Table, years: float | None) -> list[Curve]:
     curves = []
     if labelled:
         # Rates and return periods side by side are one curve.
-        measure = min(
-            (_measure(name) or "rate" for name in labelled), key=("rate", "return_period", "probability").index
-        )
+        preferred = ("rate", "return_period", "probability")
+        measure = min((_measure(name) or "rate" for name in labelled), key=preferred.index)
         labelled = [name for name in labelled if _measure(name) == measure]
         labelled = ["rate"] if "rate" in table else labelled
         levels = ["im"] if "im" in table else levels
@@ -185,14 +192,18 @@ def _by_column(table: Table, years: float | None) -> list[Curve]:
             raise InputError(f"{table.source}: several columns of levels and of rates. Keep one of either kind.")
         for im in levels:
             for name in labelled:
-                period = im if len(levels) > 1 else name if len(labelled) > 1 else ""
+                if len(levels) > 1:
+                    period = im
+                else:
+                    period = name if len(labelled) > 1 else ""
                 curves.append(Curve(table, im, [name], measure, _years(name), table.meaning(im), period=period))
     else:
         im = levels[0]
-        for name in (rest := [name for name in names if name != im]):
-            curves.append(
-                _unlabelled(Curve(table, im, [name], levels=table.meaning(im), period=name * (len(rest) > 1)), years)
-            )
+        rest = [name for name in names if name != im]
+        for name in rest:
+            period = name if len(rest) > 1 else ""
+            curve = Curve(table, im, [name], levels=table.meaning(im), period=period)
+            curves.append(_unlabelled(curve, years))
     sites = _first(table, _SITES)
     periods = _first(table, _PERIODS)
     return [

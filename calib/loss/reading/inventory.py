@@ -69,8 +69,9 @@ def read_inventory(
             with document.at(f"inventory.models.{name}"):
                 use = context.use(spec.models[name], ["im"], fragility=True)
         cost, time = (_consequence(name, what, libraries, spec) for what in ("Cost", "Time"))
-        for entry in filter(None, (cost, time)) if context.is_priced else ():
-            context.log.extend(libraries.overrides(entry.id))
+        for entry in (cost, time):
+            if entry and context.is_priced:
+                context.log.extend(libraries.overrides(entry.id))
         try:
             if cost and cost.text("LossFunction-Theta_0") and not use:
                 if context.is_priced:
@@ -107,7 +108,8 @@ def read_inventory(
         )
     for name in sorted(set(spec.consequences or ()) - set(ids)):
         context.log.notices.append(unused(f"The consequence of {name}", f"it is not in {table.source}"))
-    if spec.occupancy and not any(libraries.entry(f"{name.split('.')[0]}.{spec.occupancy}-Cost") for name in ids):
+    by_occupancy = (f"{name.split('.')[0]}.{spec.occupancy}-Cost" for name in ids)
+    if spec.occupancy and not any(map(libraries.entry, by_occupancy)):
         context.log.note("unused_input", "The occupancy is idle: no component is priced by it.")
     if len(context.time_units) > 1 and context.is_priced:
         mixed = " and ".join(f"{name} in {unit}" for unit, name in context.time_units.items())
@@ -121,7 +123,9 @@ def read_inventory(
 
 
 def _money(unit: str, building: BuildingSpec) -> float:
-    return building.replacement_cost.median or 1.0 if unit == "loss_ratio" and building.replacement_cost else 1.0
+    if unit == "loss_ratio" and building.replacement_cost:
+        return building.replacement_cost.median or 1.0
+    return 1.0
 
 
 def _in_days(name: str, unit: str, context: Context) -> float:
@@ -134,7 +138,9 @@ def _by_loss_function(
     name: str, rows: Table, entry: Entry, time_entry: Entry | None, building: BuildingSpec, context: Context
 ) -> LossFunctionComponent:
     cost = read_loss_function(entry)
-    time = read_loss_function(time_entry) if time_entry and time_entry.text("LossFunction-Theta_0") else None
+    time = None
+    if time_entry and time_entry.text("LossFunction-Theta_0"):
+        time = read_loss_function(time_entry)
     if time:
         seen = {(own.demand.label, own.offset, own.directional) for own in (cost.demand, time.demand)}
         if len(seen) > 1:
@@ -157,13 +163,19 @@ def _component(
     context: Context,
     idle: set[str],
 ) -> LibraryComponent:
-    fragility = _fitted_fragility(name, use, libraries, context) if use else libraries.fragility(name)
+    if use:
+        fragility = _fitted_fragility(name, use, libraries, context)
+    else:
+        fragility = libraries.fragility(name)
     spec, (cost_entry, time_entry) = building.inventory, consequences
     assert spec
     lenient = spec.incomplete == "skip" or not context.is_priced
-    cost = read_consequence(cost_entry) if cost_entry and not (lenient and cost_entry.is_incomplete) else None
+    cost = None
+    if cost_entry and not (lenient and cost_entry.is_incomplete):
+        cost = read_consequence(cost_entry)
     time = read_consequence(time_entry) if time_entry and not time_entry.is_incomplete else None
-    if cost is None and (lenient or name.casefold() in libraries.unpriced or spec.consequences is not None):
+    may_be_free = lenient or name.casefold() in libraries.unpriced or spec.consequences is not None
+    if cost is None and may_be_free:
         who = "FEMA P-58 gives" if name.casefold() in libraries.unpriced else "The libraries give"
         free = f"{who} no repair cost for {name}, so it counts as zero. Add {name}-Cost in a table of your own."
         if context.is_priced:
@@ -196,10 +208,14 @@ def _component(
             raise InputError(f"{name} has a capacity factor for '{state}'. {suggest(state, names)}")
         if use:
             context.log.warn("unused", f"The capacity factors of {name} do not apply to the model in its place.")
-        return fragility.scaled({at: factors.get(state, factors.get("ALL", 1.0)) for at, state in enumerate(names)})
+        usual = factors.get("ALL", 1.0)
+        return fragility.scaled({at: factors.get(state, usual) for at, state in enumerate(names)})
 
     groups = tuple(read_groups(rows, fragility, cost, context, scaled))
-    times = _priced(time, states, cost.quantity / time.quantity, _in_days(name, time.unit, context)) if time else ()
+    times: tuple[UnitCost, ...] = ()
+    if time:
+        in_days = _in_days(name, time.unit, context)
+        times = _priced(time, states, cost.quantity / time.quantity, in_days)
     log_unit = float(np.log(to_inside(use.model.meaning, context.log, name))) if use else 0.0
     return LibraryComponent(
         name,
@@ -230,7 +246,9 @@ def _priced(consequence: Consequence, states: int, size: float, money: float) ->
 
 def _consequence(name: str, what: str, libraries: Libraries, spec: InventorySpec) -> Entry | None:
     if spec.consequences is not None:
-        return libraries.entry(f"{spec.consequences[name]}-{what}") if name in spec.consequences else None
+        if name not in spec.consequences:
+            return None
+        return libraries.entry(f"{spec.consequences[name]}-{what}")
     entry = libraries.entry(f"{name}-{what}")
     if entry is None and spec.occupancy:
         entry = libraries.entry(f"{name.split('.')[0]}.{spec.occupancy}-{what}")

@@ -22,7 +22,8 @@ def _for_all(given: Any) -> Any:
 
 
 def _site(given: Any) -> Any:
-    if not isinstance(given, str) and not (type(given) in (int, float) and given >= 1 and given % 1 == 0):
+    is_place = type(given) in (int, float) and given >= 1 and given % 1 == 0
+    if not (isinstance(given, str) or is_place):
         raise ValueError("should be a site's name, or its place in the file, counted from 1")
     return given
 
@@ -43,7 +44,10 @@ class HazardSpec(Section):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         forms = {"file"}, {"im", "rate"}, {"im", "return_period"}, {"im", "probability", "years"}, {"k0", "k"}
-        _exactly(self, {"beta", "site", *(["period", "years"] if self.file is not None else [])}, *forms)
+        optional = {"beta", "site"}
+        if self.file is not None:
+            optional |= {"period", "years"}
+        _exactly(self, optional, *forms)
         return self
 
 
@@ -143,7 +147,9 @@ class CollapseSpec(CurveOrModel):
 
     @model_validator(mode="after")
     def _a_curve(self) -> Self:
-        if (self.model is not None and self.demand) or (self.family != "lognormal" and not self.demand):
+        model_on_demand = self.model is not None and self.demand
+        family_alone = self.family != "lognormal" and not self.demand
+        if model_on_demand or family_alone:
             raise ValueError("'demand' goes with a median and beta, and 'family' with 'demand'")
         return self
 
@@ -246,7 +252,9 @@ class ComponentSpec(ModelUse):
 
     @property
     def is_priced(self) -> bool:
-        of_repairs = (price for own in self.repairs for price in (own.unit_cost, own.cost, own.unit_time, own.time))
+        of_repairs = []
+        for own in self.repairs:
+            of_repairs += [own.unit_cost, own.cost, own.unit_time, own.time]
         return any([self.unit_cost, self.unit_time, *self.costs, *self.times, *of_repairs])
 
 
@@ -275,7 +283,7 @@ class BuildingSpec(Section):
     def _has_something_to_lose(self) -> Self:
         if not (self.component or self.inventory or self.collapse):
             raise ValueError("add a [[component]] or an [inventory]")
-        needs_it = self.surge or self.losses or any(component.is_priced for component in self.component)
+        needs_it = self.surge or self.losses or any(own.is_priced for own in self.component)
         if self.replacement_cost is None and (needs_it or not (self.component or self.inventory)):
             raise ValueError("'replacement_cost' is required for a loss. For damage alone, give no costs at all")
         cost = self.replacement_cost
@@ -289,5 +297,5 @@ class BuildingSpec(Section):
     @property
     def is_priced(self) -> bool:
         """Otherwise only damage is assessed."""
-        some = self.inventory or not self.component or any(component.is_priced for component in self.component)
+        some = self.inventory or not self.component or any(own.is_priced for own in self.component)
         return self.replacement_cost is not None and bool(some)

@@ -21,7 +21,8 @@ def unused_keys(spec: BuildingSpec, building: Building) -> list[Notice]:
 def _given(section: Section, *keys: str) -> list[str]:
     """Those that say more than their defaults."""
     fields = type(section).model_fields
-    return [key for key in keys if getattr(section, key) != fields[key].get_default(call_default_factory=True)]
+    defaults = {key: fields[key].get_default(call_default_factory=True) for key in keys}
+    return [key for key in keys if getattr(section, key) != defaults[key]]
 
 
 def _of_demands(spec: BuildingSpec, building: Building) -> Iterator[tuple[str, str]]:
@@ -36,11 +37,12 @@ def _of_demands(spec: BuildingSpec, building: Building) -> Iterator[tuple[str, s
     if given.correlation is not None and len(demands.keys) == 1:
         yield "demands.correlation", "there is one demand, which all stories and directions share"
     known = {"ALL", *demands.types, *demands.unusable}
-    for key in ("fit", "collapse_above", "non_directional") if demands.has_analyses else ("non_directional",):
+    by_type = ["fit", "collapse_above"] if demands.has_analyses else []
+    for key in [*by_type, "non_directional"]:
         for kind in sorted(set(getattr(given, key) or ()) - known):
             yield f"demands.{key}.{kind}", "there is no such demand"
-    for kind in given.units if given.model is None else ():
-        if read_type(kind).code not in known:
+    for kind in given.units:
+        if given.model is None and read_type(kind).code not in known:
             yield f"demands.units.{kind}", "there is no such demand"
     used = _columns_in_use(building)
     for name in given.power_laws:
@@ -51,7 +53,8 @@ def _of_demands(spec: BuildingSpec, building: Building) -> Iterator[tuple[str, s
 
 
 def _columns_in_use(building: Building) -> set[int]:
-    used = {at for own in building.components for source in own.demand_sources for at in source.columns}
+    sources = [source for own in building.components for source in own.demand_sources]
+    used = {at for source in sources for at in source.columns}
     for cause in (building.irreparable, *building.collapse.causes):
         if cause is not None and not isinstance(cause, LibraryComponent):
             used.update(cause.columns)

@@ -50,18 +50,21 @@ def _factors(settings: Settings, path: str, state: str, entry: Entry | None) -> 
         raise settings.fault(path, "calib adds to the capacity of a library's component only.")
     fragility = read_fragility(entry)
     # pelicun adds in metres and seconds.
-    shift = (size if sign == "+" else -size) * to_inside(in_metres_and_seconds(fragility.demand_type))
+    signed = size if sign == "+" else -size
+    shift = signed * to_inside(in_metres_and_seconds(fragility.demand_type))
     factors = {f"LS{at}": 1 + shift / median for at, median in enumerate(fragility.medians, 1)}
     return {name: factor for name, factor in factors.items() if state in ("ALL", name)}
 
 
 def _as_pelicun_scales(factors: dict[str, float], entry: Entry, path: str, settings: Settings) -> dict[str, float]:
     states = [f"LS{at}" for at in entry.numbered("LS") if factors.keys() & {"ALL", f"LS{at}"}]
-    fixed = [state for state in states if entry.text(f"{state}-Family").casefold() not in _SCALED_FAMILIES]
+    families = {state: entry.text(f"{state}-Family").casefold() for state in states}
+    fixed = [state for state in states if families[state] not in _SCALED_FAMILIES]
     if fixed:
         why = "as in pelicun, only normal, lognormal and deterministic capacities are scaled"
         settings.log.notices.append(unused(f"{path}, for {listing(fixed)},", why))
-    if any(not entry.is_plain(f"{state}-", "normal", "lognormal", "") for state in states if state not in fixed):
+    scaled = [state for state in states if state not in fixed]
+    if not all(entry.is_plain(f"{state}-", "normal", "lognormal", "") for state in scaled):
         settings.log.warn("unlike_pelicun", f"{path} scales the truncation limits too. pelicun leaves them.")
     return factors | dict.fromkeys(fixed, 1.0)
 
@@ -144,7 +147,9 @@ def collapse_with(project: Project) -> list[str]:
 
 
 def _has_fifth_state(entry: Entry | None) -> bool:
-    return bool(entry and not entry.is_incomplete and sum(map(len, read_fragility(entry).weights)) == 5)
+    if not entry or entry.is_incomplete:
+        return False
+    return sum(map(len, read_fragility(entry).weights)) == 5
 
 
 def _yield_drift(settings: Settings) -> dict[str, float] | None:

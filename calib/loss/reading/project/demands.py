@@ -135,7 +135,8 @@ def _by_type(settings: Settings, root: str, response: Response, *further: str) -
         if name in (*response.types, *further):
             found[name] = settings.number(f"{root}/{name}")
         else:
-            _say_idle(settings, f"{root}/{name}", [own for own in response.types if code_of(own) == code_of(name)])
+            alike = [own for own in response.types if code_of(own) == code_of(name)]
+            _say_idle(settings, f"{root}/{name}", alike)
     return found
 
 
@@ -196,7 +197,9 @@ def _with_group(settings: Settings, path: str, kind: str, before: dict[str, Any]
 
 def _in_our_terms(kind: str, fit: dict[str, Any]) -> dict[str, Any]:
     found = {"family": fit["family"]}
-    found |= {end: fit[end] * to_inside(in_metres_and_seconds(kind)) for end in _LIMITS if end in fit}
+    for end in _LIMITS:
+        if end in fit:
+            found[end] = fit[end] * to_inside(in_metres_and_seconds(kind))
     if fit.get("added") and fit["family"] != "empirical":
         found["added_cov" if fit["family"] == "normal" else "added_scatter"] = fit["added"]
     return found

@@ -157,7 +157,8 @@ def _replacement_time(project: Project, repairs: list[Entry]) -> dict[str, Any] 
             log.note("time_unlike_pelicun", f"{text} pelicun counts next to none for one that is lost.")
         return None
     units = {entry.text("DV-Unit") for entry in repairs} - {""}
-    if unit and (others := sorted(own for own in units if counts_labour(own) != counts_labour(unit))):
+    others = sorted(own for own in units if unit and counts_labour(own) != counts_labour(unit))
+    if others:
         log.warn(
             "time_unlike_pelicun",
             f"The ReplacementTime is in {unit}, and repairs are in {others[0]}. calib adds a worker-day as a day, "
