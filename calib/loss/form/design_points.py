@@ -31,7 +31,8 @@ def design_points(shared: tuple[Building, int, int], level: tuple[float, float])
     last, pulls = -np.inf, []
     for radius in _RADII:
         start = _along_steepest(cost, radius)
-        log_loss = min(float(cost.log_cost(start[None])[0]), np.log(0.999 * building.replacement_cost))
+        at_start = float(cost.log_cost(start[None])[0])
+        log_loss = min(at_start, np.log(0.999 * building.replacement_cost))
         if log_loss < max(last + 1e-3, np.log(1e-12 * building.replacement_cost)):
             continue
         last = log_loss
@@ -71,7 +72,9 @@ def design_points(shared: tuple[Building, int, int], level: tuple[float, float])
     slopes = np.gradient([point["loss"] for point in points])[:, None] * np.nan_to_num(pulls)
     kinds = np.array([kind for _, kind in cost.variables])
     parts = slopes[:, kinds == "epistemic"], slopes[:, kinds != "rest"]
-    lengths = [(np.linalg.norm(own.sum(axis=0)), np.linalg.norm(own, axis=1).sum()) for own in parts]
+    lengths = []
+    for own in parts:
+        lengths.append((np.linalg.norm(own.sum(axis=0)), np.linalg.norm(own, axis=1).sum()))
     return Curve(points, np.array([(net / gross) ** 2 if gross else 1.0 for net, gross in lengths]))
 
 
@@ -99,7 +102,8 @@ def _sample(
     u[::2] += centre
     parts = np.array_split(u, -(-samples // 2000))
     exceeds = np.concatenate([cost.log_cost(part) > log_loss for part in parts])
-    standing = np.concatenate([cost.building.outcomes(cost.realisations(part))[0][0] for part in parts])
+    outcomes = (cost.building.outcomes(cost.realisations(part)) for part in parts)
+    standing = np.concatenate([own.repaired[0] for own in outcomes])
     weight = exceeds * 2 / (1 + np.exp(np.minimum(u @ centre - 0.5 * centre @ centre, 500)))
     error = float((weight * standing).std(ddof=1) / np.sqrt(samples))
     share_standing = float(weight @ standing / weight.sum()) if weight.any() else 1.0

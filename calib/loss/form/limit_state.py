@@ -59,8 +59,10 @@ class RepairCost:
     def log_cost(self, u: Array) -> Array:
         realisations = self.realisations(u)
         total = np.full((1, len(u)), 1e-100)
-        for (_, components), own in zip(self._smoothed, u[:, -3 - len(self._smoothed) : -3].T, strict=True):
-            mean, variance, loadings = combine(realisations, components, [c.moments(realisations) for c in components])
+        of_smoothed = u[:, -3 - len(self._smoothed) : -3].T
+        for (_, components), own in zip(self._smoothed, of_smoothed, strict=True):
+            moments = [component.moments(realisations) for component in components]
+            mean, variance, loadings = combine(realisations, components, moments)
             capacity, cost = (loading / np.sqrt(variance + 1e-300) for loading in loadings)
             rest = np.sqrt(np.maximum(1 - capacity**2 - cost**2, 0))
             error = capacity * u[:, -3] + cost * u[:, -2] + rest * own
