@@ -48,7 +48,8 @@ class _Draws:
         # The analyses' error is taken as fully correlated between intensities, as Baker and Cornell suggest.
         order = stream(seed, "analyses").permutation(len(self.weight))
         error = np.empty(len(order))
-        error[order] = ndtri(np.clip(np.cumsum(self.weight[order]) - self.weight[order] / 2, 1e-9, 1 - 1e-9))
+        fractile = np.cumsum(self.weight[order]) - self.weight[order] / 2
+        error[order] = ndtri(np.clip(fractile, 1e-9, 1 - 1e-9))
         factor = np.exp(spread[:, None] * error)
         factor /= (factor @ self.weight)[:, None]
         self.loss = level.mean(building.replacement_cost) * factor
@@ -67,9 +68,9 @@ class _Draws:
         """Eqs. 40-41."""
         replaced = self._level.replaced
         repair = ndtr((self.centre - np.log(loss)) / self.beta)
-        return self.band(
-            replaced * self._building.replacement.above(loss) + (1 - replaced) * repair * (loss < self._building.cap)
-        )
+        by_replacement = replaced * self._building.replacement.above(loss)
+        by_repair = (1 - replaced) * repair * (loss < self._building.cap)
+        return self.band(by_replacement + by_repair)
 
     def mean(self, by_cell: Array) -> Array:
         return np.broadcast_to(by_cell, self.loss.shape) @ self.weight
@@ -140,7 +141,8 @@ def _closed_forms(
         draws.mean((draws.centre - centre[:, None]) ** 2),
         cells.weights @ (logs - cells.weights @ logs) ** 2,
     )
-    beta_r, beta_u, beta_hazard = (float(np.sqrt(worth @ variance / worth.sum())) for variance in variances)
+    betas = [float(np.sqrt(worth @ variance / worth.sum())) for variance in variances]
+    beta_r, beta_u, beta_hazard = betas
     found: ClosedForm = {
         "k0": k0,
         "k": k,

@@ -102,20 +102,24 @@ class LossByDraw:
     def ranked(self, with_hazard: bool = True) -> EpistemicDraws:
         """By annual loss."""
         cells = self.quadrature.cells
-        draws = self.draws.with_hazard(cells, self.seed) if with_hazard and len(cells.weights) > 1 else self.draws
+        draws = self.draws
+        if with_hazard and len(cells.weights) > 1:
+            draws = draws.with_hazard(cells, self.seed)
         if not draws.members:
             return draws
         annual = self.annual()
         on_mean_hazard = (cells.weights @ annual)[draws.origin]
-        return draws.ranked(
-            annual[draws.members[HAZARD], draws.origin] if HAZARD in draws.members else on_mean_hazard, on_mean_hazard
-        )
+        if HAZARD not in draws.members:
+            return draws.ranked(on_mean_hazard, on_mean_hazard)
+        return draws.ranked(annual[draws.members[HAZARD], draws.origin], on_mean_hazard)
 
     def correction(self, draws: EpistemicDraws, chosen: Array, standing: Array, weight: Array) -> Correction:
         """From a method's annual loss of a `standing` building, in the `chosen` of some ranked `draws`."""
         origin = draws.origin[chosen]
         rough = self.quadrature.cells.weights @ self._standing[:, origin]
-        own = self._standing[draws.members[HAZARD][chosen], origin] if HAZARD in draws.members else rough
+        own = rough
+        if HAZARD in draws.members:
+            own = self._standing[draws.members[HAZARD][chosen], origin]
         return Correction.fitted(rough, standing / (own + 1e-300), weight)
 
     @property

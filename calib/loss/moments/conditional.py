@@ -28,10 +28,11 @@ def combine(
     for what in ("capacity", "cost"):
         sharing = getattr(realisations, what)
         by_class: dict[int, Any] = {}
-        for component, part in zip(components, moments, strict=True) if sharing.own < 1 else ():
-            own = part.capacity if what == "capacity" else part.cost
-            by_class[component.of_class] = by_class.get(component.of_class, 0.0) + own.total
-            variance = variance - (1 - sharing.own) * own.squares
+        if sharing.own < 1:
+            for component, part in zip(components, moments, strict=True):
+                own = getattr(part, what)
+                by_class[component.of_class] = by_class.get(component.of_class, 0.0) + own.total
+                variance = variance - (1 - sharing.own) * own.squares
         loadings.append(np.sqrt(sharing.structure) * sum(by_class.values()))
         within_classes = sharing.of_class * sum(total**2 for total in by_class.values())
         variance = variance + loadings[-1] ** 2 + within_classes
@@ -83,7 +84,8 @@ def repair_moments(building: Building, realisations: Realisations) -> RepairMome
         return RepairMoments(*capped(raw, variance, building.binding_cap), raw, parts)
     # Surge depends on the size of a repair, and where damage is rare that is far above its mean.
     square = raw**2 + variance
-    some = -np.expm1(sum((own.log_intact(realisations) for own in building.components), np.zeros(raw.shape)))
+    log_intact = sum((own.log_intact(realisations) for own in building.components), np.zeros(raw.shape))
+    some = -np.expm1(log_intact)
     some = np.clip(some, np.maximum(raw**2 / np.maximum(square, 1e-300), 1e-100), 1)
     mean, square = capped(*_surged(building.surge, realisations, raw / some, square / some), building.binding_cap)
     return RepairMoments(some * mean, some * square, raw, parts)

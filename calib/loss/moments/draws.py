@@ -26,7 +26,8 @@ def weighted_draws(by_draw: LossByDraw, count: int = 256) -> WeightedDraws:
     building = by_draw.building
     centre = representative_draws(building, 1, by_draw.seed, [])
     if not by_draw.draws.members:
-        return WeightedDraws(Assumptions(centre, weight=np.ones(1)), by_draw.draws, np.zeros(1, dtype=int))
+        alone = Assumptions(centre, weight=np.ones(1))
+        return WeightedDraws(alone, by_draw.draws, np.zeros(1, dtype=int))
     if building.is_costly_by_draw:
         count = max(count // 4, min(count, 48))
     ranked = by_draw.ranked(with_hazard=False)

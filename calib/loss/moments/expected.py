@@ -72,7 +72,8 @@ class Quadrature:
         """The mean, and for surge the mean square."""
         mean, variance = component.cost_if_alike(realisations, units)
         square = mean**2 + variance
-        if np.any(variance) and (near := square > (_NEAR_CAP * self.building.binding_cap) ** 2).any():
+        near = square > (_NEAR_CAP * self.building.binding_cap) ** 2
+        if np.any(variance) and near.any():
             mean[near], square[near] = capped(mean[near], variance[near], self.building.binding_cap)
         return np.stack([mean, square]) if self.building.surge else mean[None]
 
@@ -93,7 +94,8 @@ class Quadrature:
         raw = sum((own[:, 0] for own in costs), np.zeros((len(self.levels), 1)))
         repair = raw * self._surge(costs, draws, effects)
         near = repair > _NEAR_CAP * building.binding_cap
-        repair[near] = capped(repair[near], (_REPAIR_COV * repair[near]) ** 2, building.binding_cap)[0]
+        variance = (_REPAIR_COV * repair[near]) ** 2
+        repair[near], _ = capped(repair[near], variance, building.binding_cap)
         on_demands, irreparable = self._lost(draws, effects)
 
         im = np.append(demands.im, self.cells.im)

@@ -63,9 +63,11 @@ def representative_draws(
     for at, model in enumerate(building.models):
         normal = NormalPosterior.of(model)
         if at in building.stated and varying is None and count > 1:
-            draws.append(normal.at(_lattice(count, building.stated[at], stream(seed, "lattice", at))[:, None, None]))
+            steps = _lattice(count, building.stated[at], stream(seed, "lattice", at))
+            draws.append(normal.at(steps[:, None, None]))
         elif varying is None or at in varying:
-            draws.append(normal.representative(model.posterior, count, seed, at).take((slice(None), None)))
+            picked = normal.representative(model.posterior, count, seed, at)
+            draws.append(picked.take((slice(None), None)))
         else:
             draws.append(normal.at(np.zeros((1, 1, normal.size))))
     return draws
@@ -103,7 +105,9 @@ def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Lev
     first, second, parts = repair.mean, repair.square, repair.components
     repaired, irreparable, collapse = (outcome * weights for outcome in building.outcomes(realisations))
     scale = repaired * first / np.maximum(repair.raw_mean, 1e-300)
-    weight = np.full(len(scale), 1 / len(scale)) if assumptions.weight is None else assumptions.weight
+    weight = assumptions.weight
+    if weight is None:
+        weight = np.full(len(scale), 1 / len(scale))
 
     def total(values: Array) -> Array:
         return np.broadcast_to(values.sum(axis=1), len(weight))
@@ -112,13 +116,16 @@ def _level(shared: tuple[Building, Assumptions, Array, Array], im: float) -> Lev
     for part in parts:
         for story, mean in part.by_story.items():
             by_story[story] = by_story.get(story, 0.0) + float(total(scale * mean) @ weight)
-    components = np.array([total(scale * part.mean) for part in parts]).reshape(len(parts), len(weight))
+    by_component = [total(scale * part.mean) for part in parts]
+    components = np.reshape(by_component, (len(parts), len(weight)))
     costs = total(repaired * first), total(repaired * second)
-    return Level(total(repaired), total(irreparable), total(collapse), *costs, components, by_story, weight)
+    chances = total(repaired), total(irreparable), total(collapse)
+    return Level(*chances, *costs, components, by_story, weight)
 
 
 def integrate(building: Building, levels: Array, assumptions: Assumptions) -> list[Level]:
-    return list(run_chunks(_level, (building, assumptions, *demand_nodes(building)), levels.tolist(), distribute=True))
+    shared = (building, assumptions, *demand_nodes(building))
+    return list(run_chunks(_level, shared, levels.tolist(), distribute=True))
 
 
 def on_cells(building: Building, cells: Cells, levels: Array, found: list[Level], assumptions: Assumptions) -> Level:
@@ -145,10 +152,10 @@ def on_cells(building: Building, cells: Cells, levels: Array, found: list[Level]
     repaired, irreparable, first, second = (
         standing * between(n) for n in ("repaired", "irreparable", "first", "second")
     )
-    by_story = {
-        story: standing @ weight * onto(held, levels, np.array([level.by_story[story] for level in found]))
-        for story in found[0].by_story
-    }
+    by_story = {}
+    for story in found[0].by_story:
+        by_level = np.array([level.by_story[story] for level in found])
+        by_story[story] = standing @ weight * onto(held, levels, by_level)
     return Level(
         repaired, irreparable, collapse, first, second, standing[:, None] * between("components"), by_story, weight
     )

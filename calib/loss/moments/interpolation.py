@@ -43,7 +43,9 @@ def _slopes(width: Array, chord: Array) -> Array:
         out=np.zeros(before.shape),
         where=before * after > 0,
     )
-    return np.concatenate([_first_slope(width, chord), inner, _first_slope(width[::-1], chord[::-1])])
+    first = _first_slope(width, chord)
+    last = _first_slope(width[::-1], chord[::-1])
+    return np.concatenate([first, inner, last])
 
 
 def _first_slope(width: Array, chord: Array) -> Array:

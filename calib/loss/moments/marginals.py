@@ -78,15 +78,16 @@ class Marginals:
         grid = step * (weights.first + np.arange(weights.values.shape[2]))
         error = self.building.demands.error
         logs = grid + error.of(self.draws) if error and is_structural else grid
-        realisations = Realisations(np.full(len(grid), self.levels[0]), logs[None], self.draws, **self._settings)
+        im = np.full(len(grid), self.levels[0])
+        realisations = Realisations(im, logs[None], self.draws, **self._settings)
         values = figures(realisations, Units((DemandSource((0,)),), 1.0, fragility))
         if len(weights.values) == 1:
             return np.moveaxis(values @ weights.values[0].T, 2, 0)
         return np.moveaxis(weights.values @ np.moveaxis(values, 0, 2), 0, 2)
 
     def _at_nodes(self, units: Units, figures: Figures) -> Array:
-        columns = tuple(sorted({column for source in units.demand_sources for column in source.columns}))
-        (normals, weights) = self._rule(columns)
+        columns = {column for source in units.demand_sources for column in source.columns}
+        normals, weights = self._rule(tuple(sorted(columns)))
         found = []
         for level, own, weight in zip(self.levels, normals, weights, strict=True):
             im = np.full(len(own), level)
@@ -98,7 +99,7 @@ class Marginals:
     def _weights(self, source: DemandSource, step: float) -> _Weights:
         """Each node's weight goes to the four nearest points, which is cubic interpolation between them."""
         if (source, step) not in self.weights:
-            (normals, weights) = self._rule(source.columns)
+            normals, weights = self._rule(source.columns)
             logs = []
             for level, own in zip(self.levels, normals, strict=True):
                 every = self.building.demands.as_analysed(np.full(len(own), level), own, self.draws)
@@ -119,7 +120,8 @@ class Marginals:
             values = np.zeros(rows.size * size)
             for offset, share in enumerate(shares):
                 values += np.bincount(start + offset, (share * weights).ravel(), len(values))
-            self.weights[source, step] = _Weights(first, values.reshape(len(below), len(self.levels), size))
+            shape = len(below), len(self.levels), size
+            self.weights[source, step] = _Weights(first, values.reshape(shape))
         return self.weights[source, step]
 
     def _rule(self, columns: tuple[int, ...]) -> tuple[list[Array], Array]:
@@ -129,7 +131,8 @@ class Marginals:
         demands = self.building.demands
         if not columns:
             # It sees the intensity alone, so there is nothing to average.
-            return [np.zeros((1, demands.factors))] * len(self.levels), np.ones((len(self.levels), 1))
+            centre = np.zeros((1, demands.factors))
+            return [centre] * len(self.levels), np.ones((len(self.levels), 1))
         root = demands.root[:, list(columns)]
         if isinstance(demands.uncertainty, FittedDemands) and demands.uncertainty.model.limit:
             # The collapse limit truncates the first factor.
@@ -139,7 +142,8 @@ class Marginals:
         is_narrow = demands.beta[:, list(columns)].max() < _NARROW
         is_sparing = self.rough and (demands.uncertainty is not None or is_narrow)
         if rank > 2 or demands.is_empirical:
-            points, weights = demands.rule(rank, 64 if is_sparing else 256 if demands.uncertainty else 1024)
+            count = 256 if demands.uncertainty else 1024
+            points, weights = demands.rule(rank, 64 if is_sparing else count)
         elif rank == 2:
             count = 15 if demands.uncertainty else 31
             line = normal_grid(9, 4.0) if is_sparing else normal_grid(count, 5.0)
@@ -152,7 +156,8 @@ class Marginals:
         by_level = np.tile(weights, (len(normals), 1))
         if self.if_repaired and (irreparable := self.building.irreparable):
             for level, own, weight in zip(self.levels, normals, by_level, strict=True):
-                weight *= 1 + 1e-9 - irreparable.probability(demands.log_values(np.full(len(own), level), own))
+                log_demand = demands.log_values(np.full(len(own), level), own)
+                weight *= 1 + 1e-9 - irreparable.probability(log_demand)
         self._nodes[columns] = normals, by_level / by_level.sum(axis=1, keepdims=True)
         return self._nodes[columns]
 

@@ -54,7 +54,8 @@ def by_moments(rough: LossByDraw, losses: Array | None = None) -> MethodResult:
         whole = both.by_cell
         advance()
         spread = _analysis_spread(building, levels, seed)
-        spread_by_cell = onto(np.clip(cells.im, levels[0], levels[-1]), levels, spread) * building.counts(cells.im)
+        held = np.clip(cells.im, levels[0], levels[-1])
+        spread_by_cell = onto(held, levels, spread) * building.counts(cells.im)
         mean_by_cell = whole.mean(replacement) @ whole.weight
         sources = _sources(rough, epistemic, cells).every()
         if spread.any():
@@ -89,7 +90,8 @@ def by_moments(rough: LossByDraw, losses: Array | None = None) -> MethodResult:
     means = cells.mean @ (whole.components @ whole.weight)
     divided = breakdown.by_part(building, causes @ cells.mean, means, by_story, variances)
     for number, row in enumerate(divided["components"]):
-        row["mean_by_intensity"] = [float(both.by_level[at].components[number] @ whole.weight) for at in stripes]
+        by_stripe = [both.by_level[at].components[number] for at in stripes]
+        row["mean_by_intensity"] = [float(by_draw @ whole.weight) for by_draw in by_stripe]
     return {**summary, **divided}
 
 
@@ -156,4 +158,5 @@ def _percentile(building: Building, share: float, repaired: Array, centre: Array
     scores, weights = normal_grid(4001, 6.0)
     values, own = building.replacement.grid
     values = np.append(np.minimum(np.exp(centre + beta * scores), building.cap), values)
-    return float(weighted_quantile(values, np.append(repaired * weights, (1 - repaired) * own), (share,))[0])
+    mass = np.append(repaired * weights, (1 - repaired) * own)
+    return float(weighted_quantile(values, mass, (share,))[0])

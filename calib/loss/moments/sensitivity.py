@@ -21,16 +21,15 @@ def loss_by_demand(building: Building, seed: int) -> list[LossByDemand]:
     draws = representative_draws(building, 200, seed)
     curves = []
     for component in building.components:
-        columns = sorted({column for demand_source in component.demand_sources for column in demand_source.columns})
+        columns = sorted({at for source in component.demand_sources for at in source.columns})
         kinds = {demands.keys[column][0] for column in columns}
         if len(kinds) == 1:
             centre = demands.log_median[:, columns]
             beta = demands.beta[:, columns]
             kind = kinds.pop()
             grid = np.linspace((centre - beta).min() - 0.1, (centre + 2 * beta).max() + 0.1, 40)
-            realisations = Realisations(
-                np.full(len(grid), np.median(demands.im)), np.tile(grid, (len(demands.keys), 1)), draws
-            )
+            im = np.full(len(grid), np.median(demands.im))
+            realisations = Realisations(im, np.tile(grid, (len(demands.keys), 1)), draws)
             mean = np.minimum(component.moments(realisations).mean, building.cap).mean(axis=0)
             curves.append(
                 LossByDemand(
@@ -73,14 +72,14 @@ def first_order(building: Building, im: float, seed: int) -> FirstOrder:
     """Baker and Cornell 2008, Eqs. 9-18: costs at the median demands, and their slopes there."""
     count, step = building.variables, 0.01
     nodes = np.vstack([np.zeros(count), step * np.eye(count), -step * np.eye(count)])
-    realisations = building.realisations(np.full(len(nodes), im), nodes, representative_draws(building, 200, seed))
+    draws = representative_draws(building, 200, seed)
+    realisations = building.realisations(np.full(len(nodes), im), nodes, draws)
     repair = repair_moments(building, realisations)
     first = repair.mean.mean(axis=0)
     second = repair.square.mean(axis=0)
     slopes = (first[1 : count + 1] - first[count + 1 :]) / (2 * step)
-    chance = integrate(building.without_components(), np.array([im]), Assumptions(realisations.draws))[
-        0
-    ].repaired.mean()
+    (level,) = integrate(building.without_components(), np.array([im]), Assumptions(draws))
+    chance = level.repaired.mean()
     mean = chance * first[0] + (1 - chance) * building.replacement_cost
     square = chance * (second[0] + slopes @ slopes) + (1 - chance) * building.replacement.square
     return {"mean": float(mean), "sd": float(np.sqrt(max(square - mean**2, 0)))}

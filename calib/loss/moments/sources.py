@@ -82,5 +82,6 @@ class Sources:
         branches = self.whole.quadrature.cells.weights
         if len(branches) > 1:
             means = self.whole.annual(self.correction) @ self.whole.draws.mass
-            found.append(Source("hazard", "hazard", self.scale * float(branches @ (means - branches @ means) ** 2)))
+            variance = float(branches @ (means - branches @ means) ** 2)
+            found.append(Source("hazard", "hazard", self.scale * variance))
         return found

@@ -47,7 +47,8 @@ def value_of_tests(rough: LossByDraw, tests: int, analyses: int) -> Plan:
         sources = found.sources
         mean = sample_distributions(building, [found.plan], None, seed)[0].loss
         now = found.by_draw.split.deviation if found.by_draw else 0.0
-        band = _log_variance(_Losses.of(found.with_effects.ravel(), rough.with_effects.weights.ravel()))
+        losses = _Losses.of(found.with_effects.ravel(), rough.with_effects.weights.ravel())
+        band = _log_variance(losses)
 
         def narrowing(variance: float) -> float:
             return _narrowing(variance, now**2)
@@ -133,10 +134,13 @@ def _inspection(sources: Sources, at: int, tests: int) -> float | None:
         return None
     own, ranked, chosen = _some(sources, whole.of_only([at, BUILDING]))
     draws, effects = ranked.taken(building, whole.quadrature.centre, chosen)
-    effect = np.ravel(uses[0].own_effect(Realisations(np.ones(1), np.ones(1), draws, effects=effects)))
+    realisations = Realisations(np.ones(1), np.ones(1), draws, effects=effects)
+    effect = np.ravel(uses[0].own_effect(realisations))
     drawn = ranked.members[at][chosen]
     rng = stream(whole.seed, "inspection", at)
-    shown = (programme_statistics(building.models[at], drawn, tests, rng, (uses[0], effect)) for _ in range(_DESIGNS))
+    model = building.models[at]
+    inspected = (uses[0], effect)
+    shown = (programme_statistics(model, drawn, tests, rng, inspected) for _ in range(_DESIGNS))
     return float(np.mean([_explained(own, statistics)[1] for statistics in shown]))
 
 
@@ -157,7 +161,8 @@ def _explained(losses: _Losses, statistics: Array) -> tuple[float, float]:
     terms = np.column_stack([np.ones(len(loss)), standard, np.minimum(standard**2, 25)])
     # Loss is about lognormal in the parameters: find the telling combination in logs, then its link to loss itself.
     index = fitted(terms, logs)
-    residual = loss - fitted(np.column_stack([np.ones(len(loss)), index, index**2, np.exp(index)]), loss)
+    curves = np.column_stack([np.ones(len(loss)), index, index**2, np.exp(index)])
+    residual = loss - fitted(curves, loss)
     freedom = len(loss) / (len(loss) - terms.shape[1] - 2)
     share = np.clip(1 - weight @ residual**2 / variance * freedom, 0, 1)
     return float(share), float(max(weight @ (logs**2 - freedom * (logs - index) ** 2), 0))

@@ -22,7 +22,8 @@ def analysis_statistics(
     assert isinstance(uncertainty, FewAnalyses)
     error = rng.standard_normal(drawn.theta.shape) / np.sqrt(count)
     spread = drawn.sigma * np.sqrt(rng.chisquare(max(count - 1, 1), drawn.sigma.shape))
-    return np.hstack([drawn.sigma * (drawn.theta / np.sqrt(uncertainty.analyses.min()) + error), np.log(spread)])
+    log_median = drawn.sigma * (drawn.theta / np.sqrt(uncertainty.analyses.min()) + error)
+    return np.hstack([log_median, np.log(spread)])
 
 
 def _of_cloud(model: FittedModel, drawn: Posterior, count: int, rng: np.random.Generator) -> Array:
@@ -35,7 +36,9 @@ def _of_cloud(model: FittedModel, drawn: Posterior, count: int, rng: np.random.G
     statistics = []
     root = matrix_root(demand.correlation)
     errors = np.tensordot(root, rng.standard_normal((len(root), count, len(drawn))), 1)
-    logs = [demand.location(im, drawn, at) + demand.scatter(im, drawn, at) * own for at, own in enumerate(errors)]
+    logs = []
+    for at, error in enumerate(errors):
+        logs.append(demand.location(im, drawn, at) + demand.scatter(im, drawn, at) * error)
     collapsed = logs[0] > np.log(demand.limit or np.inf)
     if demand.is_separate:
         collapsed = rng.random(collapsed.shape) < demand.collapse_probability(im, drawn)

@@ -57,7 +57,10 @@ def programme_statistics(
     """
     equation, posterior = model.equation, model.posterior
     drawn: Posterior = posterior.take(chosen)
-    columns, specimen = _looks(inspected[0], tests, rng) if inspected else _specimens(model, tests, rng)
+    if inspected:
+        columns, specimen = _looks(inspected[0], tests, rng)
+    else:
+        columns, specimen = _specimens(model, tests, rng)
     shape = (len(specimen), len(chosen))
     effects = np.zeros(shape) + (inspected[1] if inspected else 0)
     for group, tau in enumerate(drawn.tau.T):
@@ -73,7 +76,10 @@ def programme_statistics(
         else:
             effects += tau * rng.standard_normal(len(chosen))
     # Where the model does not know how a specimen's states go together, any correlation is as likely.
-    alike = rng.random(len(chosen)) if posterior.state_correlation is None else posterior.state_correlation[chosen]
+    if posterior.state_correlation is None:
+        alike = rng.random(len(chosen))
+    else:
+        alike = posterior.state_correlation[chosen]
     common = rng.standard_normal(shape)
     statistics = []
     residuals = []
@@ -82,19 +88,20 @@ def programme_statistics(
     terms = [equation.explanatory(columns, len(specimen), middle)]
     for at in range(len(equation.constants)):  # what the terms would be under another value tells of that constant
         assert posterior.constants is not None and middle.constants is not None
-        moved = replace(
-            middle, constants=middle.constants + np.eye(len(equation.constants))[at] * posterior.constants.std(axis=0)
-        )
+        one_deviation = np.eye(len(equation.constants))[at] * posterior.constants.std(axis=0)
+        moved = replace(middle, constants=middle.constants + one_deviation)
         change = equation.offset(columns, moved) - equation.offset(columns, middle)
         if equation.factor:
             change = equation.location(columns, moved) - equation.location(columns, middle)
             change = change / equation.stretch(columns, middle)
         offset = np.broadcast_to(change, len(specimen))
-        terms += [np.nan_to_num(own) for own in (equation.explanatory(columns, len(specimen), moved), offset[:, None])]
+        terms.append(np.nan_to_num(equation.explanatory(columns, len(specimen), moved)))
+        terms.append(np.nan_to_num(offset[:, None]))
     matrix = np.hstack(terms)
     for state in range(max(len(equation.states), 1)):
         error = np.sqrt(alike) * common + np.sqrt(1 - alike) * rng.standard_normal(shape)
-        sigma = drawn.sigma[:, min(state, drawn.sigma.shape[1] - 1)] * equation.scatter_factor(inputs, drawn)
+        of_state = drawn.sigma[:, min(state, drawn.sigma.shape[1] - 1)]
+        sigma = of_state * equation.scatter_factor(inputs, drawn)
         y = equation.location(inputs, drawn, state, effects + sigma * error)
         if equation.fits_power:  # the tests show y, not its transform under their own λ
             y = equation.transformed(equation.response(y, drawn), middle)
@@ -111,11 +118,13 @@ def programme_statistics(
             .T
         )
         span = np.column_stack([np.ones(len(specimen)), matrix, by_specimen[specimen]])
-        vectors, values, _ = np.linalg.svd(span / np.maximum(np.abs(span).max(axis=0), 1e-300), full_matrices=False)
+        sizes = np.maximum(np.abs(span).max(axis=0), 1e-300)
+        vectors, values, _ = np.linalg.svd(span / sizes, full_matrices=False)
         basis = vectors[:, values > 1e-9 * values[0]]
         statistics += list(basis.T @ y)
         if basis.shape[1] < len(specimen):
             squares = (y - basis @ (basis.T @ y)) ** 2
             residuals.append(np.sqrt(squares.sum(axis=0)))
-            residuals += [term(columns) @ squares / squares.sum(axis=0) for term in equation.scatter_terms.values()]
+            for term in equation.scatter_terms.values():
+                residuals.append(term(columns) @ squares / squares.sum(axis=0))
     return np.column_stack([*statistics, *residuals])
