@@ -19,6 +19,7 @@ from calib.loss.planning.preposterior import value_of_tests
 from calib.loss.reading.building import BuildingFile
 from calib.loss.scope import band_scope, lines_to_add, scope_warnings
 from calib.loss.simulation.method import simulate
+from calib.models.model import model_notes
 from calib.notices import Log, Notice, unused
 from calib.parallel import meanwhile, serial_blas
 from calib.results.loss import Comparison, Damage, Heading, LossResult, MethodResult, PlanResult
@@ -30,10 +31,7 @@ ANALYSES = 20  # that a plan adds, unless told
 
 def _heading(file: BuildingFile, seed: int) -> Heading:
     spec = file.spec
-    notes = [
-        spec.note,
-        *(f"{model.name}: {model.summary['note']}" for model in file.building.models if model.summary["note"]),
-    ]
+    notes = [spec.note, *model_notes(file.building.models)]
     return {
         "name": spec.name or PurePath(file.source).stem,
         "notes": [note for note in notes if note],
@@ -64,7 +62,9 @@ def assess(file: BuildingFile, method: str, samples: int | None, seed: int) -> L
         scope = band_scope(building, _parts(rough, found))
         if annual := found["annual"]:
             rate = annual["collapse_rate"]
-            low, high = rough.band(rough.collapse_rates, rate) if rate and found.get("sources") else (rate, rate)
+            low = high = rate
+            if rate and found.get("sources"):
+                low, high = rough.band(rough.collapse_rates, rate)
             annual.update({"collapse_rate_q05": low, "collapse_rate_q95": high, **scope})
     for row in found.get("stories", []):
         row["is_roof"] = (row["story"] or 0) > (file.spec.stories or np.inf)
@@ -144,7 +144,8 @@ def _compare(rough: LossByDraw, simulation: MethodResult) -> None:
         simulation["intensities"], moments["intensities"], form["intensities"], strict=True
     ):
         for key in ("mean", "sd"):
-            rows.append(_side_by_side(key, exact["im"], exact[key], second[key], first[key], fosm=second["fosm"][key]))
+            by_method = exact[key], second[key], first[key]
+            rows.append(_side_by_side(key, exact["im"], *by_method, fosm=second["fosm"][key]))
         rows.append(_side_by_side("p90", exact["im"], exact["p90"], second["p90"], first["p90"]))
     if simulation["annual"] and moments["annual"] and form["annual"]:
         for figure in ("mean", "q05", "q95", "building_q05", "building_q95"):
@@ -154,7 +155,8 @@ def _compare(rough: LossByDraw, simulation: MethodResult) -> None:
             sorm = form["annual"]["mean_sorm"] if figure == "mean" else None
             rows.append(_side_by_side(f"annual {figure}", None, *figures, sorm=sorm))
     for own, other, third in zip(simulation["exceedance"], moments["exceedance"], form["exceedance"], strict=True):
-        rows.append(_side_by_side("rate", own["loss"], own["rate"], other["rate"], third["rate"], sorm=third["sorm"]))
+        rates = own["rate"], other["rate"], third["rate"]
+        rows.append(_side_by_side("rate", own["loss"], *rates, sorm=third["sorm"]))
     simulation["notices"] += form["notices"]
 
 

@@ -23,7 +23,9 @@ def default_losses(least: float, greatest: float, replacement_cost: float) -> Ar
     greatest = min(greatest, replacement_cost) or replacement_cost
     least = min(max(least, greatest * 1e-5), greatest / 10)
     per_decade = 10 if greatest > 100 * least else 20
-    steps = np.arange(np.ceil(per_decade * np.log10(least)), np.floor(per_decade * np.log10(greatest)) + 1)
+    first_step = np.ceil(per_decade * np.log10(least))
+    last_step = np.floor(per_decade * np.log10(greatest))
+    steps = np.arange(first_step, last_step + 1)
     losses = np.array([float(f"{10 ** (step / per_decade):.2g}") for step in steps])
     last = [0.999 * replacement_cost] if greatest > 0.99 * replacement_cost else []
     return np.unique([*losses[losses < 0.999 * greatest], *last])

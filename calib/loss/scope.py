@@ -32,7 +32,8 @@ def _share_on_demands(building: Building) -> float:
     if not building.collapse.causes:
         return 0.0
     cells = building.cells()
-    im, rates = (cells.im, cells.mean) if cells else (building.demands.im, np.ones(len(building.demands.im)))
+    im = cells.im if cells else building.demands.im
+    rates = cells.mean if cells else np.ones(len(im))
     on_curve = building.mean_on_curve(im)
     every = rates @ building.with_causes(im, on_curve)
     return float(1 - rates @ on_curve / every) if every else 0.0

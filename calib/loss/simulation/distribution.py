@@ -145,7 +145,8 @@ class LossDistribution:
     def statistics(self) -> Distribution:
         found = self.cost.statistics() | {"mean": self.loss}
         if self.controlled and self.deviation_error > _UNSEEN:
-            found["sd"] = float(np.sqrt(max(self.batches.expected_second.sum() / self.weight - self.loss**2, 0)))
+            square = self.batches.expected_second.sum() / self.weight
+            found["sd"] = float(np.sqrt(max(square - self.loss**2, 0)))
         return found
 
 
@@ -176,7 +177,8 @@ def _chunk(shared: tuple[Building, Sequence[SamplingPlan], int], job: _Job) -> _
     )
     repairs = repair(building, realisations, plan.controlled)
     # Collapse and irreparable drift enter by their probabilities, which adds no sampling noise.
-    repaired, irreparable, collapse = (weight * quakes.rate * outcome[0] for outcome in building.outcomes(realisations))
+    rate = weight * quakes.rate
+    repaired, irreparable, collapse = (rate * own[0] for own in building.outcomes(realisations))
     total = repairs.total[0]
     controlled_cost = repairs.controlled_cost(repairs.whole)[0]
     replaced = irreparable + collapse
@@ -189,7 +191,8 @@ def _chunk(shared: tuple[Building, Sequence[SamplingPlan], int], job: _Job) -> _
         stories={story: repaired @ repairs.controlled_cost(part)[0] for story, part in repairs.by_story.items()},
     )
     rebuilding = building.replacement_time.mean if building.replacement_time else 0.0
-    days = np.minimum(repairs.time[0], rebuilding if rebuilding and building.caps_repairs else np.inf)
+    longest = rebuilding if rebuilding and building.caps_repairs else np.inf
+    days = np.minimum(repairs.time[0], longest)
     weighted_days = repaired * days + replaced * rebuilding
     timed = repaired + replaced if rebuilding else repaired
     square = total**2 if repairs.square is None else repairs.square[0]
@@ -211,7 +214,8 @@ def _enough(building: Building, plan: SamplingPlan, distribution: LossDistributi
     goals = [(distribution.error, TARGET_ERROR * (1 if distribution.samples < _MANY else 1.5), _MOST)]
     if plan.intensities.is_stripe:
         goals += [(distribution.deviation_error, _DEVIATION_ERROR, _MOST_FOR_THOSE)]
-        goals += [(distribution.time_error, _TIME_ERROR, _MOST_FOR_THOSE)] if building.has_time else []
+        if building.has_time:
+            goals.append((distribution.time_error, _TIME_ERROR, _MOST_FOR_THOSE))
     needs = [
         min(1.2 * (error / target) ** 2, 3, most / distribution.samples)
         for error, target, most in goals
@@ -242,5 +246,6 @@ def sample_distributions(
         jobs = []
         for at, (plan, distribution) in enumerate(zip(plans, distributions, strict=True)):
             needed = -(-round(_enough(building, plan, distribution)) // size)
-            jobs += [_Job(at, number, size) for number in range(distribution.samples // size, needed)]
+            made = distribution.samples // size
+            jobs += [_Job(at, number, size) for number in range(made, needed)]
     return distributions

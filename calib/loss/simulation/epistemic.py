@@ -39,7 +39,8 @@ class _Task:
     def fractiles(self, block: int) -> Array:
         """Even steps through the ranked draws. Each doubling of the blocks halves the steps."""
         offset = int(f"{block:016b}"[::-1], 2) / 2**16
-        return (np.arange(self.block) + (stream(self.seed, "steps").random() + offset) % 1) / self.block
+        start = (stream(self.seed, "steps").random() + offset) % 1
+        return (np.arange(self.block) + start) / self.block
 
 
 class Tables(NamedTuple):
@@ -138,7 +139,8 @@ def _by_moments(
 def _picked(severity: Array, worth: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Even steps through the worth of each batch, in order of severity; and how many earthquakes each stands for."""
     picked, stands_for = [], []
-    for batch, (order, own) in enumerate(zip(np.argsort(severity, kind="stable"), worth, strict=True)):
+    orders = np.argsort(severity, kind="stable")
+    for batch, (order, own) in enumerate(zip(orders, worth, strict=True)):
         steps = (np.arange(_PICKED) + rng.random()) / _PICKED * own.sum()
         at = order[np.searchsorted(np.cumsum(own[order])[:-1], steps)]
         picked.append(batch * len(own) + at)

@@ -34,7 +34,8 @@ class Histogram:
             return Distribution(mean=0.0, sd=0.0, p10=0.0, p50=0.0, p90=0.0)
         total = weights.sum()
         mean = values @ weights / total
-        p10, p50, p90 = values[np.searchsorted(np.cumsum(weights), total * np.array([0.1, 0.5, 0.9]))]
+        levels = total * np.array([0.1, 0.5, 0.9])
+        p10, p50, p90 = values[np.searchsorted(np.cumsum(weights), levels)]
         sd = np.sqrt(max(self._square / total - mean**2, 0))
         return {"mean": float(mean), "sd": float(sd), "p10": float(p10), "p50": float(p50), "p90": float(p90)}
 

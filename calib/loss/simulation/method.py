@@ -58,7 +58,8 @@ def _sampled_stripes(rough: LossByDraw, samples: int | None) -> Iterator[tuple[S
     building, seed = rough.building, rough.seed
     im = building.demands.im
     for start in range(0, len(im), _STRIPES_AT_ONCE):
-        stripes = {at: IntensityRates.stripes(im[[at]]) for at in range(len(im))[start : start + _STRIPES_AT_ONCE]}
+        numbers = range(start, min(start + _STRIPES_AT_ONCE, len(im)))
+        stripes = {at: IntensityRates.stripes(im[[at]]) for at in numbers}
         if building.models:
             plans = [plan_sampling(building, own, rough.ranked_at(at), seed) for at, own in stripes.items()]
         else:
@@ -118,7 +119,8 @@ def all_intensities(building: Building, size: Array) -> IntensityRates:
     worth = cells.mean * np.maximum(size * building.counts(cells.im), tails)
     even = np.where(inside, 1, 0.1)
     # A quarter is spread evenly, so that rare intensities still give the exceedance curve its tail.
-    return IntensityRates(cells.im, cells.rates, cells.weights, 0.75 * worth / worth.sum() + 0.25 * even / even.sum())
+    chance = 0.75 * worth / worth.sum() + 0.25 * even / even.sum()
+    return IntensityRates(cells.im, cells.rates, cells.weights, chance)
 
 
 def building_deviation(both: ConditionalMeans | None, epistemic: ConditionalMeans | None) -> tuple[float, float]:
@@ -128,7 +130,8 @@ def building_deviation(both: ConditionalMeans | None, epistemic: ConditionalMean
     variance = max(both.split.variance - epistemic.split.variance, 0.0)
     # Among so many draws, the effects go with the parameters a little by chance.
     by_chance = math.sqrt(variance * epistemic.split.variance / both.population)
-    error = math.hypot(by_chance, *(own.split.variance * own.split.error for own in (both, epistemic)))
+    sampled = [own.split.variance * own.split.error for own in (both, epistemic)]
+    error = math.hypot(by_chance, *sampled)
     return float(np.sqrt(variance)), min(error / variance, 1.0) if variance else float(error > 0)
 
 
@@ -185,9 +188,10 @@ def _annual(
     mean, means = distribution.loss, distribution.means
     losses = building.losses
     if losses is None:
-        greatest = (
-            building.replacement_cost if means.irreparable or means.collapse else distribution.cost.level_exceeded(1e-5)
-        )
+        if means.irreparable or means.collapse:
+            greatest = building.replacement_cost
+        else:
+            greatest = distribution.cost.level_exceeded(1e-5)
         losses = breakdown.default_losses(distribution.cost.level_exceeded(0.9), greatest, building.replacement_cost)
     rates, errors = np.array(distribution.cost.weight_above(losses)) / distribution.weight
     epistemic = by_draw.split.deviation if by_draw else 0.0
@@ -199,7 +203,8 @@ def _annual(
         whole = rough.with_effects.band(found.with_effects, mean)
         many = exceedance_curves(building, plan, rough.seed, losses)
         centre = many.mean(many.tables.exceedance)
-        ends = [weighted_quantile(own, many.weight, BAND) for own in many.tables.exceedance.mean(axis=1).T]
+        by_loss = many.tables.exceedance.mean(axis=1).T
+        ends = [weighted_quantile(own, many.weight, BAND) for own in by_loss]
         curves = np.reshape(ends, (-1, 2)).T * rates / np.where(centre > 0, centre, np.inf)
         curves[1] = np.where(centre > 0, curves[1], rates)
         curves = np.minimum.accumulate(curves, axis=1)
@@ -223,10 +228,11 @@ def _annual(
         },
         "draws_error": _draws_error(plan, mean, epistemic),
     }
-    return annual, [
-        {"loss": loss, "rate": rate, "q05": low, "q95": high, "sampling_error": error / rate if rate else None}
-        for loss, rate, low, high, error in np.column_stack([losses, rates, *curves, errors]).tolist()
-    ]
+    exceedance = []
+    for loss, rate, low, high, error in np.column_stack([losses, rates, *curves, errors]).tolist():
+        relative = error / rate if rate else None
+        exceedance.append(ExceedanceRate(loss=loss, rate=rate, q05=low, q95=high, sampling_error=relative))
+    return annual, exceedance
 
 
 def _breakdown(building: Building, means: LossParts, by_draw: ConditionalMeans | None) -> Breakdown:
@@ -234,6 +240,7 @@ def _breakdown(building: Building, means: LossParts, by_draw: ConditionalMeans |
     if by_draw:
         parts = by_draw.tables.components
         whole = parts.sum(axis=2)
-        variances = np.array([max(covariance(part, whole, by_draw.weight), 0) for part in np.moveaxis(parts, 2, 0)])
+        for at, part in enumerate(np.moveaxis(parts, 2, 0)):
+            variances[at] = max(covariance(part, whole, by_draw.weight), 0)
     replaced = building.replacement_cost * np.array([means.irreparable, means.collapse])
     return breakdown.by_part(building, np.append(means.repair, replaced), means.components, means.stories, variances)

@@ -36,8 +36,11 @@ def repair(building: Building, realisations: Realisations, controlled: bool) -> 
     time: Any = np.zeros((1, len(realisations)))
     for number, component in enumerate(building.components):
         outcome = component.simulate(realisations, realisations.rng(number), controlled)
-        parts = {story: SampledCost(cost, outcome.excess.get(story, 0.0)) for story, cost in outcome.by_story.items()}
-        moments += [outcome.expected] if outcome.expected else []
+        parts = {}
+        for story, cost in outcome.by_story.items():
+            parts[story] = SampledCost(cost, outcome.excess.get(story, 0.0))
+        if outcome.expected:
+            moments.append(outcome.expected)
         by_component.append(sum(parts.values(), SampledCost()))
         if not np.isfinite(by_component[-1].cost).all():
             raise InputError(
@@ -46,7 +49,8 @@ def repair(building: Building, realisations: Realisations, controlled: bool) -> 
         beyond.append(outcome.beyond)
         time = time + outcome.time
         if not realisations.crossed:
-            by_story |= {story: by_story.get(story, SampledCost()) + part for story, part in parts.items()}
+            for story, part in parts.items():
+                by_story[story] = by_story.get(story, SampledCost()) + part
     whole = sum(by_component, SampledCost(np.zeros((1, len(realisations)))))
     error = realisations.rng("surge").standard_normal(len(realisations))
     cap = building.cap
@@ -61,7 +65,8 @@ def repair(building: Building, realisations: Realisations, controlled: bool) -> 
         mean: Any = sum(part.mean for part in moments)
         # Any share that ignores the sampled damage is unbiased. The best is what surge and the cap would leave of
         # a repair of the size that causes most of the loss, and none where the cap usually binds.
-        typical = np.maximum(mean + sum(part.variance for part in moments) / np.maximum(mean, 1e-100), 1e-100)
+        variance = sum(part.variance for part in moments)
+        typical = np.maximum(mean + variance / np.maximum(mean, 1e-100), 1e-100)
         left = np.minimum(surge(typical), cap / typical)
         control = left * np.maximum(1 - 2 * mean / cap, 0)
         square = left**2 * typical * mean

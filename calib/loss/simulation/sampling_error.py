@@ -23,7 +23,8 @@ def simulation_warnings(
     rows: list[tuple[str, IntensityLoss | AnnualLoss]] = [
         (f"at intensity {row['im']:g}, where the mean loss is {row['mean']:.3g}", row) for row in intensities
     ]
-    rows += [("for the annual loss", annual)] if annual else []
+    if annual:
+        rows.append(("for the annual loss", annual))
     errors = [row["sampling_error"] for _, row in rows]
     warnings = []
     more = "Raise the number of samples."

@@ -29,7 +29,8 @@ class DemandShifts:
         axes = np.eye(demands.factors + effects)
         own = np.vstack([axes[demands.factors :], (axes[demands.factors :] + axes[0]) / np.sqrt(2)])
         padded = np.pad(directions, ((0, 0), (0, 0), (0, effects)))
-        directions = np.concatenate([padded, np.broadcast_to(own, (len(demands.im), *own.shape))], axis=1)
+        at_every_stripe = np.broadcast_to(own, (len(demands.im), *own.shape))
+        directions = np.concatenate([padded, at_every_stripe], axis=1)
         parts = len(_SHIFTS) * directions.shape[1]
         return cls(directions, np.append(0.4, np.full(parts, 0.6 / parts)))
 
@@ -37,7 +38,8 @@ class DemandShifts:
         """The shifted normals and their weights. `fractile` picks each sample's part of the mixture."""
         if self.shares[0] == 1:
             return normals, np.ones(len(normals))
-        shift, direction = np.divmod(np.searchsorted(np.cumsum(self.shares)[:-1], fractile) - 1, self._count)
+        part = np.searchsorted(np.cumsum(self.shares)[:-1], fractile)
+        shift, direction = np.divmod(part - 1, self._count)
         moved = normals + np.append(_SHIFTS, 0)[shift, None] * self.directions[stripe, direction]
         rows = np.array_split(np.arange(len(moved)), len(moved) * len(self.shares) // 500_000 + 1)
         return moved, np.concatenate([self.weights(stripe[own], moved[own]) for own in rows])
@@ -70,5 +72,6 @@ class DemandShifts:
         for own in np.unique(stripe):
             along = normals[stripe == own] @ self.directions[own].T
             length = (self.directions[own] ** 2).sum(axis=1)
-            logs[stripe == own, 1:] = np.hstack([shift * along - shift**2 / 2 * length for shift in _SHIFTS])
+            by_shift = [shift * along - shift**2 / 2 * length for shift in _SHIFTS]
+            logs[stripe == own, 1:] = np.hstack(by_shift)
         return np.exp(logs)

@@ -56,7 +56,8 @@ def draw_earthquakes(
     # What carries most of the variance lies on a lattice, the weightiest first.
     variables = shifts.directions.shape[2]
     effects = min(variables - demands.factors, _EVEN_EFFECTS)
-    even = list(lattice(size // batches, effects + (3 if intensities.is_stripe else 4), batches, rng))
+    dimensions = effects + (3 if intensities.is_stripe else 4)
+    even = list(lattice(size // batches, dimensions, batches, rng))
     for_intensity = np.zeros(size) if intensities.is_stripe else even.pop(0)
     cell = np.searchsorted(np.cumsum(intensities.chance)[:-1], for_intensity)
     first, part, draw, *for_effects = even
@@ -66,4 +67,5 @@ def draw_earthquakes(
         normals[:, column] = ndtri(fractile)
     im = intensities.im[cell]
     rates = intensities.rates[:, cell] / intensities.chance[cell]
-    return Earthquakes(im, *shifts.apply(demands.nearest(im), normals, part), rates, intensities.weights @ rates, draw)
+    normals, weight = shifts.apply(demands.nearest(im), normals, part)
+    return Earthquakes(im, normals, weight, rates, intensities.weights @ rates, draw)

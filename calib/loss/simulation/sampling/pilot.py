@@ -83,7 +83,8 @@ def _plan(
     mean = max(float(weight @ loss @ share), 1e-100)
     within = weight**2 * len(weight) @ (quakes.rate**2 * within / mean**2)
     noise = weight**2 * len(weight) @ (loss / mean - 1) ** 2 + within
-    if intensities.is_stripe and (spread := weight @ (square - 2 * mean * first + mean**2)) @ share > 1e-12 * mean**2:
+    spread = weight @ (square - 2 * mean * first + mean**2)
+    if intensities.is_stripe and spread @ share > 1e-12 * mean**2:
         noise += _DEVIATION * (spread / (spread @ share) - 1) ** 2 / 4
     for_distribution = wide.optimised(stripe, quakes.normals, noise)
     damage_noise = float((within * for_distribution.weights(stripe, quakes.normals)) @ share)
