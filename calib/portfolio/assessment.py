@@ -8,6 +8,7 @@ import numpy as np
 
 from calib import progress
 from calib.arrays import Array
+from calib.models.model import model_notes
 from calib.notices import Log
 from calib.portfolio import asset_tables
 from calib.portfolio.decisions import budgets, resilience
@@ -92,8 +93,9 @@ class Assessment:
             self.by_asset["wind_mean_loss"] = wind.mean_by_asset
             found["combined"] = asset_tables.combined(spec, curve["exceedance"], found["wind"]["exceedance"])
         models = [model for own in (seismic, storm) if own for model in own.registry.models]
-        notes = [spec.note, *(f"{model.name}: {model.summary['note']}" for model in models if model.summary["note"])]
-        notes += [UNCHECKED_WIND] if storm else []
+        notes = [spec.note, *model_notes(models)]
+        if storm:
+            notes.append(UNCHECKED_WIND)
         return {
             "name": spec.name or PurePath(region.document.source).stem,
             "notes": [note for note in dict.fromkeys(notes) if note],

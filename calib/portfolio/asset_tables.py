@@ -17,10 +17,10 @@ def shaking(seismic: Seismic) -> dict[str, Array]:
     buildings, field = seismic.standing, seismic.field
     assets, part = buildings.assets, buildings.every_asset
     log_sa = field.medians(np.zeros((1, field.medians.size)))[0, part.point]
-    ultimate = [
-        np.interp(np.log(own.capacity.du / own.capacity.modal_height), drift, buildings.drift.grid.nodes)
-        for own, drift in zip(buildings.classes, buildings.drift.table, strict=True)
-    ]
+    ultimate = []
+    for own, drift in zip(buildings.classes, buildings.drift.table, strict=True):
+        log_drift = np.log(own.capacity.du / own.capacity.modal_height)
+        ultimate.append(np.interp(log_drift, drift, buildings.drift.grid.nodes))
     assert part.spread is not None
     return {
         "period": assets.each([own.period for own in assets.classes]),
@@ -67,10 +67,8 @@ def by_class(assets: Assets, figures: dict[str, Array]) -> list[ClassLoss]:
         if "retrofit_cost" in figures:
             cost = figures["retrofit_cost"][own]
             total = float(np.nansum(cost))
-            row |= {
-                "retrofit_cost": total,
-                "gain_per_dollar": float(np.nansum(figures["gain"][own])) / total if total else None,
-            }
+            gain = float(np.nansum(figures["gain"][own]))
+            row |= {"retrofit_cost": total, "gain_per_dollar": gain / total if total else None}
             if "retrofit" in figures:
                 row["planned"] = float(cost[figures["retrofit"][own]].sum())
         rows.append(row)
@@ -82,7 +80,8 @@ def combined(spec: RegionSpec, earthquake: list[Exceedance], wind: list[Exceedan
     assert spec.earthquake and spec.earthquake.return_period and spec.wind and spec.wind.return_period
     rows = []
     for pair in zip(earthquake, wind, strict=True):
-        rates = np.array([own["sampled"] for own in pair]) / [spec.earthquake.return_period, spec.wind.return_period]
+        return_periods = [spec.earthquake.return_period, spec.wind.return_period]
+        rates = np.array([own["sampled"] for own in pair]) / return_periods
         # Both use one seed, so their errors are added as if they went together.
         error = rates @ [own["sampled_cov"] or 0 for own in pair]
         rows.append(

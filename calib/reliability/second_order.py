@@ -60,7 +60,8 @@ def _differences(gradients: Callable[[Array], Array], u: Array, here: Array, row
         steps = 1e-4 / np.maximum(np.linalg.norm(some, axis=1, keepdims=True), 1e-8)
         return (gradients(u + some * steps) - here) / steps
 
-    return np.concatenate(list(run_chunks(product, None, np.array_split(rows, -(-len(rows) // _PROBES_TOGETHER)))))
+    chunks = np.array_split(rows, -(-len(rows) // _PROBES_TOGETHER))
+    return np.concatenate(list(run_chunks(product, None, chunks)))
 
 
 def _log_determinant(bend: Callable[[Array], Array], size: int, exactly: bool) -> float:
@@ -97,5 +98,6 @@ def _hessian(limit_state: LimitState, u: Array) -> Array:
     bends = (bends[1:] - bends[0]) / _STEP**2
     diagonal = bends[: len(u)]
     matrix = np.diag(diagonal)
-    matrix[rows, columns] = matrix[columns, rows] = 0.5 * (bends[len(u) :] - diagonal[rows] - diagonal[columns])
+    mixed = 0.5 * (bends[len(u) :] - diagonal[rows] - diagonal[columns])
+    matrix[rows, columns] = matrix[columns, rows] = mixed
     return matrix

@@ -28,13 +28,16 @@ class FittedState:
     def _lognormal(self, posterior: Posterior) -> tuple[Array, Array]:
         centre = self.model.equation.location(self.inputs, posterior, self.state) + self.log_unit
         scatter = self.model.equation.scatter(self.inputs, posterior, self.state)
-        return centre[:, None], np.sqrt(np.maximum(scatter**2 - self.asset_effect**2, 0.01 * scatter**2))[:, None]
+        variance = np.maximum(scatter**2 - self.asset_effect**2, 0.01 * scatter**2)
+        return centre[:, None], np.sqrt(variance)[:, None]
 
     @cached_property
     def grid(self) -> Grid:
         centre, beta = self._lognormal(self.model.posterior)
         beta = np.hypot(beta, self.asset_effect)
-        return Grid(float(np.quantile(centre - 6 * beta, 0.01)), float(np.quantile(centre + 6 * beta, 0.99)), 256)
+        low = float(np.quantile(centre - 6 * beta, 0.01))
+        high = float(np.quantile(centre + 6 * beta, 0.99))
+        return Grid(low, high, 256)
 
     def probability(self, draws: Sequence[Posterior], log_demand: Array) -> Array:
         centre, beta = self._lognormal(draws[self.index])

@@ -28,7 +28,8 @@ def decayed(gust: float, gust_factor: float, hours: Array, rate: float) -> Array
 def wind_field(sites: Array, gust: Array, beta: float, range_km: float) -> Field:
     """Eq. 7.2, with one point a site."""
     source = CovarianceTerm(range_km, np.ones((1, 1)), np.full(len(sites), beta))
-    return Field.of(Medians(np.log(gust)), sites, np.arange(len(sites)), np.zeros(len(sites), dtype=int), [source])
+    site = np.arange(len(sites))
+    return Field.of(Medians(np.log(gust)), sites, site, np.zeros_like(site), [source])
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ class Envelope:
             for cause, chance in component.causes:  # Eq. 7.3, once for each cause
                 standing = standing * (1 - chance * failed[cause])
             failed.append(1 - standing)
-        return sum((own.cost * p for own, p in zip(self.components, failed, strict=True)), np.zeros((1, 1)))  # Eq. 7.4
+        costs = (own.cost * chance for own, chance in zip(self.components, failed, strict=True))
+        return sum(costs, np.zeros((1, 1)))  # Eq. 7.4
 
     def part(self, asset: Array, site: Array, value: Array) -> LossTerm:
         if any(isinstance(own.fragility, FittedState) for own in self.components):

@@ -114,7 +114,8 @@ def split_plans(
     """A budget spent on retrofit, on faster repair, or on the best split; and that split's measures, (2, assets)."""
     threshold = Threshold(choice.standing, ratio)
     everyone = np.ones(choice.standing.assets, dtype=bool)
-    gain = np.array([gains(threshold, other) for other in (choice.retrofitted, choice.after(~everyone, everyone))])
+    options = choice.retrofitted, choice.after(~everyone, everyone)
+    gain = np.array([gains(threshold, option) for option in options])
     cost = np.array(costs)
     plans: list[tuple[SplitPlan, Array]] = []
     for name, allowed in (("none", (0, 0)), ("retrofit", (1, 0)), ("faster repair", (0, 1)), ("both", (1, 1))):

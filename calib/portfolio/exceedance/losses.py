@@ -65,9 +65,10 @@ class LossTerm:
         """The table of the fitted curve, averaged over the asset's effect."""
         if self.fitted is None or self.effect is None:
             return table
-        (nodes, weights) = normal_grid(81, 5.0)
+        nodes, weights = normal_grid(81, 5.0)
         grid = self.fitted.grid
-        return (weights @ Splines(grid, table)(0, grid.nodes + self.effect[1] * nodes[:, None]))[None]
+        shifted = grid.nodes + self.effect[1] * nodes[:, None]
+        return (weights @ Splines(grid, table)(0, shifted))[None]
 
 
 def _joined(parts: list[LossTerm]) -> LossTerm:
@@ -77,7 +78,8 @@ def _joined(parts: list[LossTerm]) -> LossTerm:
     for name in names:
         arrays[name] = np.concatenate([getattr(part, name) for part in parts])
     _, first, same = np.unique(arrays["asset"], return_index=True, return_inverse=True)
-    arrays = {name: values[first] for name, values in arrays.items()} | {"weight": np.bincount(same, arrays["weight"])}
+    weight = np.bincount(same, arrays["weight"])
+    arrays = {name: values[first] for name, values in arrays.items()} | {"weight": weight}
     return replace(parts[0], **arrays)
 
 
@@ -141,7 +143,8 @@ class PortfolioLoss:
                 weight = weight * np.exp(part.recovery_beta * own.take(self.assets + part.asset, axis=1))
             shift: Array | float = 0.0
             if part.effect:
-                shift = part.effect[1] * own.take(self._effect_block(part.effect[0]) * self.assets + part.asset, axis=1)
+                group, size = part.effect
+                shift = size * own.take(self._effect_block(group) * self.assets + part.asset, axis=1)
             yield part, x, weight, shift
 
     def _sums(self, intensity: Array, own: Array) -> tuple[Array, dict[FittedCurve, Array]]:
@@ -170,7 +173,8 @@ class PortfolioLoss:
             return total[:, None] / self.whole
         shapes, amounts = zip(*map(self.parameters.by_draw, histograms), strict=True)
         loadings = [histogram @ shape for histogram, shape in zip(histograms.values(), shapes, strict=True)]
-        return (np.column_stack([total, *loadings]) / self.whole) @ np.vstack([np.ones(DRAWS), *amounts])
+        ratios = np.column_stack([total, *loadings]) / self.whole
+        return ratios @ np.vstack([np.ones(DRAWS), *amounts])
 
     def gradients(self, u: Array) -> tuple[Array, Array]:
         """The loss ratio at each row, and its gradient. Rows cost less together, since the field is read once."""
@@ -194,7 +198,8 @@ class PortfolioLoss:
             inner, outer = part.slopes(x, tables.get(part.fitted), shift)
             slope = (weight * inner * outer)[0]
             if part.effect:
-                by_own[self._effect_block(part.effect[0]), part.asset] += (weight * outer)[0] * part.effect[1]
+                group, size = part.effect
+                by_own[self._effect_block(group), part.asset] += (weight * outer)[0] * size
             total += loss.sum()
             by_point += np.bincount(part.point, slope, len(by_point))
             if part.spread is not None:
@@ -224,8 +229,10 @@ class PortfolioLoss:
         nodes, weights = normal_grid(15 if size else 81, 4.5)
         found: dict[str, Array] = {}
         for part in self.parts:
-            deviation = np.hypot(self.field.deviation[part.point], 0 if part.spread is None else part.spread)
-            f = part.function(part.over_effect(self.parameters.predictive(part.fitted)) if part.fitted else None)
+            spread = 0 if part.spread is None else part.spread
+            deviation = np.hypot(self.field.deviation[part.point], spread)
+            table = part.over_effect(self.parameters.predictive(part.fitted)) if part.fitted else None
+            f = part.function(table)
             offsets = nodes[:, None] * deviation
             mean = sum(weights @ f(medians[part.point] + offsets) for medians in scenarios) / count
             if part.recovery_beta is not None:

@@ -69,7 +69,7 @@ class Splines:
         return level + t * (slope + t * bend)
 
     def slope(self, curve: Array | int, x: Array) -> Array:
-        (t, _, slope, bend) = self._pieces(curve, x)
+        t, _, slope, bend = self._pieces(curve, x)
         grid = self.grid
         inside = (x > grid.first + grid.step) & (x < grid.last - grid.step)
         return inside * (slope + 2 * t * bend) / grid.step

@@ -62,11 +62,12 @@ def sampled(thresholds: Sequence[Threshold], sampling: Sampling) -> list[Sampled
     losses = thresholds[0].losses
     plans = [threshold.plan(sampling) for threshold in thresholds]
     centres = np.array([plan.centre for plan in plans])
-    margins = _Margins(losses, [own.ratio for own in thresholds], centres, losses.field.residuals(centres))
+    ratios = [own.ratio for own in thresholds]
+    margins = _Margins(losses, ratios, centres, losses.field.residuals(centres))
     rows: list[SampledExceedance] = []
     for threshold, (estimate, by_draw) in zip(thresholds, sample_by_draw(margins, plans, losses.seed), strict=True):
         design = threshold.design
-        (low, high) = np.quantile(by_draw, BAND).tolist()
+        low, high = np.quantile(by_draw, BAND).tolist()
         rows.append(
             {
                 "loss_ratio": threshold.ratio,

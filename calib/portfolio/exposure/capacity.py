@@ -65,18 +65,22 @@ class Capacity:
         flatness = ay * (ay - centre) / (dy * (du - dy))
         short = du - np.clip(d, dy, du)
         rise = np.sqrt((au - centre) ** 2 - flatness * short**2)
-        return np.where(d < dy, d * ay / dy, centre + rise), np.where(d < dy, ay / dy, flatness * short / rise)
+        acceleration = np.where(d < dy, d * ay / dy, centre + rise)
+        tangent = np.where(d < dy, ay / dy, flatness * short / rise)
+        return acceleration, tangent
 
     def response(self, log_sa: Array, period: float, spectrum: Spectrum) -> Response:
         """For each log spectral acceleration, the latter at `period` and 5 % damping."""
         d = self.dy * np.geomspace(1e-8, 1e7, 4000)
-        (a, tangent) = self.curve(d)
+        a, tangent = self.curve(d)
         elastic = self.ay / self.dy
         loop = 4 * (d * elastic - a) * (a - d * tangent) / np.maximum(elastic - tangent, 1e-9)
-        log_damping = np.log(self.damping + self.kappa[spectrum.duration] * 100 * loop / (2 * np.pi * d * a))
+        hysteretic = self.kappa[spectrum.duration] * 100 * loop / (2 * np.pi * d * a)
+        log_damping = np.log(self.damping + hysteretic)
         # Newmark and Hall's (1982) reductions for damping, in the two ranges of the spectrum.
         by_acceleration = 2.12 / (3.21 - 0.68 * log_damping)
         by_velocity = 1.65 / (2.31 - 0.41 * log_damping)
         plateau = a * np.maximum(by_acceleration, by_velocity * spectrum.decay(_period(d, a)))
         needed = np.maximum.accumulate(np.log(plateau / max(1.0, float(spectrum.decay(period)))))
-        return Response(np.interp(log_sa, needed, np.log(d / self.modal_height)), np.interp(log_sa, needed, np.log(a)))
+        log_drift = np.interp(log_sa, needed, np.log(d / self.modal_height))
+        return Response(log_drift, np.interp(log_sa, needed, np.log(a)))

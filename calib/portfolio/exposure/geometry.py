@@ -29,7 +29,8 @@ class Plane:
         cosine = np.cos(np.radians(self.latitude))
         east = np.cos(latitude) * np.sin(across)
         north = cosine * np.sin(latitude) - sine * np.cos(latitude) * np.cos(across)
-        angle = np.arctan2(np.hypot(east, north), sine * np.sin(latitude) + cosine * np.cos(latitude) * np.cos(across))
+        up = sine * np.sin(latitude) + cosine * np.cos(latitude) * np.cos(across)
+        angle = np.arctan2(np.hypot(east, north), up)
         return np.column_stack([east, north]) * (EARTH_RADIUS / np.sinc(angle / np.pi))[:, None]
 
 
@@ -49,7 +50,8 @@ def beside(line: Array, sites: Array) -> Array:
     """(sites, 2): how far each lies to the right of the line, and how far past its nearer end."""
     nearest = np.full(len(sites), np.inf)
     place = np.zeros((len(sites), 2))
-    steps = [(start, step) for start, step in zip(line, np.diff(line, axis=0), strict=False) if step.any()]
+    segments = zip(line[:-1], np.diff(line, axis=0), strict=True)
+    steps = [(start, step) for start, step in segments if step.any()]
     for at, (start, step) in enumerate(steps):
         length = np.linalg.norm(step)
         ahead = (sites - start) @ step / length
@@ -58,7 +60,8 @@ def beside(line: Array, sites: Array) -> Array:
         distance = np.hypot(right, past)
         # At a bend the line goes on, so a site there is beside it.
         at_end = ((past < 0) & (at == 0)) | ((past > 0) & (at == len(steps) - 1))
-        own = np.column_stack([np.where(at_end, right, np.copysign(distance, right)), np.abs(past) * at_end])
+        across = np.where(at_end, right, np.copysign(distance, right))
+        own = np.column_stack([across, np.abs(past) * at_end])
         place[distance < nearest] = own[distance < nearest]
         nearest = np.minimum(nearest, distance)
     return place

@@ -116,7 +116,8 @@ def _earthquake(spec: EarthquakeSpec, assets: Assets, log: Log) -> tuple[Earthqu
     if distances.min() > 1000:
         raise InputError(f"the trace is {distances.min():,.0f} km from the buildings. Write longitude, then latitude.")
     log.extend(motion.extrapolation(earthquake.magnitudes, places, vs30))
-    if spec.mechanism in ("NS", "RS") and distances.min() < 30 and "dip" not in spec.model_fields_set:
+    is_dip_slip = spec.mechanism in ("NS", "RS")
+    if is_dip_slip and distances.min() < 30 and "dip" not in spec.model_fields_set:
         log.warn(
             "vertical_rupture",
             "The rupture is taken as vertical, so shaking above a dipping fault is understated. Give dip and width_km.",
@@ -146,7 +147,9 @@ def _economy(spec: ResilienceSpec, assets: Assets, document: Document, log: Log)
     columns = {}
     for name in _ECONOMY:
         values = table.filled(name)
-        greatest = 1 if name in _SHARES else 2 if name == "recovery_beta" else np.inf
+        greatest = 2 if name == "recovery_beta" else np.inf
+        if name in _SHARES:
+            greatest = 1
         table.require((values >= 0) & (values <= greatest), name, f"must be from 0 to {greatest:g}.")
         columns[name] = values[np.array(rows)]
     return Economy(**columns, contents_damage=np.array(spec.contents_damage))

@@ -27,7 +27,8 @@ def fitted_states(spec: ModelUse, demands: Sequence[str], registry: ModelRegistr
         raise InputError(f"a term of the model '{model.name}' is not finite for these inputs.")
     log.extend(extrapolation(model, inputs) + unused_inputs(model, spec.inputs))
     log_unit = float(np.log(to_inside(model.meaning, log, model.meaning.label)))
-    return [FittedState(model, index, state, inputs, log_unit) for state in range(len(model.equation.states))]
+    states = range(len(model.equation.states))
+    return [FittedState(model, index, state, inputs, log_unit) for state in states]
 
 
 def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, log: Log) -> FittedFragility:
@@ -39,21 +40,22 @@ def read_calibrated(spec: FragilitySpec, registry: ModelRegistry, log: Log) -> F
             f"'{model.name}' has {len(states)} states. Under 'states', name the Hazus state that each stands for "
             f"({', '.join(hazus.STATES)}, or none)."
         )
-    replaced = [(hazus.STATES.index(name), own) for name, own in zip(names, states, strict=True) if name != "none"]
+    named = zip(names, states, strict=True)
+    replaced = [(hazus.STATES.index(name), own) for name, own in named if name != "none"]
     if not replaced or np.diff([number for number, _ in replaced]).min(initial=1) < 1:
         raise InputError("'states' must name at least one Hazus state, each once, and in rising order.")
-    period = PGA_PERIOD if model.demand_type == "PGA" else model.meaning.period if model.demand_type == "SA" else None
+    period = {"PGA": PGA_PERIOD, "SA": model.meaning.period}.get(model.demand_type or "")
     if model.demand_type == "SA" and not period:
         raise InputError(f"'{model.name}' states no period. Fit it with one, as in demand_type = \"SA(0.3)\".")
     effect = _asset_effect(states[0], shared_groups(model, spec.shared, log))
-    return FittedFragility(
-        tuple((number, replace(own, asset_effect=effect)) for number, own in replaced), tuple(spec.systems), period
-    )
+    with_effect = tuple((number, replace(own, asset_effect=effect)) for number, own in replaced)
+    return FittedFragility(with_effect, tuple(spec.systems), period)
 
 
 def _asset_effect(state: FittedState, groups: tuple[int, ...]) -> float:
     """The shared groups' root mean square τ. One figure serves all draws, so it must fit within their whole scatter."""
     posterior, equation = state.model.posterior, state.model.equation
-    scatter = np.min([equation.scatter(state.inputs, posterior, at) for at in range(len(equation.states))], axis=0)
+    by_state = [equation.scatter(state.inputs, posterior, at) for at in range(len(equation.states))]
+    scatter = np.min(by_state, axis=0)
     typical_effect = np.sqrt((posterior.tau[:, list(groups)] ** 2).sum(axis=1).mean())
     return float(min(typical_effect, np.quantile(scatter, 0.05)))

@@ -58,7 +58,9 @@ def classify(years: dict | None, kind: str, occupancy: str, stories: float, year
         level = next((own for own in hazus.LEVELS if year <= last.get(own, 0)), "HC")
     else:
         raise _Unclassed("YearBuilt is empty or not a year, and there is no DesignLevel")
-    return BuildingClass(kind, height, "LC" if kind in hazus.REINFORCED and level != "PC" else level, occupancy)
+    if kind in hazus.REINFORCED and level != "PC":
+        level = "LC"
+    return BuildingClass(kind, height, level, occupancy)
 
 
 def matching(pattern: str, classes: Sequence[BuildingClass]) -> Array:
@@ -199,7 +201,8 @@ def _gather(cell_km: float, found: Array, degrees: Array, value: Array, area: Ar
     classes = sorted(set(found))
     number = {own: at for at, own in enumerate(classes)}
     of_class = np.array([number[own] for own in found])
-    site = np.unique(np.floor(position / max(cell_km, 1e-4)), axis=0, return_inverse=True)[1].ravel()
+    square = np.floor(position / max(cell_km, 1e-4))
+    site = np.unique(square, axis=0, return_inverse=True)[1].ravel()
     key = site * len(classes) + of_class if cell_km else np.arange(len(site))
     _, first, asset = np.unique(key, return_index=True, return_inverse=True)
 

@@ -51,7 +51,8 @@ class EarthquakeSpec(Section):
 
     @model_validator(mode="after")
     def _rupture_is_whole(self) -> Self:
-        if self.dip < 90 and (self.width_km is None or len(set(self.trace)) < 2 or self.rupture_km == 0):
+        has_length = len(set(self.trace)) >= 2 and self.rupture_km != 0
+        if self.dip < 90 and (self.width_km is None or not has_length):
             raise ValueError("a rupture that dips needs width_km, down the dip, and a length along its trace")
         return self
 

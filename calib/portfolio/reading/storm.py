@@ -60,7 +60,8 @@ def read_storm(spec: WindSpec, assets: Assets, document: Document, log: Log) -> 
     for name in dict.fromkeys(pattern):
         envelope = _envelope(table.take(pattern == name), spec.resistivity, unit, fitted)
         asset = np.flatnonzero(chosen == name)
-        parts += [envelope.part(asset, assets.site[asset], assets.value[asset])] if len(asset) else []
+        if len(asset):
+            parts.append(envelope.part(asset, assets.site[asset], assets.value[asset]))
     log.include(table.log)
     if spec.resistivity is not None and not any(table.optional_text("bound")):
         log.notices.append(unused("wind.resistivity", f"{table.source} has no upper and lower bounds"))

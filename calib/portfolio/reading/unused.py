@@ -23,7 +23,9 @@ def _idle(spec: RegionSpec, assets: Assets) -> Iterator[tuple[str, str]]:
         yield "earthquake.vs30", "the inventory has a Vs30 for every site"
     if spec.analysis.samples and "cov" in spec.analysis.model_fields_set:
         yield "analysis.cov", "the number of samples is fixed"
-    classes = [*assets.classes, *(own.retrofitted(retrofit.level) for own in assets.classes if retrofit)]
+    classes = list(assets.classes)
+    if retrofit:
+        classes += [own.retrofitted(retrofit.level) for own in assets.classes]
     chosen = first_matching([own.of_class for own in spec.fragility], classes)
     for at in sorted(set(range(len(spec.fragility))) - set(chosen)):
         yield f"fragility[{at + 1}]", "an earlier entry takes all of its buildings"

@@ -68,15 +68,15 @@ class Earthquake:
         if self.rupture_km is None:
             return rupture.places(self.trace, sites)[None]
         starts = np.linspace(0, along(self.trace)[-1] - self.rupture_km, _POSITIONS)
-        return np.array(
-            [rupture.places(stretch(self.trace, start, start + self.rupture_km), sites) for start in starts]
-        )
+        traces = (stretch(self.trace, start, start + self.rupture_km) for start in starts)
+        return np.array([rupture.places(trace, sites) for trace in traces])
 
     def spectrum(self, sites: Array, vs30: Array) -> Spectrum:
         """The shape at the typical site: Hazus's corner period is Sa(1 s) over Sa(0.3 s)."""
         magnitude = float(np.mean(self.magnitude))
         places = np.median(self.places(sites), axis=(0, 1))
-        short, long = self.motion.at(magnitude, places, np.median(vs30), np.array([0.3, 1.0]), np.arange(2))[0]
+        periods = np.array([0.3, 1.0])
+        short, long = self.motion.at(magnitude, places, np.median(vs30), periods, np.arange(2))[0]
         return Spectrum(float(np.exp(long - short)), magnitude)
 
     def fields(self, sites: Array, vs30: Array, site: Array, periods: Array) -> tuple[Field, Field]:
@@ -85,7 +85,8 @@ class Earthquake:
         places = self.places(sites)[:, site]
         log_median = np.array([self.motion.at(m, places, vs30[site], periods, period)[0] for m in self.magnitudes])
         soils = vs30[site] * np.exp(self.vs30_beta * np.array([[-1], [0], [1]]))
-        central = self.motion.at(float(np.mean(self.magnitude)), np.median(places, axis=0), soils, periods, period)
+        magnitude = float(np.mean(self.magnitude))
+        central = self.motion.at(magnitude, np.median(places, axis=0), soils, periods, period)
         (soft, usual, stiff), (_, within, _), (_, between, _) = central
         # A random Vs30 acts by the model's slope over ±1 deviation, and its curvature moves the mean.
         log_median += (soft + stiff) / 2 - usual
@@ -96,8 +97,11 @@ class Earthquake:
             for range_km, matrix in zip(_RANGES.values(), within_event(periods), strict=True)
         ]
         if self.vs30_beta:
-            sources.append(CovarianceTerm(self.vs30_range_km, np.ones((len(periods), 1)), (stiff - soft) / 2))
+            at_every_period = np.ones((len(periods), 1))
+            sources.append(CovarianceTerm(self.vs30_range_km, at_every_period, (stiff - soft) / 2))
         event = CovarianceTerm(np.inf, _factors(between_events(periods)), between)
         apart = [replace(source, range_km=0.0) for source in sources]
-        first, second = (Field.of(medians, sites, site, period, [event, *own]) for own in (sources, apart))
-        return first, second
+        return (
+            Field.of(medians, sites, site, period, [event, *sources]),
+            Field.of(medians, sites, site, period, [event, *apart]),
+        )

@@ -135,8 +135,10 @@ class Field:
     def pull_back(self, u: Array, slopes: Array) -> Array:
         """The gradient by the variables at each row of `u`, from the gradient by the field's values there."""
         parts = [(self.medians(u, by) * slopes).sum(axis=1, keepdims=True) for by in range(self.medians.size)]
-        by_knot = np.stack([slopes[:, p] @ basis.T for p, basis in zip(self.periods, self.bases, strict=True)], axis=1)
-        by_layer = np.split(by_knot, np.cumsum([layer.knots for layer in self.layers], dtype=int), axis=2)
+        by_period = zip(self.periods, self.bases, strict=True)
+        by_knot = np.stack([slopes[:, points] @ basis.T for points, basis in by_period], axis=1)
+        ends = np.cumsum([layer.knots for layer in self.layers], dtype=int)
+        by_layer = np.split(by_knot, ends, axis=2)
         for layer, own in zip(self.layers, by_layer, strict=False):
             parts.append((layer.mixing.T @ own).reshape(len(u), -1))
         return np.hstack([*parts, slopes @ self.local])
@@ -178,4 +180,5 @@ def _local_factor(site: Array, loadings: Array) -> Any:
         values.append(matrix_root(loadings[points] @ loadings[points].transpose(0, 2, 1)).ravel())
         rows.append(np.repeat(points, size, axis=1).ravel())
         columns.append(np.tile(points, size).ravel())
-    return sparse.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))))
+    places = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(values), places))

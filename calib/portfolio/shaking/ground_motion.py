@@ -72,11 +72,13 @@ class GroundMotion:
             total = model.ln_stds
         except (Warning, ValueError, TypeError, KeyError, NotImplementedError) as error:
             raise InputError(f"{self.kind.__name__} cannot be evaluated: {error}") from None
-        if periods.max() > known.max() or periods[periods > PGA_PERIOD].min(initial=1) < known.min():
+        shortest = periods[periods > PGA_PERIOD].min(initial=1)
+        if periods.max() > known.max() or shortest < known.min():
             raise InputError(
                 f"{self.kind.__name__} does not span the periods {periods.min():g} to {periods.max():g} s."
             )
-        log_median, total = (np.interp(np.log(periods), np.log(known), row) for row in (log_median, total))
+        log_median = np.interp(np.log(periods), np.log(known), log_median)
+        total = np.interp(np.log(periods), np.log(known), total)
         if model.INDEX_PGA is not None:
             log_median[periods == PGA_PERIOD] = np.log(model.pga)
         if known.min() > PGA_PERIOD:  # some models have no period as short as that
@@ -101,9 +103,12 @@ class GroundMotion:
 
         nodes, positions = [], []
         axes = (np.arcsinh(place[..., 0] / 2), np.arcsinh(place[..., 1] / 2), np.log(vs30))
-        for values, count in zip(axes, _DIPPING if self.rupture.dip < 90 else (_DISTANCES, 1, _SOILS), strict=True):
-            nodes.append(np.linspace(values.min(), values.max(), count if np.ptp(values) > 1e-9 else 1))
-            positions.append((values - values.min()) / max(np.ptp(values), 1e-9) * (len(nodes[-1]) - 1))
+        counts = _DIPPING if self.rupture.dip < 90 else (_DISTANCES, 1, _SOILS)
+        for values, most in zip(axes, counts, strict=True):
+            extent = np.ptp(values)
+            count = most if extent > 1e-9 else 1
+            nodes.append(np.linspace(values.min(), values.max(), count))
+            positions.append((values - values.min()) / max(extent, 1e-9) * (count - 1))
         grid = product(2 * np.sinh(nodes[0]), 2 * np.sinh(nodes[1]), np.exp(nodes[2]))
         level = logging.root.manager.disable
         try:
