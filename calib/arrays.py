@@ -36,7 +36,8 @@ def tabled_ndtr(z: Array) -> Array:
 
 @cache
 def _ndtr_table() -> Array:
-    table = ndtr(np.linspace(-_TABLE_REACH, _TABLE_REACH, 2 * _TABLE_REACH * _TABLE_STEPS + 1)).astype(np.float32)
+    z = np.linspace(-_TABLE_REACH, _TABLE_REACH, 2 * _TABLE_REACH * _TABLE_STEPS + 1)
+    table = ndtr(z).astype(np.float32)
     table[0] = 0
     return table
 

@@ -51,7 +51,8 @@ def _thread_pools() -> ThreadpoolController:
 def serial_blas() -> Iterator[None]:
     """Threaded BLAS would fight the chunks for cores, and its sums depend on the number of threads."""
     with _blas_lock:
-        _blas_limits.append(None if _blas_limits else _thread_pools().limit(limits=1, user_api="blas"))
+        is_first = not _blas_limits
+        _blas_limits.append(_thread_pools().limit(limits=1, user_api="blas") if is_first else None)
     try:
         yield
     finally:

@@ -60,7 +60,8 @@ def assess_building(
 
 
 def _vulnerability_files(file: BuildingFile, found: LossResult, path: Path) -> dict[Path, str]:
-    functions = vulnerability_functions(file.building, [row["mean"] for row in found["intensities"]], found["seed"])
+    means = [row["mean"] for row in found["intensities"]]
+    functions = vulnerability_functions(file.building, means, found["seed"])
     paths = function_paths(path, len(functions))
     imt = intensity_type(file.intensity, file.spec.im_name, Log())
 

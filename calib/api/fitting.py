@@ -63,7 +63,9 @@ class ModelSet(dict[str, Model]):
         return names
 
     def summary(self) -> BatchSummary:
-        models = {value: self[value].summary() | {"file": f"{name}.nc"} for value, name in self._file_names().items()}
+        models = {}
+        for value, name in self._file_names().items():
+            models[value] = self[value].summary() | {"file": f"{name}.nc"}
         return {"by": self._by, "models": models, "failed": dict(self.failed), **self._noticed()}
 
     def save(self, folder: PathLike) -> None:
@@ -110,7 +112,10 @@ def spec_document(spec: Any, data: Any, keys: Mapping[str, Any]) -> Document:
             keys[section] = earlier | keys[section]
     if isinstance(data, str | os.PathLike) and document.folder != Path():
         data = Path(data).absolute()
-    return replace(document, content=document.content | keys | ({} if data is None else {"data": data}))
+    content = document.content | keys
+    if data is not None:
+        content["data"] = data
+    return replace(document, content=content)
 
 
 @overload

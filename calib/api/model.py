@@ -87,7 +87,8 @@ class Model:
         import pandas as pd
 
         found = self._predict(data, sheet, encoding, decimal, known_levels)
-        frame = pd.DataFrame(found.columns, index=data.index if isinstance(data, pd.DataFrame) else None)
+        index = data.index if isinstance(data, pd.DataFrame) else None
+        frame = pd.DataFrame(found.columns, index=index)
         frame.attrs.update(found.log.fields())
         announce(frame.attrs["warnings"])
         return frame
@@ -188,7 +189,8 @@ class Model:
         fitted = self._fitted
         normals = np.atleast_2d(normals)
         check_inputs(fitted, inputs or {})
-        if normals.shape[1] != len(self.variables) or not 1 <= state <= max(len(fitted.equation.states), 1):
+        states = max(len(fitted.equation.states), 1)
+        if normals.shape[1] != len(self.variables) or not 1 <= state <= states:
             raise InputError(f"'{self.name}' takes one column for each of {self.variables}, and a state that it has.")
         if not hasattr(self, "_normal"):
             self._normal = NormalPosterior.of(fitted)

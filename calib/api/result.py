@@ -34,7 +34,8 @@ def checked_seed(seed: Any) -> int:
 
 
 def checked_samples(samples: Any) -> int | None:
-    if samples is not None and not (hasattr(samples, "__index__") and 20 <= samples <= limits.SAMPLES):
+    is_usable = hasattr(samples, "__index__") and 20 <= samples <= limits.SAMPLES
+    if samples is not None and not is_usable:
         raise InputError(f"The number of samples must be a whole number from 20 to the limit of {limits.SAMPLES:,}.")
     return samples and int(samples)
 

@@ -24,6 +24,8 @@ def validate(
         raise InputError("Give at least one spec to validate.")
     documents = [spec_document(spec, data, {"seed": checked_seed(seed) or None}) for spec in specs]
     with serial_blas(), on_cluster(scheduler):
-        found = cross_validation.validate([read_input(document) for document in documents], leave_out, folds, seed)
+        inputs = [read_input(document) for document in documents]
+        found = cross_validation.validate(inputs, leave_out, folds, seed)
     announce(found["warnings"])
-    return Result(found, validation_content, [path for document in documents for path in document.inputs])
+    paths = [path for document in documents for path in document.inputs]
+    return Result(found, validation_content, paths)

@@ -146,8 +146,11 @@ def fit(
     if output:
         result.save(output)
         closing = [f"Saved: {output}"]
-        closing += [] if report or isinstance(result, dict) else [f"For figures: calib show {output} --report DIR"]
-    present(result, as_json, report, *closing, *([f"Spec: {write_spec}"] if write_spec else []), verbose=verbose)
+        if not (report or isinstance(result, dict)):
+            closing.append(f"For figures: calib show {output} --report DIR")
+    if write_spec:
+        closing.append(f"Spec: {write_spec}")
+    present(result, as_json, report, *closing, verbose=verbose)
 
 
 def _write_spec(source: Path, keys: dict[str, Any], path: Path) -> None:

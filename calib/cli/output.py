@@ -21,7 +21,9 @@ def say(text: str, error: bool = False) -> None:
 
 def tell(notices: Sequence[Notice], whole: bool = True) -> None:
     for group in grouped(notices):
-        colour = "red" if group.is_alarm else "yellow" if group.level == "warning" else None
+        colour = "yellow" if group.level == "warning" else None
+        if group.is_alarm:
+            colour = "red"
         typer.secho(notice_lines(group, whole), err=True, fg=colour)
 
 

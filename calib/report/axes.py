@@ -1,7 +1,7 @@
 """Colours and axis labels that all figures share."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,10 @@ COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY)
 def column(values: Iterable[float | None]) -> Array:
     """None becomes NaN, which is not drawn."""
     return np.array(list(values), dtype=float)
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]], *keys: str) -> list[Array]:
+    return [column(row[key] for row in rows) for key in keys]
 
 
 def colour(index: int) -> str:

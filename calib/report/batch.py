@@ -10,7 +10,8 @@ from calib.results.fit import BatchSummary
 def batch_content(summary: BatchSummary) -> Content:
     models, rows = summary["models"], []
     for value, own in models.items():
-        for name, state in named_curves(own) if "states" in own else ():
+        curves = named_curves(own) if "states" in own else []
+        for name, state in curves:
             figures = (
                 state["median"]["q50"],
                 state["beta"]["q50"],

@@ -79,7 +79,8 @@ def _panel(model: FittedModel, demand: DemandModel, at: int, axes: Any) -> None:
     stood = columns[upper_end(demand.names[0])] != np.inf
     centre = demand.location(im[:, None], drawn, at)
     scatter = np.broadcast_to(demand.scatter(im[:, None], drawn, at), centre.shape)
-    axes.fill_between(im, *(np.exp(mixture_quantile(centre, scatter, q)) for q in BAND), color=BLUE, alpha=0.12, lw=0)
+    low, high = (np.exp(mixture_quantile(centre, scatter, level)) for level in BAND)
+    axes.fill_between(im, low, high, color=BLUE, alpha=0.12, lw=0)
     axes.fill_between(im, *np.exp(np.quantile(centre, BAND, axis=1)), color=BLUE, alpha=0.35, lw=0)
     axes.plot(im, np.exp(np.median(centre, axis=1)), color=BLUE, label="Median")
     axes.plot(columns[demand.intensity][stood], columns[name][stood], "o", ms=3, color=GREY, label="Analyses")
@@ -112,7 +113,10 @@ def _fragilities(model: FittedModel, figure: Any) -> None:
     summary = model.summary
     assert demand is not None
     im = np.linspace(demand.span[1] / 400, demand.span[1], 200)
-    for at, curve in enumerate([*summary.get("states", []), *([summary["collapse"]] if demand.has_collapse else [])]):
+    curves = list(summary.get("states", []))
+    if demand.has_collapse:
+        curves.append(summary["collapse"])
+    for at, curve in enumerate(curves):
         chance = demand.probability(im[:, None], demand.draws.thinned(1000), at)
         axes.fill_between(im, *np.quantile(chance, BAND, axis=1), color=colour(at), alpha=0.2, lw=0)
         axes.plot(im, chance.mean(axis=1), color=colour(at), label=curve["name"][:40])

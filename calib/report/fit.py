@@ -50,7 +50,8 @@ def fit_content(model: FittedModel) -> Content:
     if summary["dropped"]:
         caution = " With so few rows, elimination overstates certainty: try average = true (--average)."
         few = summary["n"] <= 30 and "inclusion" not in summary
-        blocks.append(Text("Dropped, in order: " + ", ".join(summary["dropped"]) + "." + caution * few))
+        dropped = ", ".join(summary["dropped"])
+        blocks.append(Text(f"Dropped, in order: {dropped}.{caution if few else ''}"))
     if "constraint_cut" in summary:
         ways = [
             f"never {way} as {name} grows"
@@ -214,11 +215,13 @@ def _before_and_after(summary: FitSummary) -> Grid:
     before, after = figures(summary["before"]), figures(summary)
     rows = [["Rows", str(summary["before"]["n"]), "", str(summary["n"]), ""]]
     for name in before | after:
-        cells = [
-            (number(s[name]["q50"]), span(s[name]["q05"], s[name]["q95"])) if name in s else ("–", "")
-            for s in (before, after)
-        ]
-        rows.append([name, *cells[0], *cells[1]])
+        row = [name]
+        for side in (before, after):
+            if name in side:
+                row += [number(side[name]["q50"]), span(side[name]["q05"], side[name]["q95"])]
+            else:
+                row += ["–", ""]
+        rows.append(row)
     return Grid("Before and after the new tests", ("", "Before", "90 % interval", "After", "90 % interval"), rows)
 
 
@@ -325,10 +328,10 @@ def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_lev
         for key in rows[0]
         if key not in ("row", "extrapolated") and (("[" in key and "median_" not in key) or not several)
     ]
-    cells = [
-        [str(row["row"]), *(number(row[key]) for key in keys), "extrapolated" if row["extrapolated"] else ""]
-        for row in rows
-    ]
+    cells = []
+    for row in rows:
+        remark = "extrapolated" if row["extrapolated"] else ""
+        cells.append([str(row["row"]), *(number(row[key]) for key in keys), remark])
     caption = "q05 to q95 holds 90 % of new specimens."
     if not several:
         caption += " median_q05 to median_q95 is the band on their median."

@@ -22,8 +22,7 @@ _MANY_POINTS, _MOST_POINTS = 600, 3000
 def response_label(model: FittedModel) -> str:
     if model.demand:
         return model.demand.names[0]
-    observed = model.spec.get("observed", {})
-    columns = observed.get("value") or observed.get("lower") or observed.get("upper") or [observed.get("demand", "y")]
+    columns = model.observed_texts or ["y"]
     is_named = len(columns) == 1 and (len(columns[0]) < 45 or not model.is_fragility)
     name = columns[0].strip("`") if is_named else "demand"
     return with_unit(name, model.unit or model.spec.get("units", {}).get(name))
@@ -93,9 +92,8 @@ def against_prediction(model: FittedModel, figure: Any) -> None:
     varies = np.ptp(found["q50"]) > 0
     x = found["q50"] if varies else np.argsort(order) + 1.0
     grid = np.quantile(x, np.linspace(0, 1, 60))
-    _draw_bands(
-        axes, grid, {name: _smoothed(x, values, grid, model.equation.transform) for name, values in found.items()}
-    )
+    smooth = {name: _smoothed(x, values, grid, model.equation.transform) for name, values in found.items()}
+    _draw_bands(axes, grid, smooth)
     _draw_data(axes, x, seen)
     log = ""
     if model.equation.transform == "log":
@@ -173,7 +171,8 @@ def elimination_path(model: FittedModel, figure: Any) -> None:
     errors = [step["model_error"] for step in path]
     chosen = sum(step["accepted"] for step in path) - 1
     seen = model.observations
-    by_likelihood = "rise" in path[0] and not ((seen["lower"] == seen["upper"]) & (seen["single_look"] == 0)).any()
+    is_measured = (seen["lower"] == seen["upper"]) & (seen["single_look"] == 0)
+    by_likelihood = "rise" in path[0] and not is_measured.any()
     if by_likelihood:
         errors = [1 + step["rise"] for step in path]
     above.plot(errors[: chosen + 1], "o-", color=BLUE, label="Steps taken")
@@ -215,9 +214,8 @@ def residuals(model: FittedModel, figure: Any) -> None:
     left, right = figure.subplots(1, 2, sharey=True)
     seen, columns = shown(model)
     residual, exact = seen["residual"], seen["lower"] == seen["upper"]
-    fitted = np.broadcast_to(
-        model.equation.location(by_row(columns), model.posterior.thinned(200)).mean(axis=-1), len(residual)
-    )
+    location = model.equation.location(by_row(columns), model.posterior.thinned(200))
+    fitted = np.broadcast_to(location.mean(axis=-1), len(residual))
     varies = np.ptp(fitted) > 0
     transform = model.equation.transform
     x = fitted if varies else model.records.row[seen["record"]]

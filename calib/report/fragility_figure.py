@@ -24,7 +24,8 @@ def _as_average_specimen(model: FittedModel, posterior: Posterior) -> tuple[dict
         return seen, np.zeros(len(posterior))
     columns = {name: model.records.columns[name][seen["record"]] for name in equation.inputs}
     few = posterior.thinned(max(1, 2_000_000 // len(seen["record"])))
-    own = np.broadcast_to(equation.location(by_row(columns), few).mean(axis=-1), len(seen["record"]))
+    location = equation.location(by_row(columns), few)
+    own = np.broadcast_to(location.mean(axis=-1), len(seen["record"]))
     levels = model.summary["by_level"][0]["levels"] if "by_level" in model.summary else {}
     columns = at_levels(equation, columns, levels)
     shown = np.broadcast_to(equation.location(by_row(columns), few).mean(axis=-1), len(own))
@@ -84,7 +85,8 @@ def curves(model: FittedModel, figure: Any) -> None:
     if any(state["classical"]["beta"] for state in states):
         axes.plot([], [], "--", color=GREY, lw=1, label="Classical fit")
     if seen:
-        axes.plot([], [], "-" if measured.any() else "o", color=GREY, lw=0.9, mfc="none", label="Share observed")
+        style = "-" if measured.any() else "o"
+        axes.plot([], [], style, color=GREY, lw=0.9, mfc="none", label="Share observed")
     axes.set(xlim=(x[0] if log else 0, x[-1]), ylim=(-0.02, 1.02))
     label(axes, None, "Probability of reaching the state [–]")
     if strip:
@@ -141,9 +143,8 @@ def _turnbull(lower: Array, upper: Array) -> tuple[Array, Array]:
     step = -(-len(lower) // 1000)
     lower, upper = lower[::step], upper[::step]
     points = np.unique(upper)
-    inside = ((points > lower[:, None]) | (lower == upper)[:, None] & (points == lower[:, None])) & (
-        points <= upper[:, None]
-    )
+    is_exact_value = (lower == upper)[:, None] & (points == lower[:, None])
+    inside = ((points > lower[:, None]) | is_exact_value) & (points <= upper[:, None])
     mass = np.full(len(points), 1 / len(points))
     inside = inside.astype(float)
     for _ in range(200):
@@ -155,7 +156,8 @@ def _turnbull(lower: Array, upper: Array) -> tuple[Array, Array]:
 
 
 def _draw_specimens(axes: Any, lower: Array, upper: Array, state: int, left: float) -> None:
-    order = np.lexsort((lower, np.where(np.isfinite(upper), upper, lower)))[:: -(-len(lower) // 400)]
+    step = -(-len(lower) // 400)
+    order = np.lexsort((lower, np.where(np.isfinite(upper), upper, lower)))[::step]
     lower = lower[order]
     upper = upper[order]
     tint = colour(state)

@@ -41,7 +41,9 @@ def _shared(result: Heading, page_only: bool = False) -> list[Text | Grid | Plot
         name = f"a new {row['group']}" if row["level"] is None else f"the {row['group']} '{row['level']}'"
         by_group.setdefault(name, []).append(row["model"])
     parts = [f"{name} in {' and '.join(models)}" for name, models in by_group.items()]
-    return [Text(f"The whole building is {'; '.join(parts)}.", page_only=page_only)] if parts else []
+    if not parts:
+        return []
+    return [Text(f"The whole building is {'; '.join(parts)}.", page_only=page_only)]
 
 
 def _headline(annual: AnnualLoss, money: str) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.report.axes import BLUE, GREEN, GREY, RED, bars, colour, column, label
+from calib.report.axes import BLUE, GREEN, GREY, RED, bars, colour, column, columns_of, label
 from calib.report.content import with_unit
 from calib.report.scope import band_label
 from calib.results.loss import Heading, LossResult, StoryLoss
@@ -24,10 +24,11 @@ def im_label(result: Heading) -> str:
 
 def at_one_intensity(result: LossResult, figure: Any) -> None:
     (row,) = result["intensities"]
-    (left, right) = figure.subplots(1, 2)
+    left, right = figure.subplots(1, 2)
     losses = {"10th percentile": row["p10"], "median": row["p50"], "mean": row["mean"], "90th percentile": row["p90"]}
     deviations = {"aleatory": row["sd_aleatory"], "of that, this building": row["sd_building"]}
-    deviations = {name: sd for name, sd in deviations.items() if sd} | {"epistemic": row["sd_epistemic"]}
+    deviations = {name: sd for name, sd in deviations.items() if sd}
+    deviations["epistemic"] = row["sd_epistemic"]
     bars(left, list(losses), list(losses.values()), with_unit("Loss", result["currency"]))
     bars(right, list(deviations), list(deviations.values()), with_unit("Deviation", result["currency"]), GREEN)
 
@@ -35,7 +36,7 @@ def at_one_intensity(result: LossResult, figure: Any) -> None:
 def by_intensity(result: LossResult, figure: Any) -> None:
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     rows = result["intensities"]
-    im, mean, low, middle, high = np.transpose([(r["im"], r["mean"], r["p10"], r["p50"], r["p90"]) for r in rows])
+    im, mean, low, middle, high = columns_of(rows, "im", "mean", "p10", "p50", "p90")
     left.fill_between(im, low, high, color=BLUE, alpha=0.15, lw=0, label="10th to 90th percentile")
     log = "xy" if mean.min() > 0 and mean.max() > 100 * mean.min() else ""
     bottom = max(mean.min() / 10, mean.max() * 1e-6) if log else 0
@@ -46,10 +47,11 @@ def by_intensity(result: LossResult, figure: Any) -> None:
 
     left.plot(im, shown(mean), "o-", ms=4, color=BLUE, label="Mean")
     left.plot(im, shown(middle), ".--", color=GREY, lw=1, label="Median")
-    right.plot(im, shown([row["sd_aleatory"] for row in rows]), "o-", ms=4, color=GREEN, label="Aleatory")
+    aleatory, building, epistemic = columns_of(rows, "sd_aleatory", "sd_building", "sd_epistemic")
+    right.plot(im, shown(aleatory), "o-", ms=4, color=GREEN, label="Aleatory")
     if result["shared"]:
-        right.plot(im, shown([row["sd_building"] for row in rows]), ".--", color=GREEN, label="Of that, this building")
-    right.plot(im, shown([row["sd_epistemic"] for row in rows]), "o-", ms=4, color=RED, label="Epistemic")
+        right.plot(im, shown(building), ".--", color=GREEN, label="Of that, this building")
+    right.plot(im, shown(epistemic), "o-", ms=4, color=RED, label="Epistemic")
     for axes, name in ((left, "Loss"), (right, "Deviation of loss")):
         label(axes, im_label(result), with_unit(name, result["currency"]), log)
         axes.set_ylim(bottom=bottom)
@@ -59,7 +61,7 @@ def by_intensity(result: LossResult, figure: Any) -> None:
 def exceedance(result: LossResult, figure: Any) -> None:
     axes = figure.subplots()
     rows = [row for row in result["exceedance"] if row["rate"] > 0]
-    loss, rate, low, high = np.transpose([(row["loss"], row["rate"], row["q05"], row["q95"]) for row in rows])
+    loss, rate, low, high = columns_of(rows, "loss", "rate", "q05", "q95")
     if (high > low).any():
         axes.fill_between(
             loss,

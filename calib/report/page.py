@@ -71,5 +71,7 @@ def page_files(content: Content) -> dict[str, bytes | str]:
 def notebook_html(content: Content) -> str:
     """The tables that the terminal shows, and the first figure."""
     first = next((block for block in content.blocks if isinstance(block, Plot)), None)
-    images = {first.name: base64.b64encode(_render(first, ("png",))["png"]).decode()} if first else {}
+    images = {}
+    if first:
+        images[first.name] = base64.b64encode(_render(first, ("png",))["png"]).decode()
     return str(_template("body.html").render(content=content, images=images, brief=True))

@@ -174,10 +174,10 @@ def _resilience(section: Resilience, money: str) -> Blocks:
     caption = "The loss of resilience is the area above a curve. The linear and trigonometric areas are equal."
     yield Plot("recovery", "Mean recovery", caption, partial(figures.recovery, section), 3.4)
     if plans := section["plans"]:
-        rows = [
-            (r["name"], rounded_down(r["retrofit_cost"]), rounded_down(r["faster_repair_cost"]), *_rerun(r, plans[0]))
-            for r in plans
-        ]
+        rows = []
+        for plan in plans:
+            costs = rounded_down(plan["retrofit_cost"]), rounded_down(plan["faster_repair_cost"])
+            rows.append((plan["name"], *costs, *_rerun(plan, plans[0])))
         header = ("Plan", with_unit("Retrofit", money), with_unit("Faster repair", money), *_RERUN)
         caption = f"For a loss of resilience over {section['loss_ratio']:g}."
         yield Grid(

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from calib.arrays import Array
-from calib.report.axes import BLUE, GREEN, GREY, PINK, RED, colour, column, label
+from calib.report.axes import BLUE, GREEN, GREY, PINK, RED, colour, column, columns_of, label
 from calib.results.portfolio import Exceedance, PortfolioResult, Resilience
 
 _Mapped = Literal["longitude", "latitude", "replacement_cost", "mean_loss_ratio", "retrofit_cost", "gain", "retrofit"]
@@ -14,7 +14,7 @@ _Mapped = Literal["longitude", "latitude", "replacement_cost", "mean_loss_ratio"
 def exceedance(rows: list[Exceedance], quantity: str, band: str, figure: Any) -> None:
     axes = figure.subplots()
     rows = [row for row in rows if row["sampled"]]
-    x, sampled, low, high = np.transpose([(row["loss_ratio"], row["sampled"], row["q05"], row["q95"]) for row in rows])
+    x, sampled, low, high = columns_of(rows, "loss_ratio", "sampled", "q05", "q95")
     if (high > low).any():
         axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label=band)
     axes.errorbar(
@@ -41,7 +41,7 @@ def exceedance(rows: list[Exceedance], quantity: str, band: str, figure: Any) ->
 def combined(result: PortfolioResult, figure: Any) -> None:
     axes = figure.subplots()
     rows = result["combined"]
-    x, total, earthquake, wind = np.transpose([(r["loss_ratio"], r["rate"], r["earthquake"], r["wind"]) for r in rows])
+    x, total, earthquake, wind = columns_of(rows, "loss_ratio", "rate", "earthquake", "wind")
     for rate, style, tint, name in (
         (total, "o-", BLUE, "Either"),
         (earthquake, "s--", RED, "Earthquake"),
@@ -70,7 +70,8 @@ def _by_site(result: PortfolioResult, key: _Mapped, weight: _Mapped | None = Non
     values = np.nan_to_num(column(row.get(key) for row in rows))
     if weight is None:
         return np.bincount(site, values)
-    return np.bincount(site, values * column(row[weight] for row in rows)) / _by_site(result, weight)
+    weights = column(row[weight] for row in rows)
+    return np.bincount(site, values * weights) / _by_site(result, weight)
 
 
 def _map(
@@ -100,7 +101,8 @@ def _map(
         (line,) = axes.plot(*np.array(result["trace"]).T, color=PINK, lw=2, zorder=0.9)
         if line.get_path().intersects_bbox(axes.viewLim, filled=False):
             line.set_label("Fault trace")
-    axes.set(xlabel="Longitude [°]", ylabel="Latitude [°]", aspect=1 / max(np.cos(np.radians(y.mean())), 0.05))
+    aspect = 1 / max(np.cos(np.radians(y.mean())), 0.05)
+    axes.set(xlabel="Longitude [°]", ylabel="Latitude [°]", aspect=aspect)
     axes.ticklabel_format(useOffset=False)
     axes.locator_params(nbins=5)
     if axes.get_legend_handles_labels()[0]:

@@ -106,7 +106,8 @@ def _brief(grid: Grid) -> Grid:
     grid = replace(grid, caption=grid.caption * (len(grid.caption) <= _WIDTH))
     if grid.spare_columns and _across(_widths(grid)) > _WIDTH:
         kept = slice(-grid.spare_columns)
-        return replace(grid, header=grid.header[kept], rows=[row[kept] for row in grid.rows], caption="")
+        rows = [row[kept] for row in grid.rows]
+        return replace(grid, header=grid.header[kept], rows=rows, caption="")
     return grid
 
 

@@ -32,7 +32,8 @@ def validation_content(result: ValidationResult) -> Content:
         *(["Behind the best"] if compared else []),
     ]
     caption = "The score is the mean log predictive density; higher is better. ± is one standard error."
-    if any(abs(row["coverage_90_by_unit"] - row["coverage_90"]) > 0.03 for row in specs) and result["leave_out"]:
+    differs = any(abs(row["coverage_90_by_unit"] - row["coverage_90"]) > 0.03 for row in specs)
+    if differs and result["leave_out"]:
         by_unit = ", ".join(f"{row['coverage_90_by_unit']:.2f}" for row in specs)
         caption += f" With each '{result['leave_out']}' counted alike, the 90 % intervals hold {by_unit}."
     blocks: list[Text | Grid | Plot] = [Grid("Left-out values", header, rows, caption)]
