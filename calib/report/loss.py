@@ -8,9 +8,10 @@ from calib.report import loss_figures as figures
 from calib.report.content import Content, Grid, Plot, Text, number, percent, span, with_unit
 from calib.report.damage import damage_blocks
 from calib.report.files import result_files
+from calib.report.loss_methods import comparison_table, design_point_table, sensitivity_table
 from calib.report.notices import reading_blocks
 from calib.report.scope import KINDS, covered, ranking, scope_sentence
-from calib.results.loss import AnnualLoss, Heading, IntensityLoss, LossResult, Sensitivity
+from calib.results.loss import AnnualLoss, Heading, IntensityLoss, LossResult
 
 
 def loss_content(result: LossResult) -> Content:
@@ -93,17 +94,15 @@ def _uncertainties(result: LossResult) -> list[Text]:
 
 def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
     annual = result["annual"]
-    money = result["currency"]
-    compared = "comparison" in result
     if annual:
-        yield Text(_headline(annual, money), stands_out=True)
+        yield Text(_headline(annual, result["currency"]), stands_out=True)
     elif len(result["intensities"]) == 1:
         yield Text(_scenario(result), stands_out=True)
     if not annual:
         yield Text(scope_sentence(result).replace("The band", "The epistemic deviation"))
     yield from _shared(result, page_only=bool(annual))
-    if compared:
-        yield _comparison(result)
+    if "comparison" in result:
+        yield comparison_table(result)
     yield from _uncertainties(result)
     if any(row["rate"] for row in result["exceedance"]):
         caption = (
@@ -115,7 +114,8 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
         "Aleatory scatter remains however much is tested elsewhere. The epistemic deviation covers "
         f"{covered(result)}; the hazard has no part in a loss at a given intensity."
     )
-    if several := len(result["intensities"]) > 1:
+    several = len(result["intensities"]) > 1
+    if several:
         yield Plot("intensities", "Loss by intensity", caption, partial(figures.by_intensity, result), 4)
     else:
         yield Plot("intensities", "The loss and its scatter", caption, partial(figures.at_one_intensity, result), 2.2)
@@ -123,55 +123,54 @@ def _blocks(result: LossResult) -> Iterator[Text | Grid | Plot]:
     if result["components"]:
         caption = "Averaged over the intensities, with equal weights." if several and not annual else ""
         yield Plot("breakdown", "Where the loss comes from", caption, partial(figures.breakdown, result), 4.6)
-        ranked = sorted(result["components"], key=lambda row: -row["mean"])
-        is_uncertain = any(row["share_of_epistemic_variance"] for row in ranked)
-        rows = [
-            (
-                r["name"],
-                number(r["mean"]),
-                percent(r["share_of_mean"], 1),
-                *([percent(r["share_of_epistemic_variance"])] if is_uncertain else []),
-            )
-            for r in ranked
-        ]
-        header: tuple[str, ...] = (
-            "Component",
-            with_unit("Annual" if annual else "Mean", money),
-            "Share of mean",
-            *(["Of repairs' epistemic variance"] if is_uncertain else []),
-        )
-        yield Grid("Repair cost by component", header, rows, page_only=len(rows) > 5 or compared)
+        yield _by_component(result)
     if any(row["mean"] for row in result.get("causes", [])[1:]):
-        yield Text(
-            "By cause: "
-            + ", ".join(f"{row['name']} {percent(row['share_of_mean'])}" for row in result["causes"])
-            + ".",
-            page_only=True,
-        )
+        causes = [f"{row['name']} {percent(row['share_of_mean'])}" for row in result["causes"]]
+        yield Text(f"By cause: {', '.join(causes)}.", page_only=True)
     if result["edges"]:
-        cells = []
-        for edge in result["edges"]:
-            change = f"{100 * edge['change']:+.1f} %"
-            cells.append((edge["treatment"].capitalize(), number(edge["annual"]), change))
-        caption = "As assessed, damage falls in a line to nothing under a model's range, and is held above it."
-        header = ("Other treatment", with_unit("Annual loss", money), "Change")
-        yield Grid("What the ends of the models' ranges decide", header, cells, caption, page_only=True)
-    if sources := result.get("sources"):
-        shares = [
-            (row["name"], KINDS[row["kind"]][0], number(row["sd"]), percent(row["share_of_epistemic_variance"], 1))
-            for row in sources
-        ]
-        header = ("Source", "Kind", with_unit("Deviation", money), "Share of variance")
-        caption = f"Each varies while the others are averaged over. {scope_sentence(result)}"
-        yield Plot("sources", "What widens the band", caption, partial(ranking, sources), 3.8)
-        yield Grid("Sources of epistemic uncertainty", header, shares, page_only=True, labels=2)
+        yield _edges(result)
+    if result.get("sources"):
+        yield from _sources(result)
     if result.get("loss_by_demand"):
         caption = "The costliest components, with the same demand at every story (Miranda and Aslani, Eq. 2)."
         yield Plot("loss_by_demand", "Loss by demand", caption, partial(figures.by_demand, result), 3.8)
     if "sensitivity" in result:
-        yield _sensitivity(result["sensitivity"])
+        yield sensitivity_table(result["sensitivity"])
     if "design_points" in result:
-        yield _design_points(result)
+        yield design_point_table(result)
+
+
+def _by_component(result: LossResult) -> Grid:
+    ranked = sorted(result["components"], key=lambda row: -row["mean"])
+    mean = with_unit("Annual" if result["annual"] else "Mean", result["currency"])
+    header: tuple[str, ...] = ("Component", mean, "Share of mean")
+    rows = [[row["name"], number(row["mean"]), percent(row["share_of_mean"], 1)] for row in ranked]
+    if any(row["share_of_epistemic_variance"] for row in ranked):
+        header += ("Of repairs' epistemic variance",)
+        for cells, row in zip(rows, ranked, strict=True):
+            cells.append(percent(row["share_of_epistemic_variance"]))
+    return Grid("Repair cost by component", header, rows, page_only=len(rows) > 5 or "comparison" in result)
+
+
+def _edges(result: LossResult) -> Grid:
+    rows = []
+    for edge in result["edges"]:
+        change = f"{100 * edge['change']:+.1f} %"
+        rows.append((edge["treatment"].capitalize(), number(edge["annual"]), change))
+    caption = "As assessed, damage falls in a line to nothing under a model's range, and is held above it."
+    header = ("Other treatment", with_unit("Annual loss", result["currency"]), "Change")
+    return Grid("What the ends of the models' ranges decide", header, rows, caption, page_only=True)
+
+
+def _sources(result: LossResult) -> Iterator[Plot | Grid]:
+    caption = f"Each varies while the others are averaged over. {scope_sentence(result)}"
+    yield Plot("sources", "What widens the band", caption, partial(ranking, result["sources"]), 3.8)
+    rows = []
+    for source in result["sources"]:
+        share = percent(source["share_of_epistemic_variance"], 1)
+        rows.append((source["name"], KINDS[source["kind"]][0], number(source["sd"]), share))
+    header = ("Source", "Kind", with_unit("Deviation", result["currency"]), "Share of variance")
+    yield Grid("Sources of epistemic uncertainty", header, rows, page_only=True, labels=2)
 
 
 def _by_intensity(result: LossResult) -> Iterator[Grid]:
@@ -233,12 +232,6 @@ def _by_intensity(result: LossResult) -> Iterator[Grid]:
         )
 
 
-def _flagged(ratio: float | None) -> str:
-    if ratio is None:
-        return "–"
-    return f"{ratio:.2f} !" if abs(ratio - 1) > 0.1 else f"{ratio:.2f}"
-
-
 def _refit_error(rows: list[IntensityLoss], unit: str) -> str:
     def worst(key: Literal["mean", "sd_epistemic"]) -> str:
         row = max(rows, key=lambda own: own["draws_error"][key])
@@ -248,70 +241,3 @@ def _refit_error(rows: list[IntensityLoss], unit: str) -> str:
         f" A refit of the models with another seed would move a mean by about {worst('mean')} at most, and an "
         f"epistemic deviation by {worst('sd_epistemic')}."
     )
-
-
-def _sensitivity(rows: list[Sensitivity]) -> Grid:
-    factors = sorted({row["demand_factor"] for row in rows})
-    cells = []
-    for factor in factors:
-        ratios = [f"{row['ratio']:.2f}" for row in rows if row["demand_factor"] == factor]
-        cells.append([f"× {factor:g}", *ratios])
-    header = ["Demand dispersion", *(f"Damage dispersion × {factor:g}" for factor in factors)]
-    return Grid(
-        "Sensitivity to the dispersions",
-        header,
-        cells,
-        "Annual repair cost, over its value with the dispersions as they are.",
-        page_only=True,
-    )
-
-
-def _design_points(result: LossResult) -> Grid:
-    rows = [
-        [
-            f"{point['im']:g}",
-            *(number(point[key]) for key in ("loss", "form", "sorm", "sampled")),
-            percent(point["sampled_cov"]),
-            ", ".join(
-                f"{name} {percent(share)}"
-                for name, share in sorted(point["importance"].items(), key=lambda item: -item[1])[:2]
-            ),
-        ]
-        for point in result["design_points"]
-    ]
-    header = [
-        figures.im_label(result),
-        "Loss",
-        "FORM",
-        "SORM",
-        "Sampled",
-        "Its c.o.v.",
-        "Greatest importance",
-    ]
-    caption = (
-        "The probability of exceeding each loss. Stepped costs are smoothed to a lognormal with their mean and "
-        "variance."
-    )
-    return Grid("Design points", header, rows, caption, page_only=True, labels=0)
-
-
-def _comparison(result: LossResult) -> Grid:
-    rates = [row for row in result["comparison"] if row["quantity"] == "rate"]
-    rows = []
-    annual_first = sorted(result["comparison"], key=lambda row: row["at"] is not None)
-    for row in [row for row in annual_first if row["quantity"] != "rate"] + rates[::-5][::-1]:
-        name = row["quantity"]
-        if row["at"] is not None:
-            name += f" of loss {row['at']:,.0f}" if row in rates else f" at {row['at']:g}"
-        others = row["moments"], row["fosm"], row["form"], row["sorm"]
-        simulated = row["simulation"]
-        ratios = [None if other is None or not simulated else other / simulated for other in others]
-        rows.append(
-            [
-                name,
-                number(row["simulation"]),
-                *map(_flagged, ratios),
-            ]
-        )
-    caption = "The approximations are given as ratios to the simulation; ! marks one that is over 10 % off."
-    return Grid("The methods side by side", ["Quantity", *figures.METHOD_NAMES.values()], rows, caption)
