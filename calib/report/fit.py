@@ -1,18 +1,16 @@
 """What is said of a fitted model."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, cast
-
-import numpy as np
 
 from calib.errors import counted
 from calib.models.expressions import parse
 from calib.models.model import FittedModel
 from calib.notices import Noticed
-from calib.report import fit_figures, fragility_figure
-from calib.report.content import Content, Grid, Plot, Text, level_name, named_curves, number, percent, span, with_unit
-from calib.report.demands import demand_plots, demand_tables
+from calib.report import fit_figures
+from calib.report.content import Content, Grid, Plot, Text, named_curves, number, percent, span, with_unit
+from calib.report.demands import demand_tables
+from calib.report.fit_plots import fit_plots
 from calib.report.notices import reading_blocks
 from calib.results.fit import Estimates, FitSummary, Statistics
 from calib.tables.writing import records_csv
@@ -64,23 +62,15 @@ def fit_content(model: FittedModel) -> Content:
         rows = [(term, number(chance, 2)) for term, chance in summary["inclusion"].items()]
         title = f"Averaged over {counted(summary['sets'], 'set')} of terms"
         blocks.append(Grid(title, ("Term", "Probability of being in the model"), rows))
-    blocks += _plots(model)
+    blocks += fit_plots(model)
     if summary["checks"]:
         blocks.append(_checks(model))
-    if ranges := [
-        (with_unit(n, model.spec.get("units", {}).get(n)), model.describe_range(n))
-        for n in model.equation.inputs
-        if n in model.ranges
-    ]:
-        blocks.append(
-            Grid(
-                "Range of the inputs",
-                ("Input", "Range"),
-                ranges,
-                "Outside these, the model extrapolates.",
-                True,
-            )
-        )
+    units = model.spec.get("units", {})
+    ranged = [name for name in model.equation.inputs if name in model.ranges]
+    if ranged:
+        ranges = [(with_unit(name, units.get(name)), model.describe_range(name)) for name in ranged]
+        caption = "Outside these, the model extrapolates."
+        blocks.append(Grid("Range of the inputs", ("Input", "Range"), ranges, caption, page_only=True))
     tables: dict[str, Sequence[Mapping[str, Any]]] = {
         "parameters": [{"parameter": name, **values} for name, values in summary["parameters"].items()],
         "states": summary.get("states", []),
@@ -248,77 +238,6 @@ def _checks(model: FittedModel) -> Grid:
         True,
         2,
     )
-
-
-def _plots(model: FittedModel) -> list[Plot]:
-    plots = []
-    bands = (
-        "The dark band is parameter (epistemic) uncertainty alone; the light one adds the model's (aleatory) scatter."
-    )
-    if model.demand:
-        plots += demand_plots(model)
-    elif model.is_fragility:
-        caption = "The band is parameter (epistemic) uncertainty; the predictive curve averages over it."
-        levels = model.summary.get("by_level", [])
-        if model.equation.inputs:
-            caption += " Curves and data are scaled to the average specimen"
-            caption += f" of {level_name(levels[0])}." if levels else "."
-        plots.append(Plot("fragility", "Curves and data", caption, partial(fragility_figure.curves, model), 5.6))
-        if 1 < len(levels) <= 10:
-            plots.append(Plot("levels", "The curve of each level", "", partial(fragility_figure.by_level, model)))
-    else:
-        if len(model.records):
-            plots.append(
-                Plot(
-                    "prediction",
-                    "Data against prediction",
-                    bands,
-                    partial(fit_figures.against_prediction, model),
-                    5,
-                )
-            )
-        if name := fit_figures.main_input(model):
-            caption = ""
-            if len(model.equation.inputs) > 1:
-                caption = "The other inputs are at their middle values for the curve, but differ between the tests."
-            plots.append(
-                Plot(
-                    "response",
-                    f"The model against {name}",
-                    caption or bands,
-                    partial(fit_figures.against_input, model),
-                )
-            )
-    for at, effects in enumerate(model.effects):
-        caption = "How far each lies from the model's median, with its 90 % interval, on the scale of the equation."
-        height = float(np.clip(1 + 0.22 * len(effects.levels), 2.4, 5.4))
-        plots.append(
-            Plot(
-                f"effects_{at + 1}",
-                f"Effect of each {effects.group}",
-                caption,
-                partial(fit_figures.group_effects, effects),
-                height,
-            )
-        )
-    if len(model.summary["path"]) > 1:
-        caption = (
-            "Each step drops the term with the greatest coefficient of variation. It stops before the model error "
-            f"rises {100 * model.spec.get('tolerance', 0.02):g} % over its lowest."
-        )
-        if model.summary["path"][-1].get("stopped_by") == "keep_beyond":
-            beyond = model.spec.get("keep_beyond", 3)
-            caption += f" Here it stopped since each term left is over {beyond:g} deviations from zero."
-        plots.append(
-            Plot("elimination", "Elimination path", caption, partial(fit_figures.elimination_path, model), 5.4)
-        )
-    if len(model.records) > 2 and not model.observations["single_look"].any():
-        caption = (
-            "They should form a level band on the left and follow the line on the right. An open circle is a "
-            "random point within an interval."
-        )
-        plots.append(Plot("residuals", "Residuals", caption, partial(fit_figures.residuals, model), 3.6))
-    return plots
 
 
 def prediction_content(model: FittedModel, rows: list[dict[str, Any]], known_levels: bool, said: Noticed) -> Content:

@@ -1,6 +1,5 @@
 """The tables that one method of loss adds, and the one that sets the methods side by side."""
 
-
 from calib.report import loss_figures as figures
 from calib.report.content import Grid, number, percent
 from calib.results.loss import LossResult, Sensitivity
