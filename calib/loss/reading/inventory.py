@@ -1,34 +1,23 @@
 """A component inventory in pelicun's layout, joined to its libraries."""
 
-from dataclasses import replace
 
 import numpy as np
 
 from calib.errors import InputError, listing, suggest
 from calib.exchange.libraries import Libraries
 from calib.exchange.pelicun_tables import (
-    Consequence,
     Entry,
-    Fragility,
-    UnitCost,
-    read_consequence,
-    read_fragility,
-    read_loss_function,
 )
-from calib.loss.building.applied_model import AppliedModel
-from calib.loss.building.library_component import Economy, LibraryComponent
+from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.loss_function import LossFunctionComponent
-from calib.loss.reading.blocks import read_groups
 from calib.loss.reading.components import Context
+from calib.loss.reading.library_components import read_library_component, read_loss_function_component
 from calib.loss.reading.spec import BuildingSpec, InventorySpec
-from calib.notices import unused, warning
-from calib.tables.meaning import DAYS, Meaning, convert, to_inside
+from calib.notices import Log, Notice, unused, warning
 from calib.tables.reading import read_table
 from calib.tables.table import Table
-from calib.tables.units import counts_labour, measure_of_component
 
 _PLACEHOLDERS = {"collapse": "collapse", "irreparable": "irreparable", "excessiverid": "irreparable"}
-_FREE = UnitCost("fixed", (0.0,), (1.0,), 0.0)
 
 
 def inventory_table(file: object) -> Table:
@@ -43,205 +32,73 @@ def read_inventory(
     context.log.extend(table.notices)
     with document.at("inventory.libraries"):
         libraries = Libraries(spec.libraries, document.locate, spec.merge_costs)
-    ids = table.ids
-    table.require(ids != "", None, "the component's ID is empty.")
-    if absent := spec.models.keys() - set(ids):
-        name = min(absent)
-        raise document.fault(f"inventory.models.{name}", f"not in {table.source}. {suggest(name, ids)}")
-    if absent := set(spec.collapse_with) - set(ids):
-        name = min(absent)
-        raise document.fault("inventory.collapse_with", f"{name} is not in {table.source}. {suggest(name, ids)}")
+    _check_ids(table, spec, context)
     components: list[LibraryComponent | LossFunctionComponent] = []
     faults = []
     skipped = []
     idle = set(spec.capacity_factors)
+    ids = table.ids
     for name in dict.fromkeys(ids):
-        if section := _PLACEHOLDERS.get(name.casefold()):
-            counted = section == "collapse" and context.demands.collapsed is not None
-            if getattr(building, section) is None and not counted and name.casefold() == section:
-                context.log.warn(
-                    "not_assessed", f"The inventory lists '{name}', but without [{section}] it is not assessed."
-                )
+        if name.casefold() in _PLACEHOLDERS:
+            _warn_if_unassessed(name, building, context)
             continue
         rows = table.take(ids == name)
         use = None
         if name in spec.models:
             with document.at(f"inventory.models.{name}"):
                 use = context.use(spec.models[name], ["im"], fragility=True)
-        cost, time = (_consequence(name, what, libraries, spec) for what in ("Cost", "Time"))
+        cost = _consequence(name, "Cost", libraries, spec)
+        time = _consequence(name, "Time", libraries, spec)
         for entry in (cost, time):
             if entry and context.is_priced:
                 context.log.extend(libraries.overrides(entry.id))
         try:
             if cost and cost.text("LossFunction-Theta_0") and not use:
                 if context.is_priced:
-                    components.append(_by_loss_function(name, rows, cost, time, building, context))
-            elif (
-                spec.incomplete == "skip" and not use and ((own := libraries.entry(name)) is None or own.is_incomplete)
-            ):
-                skipped.append((name, own is None))
+                    components.append(read_loss_function_component(name, rows, cost, time, building, context))
+            elif spec.incomplete == "skip" and not use and _lacks_fragility(name, libraries):
+                skipped.append(name)
             else:
-                components.append(_component(name, rows, use, (cost, time), libraries, building, context, idle))
+                components.append(
+                    read_library_component(name, rows, use, (cost, time), libraries, building, context, idle)
+                )
         except InputError as error:
             fault = str(error)
             if not fault.startswith(table.source):
                 fault = str(rows.fault(0, None, fault))
             faults.append(fault)
+    if len(faults) > 1:
+        raise InputError("\n  ".join([f"{len(faults)} components cannot be used:", *faults]))
     if faults:
-        raise InputError(
-            faults[0] if len(faults) == 1 else f"{len(faults)} components cannot be used:\n  " + "\n  ".join(faults)
-        )
-    left_out = []
-    for kind, missing, cause in (
-        ("incomplete_component", False, "the library marks them incomplete"),
-        ("unknown_component", True, "they are in none of the libraries"),
-    ):
-        if names := [name for name, own in skipped if own == missing]:
-            text = f"Left out, since {cause}: {', '.join(names)}. The loss is understated by theirs."
-            left_out.append(warning(kind, text, table.rows[np.isin(ids, names)]))
+        raise InputError(faults[0])
+    left_out = _left_out(table, skipped, libraries)
     if skipped and not components:
         raise InputError(f"{table.source}: no component is left. {left_out[-1]['text']}")
     context.log.extend(left_out)
-    if idle:
-        context.log.warn(
-            "unused", f"No component stands at {listing(sorted(idle))}, so those capacity factors do nothing."
-        )
-    for name in sorted(set(spec.consequences or ()) - set(ids)):
-        context.log.notices.append(unused(f"The consequence of {name}", f"it is not in {table.source}"))
-    by_occupancy = (f"{name.split('.')[0]}.{spec.occupancy}-Cost" for name in ids)
-    if spec.occupancy and not any(map(libraries.entry, by_occupancy)):
-        context.log.note("unused_input", "The occupancy is idle: no component is priced by it.")
-    if len(context.time_units) > 1 and context.is_priced:
-        mixed = " and ".join(f"{name} in {unit}" for unit, name in context.time_units.items())
-        context.log.warn("mixed_times", f"Repair times are added as they stand, although they have {mixed}.")
-    untimed = [component.name for component in components if not component.has_time]
-    if 0 < len(untimed) < len(components) and context.is_priced:
-        context.log.warn(
-            "no_repair_time", f"The libraries give no repair time for {listing(untimed)}, so it counts as zero."
-        )
+    _say_unused(table, spec, libraries, idle, context.log)
+    if context.is_priced:
+        _check_times(components, context)
     return components
 
 
-def _money(unit: str, building: BuildingSpec) -> float:
-    if unit == "loss_ratio" and building.replacement_cost:
-        return building.replacement_cost.median or 1.0
-    return 1.0
+def _check_ids(table: Table, spec: InventorySpec, context: Context) -> None:
+    ids = table.ids
+    table.require(ids != "", None, "the component's ID is empty.")
+    if absent := spec.models.keys() - set(ids):
+        name = min(absent)
+        raise context.document.fault(f"inventory.models.{name}", f"not in {table.source}. {suggest(name, ids)}")
+    if absent := set(spec.collapse_with) - set(ids):
+        name = min(absent)
+        cause = f"{name} is not in {table.source}. {suggest(name, ids)}"
+        raise context.document.fault("inventory.collapse_with", cause)
 
 
-def _in_days(name: str, unit: str, context: Context) -> float:
-    if unit:
-        context.time_units.setdefault("worker-days" if counts_labour(unit) else "days", name)
-    return convert(Meaning(unit or None, source=f"{name}-Time"), DAYS, context.log, f"{name}-Time")
-
-
-def _by_loss_function(
-    name: str, rows: Table, entry: Entry, time_entry: Entry | None, building: BuildingSpec, context: Context
-) -> LossFunctionComponent:
-    cost = read_loss_function(entry)
-    time = None
-    if time_entry and time_entry.text("LossFunction-Theta_0"):
-        time = read_loss_function(time_entry)
-    if time:
-        seen = {(own.demand.label, own.offset, own.directional) for own in (cost.demand, time.demand)}
-        if len(seen) > 1:
-            raise InputError(f"{name} has its cost and its time on different demands.")
-        days = _in_days(name, time.unit, context)
-        time = replace(time, losses=tuple(own * days for own in time.losses))
-    priced = read_consequence(entry) if entry.text("Quantity-Unit") else None
-    cost = replace(cost, losses=tuple(own * _money(cost.unit, building) for own in cost.losses))
-    groups = tuple(read_groups(rows, cost.demand, priced, context))
-    return LossFunctionComponent(name, context.class_number(name), groups, cost, time)
-
-
-def _component(
-    name: str,
-    rows: Table,
-    use: AppliedModel | None,
-    consequences: tuple[Entry | None, Entry | None],
-    libraries: Libraries,
-    building: BuildingSpec,
-    context: Context,
-    idle: set[str],
-) -> LibraryComponent:
-    if use:
-        fragility = _fitted_fragility(name, use, libraries, context)
-    else:
-        fragility = libraries.fragility(name)
-    spec, (cost_entry, time_entry) = building.inventory, consequences
-    assert spec
-    lenient = spec.incomplete == "skip" or not context.is_priced
-    cost = None
-    if cost_entry and not (lenient and cost_entry.is_incomplete):
-        cost = read_consequence(cost_entry)
-    time = read_consequence(time_entry) if time_entry and not time_entry.is_incomplete else None
-    may_be_free = lenient or name.casefold() in libraries.unpriced or spec.consequences is not None
-    if cost is None and may_be_free:
-        who = "FEMA P-58 gives" if name.casefold() in libraries.unpriced else "The libraries give"
-        free = f"{who} no repair cost for {name}, so it counts as zero. Add {name}-Cost in a table of your own."
-        if context.is_priced:
-            context.log.warn("no_repair_cost", free, rows.rows)
-        unit = measure_of_component(rows.text("Units")[0])
-        cost = Consequence(1.0, unit.quantity if unit else "count", "", ())
-    if cost is None:
-        hint = " For Hazus, give 'occupancy' under [inventory]." if name[:3] in ("STR", "NSD", "NSA", "LF.") else ""
-        raise InputError(
-            f"{name} has no repair cost ({name}-Cost) in the libraries. Add it in a table of your own.{hint}"
-        )
-    states = sum(len(weights) for weights in fragility.weights)
-    # Hazus prices a fifth state that some of its curves do not split off.
-    if len(cost.states) > states and cost.unit != "loss_ratio":
-        context.log.warn(
-            "surplus_costs", f"{name} has costs for {len(cost.states)} damage states, but only {states} can occur."
-        )
-    if time is not None and time.dimension != cost.dimension:
-        raise InputError(f"{name} has its cost by {cost.dimension} but its time by {time.dimension}.")
-
-    def scaled(story: int, direction: int) -> Fragility | None:
-        key = next((key for key in (f"{name}-{story}-{direction}", name) if key in spec.capacity_factors), None)
-        if key is None:
-            return None
-        idle.discard(key)
-        factors = spec.capacity_factors[key]
-        names = [f"LS{at + 1}" for at in range(len(fragility.medians))]
-        if unknown := factors.keys() - {"ALL", *names}:
-            state = min(unknown)
-            raise InputError(f"{name} has a capacity factor for '{state}'. {suggest(state, names)}")
-        if use:
-            context.log.warn("unused", f"The capacity factors of {name} do not apply to the model in its place.")
-        usual = factors.get("ALL", 1.0)
-        return fragility.scaled({at: factors.get(state, usual) for at, state in enumerate(names)})
-
-    groups = tuple(read_groups(rows, fragility, cost, context, scaled))
-    times: tuple[UnitCost, ...] = ()
-    if time:
-        in_days = _in_days(name, time.unit, context)
-        times = _priced(time, states, cost.quantity / time.quantity, in_days)
-    log_unit = float(np.log(to_inside(use.model.meaning, context.log, name))) if use else 0.0
-    return LibraryComponent(
-        name,
-        context.class_number(name),
-        fragility,
-        groups,
-        _priced(cost, states, 1.0, _money(cost.unit, building)),
-        times,
-        use,
-        log_unit,
-        Economy(*(own in spec.economy_of_scale for own in ("stories", "states", "undamaged"))),
-        name in spec.collapse_with,
-    )
-
-
-def _priced(consequence: Consequence, states: int, size: float, money: float) -> tuple[UnitCost, ...]:
-    """For a unit `size` times the consequence's own."""
-    padded = [*consequence.states, *[_FREE] * states]
-    return tuple(
-        replace(
-            own,
-            values=tuple(value * size * money for value in own.values),
-            quantities=tuple(quantity / size for quantity in own.quantities),
-        )
-        for own in padded[:states]
-    )
+def _warn_if_unassessed(placeholder: str, building: BuildingSpec, context: Context) -> None:
+    section = _PLACEHOLDERS[placeholder.casefold()]
+    is_in_analyses = section == "collapse" and context.demands.collapsed is not None
+    if getattr(building, section) is None and not is_in_analyses and placeholder.casefold() == section:
+        text = f"The inventory lists '{placeholder}', but without [{section}] it is not assessed."
+        context.log.warn("not_assessed", text)
 
 
 def _consequence(name: str, what: str, libraries: Libraries, spec: InventorySpec) -> Entry | None:
@@ -255,31 +112,40 @@ def _consequence(name: str, what: str, libraries: Libraries, spec: InventorySpec
     return entry
 
 
-def _fitted_fragility(name: str, use: AppliedModel, libraries: Libraries, context: Context) -> Fragility:
-    model = use.model
+def _lacks_fragility(name: str, libraries: Libraries) -> bool:
     entry = libraries.entry(name)
-    count = len(model.equation.states)
-    if model.demand_type is None:
-        raise InputError(f"the model that replaces {name} was fitted without demand_type and unit.")
-    if entry is None:
-        return Fragility(name, model.meaning, 0, True, (1.0,) * count, (1.0,) * count, ((1.0,),) * count)
-    fragility = read_fragility(entry, replaced=count)
-    if below := model.equation.states_below:
-        raise InputError(
-            f"'{model.name}' has no curve for {below[0]}, so it cannot replace {name}'s first limit states."
-        )
-    if fragility.demand_type != model.demand_type:
-        raise InputError(
-            f"{name} depends on {fragility.demand_type}, but the model in its place on {model.demand_type}."
-        )
-    convert(model.meaning, fragility.demand, context.log)
-    fragility = replace(fragility, demand=fragility.demand.completed(model.meaning))
-    if count > len(fragility.weights):
-        raise InputError(f"{name} has {len(fragility.weights)} limit states, but the model in its place has {count}.")
-    if count < len(fragility.weights):
-        context.log.warn(
-            "library_states_kept",
-            f"'{model.name}' replaces the first {count} of {name}'s {len(fragility.weights)} limit states; "
-            "the others keep the library's curves.",
-        )
-    return fragility
+    return entry is None or entry.is_incomplete
+
+
+def _left_out(table: Table, skipped: list[str], libraries: Libraries) -> list[Notice]:
+    unknown = [name for name in skipped if libraries.entry(name) is None]
+    incomplete = [name for name in skipped if name not in unknown]
+    notices = []
+    for kind, names, cause in (
+        ("incomplete_component", incomplete, "the library marks them incomplete"),
+        ("unknown_component", unknown, "they are in none of the libraries"),
+    ):
+        if names:
+            text = f"Left out, since {cause}: {', '.join(names)}. The loss is understated by theirs."
+            notices.append(warning(kind, text, table.rows[np.isin(table.ids, names)]))
+    return notices
+
+
+def _say_unused(table: Table, spec: InventorySpec, libraries: Libraries, idle: set[str], log: Log) -> None:
+    if idle:
+        log.warn("unused", f"No component stands at {listing(sorted(idle))}, so those capacity factors do nothing.")
+    for name in sorted(set(spec.consequences or ()) - set(table.ids)):
+        log.notices.append(unused(f"The consequence of {name}", f"it is not in {table.source}"))
+    by_occupancy = (f"{name.split('.')[0]}.{spec.occupancy}-Cost" for name in table.ids)
+    if spec.occupancy and not any(map(libraries.entry, by_occupancy)):
+        log.note("unused_input", "The occupancy is idle: no component is priced by it.")
+
+
+def _check_times(components: list[LibraryComponent | LossFunctionComponent], context: Context) -> None:
+    if len(context.time_units) > 1:
+        mixed = " and ".join(f"{name} in {unit}" for unit, name in context.time_units.items())
+        context.log.warn("mixed_times", f"Repair times are added as they stand, although they have {mixed}.")
+    untimed = [component.name for component in components if not component.has_time]
+    if 0 < len(untimed) < len(components):
+        text = f"The libraries give no repair time for {listing(untimed)}, so it counts as zero."
+        context.log.warn("no_repair_time", text)
