@@ -7,7 +7,7 @@ import numpy as np
 from calib.arrays import Array
 from calib.errors import InputError, listing
 from calib.exchange.pelicun_tables import Entry
-from calib.loss.building.demands import LEAST_DEMAND, Demands
+from calib.loss.building.demands import LEAST_DEMAND, Demands, Key
 from calib.loss.reading.analyses import from_analyses
 from calib.loss.reading.demand_labels import LabelReader, Stripe, demand_key
 from calib.loss.reading.spec import DemandsSpec
@@ -35,13 +35,7 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
         log.warn(
             "unknown_demand", f"calib knows no such type of demand as {listing(reader.unknown)}, and leaves it out."
         )
-    keys = list(stripes[0].moments)
-    for number, stripe in enumerate(stripes, 1):
-        if unmatched := set(keys) ^ set(stripe.moments):
-            kind, location, direction = min(unmatched, key=str)
-            raise document.fault(
-                "demands.file", f"{kind}-{location}-{direction} is in only one of stripes 1 and {number}."
-            )
+    keys = _common_keys(stripes, document)
     by_stripe = [[stripe.moments[key] for key in keys] for stripe in stripes]
     moments = np.array(by_stripe).reshape(len(im), len(keys), 2)
     for name, law in spec.power_laws.items():
@@ -60,13 +54,7 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
         column = np.column_stack([log_median, np.full(len(im), law.beta)])
         keys = [*keys, key]
         moments = np.concatenate([moments, column[:, None]], axis=1)
-    for kind in dict.fromkeys(key[0] for key in keys):
-        given = Meaning.of(kind, given_units.get(kind, Meaning.of(kind).inside.unit))
-        greatest = np.exp(moments[:, [key[0] == kind for key in keys], 0].max(axis=1))
-        # The mildest stripe shows values a hundred times too great, the severest values too small.
-        typical = np.median(greatest) if np.median(greatest) > 0.2 else greatest.max()
-        if notice := implausible_drift(given, float(typical) / to_inside(given)):
-            log.notices.append(notice)
+    _check_sizes(keys, moments[..., 0], given_units, log)
     if max(spec.collapse_drift or 0, spec.collapse_above.get("PID", 0)) >= 1:
         log.warn(
             "implausible_size", "A limit on drift under [demands] is in rad, whatever the file's unit: 5 % is 0.05."
@@ -79,6 +67,10 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
     root = np.stack([np.pad(own, ((0, 0), (0, factors - own.shape[1]))) for own in roots])
     analyses = np.array([spec.analyses or stripe.analyses for stripe in stripes], dtype=float)
     collapsed = np.array([stripe.collapsed for stripe in stripes])
+    marginals = {}
+    for at, stripe in enumerate(stripes):
+        for key, marginal in stripe.marginals.items():
+            marginals[at, keys.index(key)] = marginal
     return Demands(
         tuple(keys),
         im,
@@ -87,12 +79,32 @@ def read_demands(spec: DemandsSpec, document: Document, log: Log) -> Demands:
         root,
         analyses,
         collapsed if collapsed.any() else None,
-        {(at, keys.index(key)): own for at, stripe in enumerate(stripes) for key, own in stripe.marginals.items()},
+        marginals,
         spec.non_directional,
         reader.periods,
         reader.unusable,
         has_analyses=any(np.isfinite(stripe.analyses) for stripe in stripes),
     )
+
+
+def _common_keys(stripes: list[Stripe], document: Document) -> list[Key]:
+    keys = list(stripes[0].moments)
+    for number, stripe in enumerate(stripes, 1):
+        if unmatched := set(keys) ^ set(stripe.moments):
+            kind, location, direction = min(unmatched, key=str)
+            cause = f"{kind}-{location}-{direction} is in only one of stripes 1 and {number}."
+            raise document.fault("demands.file", cause)
+    return keys
+
+
+def _check_sizes(keys: list[Key], log_median: Array, given_units: dict[str, str], log: Log) -> None:
+    for kind in dict.fromkeys(key[0] for key in keys):
+        given = Meaning.of(kind, given_units.get(kind, Meaning.of(kind).inside.unit))
+        greatest = np.exp(log_median[:, [key[0] == kind for key in keys]].max(axis=1))
+        # The mildest stripe shows values a hundred times too great, the severest values too small.
+        typical = np.median(greatest) if np.median(greatest) > 0.2 else greatest.max()
+        if notice := implausible_drift(given, float(typical) / to_inside(given)):
+            log.notices.append(notice)
 
 
 def checked_types(names: Iterable[str], periods: Collection[str] = (), allow_all: bool = True) -> None:

@@ -1,6 +1,5 @@
 """A component inventory in pelicun's layout, joined to its libraries."""
 
-
 import numpy as np
 
 from calib.errors import InputError, listing, suggest
