@@ -62,42 +62,18 @@ def programme_statistics(
     else:
         columns, specimen = _specimens(model, tests, rng)
     shape = (len(specimen), len(chosen))
-    effects = np.zeros(shape) + (inspected[1] if inspected else 0)
-    for group, tau in enumerate(drawn.tau.T):
-        if inspected and group in inspected[0].drawn_once:
-            continue
-        own = (
-            inspected
-            or group == model.provenance.get("specimen_group")
-            or group not in shared_groups(model, None, Log())
-        )
-        if own:
-            effects += tau * rng.standard_normal((tests, len(chosen)))[specimen]
-        else:
-            effects += tau * rng.standard_normal(len(chosen))
+    effects = _group_effects(model, drawn, specimen, tests, rng, inspected)
     # Where the model does not know how a specimen's states go together, any correlation is as likely.
     if posterior.state_correlation is None:
         alike = rng.random(len(chosen))
     else:
         alike = posterior.state_correlation[chosen]
     common = rng.standard_normal(shape)
-    statistics = []
-    residuals = []
     inputs = by_row({name: columns[name] for name in equation.inputs})
     middle = posterior.median()
-    terms = [equation.explanatory(columns, len(specimen), middle)]
-    for at in range(len(equation.constants)):  # what the terms would be under another value tells of that constant
-        assert posterior.constants is not None and middle.constants is not None
-        one_deviation = np.eye(len(equation.constants))[at] * posterior.constants.std(axis=0)
-        moved = replace(middle, constants=middle.constants + one_deviation)
-        change = equation.offset(columns, moved) - equation.offset(columns, middle)
-        if equation.factor:
-            change = equation.location(columns, moved) - equation.location(columns, middle)
-            change = change / equation.stretch(columns, middle)
-        offset = np.broadcast_to(change, len(specimen))
-        terms.append(np.nan_to_num(equation.explanatory(columns, len(specimen), moved)))
-        terms.append(np.nan_to_num(offset[:, None]))
-    matrix = np.hstack(terms)
+    basis = _basis(_telling_terms(model, columns, len(specimen)), specimen, tests)
+    statistics = []
+    residuals = []
     for state in range(max(len(equation.states), 1)):
         error = np.sqrt(alike) * common + np.sqrt(1 - alike) * rng.standard_normal(shape)
         of_state = drawn.sigma[:, min(state, drawn.sigma.shape[1] - 1)]
@@ -112,15 +88,6 @@ def programme_statistics(
         shift, stretch = equation.rescaling(inputs, middle)
         y = (y - shift) / stretch
         y -= y.mean(axis=1, keepdims=True)
-        by_specimen = (
-            np.array([np.bincount(specimen, column) / np.bincount(specimen) for column in matrix.T])
-            .reshape(-1, tests)
-            .T
-        )
-        span = np.column_stack([np.ones(len(specimen)), matrix, by_specimen[specimen]])
-        sizes = np.maximum(np.abs(span).max(axis=0), 1e-300)
-        vectors, values, _ = np.linalg.svd(span / sizes, full_matrices=False)
-        basis = vectors[:, values > 1e-9 * values[0]]
         statistics += list(basis.T @ y)
         if basis.shape[1] < len(specimen):
             squares = (y - basis @ (basis.T @ y)) ** 2
@@ -128,3 +95,57 @@ def programme_statistics(
             for term in equation.scatter_terms.values():
                 residuals.append(term(columns) @ squares / squares.sum(axis=0))
     return np.column_stack([*statistics, *residuals])
+
+
+def _group_effects(
+    model: FittedModel,
+    drawn: Posterior,
+    specimen: Array,
+    tests: int,
+    rng: np.random.Generator,
+    inspected: tuple[AppliedModel, Array] | None,
+) -> Array:
+    """Their sum in each new row, (rows, draws)."""
+    effects = np.zeros((len(specimen), len(drawn)))
+    drawn_once: list[int] = []
+    if inspected:
+        use, of_building = inspected
+        effects += of_building
+        drawn_once = use.drawn_once
+    for group, tau in enumerate(drawn.tau.T):
+        if group in drawn_once:
+            continue
+        is_specimen = group == model.provenance.get("specimen_group")
+        if inspected or is_specimen or group not in shared_groups(model, None, Log()):
+            effects += tau * rng.standard_normal((tests, len(drawn)))[specimen]
+        else:
+            effects += tau * rng.standard_normal(len(drawn))
+    return effects
+
+
+def _telling_terms(model: FittedModel, columns: dict[str, Any], rows: int) -> Array:
+    """The terms at the posterior's median. What they would be under another value of a constant tells of that."""
+    equation, posterior = model.equation, model.posterior
+    middle = posterior.median()
+    terms = [equation.explanatory(columns, rows, middle)]
+    for at in range(len(equation.constants)):
+        assert posterior.constants is not None and middle.constants is not None
+        one_deviation = np.eye(len(equation.constants))[at] * posterior.constants.std(axis=0)
+        moved = replace(middle, constants=middle.constants + one_deviation)
+        change = equation.offset(columns, moved) - equation.offset(columns, middle)
+        if equation.factor:
+            change = equation.location(columns, moved) - equation.location(columns, middle)
+            change = change / equation.stretch(columns, middle)
+        terms.append(np.nan_to_num(equation.explanatory(columns, rows, moved)))
+        terms.append(np.nan_to_num(np.broadcast_to(change, rows)[:, None]))
+    return np.hstack(terms)
+
+
+def _basis(terms: Array, specimen: Array, tests: int) -> Array:
+    """Orthonormal, of a constant, the terms, and their means by specimen."""
+    means = [np.bincount(specimen, term) / np.bincount(specimen) for term in terms.T]
+    by_specimen = np.reshape(means, (-1, tests)).T
+    span = np.column_stack([np.ones(len(specimen)), terms, by_specimen[specimen]])
+    sizes = np.maximum(np.abs(span).max(axis=0), 1e-300)
+    vectors, values, _ = np.linalg.svd(span / sizes, full_matrices=False)
+    return vectors[:, values > 1e-9 * values[0]]
