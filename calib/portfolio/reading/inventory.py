@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.arrays import Array
 from calib.errors import InputError, listing, suggest
-from calib.notices import Log, unused, warning
+from calib.notices import Log, Notice, unused, warning
 from calib.portfolio.exposure import hazus
 from calib.portfolio.exposure.assets import Assets
 from calib.portfolio.exposure.geometry import Plane
@@ -140,43 +140,15 @@ def read_inventory(spec: InventorySpec, document: Document, log: Log) -> tuple[A
     area = columns.within("FloorArea", 0, 1e12)
     area = np.where(np.isnan(area), columns.within("PlanArea", 0, 1e12) * stories, area)
     ids = np.where(columns.text("id") == "", labels(table.rows), columns.text("id"))
-    if len(repeated := np.flatnonzero(np.bincount(np.unique(ids, return_inverse=True)[1]) > 1)):
-        log.warn(
-            "repeated_ids",
-            f"{table.source}: the IDs {listing(list(np.unique(ids)[repeated]))} are repeated. Every row counts.",
-        )
+    distinct, times = np.unique(ids, return_counts=True)
+    if repeated := list(distinct[times > 1]):
+        log.warn("repeated_ids", f"{table.source}: the IDs {listing(repeated)} are repeated. Every row counts.")
 
-    texts = [columns.text(name).tolist() for name in ("StructureType", "OccupancyClass", "DesignLevel")]
-    numbers = [np.nan_to_num(own).tolist() for own in (stories, columns.numbers("YearBuilt"))]
-    described = list(zip(*texts[:2], *numbers, texts[2], strict=True))
-    known: dict[tuple, BuildingClass | str] = {}
-    for own in set(described):
-        try:
-            known[own] = classify(spec.design_levels, *own)
-        except _Unclassed as error:
-            known[own] = str(error)
-    found = np.array([known[own] for own in described], dtype=object)
+    found = _classes(spec, columns, stories)
     found[~(value > 0)] = "ReplacementCost is empty or zero"
     found[np.isnan(degrees).any(axis=1)] = "Longitude or Latitude is empty"
     kept = np.array([isinstance(own, BuildingClass) for own in found])
-    causes = list(dict.fromkeys(found[~kept]))
-    left_out = [
-        table.warning("unclassed", found == cause, f"not classed and left out, because {cause}.")
-        for cause in causes[:10]
-    ]
-    if not kept.any():
-        raise InputError(f"No building could be classed. {left_out[0]['text']}")
-    if left_out:
-        share = 100 * np.nansum(value[~kept]) / np.nansum(value)
-        log.extend(
-            [
-                *left_out,
-                warning(
-                    "value_left_out",
-                    f"In all, {(~kept).sum():,} buildings with {share:.2g} % of the value are left out.",
-                ),
-            ]
-        )
+    log.extend(_left_out(table, found, kept, value))
     unclassed = []
     for at in np.flatnonzero(~kept):
         unclassed.append(Unclassed(row=int(table.rows[at]), id=ids[at], cause=found[at]))
@@ -193,6 +165,42 @@ def read_inventory(spec: InventorySpec, document: Document, log: Log) -> tuple[A
             f"{table.source}: building {far} is {reach.max():,.0f} km from the centre. Check its position."
         )
     return assets, unclassed
+
+
+def _classes(spec: InventorySpec, columns: _Columns, stories: Array) -> Array:
+    """Each row's class, or why it has none."""
+    described = list(
+        zip(
+            columns.text("StructureType").tolist(),
+            columns.text("OccupancyClass").tolist(),
+            np.nan_to_num(stories).tolist(),
+            np.nan_to_num(columns.numbers("YearBuilt")).tolist(),
+            columns.text("DesignLevel").tolist(),
+            strict=True,
+        )
+    )
+    known: dict[tuple, BuildingClass | str] = {}
+    for own in set(described):
+        try:
+            known[own] = classify(spec.design_levels, *own)
+        except _Unclassed as error:
+            known[own] = str(error)
+    return np.array([known[own] for own in described], dtype=object)
+
+
+def _left_out(table: Table, found: Array, kept: Array, value: Array) -> list[Notice]:
+    causes = list(dict.fromkeys(found[~kept]))
+    notices = [
+        table.warning("unclassed", found == cause, f"not classed and left out, because {cause}.")
+        for cause in causes[:10]
+    ]
+    if not kept.any():
+        raise InputError(f"No building could be classed. {notices[0]['text']}")
+    if notices:
+        share = 100 * np.nansum(value[~kept]) / np.nansum(value)
+        text = f"In all, {(~kept).sum():,} buildings with {share:.2g} % of the value are left out."
+        notices.append(warning("value_left_out", text))
+    return notices
 
 
 def _gather(cell_km: float, found: Array, degrees: Array, value: Array, area: Array, vs30: Array, ids: Array) -> Assets:
