@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 
@@ -79,16 +80,6 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
     if spec.is_fragility:
         describe_fragility(summary, problem, selection.problem, sample.posterior)
         log.extend(_fragility_warnings(spec, design, summary["states"]))
-    packages = ["numpy", "scipy", *(["pymc", "nutpie"] if sample.sampler == "nuts" else [])]
-    innermost = specimen_group(design.problem.levels, len(records))
-    provenance = {
-        "seed": spec.seed,
-        "versions": {"calib": __version__, **{package: metadata.version(package) for package in packages}},
-        "candidates": as_typed(candidates).terms,
-        "specimen_group": innermost,
-        "like_specimens": [at for at, name in enumerate(groups) if at == innermost or names_a_specimen(name)],
-        "updated_from": [],
-    }
     ranges = _ranges(spec, candidates, records)
     model = FittedModel(
         effects=effects,
@@ -101,11 +92,29 @@ def describe(spec: Spec, design: Design, selection: Selection, log: Log, candida
         summary=summary,
         records=records,
         observations=observations,
-        provenance=provenance,
+        provenance=_provenance(spec, design, candidates, groups, sample.sampler),
     )
     log.extend(_convergence(selection) + fall_warnings(model) + unbounded_ratio(spec, model))
     summary.update(log.fields())  # type: ignore[typeddict-item]
     return model
+
+
+def _provenance(
+    spec: Spec, design: Design, candidates: Equation, groups: tuple[str, ...], sampler: str
+) -> dict[str, Any]:
+    packages = ["numpy", "scipy"]
+    if sampler == "nuts":
+        packages += ["pymc", "nutpie"]
+    versions = {package: metadata.version(package) for package in packages}
+    innermost = specimen_group(design.problem.levels, len(design.records))
+    return {
+        "seed": spec.seed,
+        "versions": {"calib": __version__, **versions},
+        "candidates": as_typed(candidates).terms,
+        "specimen_group": innermost,
+        "like_specimens": [at for at, name in enumerate(groups) if at == innermost or names_a_specimen(name)],
+        "updated_from": [],
+    }
 
 
 def _effects(levels: tuple[str, ...], draws: Array) -> dict[str, Effect]:

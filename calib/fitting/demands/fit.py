@@ -21,7 +21,8 @@ from calib.parallel import serial_blas
 
 
 def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log) -> FittedModel:
-    if (standing := int((~has_collapsed(spec, records)).sum())) < len(equation.terms) + 3:
+    standing = int((~has_collapsed(spec, records)).sum())
+    if standing < len(equation.terms) + 3:
         raise InputError(f"only {standing} analyses did not collapse. Is 'collapse_above' in the first value's unit?")
     first = calibrate(spec, equation, records, log)
     summary, records, posterior = first.summary, first.records, first.posterior
@@ -58,7 +59,8 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
         parameters = DemandParameters(log_median, beta, joint.theta, joint.scatter, share)
         model = replace(model, draws=with_lognormals(model, parameters.packed(posterior)))
         of_collapse = collapse.summary["states"][0]["classical"] if collapse else None
-        described = describe_curves(model, classical_draw(model, prepare(spec, equation, records).problem, of_collapse))
+        problem = prepare(spec, equation, records).problem
+        described = describe_curves(model, classical_draw(model, problem, of_collapse))
     if model.has_collapse:
         summary["collapse"] = described.pop()
     if described:
@@ -67,14 +69,11 @@ def calibrate_demands(spec: Spec, equation: Equation, records: Records, log: Log
     summary["intensity"] = intensity
     summary["collapsed"] = int(collapsed.sum())
     summary["residual_correlation"] = joint.correlation.tolist()
-    summary["demands"] = [
-        {
-            "name": name,
-            "parameters": dict(zip(first.equation.terms, map(summarise, joint.theta[:, at].T), strict=True))
-            | {"sigma": summarise(joint.scatter[:, at])},
-        }
-        for at, name in enumerate(model.names)
-    ]
+    summary["demands"] = []
+    for at, name in enumerate(model.names):
+        of_demand = dict(zip(first.equation.terms, map(summarise, joint.theta[:, at].T), strict=True))
+        of_demand["sigma"] = summarise(joint.scatter[:, at])
+        summary["demands"].append({"name": name, "parameters": of_demand})
     if not joint.converged or (collapse and not collapse.summary["diagnostics"]["converged"]):
         summary["diagnostics"]["converged"] = False
         text = "NOT CONVERGED: the fit of collapse, or of a later demand, failed its diagnostics."
