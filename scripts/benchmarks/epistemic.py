@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 import calib
-from scripts.benchmarks.harness import CALIB, ROOT, office, run, run_calib
+from scripts.benchmarks.harness import CALIB, ROOT, RUNS, median_run, office, run, run_calib
 
 PLAIN = office() | {
     "hazard": {"k0": 2e-4, "k": 2.5},
@@ -23,8 +23,8 @@ INVENTORY = pd.read_csv(PLAIN["inventory"]["file"], index_col=0, dtype=str)
 
 def timed(name, once, baseline=None):
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    found = once()
-    cpu = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    found = median_run(once)
+    cpu = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / RUNS
     ratio = f", {cpu / baseline:.1f} times the plain office" if baseline else ""
     print(f"{name}: {cpu:.1f} CPU s{ratio}; {found.seconds:.1f} s, {found.megabytes:.0f} MB", flush=True)
     return cpu

@@ -13,6 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = Path(os.environ.get("CALIB_REFERENCE_DATA", ROOT.parent / "shared/data")).resolve()
+RUNS = 3  # of a command that takes seconds, since one is easily disturbed
 CALIB = [sys.executable, "-m", "calib"]
 WALL_PROPERTIES = ["aspect_ratio", "fc_mpa", "rho_v_pct", "rho_h_pct", "axial_load_ratio", "boundary_element"]
 HAYWARD = {"magnitude": 7.0, "trace": [[-122.37, 38.00], [-121.85, 37.45]], "mechanism": "SS", "vs30": 400}
@@ -94,8 +95,7 @@ def run(*command: object, expect: int = 0) -> Run:
 
 
 def median_run(once: Callable[[], Run]) -> Run:
-    """Of three, since a run of seconds is easily disturbed."""
-    return sorted((once() for _ in range(3)), key=lambda own: own.seconds)[1]
+    return sorted((once() for _ in range(RUNS)), key=lambda own: own.seconds)[RUNS // 2]
 
 
 def run_calib(command: str, document: dict, *flags: object, expect: int = 0) -> Run:
