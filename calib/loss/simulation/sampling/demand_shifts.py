@@ -67,11 +67,11 @@ class DemandShifts:
         return self.directions.shape[1]
 
     def _ratios(self, stripe: Array, normals: Array) -> Array:
-        """Each part's density over the true one, (samples, parts)."""
-        logs = np.zeros((len(normals), len(self.shares)))
+        """Each part's density over the true one, (samples, parts). Single precision is enough for a weight."""
+        logs = np.zeros((len(normals), len(self.shares)), dtype=np.float32)
         for own in np.unique(stripe):
-            along = normals[stripe == own] @ self.directions[own].T
-            length = (self.directions[own] ** 2).sum(axis=1)
-            by_shift = [shift * along - shift**2 / 2 * length for shift in _SHIFTS]
-            logs[stripe == own, 1:] = np.hstack(by_shift)
-        return np.exp(logs)
+            here = stripe == own
+            # One row for each shift in each direction, in the order of the shares.
+            steps = np.concatenate([shift * self.directions[own] for shift in _SHIFTS])
+            logs[here, 1:] = normals[here] @ steps.T - (steps**2).sum(axis=1) / 2
+        return np.exp(logs).astype(float)
