@@ -15,6 +15,7 @@ from calib.models.posterior import Posterior
 from calib.models.transforms import TRANSFORMS, box_cox, inverse_box_cox
 
 _LEAST_FACTOR = 1e-10  # stands for zero, at which T(y) would have no scatter
+_SMALL_POWER = 0.01  # under it, f^λ − 1 loses digits, and needs the slower expm1
 
 
 @dataclass(frozen=True)
@@ -181,8 +182,12 @@ class Equation:
         if self.factor is None:
             return 0.0, 1.0
         factor, power = self._factor_and_power(columns, posterior)
-        shift = box_cox(factor, power) if self.transform in ("log", "boxcox") else 0.0
-        return shift, factor**power
+        stretch = factor**power
+        if self.transform not in ("log", "boxcox"):
+            return 0.0, stretch
+        if np.min(power) < _SMALL_POWER:
+            return box_cox(factor, power), stretch
+        return (stretch - 1) / power, stretch
 
     def stretch(self, columns: Mapping[str, Any], posterior: Posterior) -> Any:
         if self.factor is None:
