@@ -35,7 +35,7 @@ def find_summary_rows(names: Sequence[str], cells: Array, numeric: list[int]) ->
     """By position, the label of each row to leave out, and of each that has such a label but seems to be data."""
     words = {word for name in names for word in re.findall(r"[^\W\d_]{2,}", fold(name))}
     extra = "|".join([_QUALIFIER, *sorted(words)[:200]])
-    pattern = re.compile(rf"(({extra})s?){{0,3}}({_STATISTIC})s?(({extra}|{_STATISTIC}|sd)s?){{0,4}}")
+    pattern = rf"(({extra})s?){{0,3}}({_STATISTIC})s?(({extra}|{_STATISTIC}|sd)s?){{0,4}}"
     labelled: dict[int, int] = {}
     for column in range(cells.shape[1]):
         own = cells[:, column].tolist()
@@ -79,12 +79,15 @@ def _spelled(cell: str) -> str:
     ).rstrip(")]")
 
 
-def _is_label(cell: str, pattern: re.Pattern[str]) -> bool:
+def _is_label(cell: str, pattern: str) -> bool:
     may_hold_figure = ":" in cell or "=" in cell or "of" in cell
     if not cell or (cell[-1].isdigit() and not may_hold_figure):
         return False
     text = _spelled(cell)
-    return 0 < len(text) <= 50 and bool(pattern.fullmatch(text.rstrip("%")))
+    # Each table has its own pattern, which is slow to compile. Few tables name a statistic at all.
+    if not 0 < len(text) <= 50 or not re.search(_STATISTIC, text):
+        return False
+    return bool(re.fullmatch(pattern, text.rstrip("%")))
 
 
 def _short_labels(cells: Array, labelled: dict[int, int]) -> dict[int, int]:
