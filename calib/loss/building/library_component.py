@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -41,6 +41,12 @@ class Economy:
         if self.undamaged:
             return 1.0
         return damaged if self.across_states else in_state
+
+
+class _Priced(NamedTuple):
+    cost: Array  # (groups, draws, samples)
+    control: Array  # the same damage at the unit costs that the moments assume
+    time: Array  # of all the groups
 
 
 @dataclass(frozen=True)
@@ -237,43 +243,61 @@ class LibraryComponent:
         # The moments only approximate economy of scale, so the excess is that of the same damage at their unit costs.
         expected, assumed = self._priced_moments(realisations) if controlled else (None, None)
         amount, whole = self._amounts(realisations, rng)
-        cost = np.zeros(amount.shape[1:])
-        control = np.zeros(amount.shape[1:])
-        time = np.zeros(amount.shape[2:])
-        common = np.broadcast_to(realisations.common("cost", self.of_class), len(realisations))
         pooled = self._pooled(amount, whole)
-        for state, (here, total) in enumerate(zip(amount, pooled, strict=True)):
-            price = self.costs[state]
-            factor = price_error(price, self.cost_model, realisations)
-            if realisations.crossed:
-                error = rng.standard_normal((len(here), 1, len(realisations)))
-                error = realisations.correlated(error, "cost", self.of_class)
-                scattered = here * scatter(price, error, rng).astype(np.float32)
-                cost = cost + scattered * (_unit(price, total) * factor)
-                if assumed is not None:
-                    control = control + scattered * assumed[state]
-                continue
-            damaged = np.flatnonzero(here > 0)
-            sample = damaged % len(realisations)
-            quantity = here.take(damaged)
-            error = rng.standard_normal(len(damaged))
-            if realisations.cost.own < 1:
-                error = np.sqrt(realisations.cost.own) * error + common[sample]
-            scattered = quantity * scatter(price, error, rng)
-            pool = sample if len(total) == 1 else damaged
-            np.add.at(cost.ravel(), damaged, scattered * (_unit(price, total) * factor).take(pool))
-            if assumed is not None:
-                np.add.at(control.ravel(), damaged, scattered * assumed[state].take(damaged))
-            if self.times and realisations.timed:
-                price = self.times[state]
-                unit_time = _unit(price, total) * price_error(price, self.cost_model, realisations)
-                days = quantity * scatter(price, error, rng) * unit_time.take(pool)
-                time += np.bincount(sample, days, len(realisations))
+        price = self._price_crossed if realisations.crossed else self._price_damaged
+        cost, control, time = price(realisations, rng, amount, pooled, assumed)
         excess = {}
         if expected:
             for story, sampled in self._by_story(control).items():
                 excess[story] = sampled - expected.by_story[story]
         return Outcome(self._by_story(cost), time, expected=expected, excess=excess)
+
+    def _price_crossed(
+        self, realisations: Realisations, rng: np.random.Generator, amount: Array, pooled: Array, assumed: Array | None
+    ) -> _Priced:
+        """Every epistemic draw has the same scatter of prices."""
+        cost = np.zeros(amount.shape[1:])
+        control = np.zeros(amount.shape[1:])
+        for state, (here, total) in enumerate(zip(amount, pooled, strict=True)):
+            price = self.costs[state]
+            error = rng.standard_normal((len(here), 1, len(realisations)), dtype=np.float32)
+            scattered = here * scatter(price, realisations.correlated(error, "cost", self.of_class), rng)
+            cost += scattered * self._unit_price(price, total, realisations)
+            if assumed is not None:
+                control += scattered * assumed[state]
+        return _Priced(cost, control, np.zeros(amount.shape[2:]))
+
+    def _price_damaged(
+        self, realisations: Realisations, rng: np.random.Generator, amount: Array, pooled: Array, assumed: Array | None
+    ) -> _Priced:
+        """Prices are drawn only where a group has something in a state."""
+        samples = len(realisations)
+        cost = np.zeros(amount.shape[1:])
+        control = np.zeros(amount.shape[1:])
+        time = np.zeros(amount.shape[2:])
+        common = np.broadcast_to(realisations.common("cost", self.of_class), samples)
+        for state, (here, total) in enumerate(zip(amount, pooled, strict=True)):
+            damaged = np.flatnonzero(here > 0)
+            sample = damaged % samples
+            pool = sample if len(total) == 1 else damaged
+            quantity = here.take(damaged)
+            error = rng.standard_normal(len(damaged), dtype=np.float32)
+            if realisations.cost.own < 1:
+                error = np.sqrt(realisations.cost.own) * error + common[sample]
+            scattered = quantity * scatter(self.costs[state], error, rng)
+            unit_cost = self._unit_price(self.costs[state], total, realisations).take(pool)
+            np.add.at(cost.ravel(), damaged, np.multiply(scattered, unit_cost, dtype=float))
+            if assumed is not None:
+                np.add.at(control.ravel(), damaged, scattered * assumed[state].take(damaged))
+            if self.times and realisations.timed:
+                unit_time = self._unit_price(self.times[state], total, realisations).take(pool)
+                days = quantity * scatter(self.times[state], error, rng) * unit_time
+                time += np.bincount(sample, days, samples)
+        return _Priced(cost, control, time)
+
+    def _unit_price(self, price: UnitCost, quantity: Array, realisations: Realisations) -> Array:
+        """Of a cost or a time, with its epistemic error."""
+        return _unit(price, quantity) * price_error(price, self.cost_model, realisations)
 
     def _by_story(self, cost: Array) -> dict[int | None, Array]:
         by_story: dict[int | None, Any] = {}
@@ -298,10 +322,7 @@ class LibraryComponent:
         quantity = np.broadcast_to(pooled + size * (1 - counted), p.shape)
         by_price = np.array([scatter_moments(price) for price in self.costs])
         first, second = by_price.T[:, :, None, None, None]
-        by_state = [
-            _unit(price, own) * price_error(price, self.cost_model, realisations)
-            for price, own in zip(self.costs, quantity, strict=True)
-        ]
+        by_state = [self._unit_price(price, own, realisations) for price, own in zip(self.costs, quantity, strict=True)]
         unit_costs = np.stack(np.broadcast_arrays(*by_state))
         each = size * first * unit_costs
         mean = blocks * (p * each).sum(axis=0)

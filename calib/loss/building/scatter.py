@@ -14,7 +14,7 @@ from calib.loss.building.stated import Shift
 def scatter(price: UnitCost, error: Array, rng: np.random.Generator) -> Array:
     """A normal one is truncated at zero, by drawing the few negative ones again."""
     if price.factor:
-        return price.factor.at_score(error)
+        return price.factor.at_score(error.astype(float))
     if price.family != "normal":
         return np.exp(price.dispersion * error)
     factor = 1 + price.dispersion * error
