@@ -94,8 +94,8 @@ def run(*command: object, expect: int = 0) -> Run:
     return Run(seconds, megabytes, json.loads(lines[-1]) if lines[-1].startswith("{") else {})
 
 
-def median_run(once: Callable[[], Run]) -> Run:
-    return sorted((once() for _ in range(RUNS)), key=lambda own: own.seconds)[RUNS // 2]
+def median_run(once: Callable[[], Run], runs: int = RUNS) -> Run:
+    return sorted((once() for _ in range(runs)), key=lambda own: own.seconds)[runs // 2]
 
 
 def run_calib(command: str, document: dict, *flags: object, expect: int = 0) -> Run:

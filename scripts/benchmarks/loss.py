@@ -22,7 +22,8 @@ TOTAL_LOSSES = {
 
 for case, building in (("plain", office()), ("replacement", office() | TOTAL_LOSSES)):
     peer = run(pelicun_python(), ROOT / "scripts/benchmarks/peers/pelicun_office.py", folder, SAMPLES, case, *pairs)
-    ours = median_run(lambda building=building: run_calib("loss", building, "--samples", SAMPLES))
+    # pelicun's minutes even out a machine's changes of speed, and so do many runs of ours.
+    ours = median_run(lambda building=building: run_calib("loss", building, "--samples", SAMPLES), runs=21)
     print(
         f"{case}: pelicun {peer.seconds:.0f} s and {peer.megabytes:.0f} MB; calib {ours.seconds:.2f} s and "
         f"{ours.megabytes:.0f} MB"
