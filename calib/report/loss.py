@@ -197,7 +197,7 @@ def _by_intensity(result: LossResult) -> Iterator[Grid]:
         caption += f"{percent(percentile, 1)} of a percentile, {percent(sd, 1)} of a deviation"
         caption += f" and {percent(epistemic, 1)} of an epistemic deviation." if epistemic else "."
         if epistemic:
-            caption += _refit_error(rows, result["im_unit"])
+            caption += _draws_error(rows, result["im_unit"])
     cells = [
         [
             f"{row['im']:g}",
@@ -232,12 +232,12 @@ def _by_intensity(result: LossResult) -> Iterator[Grid]:
         )
 
 
-def _refit_error(rows: list[IntensityLoss], unit: str) -> str:
+def _draws_error(rows: list[IntensityLoss], unit: str) -> str:
     def worst(key: Literal["mean", "sd_epistemic"]) -> str:
         row = max(rows, key=lambda own: own["draws_error"][key])
         return f"{percent(row['draws_error'][key], 1)} (at {row['im']:g} {unit}".rstrip() + ")"
 
     return (
-        f" A refit of the models with another seed would move a mean by about {worst('mean')} at most, and an "
-        f"epistemic deviation by {worst('sd_epistemic')}."
+        f" Other epistemic draws, from another seed or a refit, would move a mean by about {worst('mean')} at most, "
+        f"and an epistemic deviation by {worst('sd_epistemic')}."
     )

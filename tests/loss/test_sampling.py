@@ -16,6 +16,7 @@ from calib.loss.simulation import distribution
 from calib.loss.simulation import method as simulation
 from calib.loss.simulation.sampling.demand_shifts import DemandShifts
 from calib.loss.simulation.sampling.earthquakes import IntensityRates, draw_earthquakes
+from scripts.validation import two_loops
 from scripts.validation.sampling import CASES, errors
 
 
@@ -175,6 +176,18 @@ def test_the_stated_error_of_few_draws_is_that_of_refitting():
     for key in ("mean", "sd_epistemic"):
         stated = np.mean([row[key] * row["draws_error"][key] for row in rows])
         assert 0.6 < np.std([row[key] for row in rows], ddof=1) / stated < 1.6
+
+
+@pytest.mark.exhaustive
+def test_the_stated_errors_cover_another_seed_where_nothing_is_fitted(tmp_path):
+    document = two_loops.document(tmp_path)
+    del document["hazard"], document["losses"]
+    document["demands"]["im"] = [0.1]
+    rows = [calib.assess_building(document, seed=seed)["intensities"][0] for seed in range(30)]
+    for key in ("mean", "sd_epistemic"):
+        stated = [row[key] * np.hypot(row["sampling_error"][key], row["draws_error"][key]) for row in rows]
+        assert min(row["draws_error"][key] for row in rows) > 0
+        assert 0.6 < np.std([row[key] for row in rows], ddof=1) / np.mean(stated) < 1.6
 
 
 @pytest.mark.exhaustive

@@ -21,15 +21,16 @@ BUILDING = -2  # and this for the building's own effects, of the models that var
 _FEWEST_DRAWS = 16_000  # where either varies, or several models do
 _FRACTILES = 16  # of the hazard, that each pairing of the models' draws meets
 _SEGMENTS = 40  # of a model's chains, each far longer than their autocorrelation
+_SWEEPS = 3
 
 
 @dataclass(frozen=True)
 class DrawsError:
-    """One standard error from the models' having only so many draws. Both are over the epistemic deviation."""
+    """One standard error from having only so many epistemic draws. Both are over the epistemic deviation."""
 
     mean: float = 0.0
     deviation: float = 0.0
-    model: int = 0  # that causes most of it
+    model: int | None = None  # the fitted one that causes most of it
 
 
 @dataclass(frozen=True)
@@ -129,24 +130,33 @@ class EpistemicDraws:
         departure /= np.sqrt(self.mass @ departure**2)
         by_distance = np.abs(departure) / (self.mass @ np.abs(departure))
         chance = self.mass * (0.5 + 0.25 * by_distance + 0.25 * departure**2)
-        mean = loss_on_mean_hazard / loss.std()
-        square = departure**2 / 2
-        # A stated variable takes even steps, so what it explains is no error.
-        if self.fitted:
-            for at in self.members.keys() - {*self.fitted, HAZARD, BUILDING}:
+        error = self._error(loss_on_mean_hazard / loss.std(), departure**2 / 2)
+        members = {at: member[order] for at, member in self.members.items()}
+        return EpistemicDraws(
+            members, self.mass[order], chance[order], self.origin[order], self.fitted, loss[order], error
+        )
+
+    def _error(self, mean: Array, deviation: Array) -> DrawsError:
+        """From what each draw adds to the mean and to the deviation."""
+        stated = self.members.keys() - {*self.fitted, HAZARD, BUILDING}
+        if not self.fitted and len(stated) < 2:
+            return DrawsError()
+        # A stated variable takes even steps, so what it explains alone is no error.
+        # Each seems by chance to explain a little of the others' part, which the later sweeps give back.
+        for _ in range(_SWEEPS if len(stated) > 1 else 1):
+            for at in stated:
                 mean = mean - _by_segment(self.members[at], mean)[1]
-                square = square - _by_segment(self.members[at], square)[1]
+                deviation = deviation - _by_segment(self.members[at], deviation)[1]
+        if not self.fitted:
+            # What is left comes from pairing the variables at random.
+            return DrawsError(_chain_error(self.origin, mean), _chain_error(self.origin, deviation))
         errors = []
         for at in self.fitted:
             draw = self.members[at]
-            errors.append(DrawsError(_chain_error(draw, mean), _chain_error(draw, square), at))
+            errors.append(DrawsError(_chain_error(draw, mean), _chain_error(draw, deviation), at))
         # Each model's figure holds the others' scatter too, so they are not added up.
-        worst = max(errors, key=lambda error: error.deviation, default=DrawsError())
-        worst = replace(worst, mean=max((error.mean for error in errors), default=0.0))
-        members = {at: member[order] for at, member in self.members.items()}
-        return EpistemicDraws(
-            members, self.mass[order], chance[order], self.origin[order], self.fitted, loss[order], worst
-        )
+        worst = max(errors, key=lambda error: error.deviation)
+        return replace(worst, mean=max(error.mean for error in errors))
 
     @cached_property
     def _edges(self) -> Array:

@@ -17,7 +17,7 @@ def simulation_warnings(
     intensities: list[IntensityLoss],
     annual: AnnualLoss | None,
     means: LossParts,
-    roughest: Sequence[int],
+    roughest: Sequence[int | None],
 ) -> list[Notice]:
     """`roughest` is the model whose draws serve worst at each intensity, and then for the annual loss."""
     rows: list[tuple[str, IntensityLoss | AnnualLoss]] = [
@@ -47,21 +47,14 @@ def simulation_warnings(
             )
     # Far in a fragility's tail a few draws always own the loss, and there is next to none.
     least = _TRIFLING * max(row["sd_epistemic"] for row in intensities)
-    error, place, model = max(
+    notable = [
         (row["draws_error"]["sd_epistemic"], place, model)
         for (place, row), model in zip(rows, roughest, strict=True)
         if row is annual or row["sd_epistemic"] >= least
-    )
+    ]
+    error, place, model = max(notable, key=lambda own: own[0])
     if 2 * error > _EPISTEMIC_LIMIT:
-        warnings.append(
-            warning(
-                "few_draws",
-                f"Few draws: a refit of '{building.models[model].name}' with another seed could move the epistemic "
-                f"deviation by ±{200 * error:.0f} % {place}, since a few of its "
-                f"{len(building.models[model].posterior):,} draws carry much of it. Fit it with more 'draws'. If the "
-                "tail is very long, only more tests will help.",
-            )
-        )
+        warnings.append(_few_draws(building, model, f"the epistemic deviation by ±{200 * error:.0f} % {place}"))
     for component, beyond, mean in zip(building.components, means.beyond_range, means.components, strict=True):
         if beyond > 0.005 * mean:
             warnings.append(
@@ -72,3 +65,16 @@ def simulation_warnings(
                 )
             )
     return warnings
+
+
+def _few_draws(building: Building, model: int | None, moved: str) -> Notice:
+    if model is None:
+        text = f"another seed could move {moved}, since a few joint draws of [epistemic] carry much of it."
+    else:
+        fitted = building.models[model]
+        text = (
+            f"a refit of '{fitted.name}' with another seed could move {moved}, since a few of its "
+            f"{len(fitted.posterior):,} draws carry much of it. Fit it with more 'draws'. If the "
+            "tail is very long, only more tests will help."
+        )
+    return warning("few_draws", f"Few draws: {text}")
