@@ -1,6 +1,7 @@
 """[epistemic]: against Cornell's closed form and a two-loop simulation, and with the features that it meets."""
 
 import json
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -220,3 +221,17 @@ def test_each_cause_of_collapse_has_one_rate_in_every_method(cause, tmp_path):
     assert [other[key] for key in ("mean", "q95")] == pytest.approx([one[key] for key in ("mean", "q95")], rel=0.05)
     results[0].report(tmp_path)
     assert pd.read_csv(tmp_path / "annual.csv").taken_as_known.tolist() == ["costs; hazard"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sources", [own for count in (1, 2) for own in combinations(two_loops.EPISTEMIC, count)])
+def test_any_choice_of_sources_gives_one_deviation_by_simulation_and_by_moments(sources, tmp_path):
+    document = two_loops.document(tmp_path)
+    del document["hazard"], document["losses"]
+    document["demands"]["im"] = [0.3]
+    document["epistemic"] = {source: two_loops.EPISTEMIC[source] for source in sources}
+    sampled, integrated = (
+        calib.assess_building(document, method=method)["intensities"][0] for method in ("simulation", "moments")
+    )
+    assert sampled["mean"] == pytest.approx(integrated["mean"], rel=0.03)
+    assert sampled["sd_epistemic"] == pytest.approx(integrated["sd_epistemic"], rel=0.1)

@@ -262,9 +262,10 @@ class LibraryComponent:
             price = self.costs[state]
             error = rng.standard_normal((len(here), 1, len(realisations)), dtype=np.float32)
             scattered = here * scatter(price, realisations.correlated(error, "cost", self.of_class), rng)
-            cost += scattered * self._unit_price(price, total, realisations)
+            # A price may differ between the draws where the damage does not, so the sums can grow.
+            cost = cost + scattered * self._unit_price(price, total, realisations)
             if assumed is not None:
-                control += scattered * assumed[state]
+                control = control + scattered * assumed[state]
         return _Priced(cost, control, np.zeros(amount.shape[2:]))
 
     def _price_damaged(
