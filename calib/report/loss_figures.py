@@ -62,16 +62,9 @@ def exceedance(result: LossResult, figure: Any) -> None:
     axes = figure.subplots()
     rows = [row for row in result["exceedance"] if row["rate"] > 0]
     loss, rate, low, high = columns_of(rows, "loss", "rate", "q05", "q95")
+    least = rate.min() / 30  # a band that goes lower runs off the axes
     if (high > low).any():
-        axes.fill_between(
-            loss,
-            np.maximum(low, rate.min() / 10),
-            high,
-            color=BLUE,
-            alpha=0.2,
-            lw=0,
-            label=band_label(result),
-        )
+        axes.fill_between(loss, np.maximum(low, least), high, color=BLUE, alpha=0.2, lw=0, label=band_label(result))
     side_by_side = result.get("comparison", [])
     compared = [row for row in side_by_side if row["quantity"] == "rate" and row["simulation"] > 0]
     axes.plot(loss, rate, color=BLUE, label=METHOD_NAMES["simulation" if compared else result["method"]])
@@ -90,9 +83,10 @@ def exceedance(result: LossResult, figure: Any) -> None:
     for at, (name, rates) in enumerate(others.items(), 1):
         if rates[0] is not None:
             axes.plot(loss, column(rates), "--", lw=1.2, color=colour(at), label=name)
-    axes.set_ylim(max(rate.min() / 3, rate.max() * 1e-7), high.max() * 2)
+    bottom = np.clip(low.min() / 2, least, rate.min() / 3)
+    axes.set_ylim(max(bottom, rate.max() * 1e-7), high.max() * 2)
     label(axes, with_unit("Loss", result["currency"]), "Rate of exceedance [1/year]", "xy")
-    axes.legend()
+    axes.legend(loc="lower left")
 
 
 def _story_name(row: StoryLoss) -> str:
