@@ -86,7 +86,7 @@ def exceedance(result: LossResult, figure: Any) -> None:
     bottom = np.clip(low.min() / 2, least, rate.min() / 3)
     axes.set_ylim(max(bottom, rate.max() * 1e-7), high.max() * 2)
     label(axes, with_unit("Loss", result["currency"]), "Rate of exceedance [1/year]", "xy")
-    axes.legend(loc="lower left")
+    figure.legend(loc="outside lower center", ncols=3)
 
 
 def _story_name(row: StoryLoss) -> str:
