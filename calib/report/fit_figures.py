@@ -171,8 +171,10 @@ def elimination_path(model: FittedModel, figure: Any) -> None:
     errors = [step["model_error"] for step in path]
     chosen = sum(step["accepted"] for step in path) - 1
     seen = model.observations
-    is_measured = (seen["lower"] == seen["upper"]) & (seen["single_look"] == 0)
-    by_likelihood = "rise" in path[0] and not is_measured.any()
+    by_likelihood = False
+    if "rise" in path[0]:
+        is_measured = (seen["lower"] == seen["upper"]) & (seen["single_look"] == 0)
+        by_likelihood = not is_measured.any()
     if by_likelihood:
         errors = [1 + step["rise"] for step in path]
     above.plot(errors[: chosen + 1], "o-", color=BLUE, label="Steps taken")

@@ -72,8 +72,8 @@ class Quadrature:
         """The mean, and for surge the mean square."""
         mean, variance = component.cost_if_alike(realisations, units)
         square = mean**2 + variance
-        near = square > (_NEAR_CAP * self.building.binding_cap) ** 2
-        if np.any(variance) and near.any():
+        if np.any(variance):
+            near = square > (_NEAR_CAP * self.building.binding_cap) ** 2
             mean[near], square[near] = capped(mean[near], variance[near], self.building.binding_cap)
         return np.stack([mean, square]) if self.building.surge else mean[None]
 
