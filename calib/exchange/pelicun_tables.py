@@ -52,6 +52,9 @@ class UnitCost:
     beta_u: float = 0.0  # the epistemic part, where a building has taken that out of the dispersion
 
 
+FREE = UnitCost("fixed", (0.0,), (1.0,), 0.0)
+
+
 @dataclass(frozen=True)
 class LossFunction:
     """The cost or time of one unit, interpolated on the demand."""
@@ -256,10 +259,9 @@ def read_consequence(entry: Entry) -> Consequence:
     if not written or not unit or float(written[1] or 1) == 0:
         raise entry.fault("Quantity-Unit", f"has the unknown unit '{entry.text('Quantity-Unit')}'.")
     given = entry.numbered("DS")
-    free = UnitCost("fixed", (0.0,), (1.0,), 0.0)
     states = []
     for state in range(1, max(given, default=0) + 1):
-        states.append(read_unit_cost(entry, f"DS{state}-") if state in given else free)
+        states.append(read_unit_cost(entry, f"DS{state}-") if state in given else FREE)
     size = float(written[1] or 1) * unit.size
     return Consequence(size, unit.quantity, entry.text("DV-Unit"), tuple(states))
 

@@ -4,9 +4,7 @@ import numpy as np
 
 from calib.errors import InputError, listing, suggest
 from calib.exchange.libraries import Libraries
-from calib.exchange.pelicun_tables import (
-    Entry,
-)
+from calib.exchange.pelicun_tables import Entry
 from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.reading.components import Context

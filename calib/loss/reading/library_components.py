@@ -7,6 +7,7 @@ import numpy as np
 from calib.errors import InputError, suggest
 from calib.exchange.libraries import Libraries
 from calib.exchange.pelicun_tables import (
+    FREE,
     Consequence,
     Entry,
     Fragility,
@@ -24,8 +25,6 @@ from calib.loss.reading.spec import BuildingSpec
 from calib.tables.meaning import DAYS, Meaning, convert, to_inside
 from calib.tables.table import Table
 from calib.tables.units import counts_labour, measure_of_component
-
-_FREE = UnitCost("fixed", (0.0,), (1.0,), 0.0)
 
 
 def _money(unit: str, building: BuildingSpec) -> float:
@@ -139,7 +138,7 @@ def read_library_component(
 
 def _priced(consequence: Consequence, states: int, size: float, money: float) -> tuple[UnitCost, ...]:
     """For a unit `size` times the consequence's own."""
-    padded = [*consequence.states, *[_FREE] * states]
+    padded = [*consequence.states, *[FREE] * states]
     return tuple(
         replace(
             own,
