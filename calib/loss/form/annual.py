@@ -69,12 +69,16 @@ class AnnualByForm:
     def _counts(self) -> Array:
         return self.building.counts(self.cells.im)[:, None]
 
+    @cached_property
+    def _to_cells(self) -> Array:
+        return log_interpolation(self.cells.im, self.levels)
+
     def _indices(self, method: Method, loss: Array, for_mean: bool = False) -> Array:
         """What `reliability_index` gives, in each cell."""
         by_level = []
         for curve, chance in zip(self.curves, self.repaired, strict=True):
             by_level.append(reliability_index(curve, method, chance, np.log(loss), for_mean))
-        return log_interpolation(self.cells.im, self.levels) @ np.stack(by_level, 1)
+        return self._to_cells @ np.stack(by_level, 1)
 
     def _rates(self, method: Method, loss: Array) -> Array:
         if_repaired = chance_of_exceeding(self._indices(method, loss)[0])

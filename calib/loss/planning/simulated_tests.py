@@ -71,7 +71,7 @@ def programme_statistics(
     common = rng.standard_normal(shape)
     inputs = by_row({name: columns[name] for name in equation.inputs})
     middle = posterior.median()
-    basis = _basis(_telling_terms(model, columns, len(specimen)), specimen, tests)
+    basis = _basis(_telling_terms(model, middle, columns, len(specimen)), specimen, tests)
     statistics = []
     residuals = []
     for state in range(max(len(equation.states), 1)):
@@ -123,10 +123,9 @@ def _group_effects(
     return effects
 
 
-def _telling_terms(model: FittedModel, columns: dict[str, Any], rows: int) -> Array:
-    """The terms at the posterior's median. What they would be under another value of a constant tells of that."""
+def _telling_terms(model: FittedModel, middle: Posterior, columns: dict[str, Any], rows: int) -> Array:
+    """The terms at the posterior's `middle`. What they would be under another value of a constant tells of that."""
     equation, posterior = model.equation, model.posterior
-    middle = posterior.median()
     terms = [equation.explanatory(columns, rows, middle)]
     for at in range(len(equation.constants)):
         assert posterior.constants is not None and middle.constants is not None
