@@ -1,6 +1,6 @@
 """A FEMA P-58 or Hazus component: blocks in damage states, priced as pelicun prices them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from calib.exchange.pelicun_tables import Fragility, UnitCost
 from calib.loss.building.applied_model import AppliedModel
 from calib.loss.building.block_counts import count_reaching
 from calib.loss.building.demands import DemandSource
+from calib.loss.building.economy import Economy, at_quantity
 from calib.loss.building.realisations import DEMAND_STEP, DEMAND_STEPS, Loadings, Moments, Outcome, Realisations, Units
 from calib.loss.building.scatter import price_error, scatter, scatter_moments
 from calib.loss.building.stated import Shift
@@ -26,21 +27,6 @@ class BlockGroup:
     blocks: int
     quantity: UnitCost  # in the units that are priced; it may scatter as a cost does
     fragility: Fragility | None = None  # where its capacities differ from the component's
-
-
-@dataclass(frozen=True)
-class Economy:
-    """What counts towards the quantity that sets a unit cost."""
-
-    across_stories: bool = True
-    across_states: bool = False
-    undamaged: bool = False  # the whole quantity, damaged or not
-
-    def counted(self, in_state: Array, damaged: Array) -> Array | float:
-        """The share of the quantity that counts, from the shares in one state and in any."""
-        if self.undamaged:
-            return 1.0
-        return damaged if self.across_states else in_state
 
 
 class _Priced(NamedTuple):
@@ -59,7 +45,7 @@ class LibraryComponent:
     times: tuple[UnitCost, ...]
     use: AppliedModel | None = None  # a fitted model in place of the first limit states
     log_unit: float = 0.0  # of that model's demand
-    economy: Economy = Economy()
+    economy: Economy = field(default_factory=Economy)
     collapses: bool = False  # any block in the last damage state brings the building down
     capacity_error: Shift | None = None  # of the library's curves, whose dispersions are then the random part alone
     cost_model: int | None = None  # the variable for the prices' error
@@ -106,7 +92,7 @@ class LibraryComponent:
         whole = sum(group.quantity.values[0] for group in self.groups)
         pool = whole
         if not self.economy.across_stories:
-            pool = whole / len({group.story for group in self.groups})
+            pool = whole / len(set(self._stories))
         cost: Any = 0.0
         for state, price in enumerate(self.costs):
             here = reached[state]
@@ -114,7 +100,7 @@ class LibraryComponent:
                 here = here - reached[state + 1]
             share = self.economy.counted(here, reached[0])
             size = whole * scatter_moments(price)[0] * price_error(price, self.cost_model, realisations)
-            cost = cost + here * _unit(price, np.asarray(pool * share)) * size
+            cost = cost + here * at_quantity(price, np.asarray(pool * share)) * size
         return cost, 0.0
 
     def log_intact(self, realisations: Realisations) -> Array:
@@ -139,6 +125,10 @@ class LibraryComponent:
         """Of each damage state exactly."""
         at_least = self._standing([ndtr(z) for z in scores])
         return -np.diff(at_least, axis=0, append=0)
+
+    @cached_property
+    def _stories(self) -> list[int]:
+        return [group.story for group in self.groups]
 
     @cached_property
     def _blocks(self) -> Array:
@@ -194,16 +184,6 @@ class LibraryComponent:
         scores = self._scores(Realisations(np.ones(1), np.ones(1), ()), DEMAND_STEPS)
         return self._standing([ndtr(z) for z in scores]).astype(np.float32)
 
-    def _pooled(self, amount: Array, whole: Array) -> Array:
-        """The quantity that sets each unit cost. The first two axes are the states and the groups."""
-        if self.economy.across_states or self.economy.undamaged:
-            counted = whole if self.economy.undamaged else amount.sum(axis=0)
-            amount = np.broadcast_to(counted, amount.shape)
-        if self.economy.across_stories:
-            return amount.sum(axis=1, keepdims=True)
-        stories = np.array([group.story for group in self.groups])
-        return np.einsum("gh,sh...->sg...", stories[:, None] == stories, amount)
-
     @cached_property
     def _runs(self) -> list[tuple[int, list[int]]]:
         """The groups that have one number of blocks are drawn together."""
@@ -243,7 +223,7 @@ class LibraryComponent:
         # The moments only approximate economy of scale, so the excess is that of the same damage at their unit costs.
         expected, assumed = self._priced_moments(realisations) if controlled else (None, None)
         amount, whole = self._amounts(realisations, rng)
-        pooled = self._pooled(amount, whole)
+        pooled = self.economy.pooled(amount, whole, self._stories)
         price = self._price_crossed if realisations.crossed else self._price_damaged
         cost, control, time = price(realisations, rng, amount, pooled, assumed)
         excess = {}
@@ -298,7 +278,7 @@ class LibraryComponent:
 
     def _unit_price(self, price: UnitCost, quantity: Array, realisations: Realisations) -> Array:
         """Of a cost or a time, with its epistemic error."""
-        return _unit(price, quantity) * price_error(price, self.cost_model, realisations)
+        return at_quantity(price, quantity) * price_error(price, self.cost_model, realisations)
 
     def _by_story(self, cost: Array) -> dict[int | None, Array]:
         by_story: dict[int | None, Any] = {}
@@ -319,7 +299,7 @@ class LibraryComponent:
         size = self._quantities * size_mean / blocks
         # A damaged block is priced among the quantity expected, given that it is itself in that state.
         counted = self.economy.counted(p, p.sum(axis=0))
-        pooled = self._pooled(p * size * blocks, size * blocks)
+        pooled = self.economy.pooled(p * size * blocks, size * blocks, self._stories)
         quantity = np.broadcast_to(pooled + size * (1 - counted), p.shape)
         by_price = np.array([scatter_moments(price) for price in self.costs])
         first, second = by_price.T[:, :, None, None, None]
@@ -343,12 +323,3 @@ class LibraryComponent:
         )
         cost = Loadings(by_cost.sum((0, 1)), (by_cost**2).sum((0, 1)))
         return Moments(self._by_story(mean), variance, capacity, cost), unit_costs
-
-
-def _unit(price: UnitCost, quantity: Array) -> Array:
-    if len(price.values) != 2 or price.quantities[0] == price.quantities[1]:
-        return np.interp(quantity, price.quantities, price.values)
-    (high, low), (few, many) = price.values, price.quantities
-    slope = (low - high) / (many - few)
-    held = np.minimum(np.maximum(quantity, few), many)
-    return high + (held - few) * slope

@@ -17,7 +17,8 @@ from calib.exchange.pelicun_tables import (
     read_loss_function,
 )
 from calib.loss.building.applied_model import AppliedModel
-from calib.loss.building.library_component import Economy, LibraryComponent
+from calib.loss.building.economy import Economy
+from calib.loss.building.library_component import LibraryComponent
 from calib.loss.building.loss_function import LossFunctionComponent
 from calib.loss.reading.blocks import read_groups
 from calib.loss.reading.components import Context
