@@ -65,8 +65,8 @@ class LossFunctionComponent:
         for group in self.groups:
             demand = np.atleast_2d(np.exp(realisations.log(group.demand_source)))
             drawn = min(group.blocks, _MOST_BLOCKS)
-            error = np.sqrt(realisations.cost.own) * rng.standard_normal((drawn, len(realisations)))
-            error += realisations.common("cost", self.of_class)
+            error = rng.standard_normal((drawn, len(realisations)))
+            error = realisations.correlated(error, "cost", self.of_class)
             quantity_error = rng.standard_normal(len(realisations))
             quantity = group.quantity.values[0] * scatter(group.quantity, quantity_error, rng)
             narrowing = np.sqrt(1 - realisations.cost.own * (1 - drawn / group.blocks))
