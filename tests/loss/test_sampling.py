@@ -191,6 +191,15 @@ def test_the_stated_errors_cover_another_seed_where_nothing_is_fitted(tmp_path):
 
 
 @pytest.mark.exhaustive
+def test_a_few_joint_draws_that_own_the_deviation_are_reported(tmp_path):
+    document = two_loops.document(tmp_path)
+    assert not said(calib.assess_building(document), "Few draws")
+    document["epistemic"] = {"capacity": 0.3, "cost": 0.2, "demands": 0.5, "collapse": 0.5}
+    document["demands"]["im"] = [0.02, 0.05, 0.1, 0.3, 1, 3, 6]
+    assert said(calib.assess_building(document), "Few draws: another seed could move")
+
+
+@pytest.mark.exhaustive
 def test_a_model_whose_few_draws_own_the_deviation_is_named():
     steady, wild = failures(failure_model(60), name="a"), cracks(crack_model(5, name="five tests"), name="b")
     assert said(calib.assess_building(building(steady, wild)), "Few draws: a refit of 'five tests'")
